@@ -1,0 +1,195 @@
+//! The uploader's configuration file.
+
+use std::collections::{BTreeMap, HashSet};
+use std::net::Ipv4Addr;
+
+use base64::prelude::{BASE64_STANDARD, Engine as _};
+use serde::{Deserialize, Serialize};
+use zeroize::Zeroizing;
+
+use crate::settings::{BucketSettings, CannedAcl, CorsRule, Defaults, Limits, Notification, Role, Versioning, Worm};
+use crate::{Invalid, Secret};
+
+/// The account of keys and buckets that name none.
+pub const DEFAULT_ACCOUNT: &str = "main";
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields, default)]
+pub struct Config {
+    /// A label that `/status` repeats once this configuration is being served.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub revision: Option<String>,
+    /// What this file is generated from, such as `UploadBucket shop/photos`. Refusals name it as the
+    /// place to change settings, and no buckets can be created through the API.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub managed_by: Option<String>,
+    pub access_keys: Vec<AccessKey>,
+    pub buckets: Vec<DeclaredBucket>,
+    /// Master keys. Omitted: one is generated on first use and kept in the data directory.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub keyring: Option<Keyring>,
+    /// Signing secrets, by the `secretName` that notifications give.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub webhook_secrets: BTreeMap<String, Secret>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct AccessKey {
+    pub id: String,
+    pub secret: Secret,
+    #[serde(default = "default_account")]
+    pub account: String,
+    pub role: Role,
+    /// Confines the key to objects whose keys begin with this.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub prefix: Option<String>,
+    /// A token that must accompany every request signed with this key.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub security_token: Option<Secret>,
+}
+
+/// A bucket and its [`BucketSettings`].
+///
+/// The settings are repeated here because `#[serde(flatten)]` loses the line numbers of mistakes.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct DeclaredBucket {
+    pub name: String,
+    #[serde(default = "default_account")]
+    pub owner: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    versioning: Option<Versioning>,
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "present_means_on")]
+    worm: Option<Worm>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    cors: Vec<CorsRule>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    acl: Option<CannedAcl>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    defaults: Option<Defaults>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    limits: Option<Limits>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    notifications: Vec<Notification>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Keyring {
+    /// The key for new objects that name none. The others keep older objects readable.
+    pub active: String,
+    /// Each key is 32 bytes in Base64.
+    pub keys: BTreeMap<String, Secret>,
+}
+
+fn default_account() -> String {
+    DEFAULT_ACCOUNT.to_owned()
+}
+
+/// A bare `worm:` is YAML's null, and its author expects WORM.
+fn present_means_on<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Worm>, D::Error> {
+    Ok(Some(Option::deserialize(deserializer)?.unwrap_or_default()))
+}
+
+impl Config {
+    pub fn validate(&self) -> Result<(), Invalid> {
+        let mut ids = HashSet::new();
+        for (index, key) in self.access_keys.iter().enumerate() {
+            Invalid::unless(ids.insert(&key.id), "id", "another key has this id")
+                .and_then(|()| key.validate())
+                .map_err(|e| e.within(&format!("accessKeys[{index}]")))?;
+        }
+        let mut names = HashSet::new();
+        for (index, bucket) in self.buckets.iter().enumerate() {
+            Invalid::unless(names.insert(&bucket.name), "name", "another bucket has this name")
+                .and_then(|()| bucket.validate(&self.webhook_secrets))
+                .map_err(|e| e.within(&format!("buckets[{index}]")))?;
+        }
+        for (name, secret) in &self.webhook_secrets {
+            let problem = "write whsec_ followed by 24 to 64 random bytes in Base64";
+            Invalid::unless(webhook_key(secret).is_some(), &format!("webhookSecrets.{name}"), problem)?;
+        }
+        self.keyring.as_ref().map_or(Ok(()), |keyring| keyring.validate().map_err(|e| e.within("keyring")))
+    }
+}
+
+impl AccessKey {
+    pub fn validate(&self) -> Result<(), Invalid> {
+        Invalid::unless(is_identifier(&self.id), "id", IDENTIFIER_RULE)?;
+        Invalid::unless(is_identifier(&self.account), "account", IDENTIFIER_RULE)?;
+        Invalid::unless(!self.secret.expose().is_empty(), "secret", "must not be empty")?;
+        let token = self.security_token.as_ref();
+        Invalid::unless(token.is_none_or(|t| !t.expose().is_empty()), "securityToken", "must not be empty")
+    }
+}
+
+impl DeclaredBucket {
+    pub fn new(name: String, owner: String, settings: BucketSettings) -> Self {
+        let BucketSettings { versioning, worm, cors, acl, defaults, limits, notifications } = settings;
+        Self { name, owner, versioning, worm, cors, acl, defaults, limits, notifications }
+    }
+
+    pub fn settings(&self) -> BucketSettings {
+        let Self { versioning, worm, cors, acl, defaults, limits, notifications, .. } = self.clone();
+        BucketSettings { versioning, worm, cors, acl, defaults, limits, notifications }
+    }
+
+    fn validate(&self, webhook_secrets: &BTreeMap<String, Secret>) -> Result<(), Invalid> {
+        Invalid::unless(is_bucket_name(&self.name), "name", BUCKET_NAME_RULE)?;
+        Invalid::unless(is_identifier(&self.owner), "owner", IDENTIFIER_RULE)?;
+        for (index, notification) in self.notifications.iter().enumerate() {
+            Invalid::unless(
+                notification.secret_name.as_ref().is_none_or(|name| webhook_secrets.contains_key(name)),
+                &format!("notifications[{index}].secretName"),
+                "webhookSecrets has no entry of this name",
+            )?;
+        }
+        self.settings().validate()
+    }
+}
+
+impl Keyring {
+    /// The bytes of the key called `name`.
+    pub fn key(&self, name: &str) -> Option<Zeroizing<[u8; 32]>> {
+        let bytes = Zeroizing::new(BASE64_STANDARD.decode(self.keys.get(name)?.expose()).ok()?);
+        bytes.as_slice().try_into().ok().map(Zeroizing::new)
+    }
+
+    pub fn validate(&self) -> Result<(), Invalid> {
+        for name in self.keys.keys() {
+            let field = format!("keys.{name}");
+            Invalid::unless(is_identifier(name), &field, IDENTIFIER_RULE)?;
+            let problem = "write 32 random bytes in Base64, as `openssl rand -base64 32` does";
+            Invalid::unless(self.key(name).is_some(), &field, problem)?;
+        }
+        Invalid::unless(self.keys.contains_key(&self.active), "active", "name one of the keys")
+    }
+}
+
+/// The bytes of a Standard Webhooks secret.
+pub fn webhook_key(secret: &Secret) -> Option<Zeroizing<Vec<u8>>> {
+    let text = secret.expose();
+    let key = BASE64_STANDARD.decode(text.strip_prefix("whsec_").unwrap_or(text)).ok()?;
+    (24..=64).contains(&key.len()).then(|| Zeroizing::new(key))
+}
+
+const IDENTIFIER_RULE: &str = "use 1 to 128 letters, digits or any of - _ . @";
+
+/// Whether `text` can name a key or an account. The rule leaves out what separates the parts of a credential.
+pub fn is_identifier(text: &str) -> bool {
+    (1..=128).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_.@".contains(&b))
+}
+
+pub const BUCKET_NAME_RULE: &str =
+    "use 3 to 63 of a-z, 0-9, - and ., with a letter or digit at both ends and around each dot, and no IP address";
+
+pub fn is_bucket_name(name: &str) -> bool {
+    let is_label = |label: &str| {
+        !label.is_empty()
+            && !label.starts_with('-')
+            && !label.ends_with('-')
+            && label.bytes().all(|b| b.is_ascii_lowercase() || b.is_ascii_digit() || b == b'-')
+    };
+    (3..=63).contains(&name.len()) && name.split('.').all(is_label) && name.parse::<Ipv4Addr>().is_err()
+}

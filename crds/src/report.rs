@@ -1,0 +1,44 @@
+//! The uploader's answer to `GET /status` on its admin port.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct Report {
+    pub version: String,
+    /// The `revision` of the configuration being served.
+    pub revision: Option<String>,
+    /// Why the newest configuration was refused, while the last good one keeps serving.
+    pub config_error: Option<String>,
+    /// Where the stored data overrules the configuration, as WORM does once it is on.
+    pub warnings: Vec<String>,
+    /// Why the catalog cannot be read. `buckets` is then empty, which does not mean "no data".
+    pub catalog_error: Option<String>,
+    /// Free space on the main volume.
+    pub free_bytes: u64,
+    pub buckets: Vec<BucketReport>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct BucketReport {
+    pub name: String,
+    /// Stored versions, not counting delete markers.
+    pub objects: u64,
+    /// The size of all versions and unfinished multipart uploads.
+    pub bytes: u64,
+    pub worm: bool,
+    /// Whether any version is under retention or a legal hold.
+    pub retained: bool,
+    pub notifications: Vec<BacklogReport>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct BacklogReport {
+    pub name: String,
+    /// Events waiting to be delivered.
+    pub pending: u64,
+    /// Events given up because the backlog was full.
+    pub dropped: u64,
+}

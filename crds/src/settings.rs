@@ -1,0 +1,329 @@
+//! A bucket's settings.
+
+use std::collections::HashSet;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{ByteSize, Invalid};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct BucketSettings {
+    /// Whether overwriting or deleting keeps the earlier version. Omitted: Enabled with `worm`, else Disabled.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub versioning: Option<Versioning>,
+    /// Write once, read many: versions can be locked against deletion. Once on, it stays on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub worm: Option<Worm>,
+    /// Which web pages may call the bucket from a browser. The first matching rule wins.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cors: Vec<CorsRule>,
+    /// The bucket's canned ACL. Omitted: private.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub acl: Option<CannedAcl>,
+    /// What an upload gets when it does not choose for itself.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub defaults: Option<Defaults>,
+    /// What the bucket refuses.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub limits: Option<Limits>,
+    /// Receivers that are told of created and removed objects.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub notifications: Vec<Notification>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Versioning {
+    #[default]
+    Disabled,
+    Enabled,
+    Suspended,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Worm {
+    /// The retention of every new version that does not bring its own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub default_retention: Option<DefaultRetention>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct DefaultRetention {
+    /// COMPLIANCE (the default) binds everyone; an Admin key can bypass GOVERNANCE.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mode: Option<RetentionMode>,
+    /// The period in days, 1 to 36500. Give this or `years`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub days: Option<u32>,
+    /// The period in years of 365 days, 1 to 100. Give this or `days`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub years: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "UPPERCASE")]
+pub enum RetentionMode {
+    #[default]
+    Compliance,
+    Governance,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct CorsRule {
+    /// A label for the rule.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
+    /// Origins such as `https://shop.example.com`, each with at most one `*`.
+    pub allowed_origins: Vec<String>,
+    /// The methods that those origins may use.
+    pub allowed_methods: Vec<CorsMethod>,
+    /// Request headers that a page may send, each with at most one `*`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub allowed_headers: Vec<String>,
+    /// Response headers that a page may read.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub expose_headers: Vec<String>,
+    /// How long a browser may remember a preflight's answer. Omitted: 3000.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub max_age_seconds: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "UPPERCASE")]
+pub enum CorsMethod {
+    Get,
+    Put,
+    Head,
+    Post,
+    Delete,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum CannedAcl {
+    #[default]
+    Private,
+    PublicRead,
+    PublicReadWrite,
+    PublicReadDelivered,
+    PublicReadWriteDelivered,
+    AuthenticatedRead,
+    BucketOwnerRead,
+    BucketOwnerFullControl,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Defaults {
+    /// The canned ACL of new objects, anonymous uploads included.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub acl: Option<CannedAcl>,
+    /// The storage class of new objects. Omitted: STANDARD.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub storage_class: Option<StorageClass>,
+    /// Encrypts new objects under the active master key.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub encryption: Option<ServerEncryption>,
+    /// Removes new objects after this many days, unless they are under retention.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub expires_days: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "UPPERCASE")]
+pub enum StorageClass {
+    #[default]
+    Standard,
+    Warm,
+    Cold,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum ServerEncryption {
+    #[serde(rename = "kms")]
+    Kms,
+    #[serde(rename = "AES256")]
+    Aes256,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Limits {
+    /// The largest object, such as `100Mi`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub max_object_size: Option<ByteSize>,
+    /// The most that all versions and unfinished multipart uploads may hold together.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub quota: Option<ByteSize>,
+    /// The content types that objects may declare, such as `image/png` or `image/*`. Omitted: any.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub allowed_content_types: Vec<String>,
+    /// Removes a multipart upload that has received nothing for this many days. Omitted: 7.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub abandoned_upload_days: Option<u32>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Notification {
+    /// Names the receiver in status and metrics.
+    pub name: String,
+    /// The `http` or `https` URL that events are posted to.
+    pub url: String,
+    /// The kinds of event to send. Omitted: all.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub events: Vec<EventKind>,
+    /// Sends events only for keys that begin with this.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub prefix: Option<String>,
+    /// Sends events only for keys that end with this.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub suffix: Option<String>,
+    /// A Secret whose `secret` entry (`whsec_` and Base64) signs each event the Standard Webhooks way.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub secret_name: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum EventKind {
+    ObjectCreated,
+    ObjectRemoved,
+}
+
+/// The most that a key may do with its account's permissions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Role {
+    Upload,
+    Read,
+    ReadWrite,
+    Admin,
+}
+
+/// The longest retention or expiry.
+pub const MAX_DAYS: u32 = 36_500;
+
+impl BucketSettings {
+    /// The versioning state, with its default filled in.
+    pub fn effective_versioning(&self) -> Versioning {
+        let default = if self.worm.is_some() { Versioning::Enabled } else { Versioning::Disabled };
+        self.versioning.unwrap_or(default)
+    }
+
+    pub fn validate(&self) -> Result<(), Invalid> {
+        if let Some(worm) = &self.worm {
+            Invalid::unless(
+                self.effective_versioning() == Versioning::Enabled,
+                "versioning",
+                "worm needs versioning; set Enabled or leave it out",
+            )?;
+            if let Some(retention) = &worm.default_retention {
+                retention.validate().map_err(|e| e.within("worm.defaultRetention"))?;
+            }
+        }
+        Invalid::unless(self.cors.len() <= 100, "cors", "give at most 100 rules")?;
+        for (index, rule) in self.cors.iter().enumerate() {
+            rule.validate().map_err(|e| e.within(&format!("cors[{index}]")))?;
+        }
+        Invalid::unless(
+            !matches!(self.acl, Some(CannedAcl::BucketOwnerRead | CannedAcl::BucketOwnerFullControl)),
+            "acl",
+            "the bucket-owner ACLs are for objects; set them in defaults.acl",
+        )?;
+        check_days(self.defaults.and_then(|d| d.expires_days), "defaults.expiresDays")?;
+        if let Some(limits) = &self.limits {
+            limits.validate().map_err(|e| e.within("limits"))?;
+        }
+        let mut names = HashSet::new();
+        for (index, notification) in self.notifications.iter().enumerate() {
+            Invalid::unless(names.insert(&notification.name), "name", "give each receiver its own name")
+                .and_then(|()| notification.validate())
+                .map_err(|e| e.within(&format!("notifications[{index}]")))?;
+        }
+        Ok(())
+    }
+}
+
+impl DefaultRetention {
+    pub fn total_days(&self) -> u32 {
+        self.days.or(self.years.map(|years| years.saturating_mul(365))).unwrap_or(0)
+    }
+
+    pub fn validate(&self) -> Result<(), Invalid> {
+        Invalid::unless(self.days.is_some() != self.years.is_some(), "days", "give days or years, not both")?;
+        Invalid::unless(self.years.is_none_or(|y| (1..=100).contains(&y)), "years", "give 1 to 100")?;
+        check_days(self.days, "days")
+    }
+}
+
+impl CorsRule {
+    pub fn validate(&self) -> Result<(), Invalid> {
+        let is_pattern = |text: &String| {
+            !text.is_empty() && text.bytes().all(|b| b.is_ascii_graphic()) && text.matches('*').count() <= 1
+        };
+        let is_name =
+            |text: &String| !text.is_empty() && text.bytes().all(|b| b.is_ascii_graphic() && !b"*&:<,".contains(&b));
+        Invalid::unless(self.id.as_ref().is_none_or(|id| id.len() <= 255), "id", "use at most 255 characters")?;
+        Invalid::unless(
+            !self.allowed_origins.is_empty() && self.allowed_origins.iter().all(is_pattern),
+            "allowedOrigins",
+            "give at least one origin, each in ASCII with no spaces and at most one *",
+        )?;
+        Invalid::unless(
+            !self.allowed_origins.iter().any(|origin| origin.ends_with('/')),
+            "allowedOrigins",
+            "an origin has no path; remove the final /",
+        )?;
+        Invalid::unless(!self.allowed_methods.is_empty(), "allowedMethods", "give at least one method")?;
+        Invalid::unless(
+            self.allowed_headers.iter().all(is_pattern),
+            "allowedHeaders",
+            "write each header in ASCII with no spaces and at most one *",
+        )?;
+        Invalid::unless(
+            self.expose_headers.iter().all(is_name),
+            "exposeHeaders",
+            "name each header in full, in ASCII, without spaces or any of * & : < ,",
+        )
+    }
+}
+
+impl Limits {
+    fn validate(&self) -> Result<(), Invalid> {
+        let is_type = |text: &String| {
+            text.split_once('/').is_some_and(|(kind, subtype)| !kind.is_empty() && !subtype.is_empty())
+                && text.bytes().all(|b| b.is_ascii_graphic() && b != b';' && b != b',')
+                && (text == "*/*" || text.matches('*').count() <= 1)
+        };
+        Invalid::unless(
+            self.allowed_content_types.iter().all(is_type),
+            "allowedContentTypes",
+            "write each as type/subtype or type/*, such as image/png or image/*",
+        )?;
+        check_days(self.abandoned_upload_days, "abandonedUploadDays")
+    }
+}
+
+impl Notification {
+    fn validate(&self) -> Result<(), Invalid> {
+        Invalid::unless(
+            (1..=63).contains(&self.name.len())
+                && self.name.bytes().all(|b| b.is_ascii_lowercase() || b.is_ascii_digit() || b == b'-'),
+            "name",
+            "use 1 to 63 of a-z, 0-9 and -",
+        )?;
+        let rest = self.url.strip_prefix("http://").or_else(|| self.url.strip_prefix("https://"));
+        let host = rest.and_then(|rest| rest.split(['/', '?', '#']).next()).unwrap_or_default();
+        Invalid::unless(
+            !host.is_empty() && !host.contains('@') && self.url.bytes().all(|b| b.is_ascii_graphic()),
+            "url",
+            "give an http:// or https:// URL with no spaces, user name or password",
+        )
+    }
+}
+
+fn check_days(days: Option<u32>, field: &str) -> Result<(), Invalid> {
+    Invalid::unless(days.is_none_or(|days| (1..=MAX_DAYS).contains(&days)), field, "give 1 to 36500 days")
+}
