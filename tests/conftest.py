@@ -1,0 +1,76 @@
+"""Fixtures for every black-box test."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from typing import Any
+
+import pytest
+
+pytest.register_assert_rewrite("support")
+
+from support.client import Client  # noqa: E402
+from support.keys import configuration  # noqa: E402
+from support.postgres import Postgres  # noqa: E402
+from support.server import Json, Server  # noqa: E402
+from support.signing import OBS, V4, Scheme  # noqa: E402
+
+StartServer = Callable[..., Server]
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addoption("--catalog", choices=("sqlite", "postgres"), default="sqlite", help="the servers' catalog")
+
+
+def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
+    """A test that uses `scheme` or `bucket` runs in both dialects, unless it is marked with `schemes`."""
+    if "scheme" in metafunc.fixturenames:
+        marker = metafunc.definition.get_closest_marker("schemes")
+        metafunc.parametrize("scheme", marker.args if marker else (OBS, V4))
+
+
+@pytest.fixture(scope="session")
+def postgres() -> Iterator[Postgres]:
+    """A shared instance. A test that stops PostgreSQL makes its own."""
+    with Postgres(fsync="off", max_connections="300") as instance:
+        yield instance
+
+
+def _servers(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory) -> Iterator[StartServer]:
+    with ExitStack() as running:
+
+        def start(config: Json | None, **options: Any) -> Server:
+            if request.config.getoption("catalog") == "postgres" and "postgres_url" not in options:
+                options["postgres_url"] = request.getfixturevalue("postgres").create_database()
+            server = Server(tmp_path_factory.mktemp("server"), config, **options)
+            running.callback(server.kill)
+            return server.start()
+
+        yield start
+
+
+# Each gives `start(config, **options)`, with the options of `Server`, and kills what it started when its scope ends.
+start_server = pytest.fixture(_servers, name="start_server")
+start_module_server = pytest.fixture(_servers, name="start_module_server", scope="module")
+start_session_server = pytest.fixture(_servers, name="start_session_server", scope="session")
+
+
+def _bucket_name(test: pytest.Item) -> str:
+    return f"b{hashlib.sha256(test.nodeid.encode()).hexdigest()[:16]}"
+
+
+@pytest.fixture(scope="session")
+def server(request: pytest.FixtureRequest, start_session_server: StartServer) -> Server:
+    """The shared server, which tests neither stop nor reconfigure. It declares the buckets of all marked tests."""
+    markers = ((test, test.get_closest_marker("declared")) for test in request.session.items)
+    buckets = [{"name": _bucket_name(test), **marker.kwargs} for test, marker in markers if marker]
+    return start_session_server(configuration(*buckets))
+
+
+@pytest.fixture
+def bucket(request: pytest.FixtureRequest, server: Server, scheme: Scheme) -> Client:
+    """The owner's client for an empty bucket of this test's own on the shared server."""
+    client = Client(server, _bucket_name(request.node), scheme)
+    if not request.node.get_closest_marker("declared"):
+        client.put().ok()
+    return client

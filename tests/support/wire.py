@@ -1,0 +1,172 @@
+"""HTTP/1.1 over a bare socket, so that a test decides every byte and when it is sent."""
+
+import contextlib
+import io
+import socket
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+from urllib.parse import quote
+from xml.etree import ElementTree
+
+Pairs = list[tuple[str, str]]
+
+
+@dataclass
+class Request:
+    method: str
+    path: str
+    """Already percent-encoded."""
+    query: Pairs = field(default_factory=list)
+    headers: Pairs = field(default_factory=list)
+    body: bytes = b""
+
+    @property
+    def target(self) -> str:
+        query = "&".join(quote(n, safe="") + (f"={quote(v, safe='')}" if v else "") for n, v in self.query)
+        return f"{self.path}?{query}" if query else self.path
+
+    def header(self, name: str) -> str:
+        return ",".join(value.strip() for n, value in self.headers if n.lower() == name.lower())
+
+    def set_header(self, name: str, value: str | None) -> Self:
+        """Replaces a header, or with None removes it."""
+        self.headers = [(n, v) for n, v in self.headers if n.lower() != name.lower()]
+        if value is not None:
+            self.headers.append((name, value))
+        return self
+
+    def set_parameter(self, name: str, value: str | None) -> Self:
+        self.query = [(n, v) for n, v in self.query if n != name] + ([] if value is None else [(name, value)])
+        return self
+
+    def chunked(self, size: int = 7001) -> Self:
+        """Moves the body into HTTP chunks and drops its length."""
+        pieces = [*split(self.body, size), b""]
+        self.body = b"".join(b"%x\r\n%s\r\n" % (len(piece), piece) for piece in pieces)
+        return self.set_header("Content-Length", None).set_header("Transfer-Encoding", "chunked")
+
+    def head(self) -> bytes:
+        lines = [f"{self.method} {self.target} HTTP/1.1", *(f"{name}: {value}" for name, value in self.headers)]
+        return ("\r\n".join(lines) + "\r\n\r\n").encode()
+
+
+@dataclass
+class Response:
+    status: int
+    headers: dict[str, str]
+    """Names are lower-case, and repeats are joined with commas."""
+    body: bytes
+    prefix: str = "x-obs-"
+    """What `x-*-` stands for when a header is looked up."""
+
+    def header(self, name: str) -> str | None:
+        return self.headers.get(name.lower().replace("x-*-", self.prefix))
+
+    def __getitem__(self, name: str) -> str:
+        value = self.header(name)
+        assert value is not None, f"no {name} in {self}"
+        return value
+
+    def __repr__(self) -> str:
+        return f"<{self.status} {self.body[:600]!r} {self.headers}>"
+
+    def ok(self, status: int | None = None) -> Self:
+        """Asserts this status, or else any 2xx."""
+        assert self.status == status if status else 200 <= self.status < 300, f"expected {status or '2xx'}: {self}"
+        return self
+
+    @property
+    def xml(self) -> ElementTree.Element:
+        """The body, with namespaces taken off the element names."""
+        root = ElementTree.fromstring(self.body)
+        for element in root.iter():
+            element.tag = element.tag.rpartition("}")[2]
+        return root
+
+    def text(self, path: str) -> str | None:
+        return self.xml.findtext(path)
+
+    def texts(self, path: str) -> list[str]:
+        return [element.text or "" for element in self.xml.findall(path)]
+
+    @property
+    def code(self) -> str | None:
+        """The error code: from the body, or from a header where there is none."""
+        if self.status < 400:
+            return None
+        return self.text("Code") if self.body else self.header("x-*-error-code")
+
+
+class Connection:
+    def __init__(self, port: int, certificate: Path | None = None, prefix: str = "x-obs-") -> None:
+        self.socket = socket.create_connection(("127.0.0.1", port), timeout=60)
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if certificate:
+            context = ssl.create_default_context(cafile=certificate)
+            self.socket = context.wrap_socket(self.socket, server_hostname="localhost")
+        self._reader: io.BufferedReader = self.socket.makefile("rb")
+        self._prefix = prefix
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._reader.close()
+        self.socket.close()
+
+    def write(self, data: bytes) -> None:
+        self.socket.sendall(data)
+
+    def finish_writing(self) -> None:
+        self.socket.shutdown(socket.SHUT_WR)
+
+    def exchange(self, request: Request) -> Response:
+        # A server may refuse, and stop reading, before the body is all sent. Its answer still counts.
+        with contextlib.suppress(BrokenPipeError, ConnectionResetError):
+            self.write(request.head() + request.body)
+        while (response := self.read(request.method)).status == 100:
+            pass
+        return response
+
+    def read(self, method: str = "GET") -> Response:
+        """The next response, `100 Continue` included. One that is cut short raises ConnectionError."""
+        status = int(self._line().split()[1])
+        headers: dict[str, str] = {}
+        while line := self._line():
+            name, _, value = line.partition(":")
+            name, value = name.lower(), value.strip(" \t")
+            headers[name] = f"{headers[name]},{value}" if name in headers else value
+        has_body = method != "HEAD" and status not in (100, 204, 304)
+        return Response(status, headers, self._body(headers) if has_body else b"", self._prefix)
+
+    def _body(self, headers: dict[str, str]) -> bytes:
+        if "content-length" in headers:
+            return self._exactly(int(headers["content-length"]))
+        if headers.get("transfer-encoding") != "chunked":
+            return self._reader.read()
+        pieces = []
+        while size := int(self._line(), 16):
+            pieces.append(self._exactly(size + 2)[:-2])
+        self._line()
+        return b"".join(pieces)
+
+    def _line(self) -> str:
+        line = self._reader.readline()
+        if not line.endswith(b"\r\n"):
+            raise ConnectionError("the server closed the connection")
+        return line[:-2].decode(errors="surrogateescape")
+
+    def _exactly(self, size: int) -> bytes:
+        data = self._reader.read(size)
+        if len(data) < size:
+            raise ConnectionError(f"the body ended after {len(data)} of {size} bytes")
+        return data
+
+
+def split(data: bytes, size: int) -> list[bytes]:
+    return [data[start : start + size] for start in range(0, len(data), size)]
