@@ -17,6 +17,15 @@ def assert_error(response: Response, status: int, code: str) -> None:
     assert (response.status, response.code) == (status, code), f"expected {status} {code}: {response}"
 
 
+def assert_denied(response: Response) -> None:
+    assert_error(response, 403, "AccessDenied")
+
+
+def assert_against_policy(bucket: Client, response: Response) -> None:
+    """The refusal of a form that its policy does not allow, which differs by dialect."""
+    assert_error(response, *bucket.pick((400, "InvalidPolicyDocument"), (403, "AccessDenied")))
+
+
 @contextmanager
 def unchanged(bucket: Client, settings: bool = False) -> Iterator[None]:
     """Asserts that the block changes no version or multipart upload of the bucket, nor, if asked, its settings."""

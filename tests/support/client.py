@@ -74,6 +74,9 @@ class Client:
             request.set_header("Host", f"{host}:{self.server.port}")
         if (body or method in ("PUT", "POST")) and not request.header("Content-Length"):
             request.set_header("Content-Length", str(len(body)))
+        if not self.key and not self.native:
+            # Without credentials, only a header of its own tells the S3 dialect apart.
+            request.set_header("x-amz-content-sha256", UNSIGNED)
         return request
 
     def resource(self, key: str) -> str:
@@ -85,9 +88,6 @@ class Client:
         request = self.unsigned(method, key, body, headers, query)
         if self.key:
             self.signer.sign_header(request, self.resource(key))
-        elif not self.native:
-            # Without credentials, only a header of its own tells the S3 dialect apart.
-            request.set_header("x-amz-content-sha256", UNSIGNED)
         return request
 
     def presigned(

@@ -58,6 +58,12 @@ class Postgres:
     def sql(self, statement: str, url: str | None = None) -> str:
         return self._run("psql", "--no-psqlrc", "-At", "--command", statement, url or self.url()).strip()
 
+    def files(self, url: str) -> bytes:
+        """Every byte that a database keeps on disk."""
+        self.sql("CHECKPOINT")
+        oid = self.sql("SELECT oid FROM pg_database WHERE datname = current_database()", url)
+        return b"".join(path.read_bytes() for path in (self.directory / "data/base" / oid).iterdir())
+
     def _run(self, program: str, *args: str) -> str:
         path = max(Path("/usr/lib/postgresql").glob(f"*/bin/{program}"), default=shutil.which(program))
         if path is None:

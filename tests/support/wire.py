@@ -125,10 +125,13 @@ class Connection:
     def finish_writing(self) -> None:
         self.socket.shutdown(socket.SHUT_WR)
 
-    def exchange(self, request: Request) -> Response:
-        # A server may refuse, and stop reading, before the body is all sent. Its answer still counts.
+    def offer(self, data: bytes) -> None:
+        """Writes to a server that may refuse, and stop reading, before all is sent. Its answer still counts."""
         with contextlib.suppress(BrokenPipeError, ConnectionResetError):
-            self.write(request.head() + request.body)
+            self.write(data)
+
+    def exchange(self, request: Request) -> Response:
+        self.offer(request.head() + request.body)
         while (response := self.read(request.method)).status == 100:
             pass
         return response

@@ -1,0 +1,23 @@
+"""Runs the suites in `node/` for esdk-obs-nodejs and @aws-sdk/client-s3."""
+
+import re
+
+import pytest
+
+from support.signing import OBS, V2, V4
+
+
+def assert_ran(report, bucket):
+    assert re.search(r"^# pass [1-9]", report, re.MULTILINE), report
+    uploads = bucket.server.logs(bucket=bucket.name, operation="PutObject", status=200)
+    assert {line["dialect"] for line in uploads} == {bucket.pick("obs", "s3")}
+
+
+@pytest.mark.schemes(OBS, V2)
+def test_the_obs_sdk_passes_its_upload_suite(node, bucket):
+    assert_ran(node("obs.test.mjs", bucket), bucket)
+
+
+@pytest.mark.schemes(V4)
+def test_the_aws_sdk_passes_its_upload_suite(node, bucket):
+    assert_ran(node("aws.test.mjs", bucket), bucket)

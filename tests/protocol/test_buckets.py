@@ -1,0 +1,144 @@
+"""Creating, finding, configuring and deleting buckets."""
+
+import pytest
+
+from support.checks import assert_denied, assert_error, unchanged
+from support.client import Client
+from support.keys import GUEST, UPLOAD, configuration
+from support.operations import set_versioning, storage_class, tagging_xml
+
+SETTINGS = {
+    "worm": {"defaultRetention": {"days": 30}},
+    "acl": "public-read",
+    "cors": [{"allowedOrigins": ["https://shop.example.com"], "allowedMethods": ["PUT"]}],
+    "defaults": {"encryption": "AES256"},
+    "limits": {"quota": "1Mi"},
+}
+
+
+def listed(client):
+    return client.using(name="").get().ok(200).texts("Buckets/Bucket/Name")
+
+
+def test_each_account_lists_its_own_buckets(bucket):
+    assert bucket.name in listed(bucket)
+    assert bucket.name not in listed(bucket.by(GUEST))
+    assert bucket.using(name="", key=GUEST).get().text("Owner/ID") == "guest"
+
+
+def test_head_tells_whether_a_bucket_is_there_and_where(bucket):
+    response = bucket.by(UPLOAD).head().ok(200)
+    assert response[bucket.pick("x-obs-bucket-location", "x-amz-bucket-region")] == "us-east-1"
+    assert response[bucket.pick("x-obs-storage-class", "x-default-storage-class")] == "STANDARD"
+    assert response["x-obs-version"] == "3.0"
+    assert_denied(bucket.by(GUEST).head())
+    assert_error(bucket.using(name="missing").head(), 404, "NoSuchBucket")
+
+
+def test_the_location_is_the_servers_region(start_server, scheme):
+    bucket = Client(start_server(configuration({"name": "photos"}), args=["--region", "eu-de"]), "photos", scheme)
+    root = bucket.get(query="location").ok().xml
+    assert (root.tag, root.text) == (bucket.pick("Location", "LocationConstraint"), "eu-de")
+
+
+def test_a_bucket_can_be_created_with_an_acl_and_a_default_class(bucket):
+    created, warm = bucket.using(name=f"{bucket.name}.1-a"), storage_class(bucket, "WARM")["x-*-storage-class"]
+    created.put(
+        headers={"x-*-acl": "public-read", bucket.pick("x-obs-storage-class", "x-default-storage-class"): warm}
+    ).ok(200)
+    assert created.put("key").ok()["x-*-storage-class"] == warm
+    assert created.by(None).keys() == ["key"]
+
+
+def test_a_bad_name_is_refused(bucket):
+    for name in ("ab", "a" * 64, "Upper", "under_score", "-abc", "abc-", "a..b", "a.-b", "a-.b", "192.168.1.1"):
+        assert_error(bucket.using(name=name).put(), 400, "InvalidBucketName")
+
+
+def test_a_taken_name_cannot_be_taken_over_or_reset(bucket):
+    bucket.put("key").ok()
+    set_versioning(bucket, "Enabled").ok()
+    with unchanged(bucket, settings=True):
+        assert_error(bucket.by(GUEST).put(), 409, "BucketAlreadyExists")
+        assert bucket.put().code in (None, "BucketAlreadyOwnedByYou")
+
+
+def test_only_an_empty_bucket_can_be_deleted_and_nothing_of_it_remains(bucket):
+    set_versioning(bucket, "Enabled").ok()
+    marker = bucket.delete("key").ok()["x-*-version-id"]
+    with unchanged(bucket):
+        assert_error(bucket.delete(), 409, "BucketNotEmpty")
+    bucket.delete("key", query={"versionId": marker}).ok()
+    bucket.delete().ok(204)
+    assert_error(bucket.put("key"), 404, "NoSuchBucket")
+    assert_error(bucket.delete(), 404, "NoSuchBucket")
+    bucket.by(GUEST).put().ok()
+    assert bucket.by(GUEST).get(query="versioning").ok().text("Status") is None
+    assert_denied(bucket.put("key"))
+
+
+def test_an_upload_under_way_does_not_land_in_a_successor_of_the_same_name(bucket):
+    request = bucket.signed("PUT", "key", b"content", {"Expect": "100-continue"})
+    with bucket.connect() as connection:
+        connection.write(request.head())
+        connection.read().ok(100)
+        bucket.delete().ok()
+        bucket.by(GUEST).put().ok()
+        connection.write(request.body)
+        assert connection.read().code in ("NoSuchBucket", "AccessDenied")
+    assert bucket.by(GUEST).keys() == []
+
+
+def test_bucket_tags_are_set_read_and_deleted(bucket):
+    assert_error(bucket.get(query="tagging"), 404, "NoSuchTagSet")
+    bucket.send_xml("PUT", "", "tagging", tagging_xml({"team": "web"})).ok()
+    assert bucket.get(query="tagging").ok().texts("TagSet/Tag/*") == ["team", "web"]
+    bucket.delete(query="tagging").ok(204)
+    assert_error(bucket.get(query="tagging"), 404, "NoSuchTagSet")
+
+
+def test_settings_made_through_the_api_survive_a_restart(start_server):
+    bucket = Client(start_server(configuration()), "photos")
+    bucket.put(headers={"x-amz-acl": "public-read"}).ok()
+    set_versioning(bucket, "Enabled").ok()
+    bucket.put("key", b"content").ok()
+    with unchanged(bucket, settings=True):
+        bucket.server.restart()
+
+
+@pytest.mark.declared(**SETTINGS)
+def test_declared_settings_are_read_through_the_api(bucket):
+    for setting, path, value in [
+        ("versioning", "Status", "Enabled"),
+        ("object-lock", "Rule/DefaultRetention/Days", "30"),
+        ("cors", "CORSRule/AllowedOrigin", "https://shop.example.com"),
+        ("encryption", ".//SSEAlgorithm", "AES256"),
+        ("acl", ".//Permission[.='READ']", "READ"),
+    ]:
+        assert bucket.get(query=setting).ok().text(path) == value
+
+
+@pytest.mark.declared(**SETTINGS)
+def test_a_declared_bucket_is_changed_only_in_its_file(bucket):
+    with unchanged(bucket, settings=True):
+        responses = [bucket.delete(query=setting) for setting in ("", "cors", "encryption")]
+        for setting in (
+            "versioning",
+            "object-lock",
+            "cors",
+            "encryption",
+            "acl",
+            bucket.pick("storageClass", "storagePolicy"),
+        ):
+            responses.append(bucket.send_xml("PUT", "", setting, bucket.get(query=setting).ok().body.decode()))
+    for response in responses:
+        assert_denied(response)
+        assert "configuration file" in response.text("Message")
+
+
+def test_a_managed_server_names_its_resource_and_creates_no_buckets(start_server):
+    bucket = Client(start_server(configuration({"name": "photos"}, managedBy="UploadBucket shop/photos")), "photos")
+    for response in (set_versioning(bucket, "Enabled"), bucket.delete(), bucket.using(name="another").put()):
+        assert_denied(response)
+        assert "UploadBucket shop/photos" in response.text("Message")
+    assert listed(bucket) == ["photos"]

@@ -1,0 +1,93 @@
+"""Copying an object on the server."""
+
+from datetime import timedelta
+from email.utils import format_datetime
+
+import pytest
+
+from support.checks import assert_denied, assert_error, unchanged
+from support.digests import data, etag
+from support.keys import GUEST
+from support.operations import LARGE, copy_source, storage_class
+
+DIRECTIVE = "x-*-metadata-directive"
+OLD = {"Content-Type": "text/plain", "Cache-Control": "no-store", "x-*-meta-old": "1"}
+
+
+@pytest.mark.parametrize("size", [0, 10, LARGE])
+def test_a_copy_has_the_content_and_outlives_its_source(bucket, size):
+    source = "a dir/?versionId=\u00e9+%20"
+    bucket.put(source, data(size)).ok()
+    response = bucket.put("copy", b"", copy_source(bucket, source)).ok(200)
+    assert (response.xml.tag, response.text("ETag")) == ("CopyObjectResult", etag(data(size)))
+    assert response.text("LastModified") == bucket.get(query="prefix=copy").text("Contents/LastModified")
+    bucket.delete(source).ok()
+    assert bucket.read("copy") == data(size)
+
+
+def test_metadata_is_copied_but_not_the_acl_or_the_class(bucket):
+    bucket.put("source", b"", OLD | {"x-*-acl": "public-read"} | storage_class(bucket, "WARM")).ok()
+    bucket.put("copy", b"", {"x-*-copy-source": f"{bucket.name}/source", "x-*-meta-new": "1"}).ok()
+    response = bucket.head("copy").ok()
+    assert {name: response[name] for name in OLD} == OLD
+    assert (response.header("x-*-meta-new"), response.header("x-*-storage-class")) == (None, None)
+    assert_denied(bucket.by(None).get("copy"))
+
+
+def test_a_copy_onto_itself_must_replace_the_metadata(bucket):
+    bucket.put("key", b"content", OLD).ok()
+    with unchanged(bucket):
+        assert_error(bucket.put("key", b"", copy_source(bucket, "key")), 400, "InvalidRequest")
+    bucket.put("key", b"", copy_source(bucket, "key") | {DIRECTIVE: "REPLACE", "x-*-meta-new": "1"}).ok()
+    response = bucket.get("key")
+    assert (response.body, response["x-*-meta-new"], response.header("x-*-meta-old")) == (b"content", "1", None)
+
+
+@pytest.mark.declared(versioning="Enabled")
+def test_an_older_version_can_be_copied_back_to_the_top(bucket):
+    older = bucket.put("key", b"older").ok()["x-*-version-id"]
+    bucket.delete("key").ok()
+    assert_error(bucket.put("copy", b"", copy_source(bucket, "key")), 404, "NoSuchKey")
+    response = bucket.put("key", b"", copy_source(bucket, "key", older)).ok()
+    assert response["x-*-copy-source-version-id"] == older != response["x-*-version-id"]
+    assert bucket.read("key") == b"older"
+
+
+def test_a_copy_from_another_accounts_bucket_needs_leave_to_read(bucket):
+    theirs = bucket.using(name=f"{bucket.name}-guest", key=GUEST)
+    theirs.put().ok()
+    theirs.put("private", b"private").ok()
+    theirs.put("shared", b"shared", {"x-*-grant-read": "id=main"}).ok()
+    with unchanged(bucket):
+        assert_denied(bucket.put("copy", b"", copy_source(theirs, "private")))
+    bucket.put("copy", b"", copy_source(theirs, "shared")).ok()
+    assert bucket.read("copy") == b"shared"
+    assert_denied(bucket.by(GUEST).get("copy"))
+
+
+def test_all_four_conditions_fail_with_412(bucket):
+    bucket.put("source", b"content").ok()
+    same, other, modified = etag(b"content"), etag(b"other"), bucket.head("source")["Last-Modified"]
+    before = format_datetime(bucket.now() - timedelta(days=1), usegmt=True)
+    for name, holds, fails in [
+        ("match", same, other),
+        ("none-match", other, same),
+        ("modified-since", before, modified),
+        ("unmodified-since", modified, before),
+    ]:
+        with unchanged(bucket):
+            response = bucket.put("copy", b"", copy_source(bucket, "source") | {f"x-*-copy-source-if-{name}": fails})
+            assert_error(response, 412, "PreconditionFailed")
+        bucket.put("copy", b"", copy_source(bucket, "source") | {f"x-*-copy-source-if-{name}": holds}).ok()
+
+
+def test_a_bad_copy_is_refused(bucket):
+    bucket.put("source").ok()
+    good = copy_source(bucket, "source")
+    with unchanged(bucket):
+        assert_error(bucket.put("copy", b"", copy_source(bucket, "missing")), 404, "NoSuchKey")
+        assert_error(bucket.put("copy", b"", copy_source(bucket, "source", "0" * 32)), 404, "NoSuchVersion")
+        assert_error(bucket.put("copy", b"", {"x-*-copy-source": "/missing/source"}), 404, "NoSuchBucket")
+        assert_error(bucket.put("copy", b"", {"x-*-copy-source": bucket.name}), 400, "InvalidArgument")
+        assert_error(bucket.put("copy", b"", good | {DIRECTIVE: "MERGE"}), 400, "InvalidArgument")
+        assert_error(bucket.put("copy", b"a body", good), 400, "MaxMessageLengthExceeded")
