@@ -3,11 +3,14 @@
 //! - [`settings`]: a bucket's settings, spelled alike in the resource and the configuration file.
 //! - [`config`]: the uploader's configuration file, which the operator writes.
 //! - [`report`]: what the uploader answers on `/status`, which the operator reads.
+//! - `resource`, with the feature `kube`: the `UploadBucket` resource and its definition.
 
 pub mod config;
 mod invalid;
 mod quantity;
 pub mod report;
+#[cfg(feature = "kube")]
+pub mod resource;
 mod secret;
 pub mod settings;
 

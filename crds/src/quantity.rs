@@ -1,3 +1,4 @@
+use std::fmt;
 use std::str::FromStr;
 
 use serde::{Deserialize, Deserializer, Serialize, de};
@@ -38,13 +39,38 @@ impl FromStr for ByteSize {
     }
 }
 
+/// Writes the size exactly, in the largest unit that divides it.
+impl fmt::Display for ByteSize {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let exact = UNITS.into_iter().filter(|&(_, unit)| unit <= self.0 && self.0.is_multiple_of(unit));
+        let (name, unit) = exact.max_by_key(|&(_, unit)| unit).unwrap_or(UNITS[0]);
+        write!(f, "{}{name}", self.0 / unit)
+    }
+}
+
+#[cfg(feature = "kube")]
+impl schemars::JsonSchema for ByteSize {
+    fn schema_name() -> std::borrow::Cow<'static, str> {
+        "ByteSize".into()
+    }
+
+    fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+        schemars::json_schema!({
+            "x-kubernetes-int-or-string": true,
+            "minimum": 0,
+            "maxLength": 24,
+            "pattern": r"^[0-9]+(\.[0-9]+)?([kMGTP]|[KMGTP]i)?$",
+        })
+    }
+}
+
 impl<'de> Deserialize<'de> for ByteSize {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         struct Visitor;
         impl de::Visitor<'_> for Visitor {
             type Value = ByteSize;
 
-            fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                 f.write_str("a size such as 100Mi")
             }
 

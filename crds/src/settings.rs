@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::{ByteSize, Invalid};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
 #[serde(rename_all = "camelCase")]
 pub struct BucketSettings {
     /// Whether overwriting or deleting keeps the earlier version. Omitted: Enabled with `worm`, else Disabled.
@@ -33,6 +34,7 @@ pub struct BucketSettings {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
 pub enum Versioning {
     #[default]
     Disabled,
@@ -41,6 +43,7 @@ pub enum Versioning {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Worm {
     /// The retention of every new version that does not bring its own.
@@ -49,6 +52,7 @@ pub struct Worm {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct DefaultRetention {
     /// COMPLIANCE (the default) binds everyone; an Admin key can bypass GOVERNANCE.
@@ -63,6 +67,7 @@ pub struct DefaultRetention {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
 #[serde(rename_all = "UPPERCASE")]
 pub enum RetentionMode {
     #[default]
@@ -71,6 +76,7 @@ pub enum RetentionMode {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct CorsRule {
     /// A label for the rule.
@@ -92,6 +98,7 @@ pub struct CorsRule {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
 #[serde(rename_all = "UPPERCASE")]
 pub enum CorsMethod {
     Get,
@@ -102,6 +109,7 @@ pub enum CorsMethod {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub enum CannedAcl {
     #[default]
@@ -116,6 +124,7 @@ pub enum CannedAcl {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Defaults {
     /// The canned ACL of new objects, anonymous uploads included.
@@ -133,6 +142,7 @@ pub struct Defaults {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
 #[serde(rename_all = "UPPERCASE")]
 pub enum StorageClass {
     #[default]
@@ -142,6 +152,7 @@ pub enum StorageClass {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
 pub enum ServerEncryption {
     #[serde(rename = "kms")]
     Kms,
@@ -150,6 +161,7 @@ pub enum ServerEncryption {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Limits {
     /// The largest object, such as `100Mi`.
@@ -167,6 +179,7 @@ pub struct Limits {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Notification {
     /// Names the receiver in status and metrics.
@@ -188,6 +201,7 @@ pub struct Notification {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
 pub enum EventKind {
     ObjectCreated,
     ObjectRemoved,
@@ -195,6 +209,7 @@ pub enum EventKind {
 
 /// The most that a key may do with its account's permissions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
 pub enum Role {
     Upload,
     Read,

@@ -1,0 +1,189 @@
+//! The resource's rules, as the API server checks them.
+
+use k8s_openapi::apiextensions_apiserver::pkg::apis::apiextensions::v1::CustomResourceDefinition;
+use kube::CustomResourceExt;
+use serde_json::{Value, json};
+
+use super::validate::{
+    CLAIM_IS_GIVEN, CLAIM_IS_KEPT, KEY_NAME_IS_RESERVED, NAME_RULE, NO_SHRINKING, REPLICAS_NEED_POSTGRES,
+    RESERVED_KEY_NAMES, SIZE_IS_POSITIVE, TIER_STAYS, VERSIONING_STAYS, WORM_STAYS,
+};
+use super::{Tier, UploadBucket};
+use crate::settings::MAX_DAYS;
+
+const LABEL: &str = "^[a-z0-9]([-a-z0-9]*[a-z0-9])?$";
+const SUBDOMAIN: &str = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$";
+
+/// The CustomResourceDefinition: the schema derived from the types, with bounds and CEL rules added.
+pub fn definition() -> CustomResourceDefinition {
+    let mut crd = json!(UploadBucket::crd());
+    let mut schema = Schema(&mut crd["spec"]["versions"][0]["schema"]["openAPIV3Schema"]);
+    tidy(schema.0);
+    settings_rules(&mut schema);
+    deployment_rules(&mut schema);
+    storage_rules(&mut schema);
+    let conditions = json!({"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["type"]});
+    schema.bound("status.conditions", &conditions);
+    serde_json::from_value(crd).expect("only schema keywords were added")
+}
+
+fn settings_rules(schema: &mut Schema<'_>) {
+    // A field's own `oldSelf` rule is skipped when the field is removed, so these stand on the parent.
+    schema.rule("spec", "has(self.worm) || !has(oldSelf.worm)", WORM_STAYS);
+    let versioned = |spec| format!("(has({spec}.versioning) ? {spec}.versioning != 'Disabled' : has({spec}.worm))");
+    schema.rule("spec", &format!("{} || !{}", versioned("self"), versioned("oldSelf")), VERSIONING_STAYS);
+    schema.rule(
+        "spec",
+        "!has(self.worm) || !has(self.versioning) || self.versioning == 'Enabled'",
+        "worm needs versioning; set Enabled or leave it out",
+    );
+    schema.rule("spec.worm.defaultRetention", "has(self.days) != has(self.years)", "give days or years, not both");
+    schema.bound("spec.worm.defaultRetention.years", &json!({"minimum": 1, "maximum": 100}));
+    for days in ["spec.worm.defaultRetention.days", "spec.defaults.expiresDays", "spec.limits.abandonedUploadDays"] {
+        schema.bound(days, &json!({"minimum": 1, "maximum": MAX_DAYS}));
+    }
+    schema.rule(
+        "spec.acl",
+        "!self.startsWith('bucket-owner-')",
+        "the bucket-owner ACLs are for objects; set them in defaults.acl",
+    );
+
+    schema.bound("spec.cors", &json!({"maxItems": 100}));
+    schema.bound("spec.cors.*.id", &json!({"maxLength": 255}));
+    schema.bound("spec.cors.*.maxAgeSeconds", &json!({"maximum": u32::MAX}));
+    schema.bound("spec.cors.*.allowedMethods", &json!({"minItems": 1}));
+    schema.bound("spec.cors.*.allowedOrigins", &json!({"minItems": 1, "maxItems": 100}));
+    let origin = "spec.cors.*.allowedOrigins.*";
+    schema.bound(origin, &json!({"minLength": 1, "maxLength": 300}));
+    schema.rule(origin, "!self.endsWith('/')", "an origin has no path; remove the final /");
+    schema.rule(origin, "self.indexOf('*') == self.lastIndexOf('*')", "use at most one *");
+
+    schema.bound("spec.notifications", &named_list());
+    schema.bound("spec.notifications.*.name", &json!({"maxLength": 63, "pattern": "^[-a-z0-9]+$"}));
+    schema.bound("spec.notifications.*.url", &json!({"maxLength": 2048}));
+    schema.rule(
+        "spec.notifications.*.url",
+        "self.matches('^https?://[^/?#@ ]+([/?#][^ ]*)?$')",
+        "give an http:// or https:// URL with no spaces, user name or password",
+    );
+}
+
+fn deployment_rules(schema: &mut Schema<'_>) {
+    schema.rule("", "self.metadata.name.matches('^[a-z][-a-z0-9]{1,46}[a-z0-9]$')", &format!("name: {NAME_RULE}"));
+    schema.rule("spec", "self.replicas <= 1 || has(self.postgres)", REPLICAS_NEED_POSTGRES);
+
+    schema.bound("spec.accessKeys", &named_list());
+    schema.bound("spec.accessKeys.*.name", &json!({"maxLength": 63, "pattern": LABEL}));
+    schema.rule("spec.accessKeys.*.name", &format!("!(self in {RESERVED_KEY_NAMES:?})"), KEY_NAME_IS_RESERVED);
+    schema.bound("spec.accessKeys.*.account", &json!({"pattern": "^[-A-Za-z0-9_.@]{1,128}$"}));
+    for name in [
+        "spec.accessKeys.*.existingSecret",
+        "spec.encryption.keysSecretName",
+        "spec.ingress.host",
+        "spec.ingress.tlsSecretName",
+        "spec.notifications.*.secretName",
+        "spec.postgres.caSecretName",
+        "spec.postgres.secretName",
+        "spec.tls.secretName",
+    ] {
+        schema.bound(name, &dns_name());
+    }
+}
+
+fn storage_rules(schema: &mut Schema<'_>) {
+    for tier in Tier::ALL {
+        let (volume, size) = (tier.field(), format!("{}.size", tier.field()));
+        let claim = format!("{volume}.existingClaim");
+        schema.bound(&claim, &dns_name());
+        schema.rule(
+            volume,
+            "!has(self.existingClaim) || !has(self.size) && !has(self.storageClassName)",
+            CLAIM_IS_GIVEN,
+        );
+        let is_kept = "!has(self.storage.reclaimPolicy) || self.storage.reclaimPolicy == 'Retain'";
+        schema.rule("spec", &format!("!{} || {is_kept}", has("self", &claim)), CLAIM_IS_KEPT);
+
+        // Text only: API servers cannot bound the cost of converting a number for `quantity`.
+        schema.bound(&size, &json!({"type": "string", "x-kubernetes-int-or-string": null, "minimum": null}));
+        schema.rule(&size, "self.matches('[1-9]')", SIZE_IS_POSITIVE);
+
+        let mut exempt = vec![has("self", &claim), has("oldSelf", &claim)];
+        if tier != Tier::Main {
+            let (is_there, was_there) = (has("self", volume), has("oldSelf", volume));
+            schema.rule("spec", &format!("{is_there} || !{was_there}"), &format!("{volume}: {TIER_STAYS}"));
+            exempt.push(format!("!({is_there} && {was_there})"));
+        }
+        let [new, old] = ["self", "oldSelf"].map(|spec| {
+            format!("({} ? quantity({}) : quantity('10Gi'))", has(spec, &size), size.replacen("spec", spec, 1))
+        });
+        let grows = format!("{} || !{new}.isLessThan({old})", exempt.join(" || "));
+        schema.rule("spec", &grows, &format!("{size}: {NO_SHRINKING}"));
+    }
+}
+
+/// CEL for "`field` and all its parents are set", where `spec` is `self` or `oldSelf`.
+fn has(spec: &str, field: &str) -> String {
+    let steps: Vec<_> = field.split('.').skip(1).collect();
+    let tests: Vec<_> = (1..=steps.len()).map(|depth| format!("has({spec}.{})", steps[..depth].join("."))).collect();
+    format!("({})", tests.join(" && "))
+}
+
+fn named_list() -> Value {
+    json!({"maxItems": 100, "x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["name"]})
+}
+
+fn dns_name() -> Value {
+    json!({"maxLength": 253, "pattern": SUBDOMAIN})
+}
+
+/// An OpenAPI schema whose parts are addressed as `spec.cors.*.id`, with `*` for a list's items.
+struct Schema<'a>(&'a mut Value);
+
+impl Schema<'_> {
+    fn at(&mut self, path: &str) -> &mut Value {
+        path.split_terminator('.').fold(&mut *self.0, |schema, step| {
+            let pointer = if step == "*" { "/items".to_owned() } else { format!("/properties/{step}") };
+            schema.pointer_mut(&pointer).unwrap_or_else(|| panic!("the resource has no field {path}"))
+        })
+    }
+
+    fn bound(&mut self, path: &str, keywords: &Value) {
+        for (keyword, value) in keywords.as_object().into_iter().flatten() {
+            self.at(path)[keyword] = value.clone();
+        }
+    }
+
+    fn rule(&mut self, path: &str, rule: &str, message: &str) {
+        let rules = &mut self.at(path)["x-kubernetes-validations"];
+        let rule = json!({"rule": rule, "message": message});
+        match rules.as_array_mut() {
+            Some(rules) => rules.push(rule),
+            None => *rules = json!([rule]),
+        }
+    }
+}
+
+/// Removes what Rust's types leave in a schema: nulls, unsigned formats, and the line breaks of comments.
+fn tidy(schema: &mut Value) {
+    let Some(keywords) = schema.as_object_mut() else { return };
+    keywords.remove("nullable");
+    if let Some(Value::Array(values)) = keywords.get_mut("enum") {
+        values.retain(|value| !value.is_null());
+    }
+    if let Some(Value::String(format)) = keywords.get_mut("format")
+        && format.starts_with("uint")
+    {
+        *format = String::from(if format == "uint16" { "int32" } else { "int64" });
+    }
+    if let Some(Value::String(description)) = keywords.get_mut("description") {
+        // Kubernetes' own types come with pages of text; their first paragraph says what a field is.
+        *description = description.split("\n\n").next().unwrap_or_default().replace('\n', " ");
+    }
+    for (keyword, value) in keywords {
+        match (keyword.as_str(), value) {
+            ("properties", Value::Object(fields)) => fields.values_mut().for_each(tidy),
+            ("items" | "additionalProperties", nested) => tidy(nested),
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,252 @@
+//! What a user asks for.
+
+#![allow(clippy::duplicated_attributes, reason = "clippy takes the printer columns for repetitions")]
+
+use std::collections::BTreeMap;
+
+use k8s_openapi::api::core::v1::{Affinity, PodSecurityContext, ResourceRequirements, Toleration};
+use kube::CustomResource;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::UploadBucketStatus;
+use crate::ByteSize;
+use crate::settings::{BucketSettings, Role};
+
+/// The bucket's settings and how it is deployed. Every field is optional.
+#[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[kube(
+    group = "stowage.dev",
+    version = "v1alpha1",
+    kind = "UploadBucket",
+    shortname = "ub",
+    namespaced,
+    doc = "An upload endpoint on a persistent volume that speaks OBS and S3. Its name is the bucket's name.",
+    status = "UploadBucketStatus",
+    scale(
+        spec_replicas_path = ".spec.replicas",
+        status_replicas_path = ".status.replicas",
+        label_selector_path = ".status.selector"
+    ),
+    printcolumn(name = "Ready", type_ = "string", json_path = ".status.conditions[?(@.type=='Ready')].status"),
+    printcolumn(name = "Reason", type_ = "string", json_path = ".status.conditions[?(@.type=='Ready')].reason"),
+    printcolumn(name = "URL", type_ = "string", json_path = ".status.url"),
+    printcolumn(name = "Objects", type_ = "integer", json_path = ".status.usage.objects"),
+    printcolumn(name = "Bytes", type_ = "integer", json_path = ".status.usage.bytes"),
+    printcolumn(name = "Free", type_ = "integer", json_path = ".status.usage.freeBytes", priority = 1),
+    printcolumn(name = "Secret", type_ = "string", json_path = ".status.credentialsSecret", priority = 1),
+    printcolumn(name = "Age", type_ = "date", json_path = ".metadata.creationTimestamp")
+)]
+#[serde(rename_all = "camelCase")]
+pub struct UploadBucketSpec {
+    #[serde(flatten)]
+    pub settings: BucketSettings,
+    /// Keys besides the owner's, which is in the Secret `<bucket>-credentials`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub access_keys: Vec<AccessKeySpec>,
+    /// The master keys of server-side encryption. Omitted: one is generated, in the Secret `<bucket>-master-keys`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub encryption: Option<EncryptionSpec>,
+    /// The volumes that hold the data.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub storage: Storage,
+    /// The number of pods. More than 1 needs `postgres`, and makes new claims ReadWriteMany. 0 stops the bucket.
+    #[serde(default = "one")]
+    pub replicas: u16,
+    /// Keeps the catalog in PostgreSQL instead of SQLite. Adding this migrates existing objects; there is no way back.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub postgres: Option<PostgresSpec>,
+    /// Serves HTTPS on port 443 instead of HTTP on port 80.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tls: Option<TlsSpec>,
+    /// Publishes the bucket outside the cluster.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ingress: Option<IngressSpec>,
+    /// Adjusts the pods. A change restarts them.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub pod: PodOverrides,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct AccessKeySpec {
+    /// The key is generated in the Secret `<bucket>-<name>`, unless `existingSecret` is given.
+    pub name: String,
+    /// The most that the key may do. Upload can create objects, but not read, list or delete them.
+    pub role: Role,
+    /// Confines the key to objects whose keys begin with this.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub prefix: Option<String>,
+    /// The key's account. Omitted: `main`, the bucket's owner. Other accounts may do what ACLs grant them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub account: Option<String>,
+    /// A Secret of yours with the entries `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`. It is never written to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub existing_secret: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct EncryptionSpec {
+    /// A Secret in which each entry is a key, 32 bytes in Base64. With several, the entry `active` names the one
+    /// for new objects.
+    pub keys_secret_name: String,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Storage {
+    #[serde(flatten)]
+    pub main: Volume,
+    /// What deleting the resource does to the claims and the generated master key. Retain (the default) keeps them.
+    /// Delete removes them, once no version is under retention.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub reclaim_policy: ReclaimPolicy,
+    /// Separate volumes for storage classes. A tier cannot be removed.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub tiers: Tiers,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Volume {
+    /// The size of the claim, such as `50Gi`. It can grow but not shrink. Omitted: 10Gi.
+    #[serde(default, skip_serializing_if = "Option::is_none", serialize_with = "as_text")]
+    pub size: Option<ByteSize>,
+    /// The claim's StorageClass. Omitted: the cluster's default.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub storage_class_name: Option<String>,
+    /// A claim of yours to use instead. It is never resized or deleted.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub existing_claim: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum ReclaimPolicy {
+    #[default]
+    Retain,
+    Delete,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Tiers {
+    /// The volume for objects of class WARM. Omitted: the main one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub warm: Option<Volume>,
+    /// The volume for objects of class COLD. Omitted: the main one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cold: Option<Volume>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct PostgresSpec {
+    /// The Secret with the `postgres://` URL of a database that only this bucket uses.
+    pub secret_name: String,
+    /// The entry of that Secret that holds the URL. Omitted: `uri`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub key: Option<String>,
+    /// A Secret whose entry `ca.crt` verifies the database's certificate.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ca_secret_name: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct TlsSpec {
+    /// A Secret with `tls.crt` and `tls.key`, for `<bucket>.<namespace>.svc` and `<bucket>-s3.<namespace>.svc`.
+    pub secret_name: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct IngressSpec {
+    /// The public host name. If its first label is the bucket's name, keys begin at `/`; otherwise at `/<bucket>/`.
+    pub host: String,
+    /// The IngressClass. Omitted: the cluster's default.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub class_name: Option<String>,
+    /// The Secret with the host's certificate. With it, the published URLs are `https`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tls_secret_name: Option<String>,
+    /// Annotations for the Ingress. They override those that lift ingress-nginx's body limit and buffering.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub annotations: BTreeMap<String, String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct PodOverrides {
+    /// The uploader's CPU and memory. Omitted: requests of 10m and 32Mi, and no limits.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub resources: Option<ResourceRequirements>,
+    /// Labels that a node must have.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub node_selector: Option<BTreeMap<String, String>>,
+    /// Taints that the pods tolerate.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tolerations: Option<Vec<Toleration>>,
+    /// Where the pods may run, and beside which others.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub affinity: Option<Affinity>,
+    /// Overrides, field by field, a default that meets the restricted Pod Security standard. Any user id works.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub security_context: Option<PodSecurityContext>,
+    /// More labels for the pods.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub labels: BTreeMap<String, String>,
+    /// More annotations for the pods.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub annotations: BTreeMap<String, String>,
+}
+
+/// One of a bucket's volumes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tier {
+    Main,
+    Warm,
+    Cold,
+}
+
+impl Tier {
+    pub const ALL: [Self; 3] = [Self::Main, Self::Warm, Self::Cold];
+
+    /// Where the resource describes this volume.
+    pub fn field(self) -> &'static str {
+        match self {
+            Self::Main => "spec.storage",
+            Self::Warm => "spec.storage.tiers.warm",
+            Self::Cold => "spec.storage.tiers.cold",
+        }
+    }
+}
+
+impl Storage {
+    pub fn volume(&self, tier: Tier) -> Option<&Volume> {
+        match tier {
+            Tier::Main => Some(&self.main),
+            Tier::Warm => self.tiers.warm.as_ref(),
+            Tier::Cold => self.tiers.cold.as_ref(),
+        }
+    }
+}
+
+impl Volume {
+    /// The size, with its default filled in.
+    pub fn effective_size(&self) -> ByteSize {
+        self.size.unwrap_or(ByteSize(10 << 30))
+    }
+}
+
+#[expect(clippy::ref_option, reason = "the signature that serde calls")]
+fn as_text<S: serde::Serializer>(size: &Option<ByteSize>, serializer: S) -> Result<S::Ok, S::Error> {
+    size.map(|size| size.to_string()).serialize(serializer)
+}
+
+fn one() -> u16 {
+    1
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
