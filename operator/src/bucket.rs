@@ -1,0 +1,138 @@
+//! One `UploadBucket` as it was read, and the names and labels of what is made for it.
+
+use std::collections::BTreeMap;
+
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::OwnerReference;
+use kube::Resource;
+use kube::api::{ApiResource, DynamicObject, ObjectMeta};
+use serde::Deserialize;
+use stowage_crds::Invalid;
+use stowage_crds::resource::{Tier, UploadBucket, UploadBucketSpec, UploadBucketStatus};
+
+use crate::problem::{Problem, Reason};
+
+pub const OPERATOR: &str = "stowage-operator";
+pub const MANAGED_BY_LABEL: &str = "app.kubernetes.io/managed-by";
+pub const BUCKET_LABEL: &str = "stowage.dev/bucket";
+const NAME_LABEL: &str = "app.kubernetes.io/name";
+
+pub struct Bucket {
+    pub name: String,
+    pub namespace: String,
+    pub metadata: ObjectMeta,
+    /// Read apart from the rest, so that one unreadable spec is reported and stops no other bucket.
+    pub spec: Result<UploadBucketSpec, Invalid>,
+    pub status: UploadBucketStatus,
+}
+
+impl From<DynamicObject> for Bucket {
+    fn from(object: DynamicObject) -> Self {
+        Self {
+            name: object.metadata.name.clone().unwrap_or_default(),
+            namespace: object.metadata.namespace.clone().unwrap_or_default(),
+            spec: Deserialize::deserialize(&object.data["spec"]).map_err(|e| Invalid::new("spec", e.to_string())),
+            status: Deserialize::deserialize(&object.data["status"]).unwrap_or_default(),
+            metadata: object.metadata,
+        }
+    }
+}
+
+impl Bucket {
+    pub fn resource() -> ApiResource {
+        ApiResource::erase::<UploadBucket>(&())
+    }
+
+    /// `<bucket>-<suffix>`.
+    pub fn child_name(&self, suffix: &str) -> String {
+        format!("{}-{suffix}", self.name)
+    }
+
+    pub fn s3_service(&self) -> String {
+        self.child_name("s3")
+    }
+
+    pub fn credentials_secret(&self) -> String {
+        self.child_name("credentials")
+    }
+
+    pub fn config_secret(&self) -> String {
+        self.child_name("config")
+    }
+
+    pub fn master_keys_secret(&self) -> String {
+        self.child_name("master-keys")
+    }
+
+    /// The claim that the operator makes for `tier`.
+    pub fn claim(&self, tier: Tier) -> String {
+        self.child_name(volume_name(tier))
+    }
+
+    pub fn pod_selector(&self) -> BTreeMap<String, String> {
+        text_map([(NAME_LABEL, "stowage-uploader"), (BUCKET_LABEL, &self.name)])
+    }
+
+    /// There is no `app.kubernetes.io/instance`: GitOps tools would take it for theirs, and prune the claims.
+    pub fn labels(&self) -> BTreeMap<String, String> {
+        let mut labels = self.pod_selector();
+        labels.insert(MANAGED_BY_LABEL.to_owned(), OPERATOR.to_owned());
+        labels
+    }
+
+    /// Metadata for an object that outlives the resource.
+    pub fn kept_metadata(&self, name: String) -> ObjectMeta {
+        ObjectMeta {
+            name: Some(name),
+            namespace: Some(self.namespace.clone()),
+            labels: Some(self.labels()),
+            ..ObjectMeta::default()
+        }
+    }
+
+    /// Metadata for an object that goes with the resource.
+    pub fn child_metadata(&self, name: String) -> ObjectMeta {
+        let owner = OwnerReference {
+            api_version: UploadBucket::api_version(&()).into(),
+            kind: UploadBucket::kind(&()).into(),
+            name: self.name.clone(),
+            uid: self.metadata.uid.clone().unwrap_or_default(),
+            controller: Some(true),
+            block_owner_deletion: None,
+        };
+        ObjectMeta { owner_references: Some(vec![owner]), ..self.kept_metadata(name) }
+    }
+
+    /// Whether `object` goes when this resource does.
+    pub fn controls(&self, object: &ObjectMeta) -> bool {
+        object.owner_references.iter().flatten().any(|owner| Some(&owner.uid) == self.metadata.uid.as_ref())
+    }
+
+    /// Whether `object` was made for this resource, or for an earlier one of the same name.
+    pub fn owns(&self, object: &ObjectMeta) -> bool {
+        let label = |key| object.labels.as_ref()?.get(key).map(String::as_str);
+        self.controls(object) || label(MANAGED_BY_LABEL) == Some(OPERATOR) && label(BUCKET_LABEL) == Some(&self.name)
+    }
+
+    pub fn has_finalizer(&self, name: &str) -> bool {
+        self.metadata.finalizers.iter().flatten().any(|finalizer| finalizer == name)
+    }
+}
+
+/// The volume's name in the pod, and the end of its claim's name.
+pub fn volume_name(tier: Tier) -> &'static str {
+    match tier {
+        Tier::Main => "data",
+        Tier::Warm => "warm",
+        Tier::Cold => "cold",
+    }
+}
+
+pub fn name_taken(kind: &str, name: &str) -> Problem {
+    Reason::NameTaken.because(format!(
+        "{kind} {name} exists and was not made for this bucket; remove it, or give the bucket another name"
+    ))
+}
+
+pub fn text_map<const N: usize>(entries: [(&str, &str); N]) -> BTreeMap<String, String> {
+    entries.into_iter().map(|(key, value)| (key.to_owned(), value.to_owned())).collect()
+}

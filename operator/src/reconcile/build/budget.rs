@@ -1,0 +1,20 @@
+//! The disruption budget. A single pod has none: it could only block the draining of its node.
+
+use k8s_openapi::api::policy::v1::{PodDisruptionBudget, PodDisruptionBudgetSpec};
+use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
+
+use super::pod::selector;
+use crate::reconcile::validate::Plan;
+
+pub fn build(plan: &Plan<'_>) -> Option<PodDisruptionBudget> {
+    (plan.spec.replicas > 1).then(|| PodDisruptionBudget {
+        metadata: plan.bucket.child_metadata(plan.bucket.name.clone()),
+        spec: Some(PodDisruptionBudgetSpec {
+            selector: Some(selector(plan)),
+            max_unavailable: Some(IntOrString::Int(1)),
+            unhealthy_pod_eviction_policy: Some("AlwaysAllow".into()),
+            min_available: None,
+        }),
+        status: None,
+    })
+}

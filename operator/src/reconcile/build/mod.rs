@@ -1,0 +1,57 @@
+//! Turns a plan into manifests, one kind to a file.
+
+mod budget;
+pub mod claim;
+mod config;
+pub mod endpoints;
+mod ingress;
+pub mod pod;
+pub mod secret;
+mod service;
+mod stateful_set;
+
+use std::fmt::Write as _;
+
+use aws_lc_rs::digest::{SHA256, digest};
+use k8s_openapi::api::apps::v1::StatefulSet;
+use k8s_openapi::api::core::v1::{Secret, Service};
+use k8s_openapi::api::networking::v1::Ingress;
+use k8s_openapi::api::policy::v1::PodDisruptionBudget;
+use serde::Serialize;
+
+use super::validate::Plan;
+use crate::cli::Platform;
+
+/// What goes when the resource goes. Claims and master keys outlive it, and are built only when they are missing.
+pub struct Manifests {
+    pub credentials: Vec<Secret>,
+    pub config: Secret,
+    /// The revision of the configuration in `config`.
+    pub revision: String,
+    pub services: [Service; 2],
+    pub stateful_set: StatefulSet,
+    pub budget: Option<PodDisruptionBudget>,
+    pub ingress: Option<Ingress>,
+}
+
+pub fn build(plan: &Plan<'_>, platform: &Platform) -> Manifests {
+    let (config, revision) = config::build(plan);
+    Manifests {
+        credentials: secret::credentials(plan),
+        config,
+        revision,
+        services: [plan.bucket.name.clone(), plan.bucket.s3_service()].map(|name| service::build(plan, name)),
+        stateful_set: stateful_set::build(plan, platform),
+        budget: budget::build(plan),
+        ingress: ingress::build(plan),
+    }
+}
+
+/// A short digest that changes when `value` does. Some are stored, so the method must stay as it is.
+pub fn fingerprint(value: &impl Serialize) -> String {
+    let json = serde_json::to_vec(value).expect("maps have text keys");
+    digest(&SHA256, &json).as_ref()[..8].iter().fold(String::new(), |mut hex, byte| {
+        let _ = write!(hex, "{byte:02x}");
+        hex
+    })
+}

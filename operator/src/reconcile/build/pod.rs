@@ -1,0 +1,206 @@
+//! The pod template. Nothing that can be reloaded is in it, so changing settings or keys restarts no pod.
+
+use std::collections::BTreeMap;
+
+use k8s_openapi::DeepMerge;
+use k8s_openapi::api::core::v1::{
+    Affinity, Capabilities, Container, ContainerPort, EnvVar, EnvVarSource, HTTPGetAction, LocalObjectReference,
+    PersistentVolumeClaimVolumeSource, PodAffinityTerm, PodSecurityContext, PodSpec, PodTemplateSpec, Probe,
+    ResourceRequirements, SeccompProfile, SecretKeySelector, SecretVolumeSource, SecurityContext,
+    TopologySpreadConstraint, Volume, VolumeMount,
+};
+use k8s_openapi::apimachinery::pkg::api::resource::Quantity;
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::LabelSelector;
+use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
+use kube::api::ObjectMeta;
+
+use super::config;
+use super::endpoints::scheme;
+use crate::bucket::volume_name;
+use crate::cli::Platform;
+use crate::reconcile::validate::Plan;
+
+pub const ADMIN_PORT: u16 = 9001;
+/// Present on pods that use PostgreSQL. Its value changes when they must reconnect.
+pub const DATABASE_ANNOTATION: &str = "stowage.dev/database";
+const SEALED_ANNOTATION: &str = "stowage.dev/sealed";
+
+const PORT: u16 = 9000;
+const UPLOADER: &str = "/usr/local/bin/stowage-uploader";
+const CONFIG_DIR: &str = "/etc/stowage";
+const VOLUMES_DIR: &str = "/var/lib/stowage";
+const HOSTNAME: &str = "kubernetes.io/hostname";
+/// How long a stopping replica still takes requests, while the Services learn that it is going.
+const DRAIN_DELAY: i64 = 5;
+const DRAIN_TIMEOUT: i64 = 60;
+
+pub fn selector(plan: &Plan<'_>) -> LabelSelector {
+    LabelSelector { match_labels: Some(plan.bucket.pod_selector()), match_expressions: None }
+}
+
+pub fn template(plan: &Plan<'_>, platform: &Platform) -> PodTemplateSpec {
+    let overrides = &plan.spec.pod;
+    let pull_secrets = platform.pull_secrets.iter().map(|name| LocalObjectReference { name: name.clone() });
+    let spec = PodSpec {
+        // Moving the catalog out of SQLite is safe to repeat, and does nothing once it is done.
+        init_containers: plan.database.as_ref().map(|_| vec![container(plan, platform, "migrate", "migrate")]),
+        containers: vec![server(plan, platform)],
+        volumes: Some(volumes(plan)),
+        security_context: Some(pod_security(plan, platform)),
+        automount_service_account_token: Some(false),
+        // A Service called stowage would add STOWAGE_* variables, which the uploader reads.
+        enable_service_links: Some(false),
+        image_pull_secrets: Some(pull_secrets.collect()),
+        termination_grace_period_seconds: Some(DRAIN_DELAY + DRAIN_TIMEOUT + 5),
+        node_selector: overrides.node_selector.clone(),
+        tolerations: overrides.tolerations.clone(),
+        ..placement(plan)
+    };
+
+    let (mut labels, mut annotations) = (overrides.labels.clone(), overrides.annotations.clone());
+    labels.extend(plan.bucket.labels());
+    annotations.extend(plan.database.as_ref().map(|database| (DATABASE_ANNOTATION.into(), database.revision.clone())));
+    // The restart that this causes ends the uploads that were let in before the seal.
+    annotations.extend(plan.sealed.then(|| (SEALED_ANNOTATION.into(), "true".into())));
+    let metadata = ObjectMeta { labels: Some(labels), annotations: Some(annotations), ..ObjectMeta::default() };
+    PodTemplateSpec { metadata: Some(metadata), spec: Some(spec) }
+}
+
+/// Replicas spread if their volumes can, and otherwise keep together. The number of replicas plays no part, so
+/// scaling restarts no pod.
+fn placement(plan: &Plan<'_>) -> PodSpec {
+    let mut spec = PodSpec { affinity: plan.spec.pod.affinity.clone(), ..PodSpec::default() };
+    if plan.database.is_none() {
+        return spec;
+    }
+    if plan.volumes.iter().all(|volume| volume.is_shared) {
+        spec.topology_spread_constraints = Some(vec![TopologySpreadConstraint {
+            topology_key: HOSTNAME.into(),
+            max_skew: 1,
+            when_unsatisfiable: "ScheduleAnyway".into(),
+            label_selector: Some(selector(plan)),
+            ..TopologySpreadConstraint::default()
+        }]);
+    } else {
+        let together = spec.affinity.get_or_insert_with(Affinity::default).pod_affinity.get_or_insert_default();
+        together.required_during_scheduling_ignored_during_execution.get_or_insert_default().push(PodAffinityTerm {
+            topology_key: HOSTNAME.into(),
+            label_selector: Some(selector(plan)),
+            ..PodAffinityTerm::default()
+        });
+    }
+    spec
+}
+
+/// The user id is left to the image or the cluster.
+fn pod_security(plan: &Plan<'_>, platform: &Platform) -> PodSecurityContext {
+    let mut context = PodSecurityContext {
+        run_as_non_root: Some(true),
+        seccomp_profile: Some(SeccompProfile { type_: "RuntimeDefault".into(), localhost_profile: None }),
+        fs_group: platform.fs_group.map(i64::from),
+        // Otherwise every start walks every file.
+        fs_group_change_policy: Some("OnRootMismatch".into()),
+        ..PodSecurityContext::default()
+    };
+    context.merge_from(plan.spec.pod.security_context.clone().unwrap_or_default());
+    context
+}
+
+fn volumes(plan: &Plan<'_>) -> Vec<Volume> {
+    let secret = SecretVolumeSource { secret_name: Some(plan.bucket.config_secret()), ..SecretVolumeSource::default() };
+    let claims = plan.volumes.iter().map(|volume| Volume {
+        name: volume_name(volume.tier).into(),
+        persistent_volume_claim: Some(PersistentVolumeClaimVolumeSource {
+            claim_name: volume.claim.clone(),
+            read_only: None,
+        }),
+        ..Volume::default()
+    });
+    claims.chain([Volume { name: "config".into(), secret: Some(secret), ..Volume::default() }]).collect()
+}
+
+fn server(plan: &Plan<'_>, platform: &Platform) -> Container {
+    let port = |name: &str, number: u16| ContainerPort {
+        name: Some(name.to_owned()),
+        container_port: number.into(),
+        ..ContainerPort::default()
+    };
+    Container {
+        ports: Some(vec![port(scheme(plan.spec), PORT), port("admin", ADMIN_PORT)]),
+        startup_probe: Some(probe("/healthz", 1, 600)),
+        readiness_probe: Some(probe("/readyz", 2, 3)),
+        liveness_probe: Some(probe("/healthz", 10, 6)),
+        ..container(plan, platform, "uploader", "serve")
+    }
+}
+
+fn container(plan: &Plan<'_>, platform: &Platform, name: &str, subcommand: &str) -> Container {
+    let mount = |name: &str, mount_path| VolumeMount { name: name.to_owned(), mount_path, ..VolumeMount::default() };
+    let names = plan.volumes.iter().map(|volume| volume_name(volume.tier));
+    let mut mounts: Vec<_> = names.map(|name| mount(name, format!("{VOLUMES_DIR}/{name}"))).collect();
+    mounts.push(VolumeMount { read_only: Some(true), ..mount("config", CONFIG_DIR.into()) });
+    Container {
+        name: name.to_owned(),
+        image: Some(platform.image.clone()),
+        image_pull_policy: Some(platform.pull_policy.clone()),
+        command: Some(vec![UPLOADER.into(), subcommand.to_owned()]),
+        env: Some(environment(plan, platform)),
+        volume_mounts: Some(mounts),
+        resources: Some(plan.spec.pod.resources.clone().unwrap_or_else(default_resources)),
+        security_context: Some(SecurityContext {
+            allow_privilege_escalation: Some(false),
+            read_only_root_filesystem: Some(true),
+            capabilities: Some(Capabilities { drop: Some(vec!["ALL".into()]), add: None }),
+            ..SecurityContext::default()
+        }),
+        // The uploader's last line says why it cannot start, and the Ready condition repeats it.
+        termination_message_policy: Some("FallbackToLogsOnError".into()),
+        ..Container::default()
+    }
+}
+
+/// Variables instead of flags, so that `kubectl exec ... stowage-uploader verify` needs no arguments.
+fn environment(plan: &Plan<'_>, platform: &Platform) -> Vec<EnvVar> {
+    let set =
+        |name: &str, value: String| EnvVar { name: format!("STOWAGE_{name}"), value: Some(value), value_from: None };
+    let file = |name, entry| set(name, format!("{CONFIG_DIR}/{entry}"));
+    let mut variables = vec![
+        file("CONFIG", config::CONFIG),
+        set("LISTEN", platform.listen_address(PORT).to_string()),
+        set("ADMIN_LISTEN", platform.listen_address(ADMIN_PORT).to_string()),
+        set("LOG_FORMAT", "json".into()),
+        set("DRAIN_TIMEOUT", DRAIN_TIMEOUT.to_string()),
+    ];
+    for name in plan.volumes.iter().map(|volume| volume_name(volume.tier)) {
+        variables.push(set(&format!("{}_DIR", name.to_uppercase()), format!("{VOLUMES_DIR}/{name}")));
+    }
+    if plan.certificate.is_some() {
+        variables.extend([file("TLS_CERT", config::TLS_CERT), file("TLS_KEY", config::TLS_KEY)]);
+    }
+    if let Some(database) = &plan.database {
+        let url =
+            SecretKeySelector { name: plan.bucket.config_secret(), key: config::POSTGRES_URL.into(), optional: None };
+        let source = EnvVarSource { secret_key_ref: Some(url), ..EnvVarSource::default() };
+        variables.push(EnvVar { name: "STOWAGE_POSTGRES_URL".into(), value: None, value_from: Some(source) });
+        variables.extend(database.ca.as_ref().map(|_| file("POSTGRES_CA", config::POSTGRES_CA)));
+        // A lone SQLite pod has nobody to hand over to, so lingering would only prolong its restart.
+        variables.push(set("DRAIN_DELAY", DRAIN_DELAY.to_string()));
+    }
+    variables
+}
+
+fn default_resources() -> ResourceRequirements {
+    let requests = [("cpu", "10m"), ("memory", "32Mi")].map(|(name, amount)| (name.into(), Quantity(amount.into())));
+    ResourceRequirements { requests: Some(BTreeMap::from(requests)), ..ResourceRequirements::default() }
+}
+
+fn probe(path: &str, period_seconds: i32, failures: i32) -> Probe {
+    let port = IntOrString::String("admin".into());
+    Probe {
+        http_get: Some(HTTPGetAction { path: Some(path.to_owned()), port, ..HTTPGetAction::default() }),
+        period_seconds: Some(period_seconds),
+        timeout_seconds: Some(5),
+        failure_threshold: Some(failures),
+        ..Probe::default()
+    }
+}

@@ -1,0 +1,84 @@
+//! The Secrets that connect a bucket to others: its certificate, its database and its receivers.
+//!
+//! They are checked here and copied into the configuration Secret, so a pod never gets a broken one, and can restart
+//! after one is deleted.
+
+use std::collections::BTreeMap;
+
+use rustls::crypto::aws_lc_rs::default_provider;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::sign::CertifiedKey;
+use stowage_crds::Secret;
+use stowage_crds::config::webhook_key;
+use stowage_crds::resource::{PostgresSpec, TlsSpec, UploadBucketSpec};
+
+use super::source::Source;
+use crate::problem::Problem;
+use crate::reconcile::build::fingerprint;
+use crate::reconcile::fetch::Found;
+
+pub struct Certificate {
+    pub chain: Secret,
+    pub key: Secret,
+}
+
+pub struct Database {
+    pub url: Secret,
+    pub ca: Option<Secret>,
+    /// Changes with the URL or the CA, which a pod reads only when it starts.
+    pub revision: String,
+}
+
+pub fn certificate(tls: &TlsSpec, found: &Found) -> Result<Certificate, Problem> {
+    let source = Source::require(found, "spec.tls.secretName", &tls.secret_name)?;
+    let (chain, certificates) = read_certificates(&source, "tls.crt")?;
+    let key = source.text("tls.key")?;
+    PrivateKeyDer::from_pem_slice(key.expose().as_bytes())
+        .ok()
+        .and_then(|key| CertifiedKey::from_der(certificates, key, &default_provider()).ok())
+        .ok_or_else(|| {
+            source.invalid("tls.key", "is not the private key of tls.crt in PEM; replace the two together")
+        })?;
+    Ok(Certificate { chain, key })
+}
+
+pub fn database(postgres: &PostgresSpec, found: &Found) -> Result<Database, Problem> {
+    let source = Source::require(found, "spec.postgres.secretName", &postgres.secret_name)?;
+    let entry = postgres.key.as_deref().unwrap_or("uri");
+    let url = source.text(entry)?;
+    if !["postgres://", "postgresql://"].iter().any(|scheme| url.expose().starts_with(scheme)) {
+        return Err(source.invalid(entry, "is not a URL such as postgres://user:password@host/database"));
+    }
+    let ca = match &postgres.ca_secret_name {
+        Some(name) => {
+            Some(read_certificates(&Source::require(found, "spec.postgres.caSecretName", name)?, "ca.crt")?.0)
+        }
+        None => None,
+    };
+    // The Secret's uid is the salt: those who can read only pods cannot test guesses at the password.
+    let revision = fingerprint(&(&source.secret.metadata.uid, &url, &ca));
+    Ok(Database { url, ca, revision })
+}
+
+pub fn webhook_secrets(spec: &UploadBucketSpec, found: &Found) -> Result<BTreeMap<String, Secret>, Problem> {
+    let mut secrets = BTreeMap::new();
+    for (index, receiver) in spec.settings.notifications.iter().enumerate() {
+        let Some(name) = &receiver.secret_name else { continue };
+        let source = Source::require(found, &format!("spec.notifications[{index}].secretName"), name)?;
+        let secret = source.text("secret")?;
+        if webhook_key(&secret).is_none() {
+            return Err(source.invalid("secret", "is not whsec_ followed by 24 to 64 random bytes in Base64"));
+        }
+        secrets.insert(name.clone(), secret);
+    }
+    Ok(secrets)
+}
+
+fn read_certificates(source: &Source<'_>, entry: &str) -> Result<(Secret, Vec<CertificateDer<'static>>), Problem> {
+    let pem = source.text(entry)?;
+    match CertificateDer::pem_slice_iter(pem.expose().as_bytes()).collect::<Result<Vec<_>, _>>() {
+        Ok(certificates) if !certificates.is_empty() => Ok((pem, certificates)),
+        _ => Err(source.invalid(entry, "is not a certificate in PEM")),
+    }
+}

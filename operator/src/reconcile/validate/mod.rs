@@ -1,0 +1,88 @@
+//! Checks a spec against its rules, its past and what it refers to, and yields a plan that can be built.
+
+mod access_keys;
+mod connections;
+mod master_keys;
+mod source;
+mod volumes;
+
+use std::collections::BTreeMap;
+
+use rand::CryptoRng;
+use stowage_crds::resource::{Catalog, UploadBucketSpec};
+use stowage_crds::{Invalid, Secret};
+
+pub use self::access_keys::{ID_ENTRY, Key, SECRET_ENTRY};
+pub use self::connections::{Certificate, Database};
+pub use self::master_keys::{MASTER_KEYS_ANNOTATION, MasterKeys};
+pub use self::volumes::{ClaimStep, PlannedVolume, REQUEST_ANNOTATION, is_empty};
+use super::fetch::Found;
+use crate::bucket::{Bucket, MANAGED_BY_LABEL};
+use crate::problem::{Problem, Reason};
+
+/// A spec that passed, with everything that it refers to resolved.
+pub struct Plan<'a> {
+    pub bucket: &'a Bucket,
+    pub spec: &'a UploadBucketSpec,
+    pub keys: Vec<Key>,
+    pub master_keys: MasterKeys,
+    pub webhook_secrets: BTreeMap<String, Secret>,
+    pub certificate: Option<Certificate>,
+    pub database: Option<Database>,
+    /// The main volume comes first.
+    pub volumes: Vec<PlannedVolume>,
+    pub warnings: Vec<Problem>,
+    /// Lets nobody in, as the last step before a WORM bucket's volumes are deleted.
+    pub sealed: bool,
+}
+
+/// `rng` makes the keys that do not exist yet.
+pub fn validate<'a>(
+    bucket: &'a Bucket,
+    spec: &'a UploadBucketSpec,
+    found: &Found,
+    rng: &mut impl CryptoRng,
+) -> Result<Plan<'a>, Problem> {
+    spec.validate(&bucket.name)?;
+    if let Some(previous) = &bucket.status.applied_spec {
+        spec.validate_change(previous)?;
+    }
+    Invalid::unless(
+        spec.postgres.is_some() || bucket.status.catalog != Some(Catalog::Postgres),
+        "spec.postgres",
+        "the bucket's catalog is in PostgreSQL, and without it no object can be found; put postgres back",
+    )?;
+    check_pod_labels(bucket, spec)?;
+
+    let volumes = volumes::plan(bucket, spec, found)?;
+    let mut warnings: Vec<Problem> = volumes.iter().filter_map(|volume| volume.warning.clone()).collect();
+    if let Some(volume) = volumes.iter().find(|volume| spec.replicas > 1 && !volume.is_shared) {
+        warnings.push(Reason::SingleNode.because(format!(
+            "spec.replicas: claim {} is not ReadWriteMany, so all pods run on one node; to spread them, copy the \
+             data to a ReadWriteMany claim and recreate the resource with it as existingClaim",
+            volume.claim
+        )));
+    }
+    Ok(Plan {
+        bucket,
+        spec,
+        keys: access_keys::resolve(bucket, spec, found, rng)?,
+        master_keys: master_keys::resolve(bucket, spec, found, &volumes[0].claim, rng)?,
+        webhook_secrets: connections::webhook_secrets(spec, found)?,
+        certificate: spec.tls.as_ref().map(|tls| connections::certificate(tls, found)).transpose()?,
+        database: spec.postgres.as_ref().map(|postgres| connections::database(postgres, found)).transpose()?,
+        volumes,
+        warnings,
+        sealed: false,
+    })
+}
+
+fn check_pod_labels(bucket: &Bucket, spec: &UploadBucketSpec) -> Result<(), Invalid> {
+    let selector = bucket.pod_selector();
+    let is_ours =
+        |key: &&String| key.starts_with("stowage.dev/") || *key == MANAGED_BY_LABEL || selector.contains_key(*key);
+    match spec.pod.labels.keys().find(is_ours) {
+        Some(key) => Err(Invalid::new("spec.pod.labels", format!("the operator sets {key}; remove it"))),
+        None => Ok(()),
+    }
+}
