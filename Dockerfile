@@ -1,0 +1,14 @@
+FROM rust:1.95-bookworm AS build
+WORKDIR /src
+COPY . .
+RUN --mount=type=cache,target=/usr/local/cargo/registry --mount=type=cache,target=/src/target \
+    cargo build --locked --release --workspace \
+    && image/assemble /rootfs target/release/stowage-operator target/release/stowage-uploader
+
+# The tests build this stage without Docker: they run image/assemble and read the lines below.
+FROM scratch
+COPY --from=build /rootfs /
+ENV PATH=/usr/local/bin
+ENV SSL_CERT_FILE=/etc/ssl/certs/ca-certificates.crt
+USER 65532:65532
+ENTRYPOINT ["stowage-uploader"]

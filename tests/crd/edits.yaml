@@ -1,0 +1,130 @@
+# Specs, and steps from a `previous` one, with what the API server and the operator must each say of them.
+# `says` is expected of both unless `operator` is given. An entry with neither must be accepted by both.
+- {case: an empty spec, spec: {}}
+- {case: turning WORM on, previous: {}, spec: {worm: {}}}
+- {case: changing the default retention, previous: {worm: {defaultRetention: {years: 1}}}, spec: {worm: {}}}
+- {case: suspending versioning, previous: {versioning: Enabled}, spec: {versioning: Suspended}}
+- {case: leaving versioning to WORM, previous: {versioning: Enabled, worm: {}}, spec: {worm: {}}}
+- {case: growing from the default, previous: {}, spec: {storage: {size: 11Gi}}}
+- {case: the same size in other units, previous: {storage: {size: 1Gi}}, spec: {storage: {size: 1024Mi}}}
+- {case: adding a small tier, previous: {}, spec: {storage: {tiers: {cold: {size: 1Gi}}}}}
+- {case: correcting a class, previous: {storage: {storageClassName: fats}}, spec: {storage: {storageClassName: fast}}}
+- {case: scaling out, previous: {}, spec: {replicas: 3, postgres: {secretName: db}}}
+- {case: stopping, previous: {}, spec: {replicas: 0}}
+- {case: limits as numbers or text, spec: {limits: {maxObjectSize: 1048576, quota: 1.5Ti}}}
+- {case: the longest name, name: a23456789012345678901234567890123456789012345678, spec: {}}
+
+- case: removing WORM
+  previous: {versioning: Enabled, worm: {}}
+  spec: {versioning: Enabled}
+  says: WORM cannot be removed
+- case: disabling versioning
+  previous: {versioning: Enabled}
+  spec: {versioning: Disabled}
+  says: cannot return to Disabled
+- case: disabling versioning by omission
+  previous: {versioning: Suspended}
+  spec: {}
+  says: cannot return to Disabled
+- case: suspending versioning under WORM
+  previous: {worm: {}}
+  spec: {worm: {}, versioning: Suspended}
+  says: worm needs versioning
+- case: WORM without versioning
+  spec: {worm: {}, versioning: Disabled}
+  says: worm needs versioning
+- case: days and years
+  spec: {worm: {defaultRetention: {days: 1, years: 1}}}
+  says: days or years, not both
+- case: neither days nor years
+  spec: {worm: {defaultRetention: {mode: GOVERNANCE}}}
+  says: days or years, not both
+- case: no days
+  spec: {worm: {defaultRetention: {days: 0}}}
+  says: days in body should be greater than or equal to 1
+  operator: "spec.worm.defaultRetention.days: give 1 to 36500"
+- case: too many years
+  spec: {worm: {defaultRetention: {years: 101}}}
+  says: years in body should be less than or equal to 100
+  operator: "spec.worm.defaultRetention.years: give 1 to 100"
+
+- case: shrinking
+  previous: {storage: {size: 2Gi}}
+  spec: {storage: {size: 2G}}
+  says: "spec.storage.size: a volume cannot shrink"
+- case: shrinking from the default
+  previous: {}
+  spec: {storage: {size: 9Gi}}
+  says: "spec.storage.size: a volume cannot shrink"
+- case: shrinking to the default
+  previous: {storage: {size: 20Gi}}
+  spec: {}
+  says: "spec.storage.size: a volume cannot shrink"
+- case: shrinking a tier
+  previous: {storage: {tiers: {warm: {size: 1Ti}}}}
+  spec: {storage: {tiers: {warm: {size: 900Gi}}}}
+  says: "spec.storage.tiers.warm.size: a volume cannot shrink"
+- case: removing a tier
+  previous: {storage: {tiers: {cold: {}}}}
+  spec: {}
+  says: "spec.storage.tiers.cold: a tier cannot be removed"
+- case: a size of nothing
+  spec: {storage: {size: 0Gi}}
+  says: give a size above zero
+- case: a size in unknown units
+  spec: {limits: {quota: 10GB}}
+  says: spec.limits.quota in body should match
+  operator: '"10GB" is not a size'
+- case: sizing an existing claim
+  spec: {storage: {existingClaim: mine, size: 1Gi}}
+  says: an existing claim has its own size
+- case: deleting an existing claim
+  spec: {storage: {reclaimPolicy: Delete, tiers: {warm: {existingClaim: mine}}}}
+  says: an existing claim is never deleted
+- case: replicas without PostgreSQL
+  spec: {replicas: 2}
+  says: more than one replica needs a shared catalog; set postgres
+
+- {case: a short name, name: ab, spec: {}, says: use 3 to 48}
+- {case: a long name, name: a234567890123456789012345678901234567890123456789, spec: {}, says: use 3 to 48}
+- {case: a name with a dot, name: my.photos, spec: {}, says: use 3 to 48}
+- {case: a name that begins with a digit, name: 1photos, spec: {}, says: beginning with a letter}
+- case: a reserved key name
+  spec: {accessKeys: [{name: master-keys, role: Read}]}
+  says: name the bucket's own Secrets
+- case: a key name in capitals
+  spec: {accessKeys: [{name: Web, role: Read}]}
+  says: spec.accessKeys[0].name in body should match
+  operator: "spec.accessKeys[0].name: use up to 63"
+- case: two keys of one name
+  spec: {accessKeys: [{name: web, role: Read}, {name: web, role: Upload}]}
+  says: "spec.accessKeys[1]: Duplicate value"
+  operator: "spec.accessKeys[1].name: give each key its own name"
+- case: an account with a slash
+  spec: {accessKeys: [{name: web, role: Read, account: a/b}]}
+  says: spec.accessKeys[0].account in body should match
+  operator: "spec.accessKeys[0].account: use 1 to 128"
+- case: an unknown role
+  spec: {accessKeys: [{name: web, role: Root}]}
+  says: 'Unsupported value: "Root"'
+  operator: unknown variant `Root`
+- case: an unknown versioning state
+  spec: {versioning: enabled}
+  says: 'Unsupported value: "enabled"'
+  operator: unknown variant `enabled`
+- case: an unknown storage class
+  spec: {defaults: {storageClass: GLACIER}}
+  says: 'Unsupported value: "GLACIER"'
+  operator: unknown variant `GLACIER`
+- case: an object's ACL on the bucket
+  spec: {acl: bucket-owner-read}
+  says: the bucket-owner ACLs are for objects
+- case: an origin with a path
+  spec: {cors: [{allowedOrigins: ["https://shop.example.com/"], allowedMethods: [PUT]}]}
+  says: remove the final /
+- case: an origin with two wildcards
+  spec: {cors: [{allowedOrigins: ["https://*.*.com"], allowedMethods: [PUT]}]}
+  says: at most one *
+- case: a receiver with a password
+  spec: {notifications: [{name: hook, url: "https://user:password@example.com/"}]}
+  says: no spaces, user name or password
