@@ -1,0 +1,51 @@
+"""The installed operator, seen from outside."""
+
+import re
+from dataclasses import dataclass
+
+from cluster.kube import Json, wait_for
+from cluster.namespace import Namespace, is_ready
+from cluster.toolbox import Agent
+
+
+def total(metrics: str, pattern: str) -> float:
+    """The sum of the samples whose name and labels begin with `pattern`."""
+    return sum(float(value) for value in re.findall(rf"^{pattern}.* (\S+)$", metrics, re.MULTILINE))
+
+
+@dataclass
+class Operator:
+    namespace: Namespace
+    agent: Agent
+
+    def pods(self) -> list[Json]:
+        pods = self.namespace.all("Pod", labelSelector="app.kubernetes.io/name=stowage-operator")
+        return [pod for pod in pods if is_ready(pod)]
+
+    def lease(self) -> Json:
+        return dict(self.namespace.get("Lease", "stowage-operator")["spec"])
+
+    def leader(self) -> str:
+        """Waits until a ready pod holds the lease, and returns its name."""
+
+        def holder() -> str | None:
+            name = self.lease().get("holderIdentity")
+            return name if any(pod["metadata"]["name"] == name for pod in self.pods()) else None
+
+        return wait_for("a leader", holder)
+
+    def scale(self, replicas: int) -> None:
+        self.namespace.patch("Deployment", "stowage", spec={"replicas": replicas})
+        selector = "app.kubernetes.io/name=stowage-operator"
+        wait_for(
+            f"{replicas} operators",
+            lambda: len(self.pods()) == len(self.namespace.all("Pod", labelSelector=selector)) == replicas,
+        )
+
+    def metric(self, name: str) -> float:
+        return sum(total(self.agent.metrics(pod), name) for pod in self.pods())
+
+    def writes(self, *resources: str) -> float:
+        """The API server's own count of the requests to create or change these resources, whoever made them."""
+        labels = f'resource="(?:{"|".join(resources)})".*verb="(?:POST|PUT|PATCH|APPLY)"'
+        return total(self.namespace.cluster.text("/metrics"), f"apiserver_request_total.*{labels}")
