@@ -1,0 +1,67 @@
+# `make` lists what can be made.
+
+TARGET := $(abspath $(or $(CARGO_TARGET_DIR),target))
+VENV := .venv/bin
+KUBE_TOOLS ?= $(HOME)/.cache/kube-tools
+IMAGE ?= stowage:$(shell sed -n 's/^appVersion: "\(.*\)"/\1/p' charts/stowage/Chart.yaml)
+
+export KUBE_TOOLS
+export PATH := $(PATH):$(KUBE_TOOLS)
+export STOWAGE_UPLOADER ?= $(TARGET)/debug/stowage-uploader
+export STOWAGE_OPERATOR ?= $(TARGET)/debug/stowage-operator
+
+# Clippy as the compiler of our own crates: one pass lints and builds, where `cargo clippy` would go through every
+# dependency a second time.
+LINTING_CARGO := RUSTC_WORKSPACE_WRAPPER=clippy-driver CLIPPY_ARGS=-Dwarnings cargo
+SHELL_SCRIPTS = $(shell git grep --untracked -lE '^\#!.*\b(ba)?sh$$' -- ':!*.md')
+
+.NOTPARALLEL:
+.PHONY: help demo demo-down test install lint build crd image chart bench-operator
+
+help:
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1\t\2/p' Makefile | expand -t 18
+
+demo: ## Start a throwaway cluster, install Stowage and upload a file
+	PYTHONPATH=tests python3 -m cluster.demo up
+
+demo-down: ## Remove the demo's cluster
+	PYTHONPATH=tests python3 -m cluster.demo down
+
+test: install lint ## Install the tools, lint, and run every test
+	$(LINTING_CARGO) test --locked --workspace
+	$(VENV)/pytest $(PYTEST_ARGS)
+
+install: ## Install what the tests need (Debian, as root)
+	tests/install
+	tests/cluster/install
+	tests/crd/install
+
+lint: ## Check formatting and run every linter, which also builds the binaries
+	cargo fmt --all --check
+	$(VENV)/ruff format --check
+	$(VENV)/ruff check
+	$(VENV)/mypy
+	shellcheck $(SHELL_SCRIPTS)
+	$(VENV)/jactionlint --ignore 'unpinned-uses|unpinned-images'
+	helm lint --strict charts/stowage
+	$(LINTING_CARGO) build --locked --workspace --all-targets
+
+# --examples selects the features that the tests select, so the two share their compiled dependencies.
+build: ## Build both binaries for debugging
+	cargo build --locked --workspace --bins --examples
+
+crd: build ## Regenerate the CRD from the Rust types
+	$(STOWAGE_OPERATOR) crd >crds/uploadbucket.yaml
+	cp crds/uploadbucket.yaml charts/stowage/files/
+
+image: ## Build the container image with Docker; IMAGE names it
+	docker build --tag $(IMAGE) .
+
+chart: ## Package the Helm chart into dist/
+	helm package charts/stowage --destination dist
+
+bench-operator: ## Measure the operator on a throwaway cluster
+	tests/cluster/install
+	cargo build --locked --release --workspace
+	STOWAGE_UPLOADER=$(TARGET)/release/stowage-uploader STOWAGE_OPERATOR=$(TARGET)/release/stowage-operator \
+		PYTHONPATH=tests python3 -m bench.operator_bench
