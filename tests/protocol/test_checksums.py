@@ -147,3 +147,10 @@ def test_a_multipart_checksum_is_of_the_parts_checksums_or_of_the_whole(bucket, 
     assert bucket.send_xml("POST", "key", query, xml).ok().text(element) == expected
     response = bucket.head("key", WITH_CHECKSUMS)
     assert (response[name], response["x-amz-checksum-type"]) == (expected, kind)
+
+
+def test_a_forms_content_sha256_is_not_ignored(bucket):
+    with unchanged(bucket):
+        assert (
+            bucket.post("key", b"altered", {"x-*-content-sha256": hashlib.sha256(b"content").hexdigest()}).status == 400
+        )

@@ -7,7 +7,7 @@ import pytest
 
 from support.checks import assert_denied, assert_error, unchanged
 from support.digests import data, etag
-from support.keys import GUEST
+from support.keys import GUEST, OWNER
 from support.operations import LARGE, copy_source, storage_class
 
 DIRECTIVE = "x-*-metadata-directive"
@@ -57,12 +57,14 @@ def test_a_copy_from_another_accounts_bucket_needs_leave_to_read(bucket):
     theirs = bucket.using(name=f"{bucket.name}-guest", key=GUEST)
     theirs.put().ok()
     theirs.put("private", b"private").ok()
-    theirs.put("shared", b"shared", {"x-*-grant-read": "id=main"}).ok()
+    theirs.put("shared", b"shared", {"x-*-grant-read": "id=main", "x-*-tagging": "for=owners"}).ok()
     with unchanged(bucket):
         assert_denied(bucket.put("copy", b"", copy_source(theirs, "private")))
     bucket.put("copy", b"", copy_source(theirs, "shared")).ok()
     assert bucket.read("copy") == b"shared"
     assert_denied(bucket.by(GUEST).get("copy"))
+    assert_denied(theirs.by(OWNER).get("shared", query="tagging"))
+    assert bucket.get("copy", query="tagging").ok().texts(".//Key") == []
 
 
 def test_all_four_conditions_fail_with_412(bucket):

@@ -19,6 +19,7 @@ from support.operations import (
     append,
     copy_source,
     customer_key,
+    default_encryption_xml,
     kms,
     kms_key_header,
     upload,
@@ -195,10 +196,7 @@ def test_the_buckets_default_applies_when_the_upload_names_none(bucket, way):
 
 def test_default_encryption_is_set_read_and_deleted_through_the_api(bucket):
     algorithm = kms(bucket)[ENCRYPTION]
-    element = "ApplyServerSideEncryptionByDefault"
-    default = f"<{element}><SSEAlgorithm>{algorithm}</SSEAlgorithm></{element}>"
-    xml = f"<ServerSideEncryptionConfiguration><Rule>{default}</Rule></ServerSideEncryptionConfiguration>"
-    bucket.send_xml("PUT", "", "encryption", xml).ok()
+    bucket.send_xml("PUT", "", "encryption", default_encryption_xml(algorithm)).ok()
     assert bucket.get(query="encryption").ok().text(".//SSEAlgorithm") == algorithm
     assert bucket.put("key").ok()[ENCRYPTION] == algorithm
     bucket.delete(query="encryption").ok(204)

@@ -125,6 +125,38 @@ def test_a_signature_for_one_bucket_is_no_good_for_another(bucket, carrier):
         assert_error(bucket.send(request), 403, "SignatureDoesNotMatch")
 
 
+@pytest.mark.declared
+@pytest.mark.schemes(OBS, V2)
+def test_a_custom_domain_may_be_signed_in_the_buckets_place(bucket):
+    host = f"{bucket.name}.example.com"
+    request = bucket.using(virtual_host=True).unsigned("PUT", "key", b"content", {"Host": host})
+    bucket.signer.sign_header(request, f"/{host}/key")
+    bucket.send(request).ok()
+    assert bucket.read("key") == b"content"
+
+
+@pytest.mark.declared
+@pytest.mark.schemes(OBS, V2)
+def test_another_buckets_signature_cannot_pass_for_a_custom_domains(bucket):
+    backup = bucket.using(name=f"{bucket.name}.backup")
+    backup.put().ok()
+    with unchanged(bucket):
+        for host, path in ((backup.name, "/dir/key"), (f"{backup.name}/dir", "/key")):
+            request = backup.presigned("PUT", "dir/key", b"content").set_header("Host", host)
+            request.path = path
+            assert bucket.send(request).status in (400, 403), host
+
+
+@pytest.mark.schemes(OBS, V2)
+def test_a_signed_parameter_cannot_be_hidden_inside_another(bucket):
+    query = {"x-*-meta-note": "a", "x-*-server-side-encryption": "AES256"}
+    request = bucket.presigned("PUT", "key", b"content", query=query)
+    (note, _), (encryption, value) = request.query[:2]
+    request.set_parameter(encryption, None).set_parameter(note, f"a&{encryption}={value}")
+    with unchanged(bucket):
+        assert_error(bucket.send(request), 400, "InvalidArgument")
+
+
 @pytest.mark.schemes(V4)
 def test_a_v4_url_is_bound_to_its_host_and_port(bucket):
     with unchanged(bucket):

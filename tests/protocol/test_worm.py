@@ -7,7 +7,7 @@ import pytest
 
 from support.checks import assert_denied, assert_error, unchanged
 from support.client import Client
-from support.keys import OWNER, READ_WRITE, configuration
+from support.keys import GUEST, READ_WRITE, configuration
 from support.operations import (
     DIRECT_WAYS,
     WHOLE_WAYS,
@@ -27,6 +27,7 @@ from support.operations import (
 from support.signing import OBS, V4
 
 MODE, UNTIL, HOLD = "x-*-object-lock-mode", "x-*-object-lock-retain-until-date", "x-amz-object-lock-legal-hold"
+LIFT = "<LegalHold><Status>OFF</Status></LegalHold>"
 BYPASS = {"x-*-bypass-governance-retention": "true"}
 
 worm = pytest.mark.declared(worm={})
@@ -225,14 +226,23 @@ def test_governance_yields_only_to_an_admin_who_asks(bucket):
 
 @worm
 @s3_only
-def test_a_legal_hold_protects_until_it_is_lifted(bucket):
+def test_a_legal_hold_protects_until_an_admin_lifts_it(bucket):
     version = version_of(bucket.put("key", b"", {HOLD: "ON"}))
     assert (bucket.head("key")[HOLD], bucket.get("key", query="legal-hold").text("Status")) == ("ON", "ON")
     with unchanged(bucket):
         assert_denied(bucket.delete("key", BYPASS, version))
         assert_denied(bucket.using(scheme=OBS).delete("key", query=version))
-    bucket.send_xml("PUT", "key", "legal-hold", "<LegalHold><Status>OFF</Status></LegalHold>").ok()
+        assert_denied(bucket.by(READ_WRITE).send_xml("PUT", "key", "legal-hold", LIFT))
+    bucket.send_xml("PUT", "key", "legal-hold", LIFT).ok()
     bucket.delete("key", query=version).ok(204)
+
+
+@pytest.mark.declared(worm={}, acl="public-read-write")
+def test_only_the_owners_account_chooses_a_lock(bucket):
+    # Nobody could ever undo it, so the bucket would be anyone's to fill for good.
+    with unchanged(bucket):
+        for key in (None, GUEST):
+            assert_denied(bucket.by(key).put("key", b"", lock(days_ahead(bucket, 36_500))))
 
 
 @worm
@@ -278,7 +288,7 @@ def test_object_lock_cannot_be_added_to_an_unversioned_bucket(bucket):
 
 def test_no_change_of_configuration_lifts_a_lock_and_only_time_does(start_server):
     server = start_server(configuration({"name": "archive", "worm": {"defaultRetention": {"days": 2}}}))
-    bucket = Client(server, "archive", key=OWNER)
+    bucket = Client(server, "archive")
     version = version_of(bucket.put("key", b"locked"))
     for buckets in (
         [{"name": "archive", "versioning": "Disabled"}],

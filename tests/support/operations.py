@@ -140,6 +140,12 @@ def tagging_xml(tags: dict[str, str]) -> str:
     return f"<Tagging><TagSet>{listed}</TagSet></Tagging>"
 
 
+def default_encryption_xml(algorithm: str) -> str:
+    element = "ApplyServerSideEncryptionByDefault"
+    rule = f"<Rule><{element}><SSEAlgorithm>{algorithm}</SSEAlgorithm></{element}></Rule>"
+    return f"<ServerSideEncryptionConfiguration>{rule}</ServerSideEncryptionConfiguration>"
+
+
 def restore(bucket: Client, key: str, days: int = 1) -> Response:
     job = bucket.pick("RestoreJob", "GlacierJobParameters")
     xml = f"<RestoreRequest><Days>{days}</Days><{job}><Tier>Expedited</Tier></{job}></RestoreRequest>"

@@ -151,7 +151,11 @@ class Server:
 
     def logs(self, **fields: object) -> list[Json]:
         """The whole JSON log lines that have these fields."""
-        lines = (json.loads(line) for line in self.stderr.split("\n")[:-1] if line.startswith("{"))
+        # Parsing is slow on a long log, so only lines that could match are parsed.
+        hint = max(
+            (value for value in fields.values() if isinstance(value, str) and value.isalnum()), key=len, default=""
+        )
+        lines = (json.loads(line) for line in self.stderr.split("\n")[:-1] if line.startswith("{") and hint in line)
         return [line for line in lines if fields.items() <= line.items()]
 
     def admin(self, path: str, method: str = "GET") -> Response:
