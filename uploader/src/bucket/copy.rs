@@ -1,0 +1,48 @@
+//! Copying: an upload whose bytes come from another object.
+
+use std::ops::Range;
+
+use bytes::Bytes;
+
+use super::access::Action;
+use super::intake::{Announced, Source};
+use super::read::{Opened, ReadCondition};
+use super::{Address, Bucket};
+use crate::error::{Code, Result};
+use crate::store::Reader;
+use crate::store::encryption::Key;
+
+pub struct CopySource {
+    pub bucket: Bucket,
+    pub address: Address,
+    pub customer_key: Option<Key>,
+    pub condition: ReadCondition,
+}
+
+impl Bucket {
+    /// Opens the source of a copy to `key` in this bucket.
+    pub async fn open_for_copy(&self, key: &str, source: &CopySource) -> Result<Opened> {
+        self.caller.may(Action::Change, key)?;
+        self.check_may_upload(key)?;
+        let opened = source.bucket.get(&source.address, source.customer_key.as_ref()).await?;
+        let wanted = source.condition.wants(&opened.version)?;
+        Code::PreconditionFailed.unless(wanted, "The source does not meet the request's condition.")?;
+        Ok(opened)
+    }
+}
+
+impl Opened {
+    /// The object, or a range of it, as the body of an upload.
+    pub fn as_body(&self, range: Option<Range<u64>>) -> Result<(Announced, Reader)> {
+        let size = self.version.size();
+        let range = range.unwrap_or(0..size);
+        Code::InvalidRange.unless(range.end <= size, "The range reaches past the end of the source.")?;
+        Ok((Announced { size: Some(range.end - range.start), ..Announced::default() }, self.read(range)?))
+    }
+}
+
+impl Source for Reader {
+    async fn next(&mut self) -> Result<Option<Bytes>> {
+        Reader::next(self).await
+    }
+}

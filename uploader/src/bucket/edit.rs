@@ -1,0 +1,153 @@
+//! Changing an object's attributes in place.
+
+use stowage_crds::settings::StorageClass;
+
+use super::access::{Action, Standing};
+use super::acl::{AclRequest, Resource};
+use super::{Address, Bucket, lock};
+use crate::error::{Code, Result};
+use crate::store::records::{Attributes, Description, Pairs, Permission, Version};
+use crate::store::{Piece, Tx};
+use crate::time::Millis;
+
+pub struct MetadataChange {
+    pub description: Description,
+    /// Whether what is not sent stays.
+    pub keep_the_rest: bool,
+    pub class: Option<StorageClass>,
+    pub expires_days: Option<u32>,
+}
+
+/// The dialects' own limits apply to each request; this one keeps repeated changes from piling up.
+const LARGEST_METADATA: usize = 8 * 1024;
+
+impl Bucket {
+    pub async fn set_object_acl(&self, address: Address, request: AclRequest) -> Result<Version> {
+        self.caller.may(Action::Change, &address.key)?;
+        let bucket = self.clone();
+        let change = move |tx: &mut Tx| {
+            let version = bucket.find(tx, &address, Standing::Granted(Permission::WriteAcl))?;
+            let resource = Resource::Object { bucket_owner: &bucket.record.owner };
+            let acl = bucket.service.resolve_acl(request, &version.owner, resource)?;
+            bucket.save(tx, version, |attributes| {
+                attributes.acl = acl;
+                Ok(())
+            })
+        };
+        self.store().write(change).await
+    }
+
+    pub async fn set_tags(&self, address: Address, tags: Pairs) -> Result<Version> {
+        self.edit(address, Action::Change, Standing::Owner, |_, attributes| {
+            attributes.tags = tags;
+            Ok(())
+        })
+        .await
+    }
+
+    /// Makes a `COLD` object readable, at once. Returns whether it already was.
+    pub async fn restore(&self, address: Address, days: u32) -> Result<bool> {
+        Code::InvalidArgument.unless((1..=30).contains(&days), "Restore an object for 1 to 30 days.")?;
+        let before = self.describe(address.clone(), Action::Change, Standing::Owner).await?;
+        self.edit(address, Action::Change, Standing::Owner, move |_, attributes| {
+            let until = Millis::now().next_midnight().plus_days(days);
+            Code::InvalidObjectState
+                .unless(attributes.class == StorageClass::Cold, "The object is not in cold storage.")?;
+            let extends = attributes.restored_until.is_none_or(|restored| restored <= until);
+            Code::ObjectHasAlreadyRestored.unless(extends, "The object is already restored for longer.")?;
+            attributes.restored_until = Some(until);
+            Ok(())
+        })
+        .await?;
+        Ok(before.object()?.attributes.restored().is_some())
+    }
+
+    pub async fn change_metadata(&self, address: Address, change: MetadataChange) -> Result<Version> {
+        let (before, content) = self.open_content(&address, Action::Change, Standing::Owner).await?;
+        lock::check_removable(&before, Millis::now(), false)?;
+        let object = before.object()?;
+        let (id, size) = (object.content, object.size);
+        let moved = match change.class.filter(|class| *class != object.attributes.class) {
+            Some(class) => {
+                object.attributes.check_restored()?;
+                self.store().restage(&content, object.attributes.encryption.is_some(), class).await?
+            }
+            None => Vec::new(),
+        };
+
+        let bucket = self.clone();
+        let commit = move |tx: &mut Tx, pieces: Vec<Piece>| {
+            let (version, now) = (bucket.find(tx, &address, Standing::Owner)?, Millis::now());
+            let unchanged = (version.object()?.content, version.size()) == (id, size);
+            Code::OperationAborted.unless(unchanged, "The object changed meanwhile. Try again.")?;
+            lock::check_removable(&version, now, false)?;
+            let outlives_today = change.expires_days.is_none_or(|days| version.modified.plus_days(days) > now);
+            Code::InvalidArgument.unless(outlives_today, "The expiry must be more days than the object is old.")?;
+            let version = bucket.save(tx, version, |attributes| {
+                change.apply(attributes)?;
+                bucket.check_content_type(&attributes.description)
+            })?;
+            for piece in pieces {
+                tx.release_segments(id, piece.segment.number..=piece.segment.number)?;
+                tx.add_segment(id, &piece)?;
+            }
+            Ok(version)
+        };
+        self.store().attach(moved, commit).await
+    }
+
+    pub(super) async fn edit(
+        &self,
+        address: Address,
+        action: Action,
+        standing: Standing,
+        change: impl FnOnce(&Self, &mut Attributes) -> Result<()> + Send + 'static,
+    ) -> Result<Version> {
+        self.caller.may(action, &address.key)?;
+        let bucket = self.clone();
+        let edit = move |tx: &mut Tx| {
+            let version = bucket.find(tx, &address, standing)?;
+            bucket.save(tx, version, |attributes| change(&bucket, attributes))
+        };
+        self.store().write(edit).await
+    }
+
+    fn save(
+        &self,
+        tx: &mut Tx,
+        mut version: Version,
+        change: impl FnOnce(&mut Attributes) -> Result<()>,
+    ) -> Result<Version> {
+        version.object.as_mut().map(|object| change(&mut object.attributes)).transpose()?;
+        tx.update_version(self.record.id, &version)?;
+        Ok(version)
+    }
+}
+
+impl MetadataChange {
+    fn apply(self, attributes: &mut Attributes) -> Result<()> {
+        let (sent, stored) = (self.description, &mut attributes.description);
+        if self.keep_the_rest {
+            stored.headers.extend(sent.headers);
+            stored.metadata.extend(sent.metadata);
+            stored.persistent_headers.extend(sent.persistent_headers);
+            stored.redirect = sent.redirect.or(stored.redirect.take());
+        } else {
+            *stored = sent;
+        }
+        Code::MetadataTooLarge
+            .unless(stored.metadata_size() <= LARGEST_METADATA, "An object has at most 8 KiB of metadata.")?;
+        if let Some(class) = self.class.filter(|class| *class != attributes.class) {
+            (attributes.class, attributes.restored_until) = (class, None);
+        }
+        attributes.expires_days = self.expires_days.or(attributes.expires_days);
+        Ok(())
+    }
+}
+
+impl Description {
+    /// The bytes that count against the limit on metadata.
+    pub fn metadata_size(&self) -> usize {
+        self.metadata.iter().chain(&self.persistent_headers).map(|(name, value)| name.len() + value.len()).sum()
+    }
+}

@@ -1,0 +1,154 @@
+//! Receives a body: counts it, hashes it, checks it against what the client announced, and stages it.
+
+use bytes::Bytes;
+use crc_fast::CrcAlgorithm;
+use md5::{Digest as _, Md5};
+use stowage_crds::settings::StorageClass;
+
+use super::Bucket;
+use crate::error::{Code, Error, Result};
+use crate::store::checksum::{Algorithm, Digests, Hasher};
+use crate::store::encryption::Key;
+use crate::store::{SegmentWriter, Staged};
+
+/// The most that one request may carry.
+pub(super) const LARGEST_BODY: u64 = 5 << 30;
+
+/// The bytes of an upload. Ending without an error vouches that they are complete.
+pub trait Source: Send {
+    fn next(&mut self) -> impl Future<Output = Result<Option<Bytes>>> + Send;
+
+    /// What followed the bytes.
+    fn trailing(&mut self) -> Result<Trailing> {
+        Ok(Trailing::default())
+    }
+}
+
+#[derive(Default)]
+pub struct Trailing {
+    pub crc64: Option<u64>,
+    pub checksum: Option<Vec<u8>>,
+}
+
+/// What a client says of a body before sending it.
+#[derive(Clone, Default)]
+pub struct Announced {
+    pub size: Option<u64>,
+    pub md5: Option<[u8; 16]>,
+    pub crc64: Option<u64>,
+    pub crc64_trails: bool,
+    pub algorithm: Option<Algorithm>,
+    /// The value under `algorithm`, unless it trails the body or is the server's to work out.
+    pub checksum: Option<Vec<u8>>,
+}
+
+pub struct Digester<'a> {
+    announced: &'a Announced,
+    confidential: bool,
+    md5: Option<Md5>,
+    crc64: Option<crc_fast::Digest>,
+    checksum: Option<Hasher>,
+}
+
+impl<'a> Digester<'a> {
+    /// Of a `confidential` body only the digests that the client sent are made: others would give it away.
+    pub fn new(announced: &'a Announced, confidential: bool) -> Self {
+        Self {
+            announced,
+            confidential,
+            md5: (!confidential || announced.md5.is_some()).then(Md5::new),
+            crc64: (!confidential || announced.crc64.is_some() || announced.crc64_trails)
+                .then(|| crc_fast::Digest::new(CrcAlgorithm::Crc64Xz)),
+            checksum: announced.algorithm.map(Hasher::new),
+        }
+    }
+
+    pub fn update(&mut self, data: &[u8]) {
+        if let Some(md5) = &mut self.md5 {
+            md5.update(data);
+        }
+        if let Some(crc64) = &mut self.crc64 {
+            crc64.update(data);
+        }
+        if let Some(checksum) = &mut self.checksum {
+            checksum.update(data);
+        }
+    }
+
+    pub fn finish(self, trailing: &Trailing) -> Result<Digests> {
+        let Announced { md5: sent_md5, crc64: sent_crc64, checksum: sent_checksum, .. } = self.announced;
+        let md5: Option<[u8; 16]> = self.md5.map(|md5| md5.finalize().into());
+        let crc64 = self.crc64.as_ref().map(crc_fast::Digest::finalize);
+        let checksum = self.checksum.map(Hasher::finish);
+        Code::BadDigest.unless(sent_md5.is_none() || *sent_md5 == md5, "The Content-MD5 does not match the body.")?;
+        Code::InvalidCrc64.unless(
+            sent_crc64.iter().chain(&trailing.crc64).all(|sent| Some(*sent) == crc64),
+            "The CRC64 does not match the body.",
+        )?;
+        if let Some(checksum) = &checksum
+            && sent_checksum.iter().chain(&trailing.checksum).any(|sent| *sent != checksum.value)
+        {
+            let name = checksum.algorithm.name();
+            return Err(Code::BadDigest.because(format!("The {name} checksum does not match the body.")));
+        }
+        let etag = match md5.filter(|_| !self.confidential) {
+            Some(md5) => hex::encode(md5),
+            // The suffix tells clients that this is no MD5, so they do not compare it with their own.
+            None => format!("{:032x}-1", rand::random::<u128>()),
+        };
+        Ok(Digests { etag, crc64, checksum })
+    }
+}
+
+/// Where and how a body is to be stored.
+pub(super) struct Destination {
+    pub class: StorageClass,
+    pub data_key: Option<Key>,
+    /// Whether the body is a whole object, which may then be kept in the catalog.
+    pub whole: bool,
+    /// The bytes that the object already has.
+    pub offset: u64,
+    /// What the quota leaves, as far as is known now. The commit has the last word.
+    pub room: Option<u64>,
+}
+
+impl Bucket {
+    pub(super) async fn receive(
+        &self,
+        source: &mut impl Source,
+        announced: &Announced,
+        to: Destination,
+    ) -> Result<(Staged, Digests)> {
+        let check_size = |size: u64| {
+            Code::EntityTooLarge.unless(size <= LARGEST_BODY, "One request carries at most 5 GiB. Use multipart.")?;
+            self.check_object_size(to.offset + size)?;
+            if to.room.is_some_and(|room| size > room) { Err(quota_exceeded()) } else { Ok(()) }
+        };
+        check_size(announced.size.unwrap_or(0))?;
+        let mut writer = SegmentWriter::new(self.store(), to.class, to.data_key.as_ref(), announced.size)?;
+        let (mut digester, mut size) = (Digester::new(announced, to.data_key.is_some()), 0);
+        while let Some(data) = source.next().await? {
+            size += data.len() as u64;
+            check_size(size)?;
+            digester.update(&data);
+            writer.write(&data).await?;
+        }
+        let complete = announced.size.is_none_or(|announced| announced == size);
+        Code::IncompleteBody.unless(complete, "The body is not as long as was announced.")?;
+        let digests = digester.finish(&source.trailing()?)?;
+        Ok((writer.finish(to.whole).await?, digests))
+    }
+
+    pub(super) fn check_object_size(&self, size: u64) -> Result<()> {
+        match self.record.settings.limits.as_ref().and_then(|limits| limits.max_object_size) {
+            Some(limit) if size > limit.0 => Err(Code::EntityTooLarge
+                .because(format!("This bucket takes objects of at most {} bytes.", limit.0))
+                .detail("MaxSizeAllowed", limit.0.to_string())),
+            _ => Ok(()),
+        }
+    }
+}
+
+pub(super) fn quota_exceeded() -> Error {
+    Code::QuotaExceeded.because("The upload would exceed the bucket's quota.")
+}

@@ -1,0 +1,117 @@
+//! The rules: who may do what, versioning, WORM, quota and expiry.
+//!
+//! [`Buckets`] holds the configuration and opens a [`Bucket`] for a caller. Each operation is a method
+//! of `Bucket` that checks that caller first, so no path to the store goes around the checks.
+
+mod access;
+mod acl;
+mod append;
+mod copy;
+mod declared;
+mod delete;
+mod delivery;
+mod edit;
+mod events;
+mod expiry;
+mod intake;
+mod listing;
+mod lock;
+#[cfg(test)]
+mod model_test;
+mod multipart;
+mod read;
+mod report;
+mod settings;
+mod write;
+
+use std::sync::Arc;
+
+pub use access::Caller;
+pub use acl::AclRequest;
+use arc_swap::ArcSwap;
+pub use copy::CopySource;
+pub use delete::Deletion;
+pub use edit::MetadataChange;
+pub use intake::{Announced, Digester, Source, Trailing};
+pub use listing::{ListQuery, Page};
+pub use multipart::{Completion, ListedPart, MOST_PARTS};
+use prometheus_client::registry::Registry;
+pub use read::{Opened, ReadCondition};
+pub use settings::NewBucket;
+use stowage_crds::config::AccessKey;
+use tokio::sync::Notify;
+pub use write::{NewObject, WriteCondition};
+
+use self::declared::Configured;
+use crate::error::{Code, Result};
+use crate::store::Store;
+use crate::store::records::BucketRecord;
+
+pub struct Buckets {
+    store: Arc<Store>,
+    configured: ArcSwap<Configured>,
+    /// Wakes the deliverers when events have been committed.
+    new_events: Notify,
+    deliveries: delivery::Counts,
+}
+
+/// One bucket, as one caller may use it.
+#[derive(Clone)]
+pub struct Bucket {
+    service: Arc<Buckets>,
+    pub record: Arc<BucketRecord>,
+    pub caller: Caller,
+}
+
+/// One version of a key: the newest, unless `version` names another.
+#[derive(Clone, Debug)]
+pub struct Address {
+    pub key: String,
+    pub version: Option<String>,
+}
+
+impl Buckets {
+    pub fn new(store: Arc<Store>, metrics: &mut Registry) -> Arc<Self> {
+        let deliveries = delivery::Counts::default();
+        metrics.register("notification_deliveries", "Attempts to deliver an event", deliveries.clone());
+        Arc::new(Self { store, configured: ArcSwap::default(), new_events: Notify::new(), deliveries })
+    }
+
+    /// Sweeps, expires and delivers for as long as it is polled.
+    pub async fn keep_house(self: Arc<Self>) {
+        tokio::join!(self.store.clone().keep_sweeping(), self.keep_expiring(), self.keep_delivering());
+    }
+
+    pub fn access_key(&self, id: &str) -> Option<Arc<AccessKey>> {
+        self.configured.load().keys.get(id).cloned()
+    }
+
+    pub fn is_declared(&self, name: &str) -> bool {
+        self.configured.load().declared.contains_key(name)
+    }
+
+    pub async fn find(&self, name: &str) -> Result<Option<Arc<BucketRecord>>> {
+        if let Some(declared) = self.configured.load().declared.get(name) {
+            return Ok(Some(declared.clone()));
+        }
+        // Not cached, because another server may change it at any time.
+        let name = name.to_owned();
+        Ok(self.store.lookup(move |tx| tx.bucket_named(&name)).await?.map(Arc::new))
+    }
+
+    pub fn open(self: &Arc<Self>, record: Option<Arc<BucketRecord>>, caller: Caller) -> Result<Bucket> {
+        let record = record.ok_or_else(|| Code::NoSuchBucket.because("No bucket has this name."))?;
+        Ok(Bucket { service: self.clone(), record, caller })
+    }
+}
+
+impl Bucket {
+    /// Another bucket, for the same caller.
+    pub async fn sibling(&self, name: &str) -> Result<Self> {
+        self.service.open(self.service.find(name).await?, self.caller.clone())
+    }
+
+    fn store(&self) -> &Arc<Store> {
+        &self.service.store
+    }
+}

@@ -1,0 +1,159 @@
+//! `serve`.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::{Args, value_parser};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use stowage_crds::config::Config;
+
+use super::{Storage, say};
+use crate::protocol::dialect::Dialect;
+use crate::protocol::presign::Presigner;
+use crate::server::{self, TlsFiles};
+use crate::store::{Location, Store};
+use crate::{config, logging, protocol};
+
+/// Threads for file work and long catalog reads. They mostly wait for the disk.
+const BLOCKING_THREADS: usize = 64;
+
+#[derive(Args)]
+pub struct Serve {
+    /// Access keys and buckets, reloaded on change [default: generated in the data directory]
+    #[arg(long, env = "STOWAGE_CONFIG", value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Where to take uploads
+    #[arg(long, env = "STOWAGE_LISTEN", value_name = "ADDRESS", default_value = "127.0.0.1:9000")]
+    listen: SocketAddr,
+    /// Where to serve /healthz, /readyz, /metrics and /status
+    #[arg(long, env = "STOWAGE_ADMIN_LISTEN", value_name = "ADDRESS", default_value = "127.0.0.1:9001")]
+    admin_listen: SocketAddr,
+    /// Let BUCKET.NAME address a bucket; may be repeated
+    #[arg(long, env = "STOWAGE_DOMAIN", value_name = "NAME", value_delimiter = ',', value_parser = domain)]
+    domain: Vec<String>,
+    /// The region that buckets report; signatures may name any
+    #[arg(long, env = "STOWAGE_REGION", value_name = "NAME", default_value = "us-east-1")]
+    region: String,
+    /// Serve HTTPS with this PEM certificate chain, reloaded on change
+    #[arg(long, env = "STOWAGE_TLS_CERT", value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// The certificate's PEM private key
+    #[arg(long, env = "STOWAGE_TLS_KEY", value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// What to log, such as warn, or info,access=off
+    #[arg(long, env = "STOWAGE_LOG", value_name = "FILTER", default_value = "info")]
+    log: String,
+    /// How to log [default: text on a terminal, otherwise json]
+    #[arg(long, env = "STOWAGE_LOG_FORMAT", value_name = "FORMAT")]
+    log_format: Option<logging::Format>,
+    #[command(flatten)]
+    storage: Storage,
+    #[command(flatten)]
+    limits: Limits,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Limits")]
+struct Limits {
+    /// Open connections; further ones get 503 SlowDown
+    #[arg(long, env = "STOWAGE_MAX_CONNECTIONS", value_name = "COUNT", default_value_t = 4096, value_parser = value_parser!(u32).range(1..))]
+    max_connections: u32,
+    /// Uploads in flight; further ones get 503 SlowDown
+    #[arg(long, env = "STOWAGE_MAX_UPLOADS", value_name = "COUNT", default_value_t = 2048, value_parser = value_parser!(u32).range(1..))]
+    max_uploads: u32,
+    /// How long a request's headers may take, and how long its body may pause
+    #[arg(long, env = "STOWAGE_IDLE_TIMEOUT", value_name = "SECONDS", default_value_t = 30, value_parser = value_parser!(u32).range(1..))]
+    idle_timeout: u32,
+    /// After SIGTERM, how long to go on taking requests while /readyz fails
+    #[arg(long, env = "STOWAGE_DRAIN_DELAY", value_name = "SECONDS", default_value_t = 0)]
+    drain_delay: u32,
+    /// After that, how long requests in flight may take to finish
+    #[arg(long, env = "STOWAGE_DRAIN_TIMEOUT", value_name = "SECONDS", default_value_t = 60)]
+    drain_timeout: u32,
+}
+
+fn domain(name: &str) -> Result<String, &'static str> {
+    let is_name = !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
+    is_name
+        .then(|| name.trim_matches('.').to_ascii_lowercase())
+        .ok_or("give a host name, without a scheme, a port or a *")
+}
+
+impl Serve {
+    pub fn run(self) -> Result<()> {
+        let Self { config, listen, admin_listen, domain, region, tls_cert, tls_key, log, log_format, storage, limits } =
+            self;
+        logging::start(log_format, &log)?;
+        // An upload takes a socket and a file, and the usual soft limit is 1,024.
+        let files = getrlimit(Resource::Nofile);
+        let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
+
+        // A mistake in the file should show before a data directory is made for it.
+        config.iter().try_for_each(|path| config::parse(path, &config::read(path)?).map(drop))?;
+        let location = Location::from(storage);
+        let store = Store::open(&location)?;
+        let (is_generated, tls) =
+            (config.is_none(), tls_cert.zip(tls_key).map(|(certificate, key)| TlsFiles { certificate, key }));
+        let path = config.map_or_else(|| config::generated(&location.data_dir), Ok)?;
+        let (scheme, seconds) =
+            (if tls.is_some() { "https" } else { "http" }, |seconds: u32| Duration::from_secs(seconds.into()));
+        let options = server::Options {
+            config: path.clone(),
+            protocol: protocol::Settings {
+                domains: domain,
+                region: region.clone(),
+                tls: tls.is_some(),
+                idle_timeout: seconds(limits.idle_timeout),
+                max_uploads: limits.max_uploads as usize,
+            },
+            tls,
+            max_connections: limits.max_connections as usize,
+            drain_delay: seconds(limits.drain_delay),
+            drain_timeout: seconds(limits.drain_timeout),
+        };
+
+        let runtime =
+            tokio::runtime::Builder::new_multi_thread().max_blocking_threads(BLOCKING_THREADS).enable_all().build()?;
+        let outcome = runtime.block_on(async {
+            let listeners = [server::bind(listen, "--listen")?, server::bind(admin_listen, "--admin-listen")?];
+            let mut address = listeners[0].local_addr()?;
+            if address.ip().is_unspecified() {
+                address.set_ip(Ipv4Addr::LOCALHOST.into());
+            }
+            let on_ready = |config: &Config| {
+                if is_generated {
+                    welcome(config, &format!("{scheme}://{address}"), &region, &path).into_iter().for_each(say);
+                }
+            };
+            server::serve(store, listeners, options, on_ready).await
+        });
+        runtime.shutdown_timeout(Duration::from_secs(2));
+        outcome
+    }
+}
+
+/// Commands to try. They carry signed URLs for one key, so the secret never reaches a terminal or a log.
+fn welcome(config: &Config, endpoint: &str, region: &str, path: &Path) -> Option<String> {
+    let (key, bucket) = (config.access_keys.first()?, &config.buckets.first()?.name);
+    let signer = Presigner {
+        dialect: Dialect::S3,
+        bucket: bucket.clone(),
+        bucket_url: format!("{endpoint}/{bucket}").parse().ok()?,
+        region: region.to_owned(),
+        key_id: key.id.clone(),
+        secret: key.secret.clone(),
+        security_token: key.security_token.clone(),
+        life: Duration::from_hours(1),
+    };
+    let [put, get] = ["PUT", "GET"].map(|method| signer.url(method, "hello.txt", None));
+    Some(format!(
+        "Stowage is serving the bucket `{bucket}` at {endpoint}/{bucket}\n\
+         Its access key is in {}\n\n\
+         Store a file, and read it back (these links work for an hour):\n\n  \
+         curl -i -X PUT -H 'Content-Type: text/plain' --data-binary 'Hello, Stowage!' '{put}'\n\n  \
+         curl '{get}'\n",
+        path.display()
+    ))
+}

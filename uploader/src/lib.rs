@@ -1,0 +1,21 @@
+//! A durable upload endpoint that speaks OBS and S3.
+//!
+//! A request travels one way, and each layer knows only the next:
+//!
+//! `server` (connections, TLS, limits) → `protocol` (dialects, signatures, forms, XML) → `bucket`
+//! (permissions, versioning, WORM, quota) → `store` (catalog, blobs, encryption)
+//!
+//! This library exists for the `stowage-uploader` binary. [`run`] is all that it offers.
+
+mod bucket;
+mod cli;
+mod config;
+mod error;
+mod logging;
+mod protocol;
+mod server;
+mod store;
+mod time;
+mod trust;
+
+pub use cli::run;

@@ -1,0 +1,100 @@
+//! What an uploader says about an object: stored headers, user metadata, persistent headers and a redirect.
+
+use base64::prelude::{BASE64_STANDARD, Engine as _};
+
+use super::dialect::Dialect;
+use super::fields::{Field, Fields};
+use super::reply::Reply;
+use super::text;
+use crate::error::{Code, Result};
+use crate::store::records::{Description, Pairs};
+
+pub const STORED_HEADERS: [&str; 6] =
+    ["content-type", "cache-control", "content-disposition", "content-encoding", "content-language", "expires"];
+const LONGEST_STORED_HEADER: usize = 8 * 1024;
+const LONGEST_REDIRECT: usize = 2 * 1024;
+
+/// Names that HTTP, browsers or proxies act on. An uploader must not speak for the server.
+const RESERVED: &str = "accept-ranges age allow alt-svc authorization cache-control clear-site-data connection cookie \
+    date etag expect expires host keep-alive last-modified link location nel pragma range refresh referer report-to \
+    reporting-endpoints retry-after server service-worker-allowed set-cookie set-cookie2 strict-transport-security te \
+    trailer transfer-encoding upgrade user-agent vary via warning www-authenticate x-sendfile";
+const RESERVED_PREFIXES: [&str; 8] =
+    ["x-obs-", "x-amz-", "access-control-", "content-", "accept", "if-", "proxy-", "x-accel-"];
+
+pub fn read(fields: &Fields, dialect: Dialect) -> Result<Description> {
+    let mut description = Description::default();
+    for field in STORED_HEADERS.into_iter().filter_map(|name| fields.plain(name)) {
+        let mut value = field.header_value()?;
+        if value.len() > LONGEST_STORED_HEADER {
+            return Err(field.invalid("it is longer than 8 KiB"));
+        }
+        if field.name == "content-encoding" && value.to_ascii_lowercase().contains("aws-chunked") {
+            let kept = value.split(',').filter(|coding| !coding.trim().eq_ignore_ascii_case("aws-chunked"));
+            value = kept.collect::<Vec<_>>().join(",").trim().to_owned();
+        }
+        if !value.is_empty() {
+            description.headers.insert(field.name.clone(), value);
+        }
+    }
+    for (field, name) in fields.options().filter_map(|field| Some((field, field.name.strip_prefix("meta-")?))) {
+        http::HeaderName::try_from(name).map_err(|_| field.invalid("a metadata name must be fit for a header"))?;
+        let value = field.header_value()?;
+        let value = if field.dialect == Some(Dialect::S3) { text::decode_words(&value).into_owned() } else { value };
+        description.metadata.insert(name.to_owned(), value);
+    }
+    description.persistent_headers =
+        fields.option("persistent-headers").map(persistent_headers).transpose()?.unwrap_or_default();
+    description.redirect = fields.option("website-redirect-location").map(redirect).transpose()?;
+
+    let limit = dialect.largest_metadata();
+    if description.metadata_size() > limit {
+        return Err(Code::MetadataTooLarge.because(format!("Metadata names and values may add up to {limit} bytes.")));
+    }
+    Ok(description)
+}
+
+/// Reads `name:base64(value)` pairs, joined by commas.
+fn persistent_headers(field: &Field) -> Result<Pairs> {
+    let mut headers = Pairs::new();
+    for pair in field.value.split(',') {
+        let decode = || {
+            let (name, value) = pair.split_once(':')?;
+            let value = String::from_utf8(BASE64_STANDARD.decode(value.trim()).ok()?).ok()?;
+            Some((http::HeaderName::try_from(name.trim()).ok()?.to_string(), value))
+                .filter(|(_, value)| text::fits_header(value))
+        };
+        let (name, value) =
+            decode().ok_or_else(|| field.invalid("write name:Base64 pairs, without control characters"))?;
+        if RESERVED.split(' ').any(|reserved| reserved == name) || RESERVED_PREFIXES.iter().any(|p| name.starts_with(p))
+        {
+            return Err(field.invalid(&format!("{name} is a reserved header")));
+        }
+        headers.entry(name).and_modify(|earlier| earlier.extend([",", &value])).or_insert(value);
+    }
+    Ok(headers)
+}
+
+fn redirect(field: &Field) -> Result<String> {
+    let target = field.header_value()?;
+    let valid =
+        ["/", "http://", "https://"].iter().any(|start| target.starts_with(start)) && target.len() <= LONGEST_REDIRECT;
+    let advice = "begin it with /, http:// or https://, and keep it within 2 KiB";
+    if valid { Ok(target) } else { Err(field.refuse(Code::InvalidRedirectLocation, advice)) }
+}
+
+impl Reply {
+    pub fn description(&mut self, description: &Description) -> &mut Self {
+        for (name, value) in &description.persistent_headers {
+            self.set(name, text::encode_word(value));
+        }
+        for (name, value) in &description.headers {
+            self.set(name, value);
+        }
+        for (name, value) in &description.metadata {
+            self.own(&format!("meta-{name}"), text::encode_word(value));
+        }
+        self.set("content-type", description.content_type())
+            .own_if("website-redirect-location", description.redirect.as_ref())
+    }
+}

@@ -1,0 +1,130 @@
+//! Digests and checksums, as options and as headers.
+
+use base64::prelude::{BASE64_STANDARD, Engine as _};
+
+use super::fields::{Field, Fields};
+use super::reply::Reply;
+use super::text;
+use super::xml::Writer;
+use crate::bucket::Announced;
+use crate::error::{Code, Result};
+use crate::store::checksum::{Algorithm, Checksum, Digests};
+
+const CRC64: &str = "checksum-crc64ecma";
+const ALGORITHMS: &str = "use CRC32, CRC32C, CRC64NVME, SHA1 or SHA256";
+
+/// Everything that the request says of its body's digests.
+pub fn announced(fields: &Fields, size: Option<u64>) -> Result<Announced> {
+    let checksum = checksum(fields)?;
+    let trailer = fields.option("trailer");
+    let trailer_name = trailer.map(|trailer| Field::new(&trailer.value, "").name);
+    let crc64_trails = trailer_name.as_deref() == Some(CRC64);
+    let trailing = trailer.zip(trailer_name).filter(|_| !crc64_trails).map(|(trailer, name)| {
+        name.strip_prefix("checksum-")
+            .and_then(Algorithm::named)
+            .ok_or_else(|| trailer.invalid("name one checksum header"))
+    });
+
+    let named = [checksum.as_ref().map(|checksum| checksum.algorithm), trailing.transpose()?, algorithm(fields)?];
+    let algorithm = named.into_iter().flatten().next();
+    let agree = named.into_iter().flatten().all(|other| Some(other) == algorithm);
+    Code::InvalidRequest.unless(agree, "The request names more than one checksum algorithm.")?;
+    let checksum = checksum.map(|checksum| checksum.value);
+    Ok(Announced { size, md5: md5(fields)?, crc64: crc64(fields)?, crc64_trails, algorithm, checksum })
+}
+
+pub fn md5(fields: &Fields) -> Result<Option<[u8; 16]>> {
+    let parse = |field: &Field| {
+        let digest = BASE64_STANDARD.decode(field.value.trim()).ok().and_then(|bytes| bytes.try_into().ok());
+        digest.ok_or_else(|| field.refuse(Code::InvalidDigest, "give the 16 bytes of the MD5 in Base64"))
+    };
+    fields.plain("content-md5").map(parse).transpose()
+}
+
+pub fn crc64(fields: &Fields) -> Result<Option<u64>> {
+    let parse = |field: &Field| {
+        text::number(field.value.trim()).ok_or_else(|| field.refuse(Code::InvalidCrc64, "give it in decimal"))
+    };
+    fields.option(CRC64).map(parse).transpose()
+}
+
+/// The algorithm that the request asks the server to use.
+pub fn algorithm(fields: &Fields) -> Result<Option<Algorithm>> {
+    let field = fields.option("checksum-algorithm").or_else(|| fields.option("sdk-checksum-algorithm"));
+    field.map(|field| field.parse(ALGORITHMS, |_, name| Algorithm::named(name))).transpose()
+}
+
+/// The one `checksum-ALGORITHM` option, if there is one.
+pub fn checksum(fields: &Fields) -> Result<Option<Checksum>> {
+    let mut found = None;
+    for field in fields.options() {
+        let name = field.name.strip_prefix("checksum-");
+        let Some(name) = name.filter(|name| !["algorithm", "type", "mode", "crc64ecma"].contains(name)) else {
+            continue;
+        };
+        let algorithm = Algorithm::named(name).ok_or_else(|| field.refuse(Code::NotImplemented, ALGORITHMS))?;
+        let checksum = parse(algorithm, &field.value)
+            .ok_or_else(|| field.refuse(Code::BadDigest, "give the checksum in Base64"))?;
+        Code::InvalidRequest
+            .unless(found.replace(checksum).is_none(), "The request carries more than one checksum.")?;
+    }
+    Ok(found)
+}
+
+/// Reads Base64, followed for a composite checksum by `-` and the number of parts.
+pub fn parse(algorithm: Algorithm, text: &str) -> Option<Checksum> {
+    let (value, parts) = match text.trim().split_once('-') {
+        Some((value, parts)) => (value, Some(text::number(parts)?)),
+        None => (text.trim(), None),
+    };
+    let value = BASE64_STANDARD.decode(value).ok().filter(|value| value.len() == algorithm.width())?;
+    Some(Checksum { algorithm, value, parts })
+}
+
+impl Checksum {
+    pub fn wire_value(&self) -> String {
+        let value = BASE64_STANDARD.encode(&self.value);
+        self.parts.map_or_else(|| value.clone(), |parts| format!("{value}-{parts}"))
+    }
+
+    pub fn wire_type(&self) -> &'static str {
+        type_name(self.parts.is_some())
+    }
+}
+
+pub fn type_name(composite: bool) -> &'static str {
+    if composite { "COMPOSITE" } else { "FULL_OBJECT" }
+}
+
+pub fn quoted(etag: &str) -> String {
+    ["\"", etag, "\""].concat()
+}
+
+impl Reply {
+    /// The headers that confirm what an upload stored.
+    pub fn digests(&mut self, digests: &Digests) -> &mut Self {
+        self.set("etag", quoted(&digests.etag)).crc64(digests).checksum(digests.checksum.as_ref())
+    }
+
+    pub fn crc64(&mut self, digests: &Digests) -> &mut Self {
+        self.own_if(CRC64, digests.crc64.map(|crc| crc.to_string()))
+    }
+
+    pub fn checksum(&mut self, checksum: Option<&Checksum>) -> &mut Self {
+        let Some(checksum) = checksum else { return self };
+        self.own(&format!("checksum-{}", checksum.algorithm.name()), checksum.wire_value())
+            .own("checksum-type", checksum.wire_type())
+    }
+}
+
+impl Writer {
+    pub fn checksum(&mut self, checksum: Option<&Checksum>) -> &mut Self {
+        checksum
+            .into_iter()
+            .fold(self, |xml, checksum| xml.text(&element_name(checksum.algorithm), checksum.wire_value()))
+    }
+}
+
+pub fn element_name(algorithm: Algorithm) -> String {
+    format!("Checksum{}", algorithm.name())
+}

@@ -1,0 +1,108 @@
+//! A request's options, whether they came as headers, in a signed query or in a form.
+
+use super::dialect::Dialect;
+use super::text;
+use crate::error::{Code, Error, Result};
+
+pub struct Field {
+    /// The dialect of the name's prefix, which also spells the value. `None` for a name without one.
+    pub dialect: Option<Dialect>,
+    /// In lower case, without the prefix.
+    pub name: String,
+    pub value: String,
+}
+
+impl Field {
+    pub fn new(name: &str, value: impl Into<String>) -> Self {
+        let name = name.trim().to_ascii_lowercase();
+        match Dialect::of_name(&name) {
+            Some((dialect, rest)) => Self { dialect: Some(dialect), name: rest.to_owned(), value: value.into() },
+            None => Self { dialect: None, name, value: value.into() },
+        }
+    }
+
+    pub fn is_named_like(&self, other: &Self) -> bool {
+        // `x-obs-expires` is an object's life, and `x-amz-expires` a signature's. All others are twins.
+        let prefixes_agree =
+            self.dialect == other.dialect || (self.dialect.and(other.dialect).is_some() && self.name != "expires");
+        self.name == other.name && prefixes_agree
+    }
+
+    pub fn full_name(&self) -> String {
+        format!("{}{}", self.dialect.map_or("", Dialect::prefix), self.name)
+    }
+
+    pub fn invalid(&self, advice: &str) -> Error {
+        self.refuse(Code::InvalidArgument, advice)
+    }
+
+    /// Names the field but not its value, which may be a key.
+    pub fn refuse(&self, code: Code, advice: &str) -> Error {
+        code.because(format!("{} is not valid: {advice}.", self.full_name())).detail("ArgumentName", self.full_name())
+    }
+
+    /// Reads the trimmed value in the dialect of the field's prefix.
+    pub fn parse<T>(&self, advice: &str, parse: impl FnOnce(Dialect, &str) -> Option<T>) -> Result<T> {
+        parse(self.dialect.unwrap_or_default(), self.value.trim()).ok_or_else(|| self.invalid(advice))
+    }
+
+    /// The value, for sending back as a header.
+    pub fn header_value(&self) -> Result<String> {
+        let fits = text::fits_header(&self.value);
+        self.parse("it holds a control character", |_, value| fits.then(|| value.to_owned()))
+    }
+}
+
+#[derive(Default)]
+pub struct Fields(pub Vec<Field>);
+
+impl Fields {
+    /// The field that is called `name` after either prefix.
+    pub fn option(&self, name: &str) -> Option<&Field> {
+        self.options().find(|field| field.name == name)
+    }
+
+    pub fn option_value(&self, name: &str) -> Option<&str> {
+        self.option(name).map(|field| field.value.trim())
+    }
+
+    pub fn options(&self) -> impl Iterator<Item = &Field> {
+        self.0.iter().filter(|field| field.dialect.is_some())
+    }
+
+    /// The field that is called `name` with no prefix.
+    pub fn plain(&self, name: &str) -> Option<&Field> {
+        self.0.iter().find(|field| field.dialect.is_none() && field.name == name)
+    }
+
+    pub fn plain_value(&self, name: &str) -> Option<&str> {
+        self.plain(name).map(|field| field.value.trim())
+    }
+
+    pub fn parse<T>(
+        &self,
+        name: &str,
+        advice: &str,
+        parse: impl FnOnce(Dialect, &str) -> Option<T>,
+    ) -> Result<Option<T>> {
+        self.option(name).map(|field| field.parse(advice, parse)).transpose()
+    }
+
+    pub fn flag(&self, name: &str) -> Result<bool> {
+        Ok(self
+            .parse(name, "write true or false", |_, value| value.to_ascii_lowercase().parse().ok())?
+            .unwrap_or(false))
+    }
+
+    /// Adds a field, which may repeat an earlier one but not contradict it.
+    pub fn add(&mut self, field: Field) -> Result<()> {
+        match self.0.iter().find(|earlier| earlier.is_named_like(&field)) {
+            Some(earlier) if earlier.value != field.value => {
+                return Err(field.invalid("it is given twice, differently"));
+            }
+            Some(_) => {}
+            None => self.0.push(field),
+        }
+        Ok(())
+    }
+}

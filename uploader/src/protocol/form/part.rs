@@ -1,0 +1,85 @@
+//! The headers of a form, and of each of its parts, as HTTP libraries really write them.
+
+use crate::error::{Code, Error, Result};
+use crate::protocol::text;
+
+const LONGEST_BOUNDARY: usize = 256;
+
+pub fn boundary(content_type: &str) -> Result<String> {
+    let essence = content_type.split(';').next().unwrap_or_default().trim();
+    let is_form = essence.eq_ignore_ascii_case("multipart/form-data");
+    Code::RequestIsNotMultiPartContent.unless(is_form, "A POST to a bucket must be multipart/form-data.")?;
+    let boundary =
+        parameter(content_type, "boundary").filter(|boundary| (1..=LONGEST_BOUNDARY).contains(&boundary.len()));
+    boundary.ok_or_else(|| malformed("its Content-Type gives no usable boundary"))
+}
+
+pub struct PartHead {
+    pub name: String,
+    /// Without any directories.
+    pub filename: Option<String>,
+    pub content_type: Option<String>,
+}
+
+impl PartHead {
+    /// Where the content begins in the start of a part, once its blank line has arrived.
+    pub fn length(part: &[u8], searched: usize) -> Option<usize> {
+        let from = searched.saturating_sub(2);
+        memchr::memchr_iter(b'\n', &part[from..]).map(|at| from + at + 1).find_map(|next| match &part[next..] {
+            [b'\n', ..] => Some(next + 1),
+            [b'\r', b'\n', ..] => Some(next + 2),
+            _ => None,
+        })
+    }
+
+    pub fn parse(head: &[u8]) -> Result<Self> {
+        let head = text::from_header(head).replace("\r\n ", " ").replace("\r\n\t", " ");
+        let header = |wanted: &str| {
+            let mut headers = head.lines().filter_map(|line| line.split_once(':'));
+            headers.find(|(name, _)| name.trim().eq_ignore_ascii_case(wanted)).map(|(_, value)| value.trim())
+        };
+        let is_raw = |encoding: &str| ["binary", "8bit", "7bit"].iter().any(|raw| raw.eq_ignore_ascii_case(encoding));
+        if !header("content-transfer-encoding").is_none_or(is_raw) {
+            return Err(malformed("a part has a Content-Transfer-Encoding; send the bytes as they are"));
+        }
+        let disposition = header("content-disposition").unwrap_or_default();
+        let extended =
+            parameter(disposition, "filename*").and_then(|name| text::decode_path(name.splitn(3, '\'').nth(2)?).ok());
+        let path =
+            extended.or_else(|| parameter(disposition, "filename").map(|name| text::decode_words(&name).into_owned()));
+        Ok(Self {
+            name: parameter(disposition, "name").ok_or_else(|| malformed("a part has no name"))?,
+            filename: path.and_then(|path| path.rsplit(['/', '\\']).next().map(str::to_owned)),
+            content_type: header("content-type").map(str::to_owned),
+        })
+    }
+}
+
+/// The value of `; wanted=value` in a header, quoted or not.
+fn parameter(header: &str, wanted: &str) -> Option<String> {
+    let mut rest = header.split_once(';')?.1;
+    loop {
+        let (names, tail) = rest.split_once('=')?;
+        let (value, tail) = match tail.trim_start().strip_prefix('"') {
+            Some(quoted) => unquote(quoted)?,
+            None => tail
+                .split_once(';')
+                .map_or((tail.trim().to_owned(), ""), |(value, tail)| (value.trim().to_owned(), tail)),
+        };
+        if names.rsplit(';').next()?.trim().eq_ignore_ascii_case(wanted) {
+            return Some(value);
+        }
+        rest = tail;
+    }
+}
+
+/// Reads up to the closing quote. A backslash escapes only a quote, since Windows paths arrive bare.
+fn unquote(text: &str) -> Option<(String, &str)> {
+    let closes = |at: &usize| !text[..*at].ends_with('\\') || text[at + 1..].trim().is_empty();
+    let end = text.match_indices('"').map(|(at, _)| at).find(closes)?;
+    Some((text[..end].replace("\\\"", "\""), &text[end + 1..]))
+}
+
+pub fn malformed(reason: &str) -> Error {
+    Code::MalformedForm.because(format!("The form is not valid: {reason}."))
+}

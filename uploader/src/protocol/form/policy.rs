@@ -1,0 +1,153 @@
+//! A form's policy: what its signer allows it to upload.
+
+use std::ops::RangeInclusive;
+
+use base64::prelude::{BASE64_STANDARD, Engine as _};
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::fold_alias;
+use crate::error::{Code, Error, Result};
+use crate::protocol::dates;
+use crate::protocol::dialect::Dialect;
+use crate::protocol::fields::{Field, Fields};
+use crate::time::Millis;
+
+const LARGEST: usize = 32 * 1024;
+/// A policy needs three levels. The parser recurses, and has no limit of its own.
+const DEEPEST: usize = 8;
+
+pub struct Policy {
+    expiration: Millis,
+    conditions: Vec<Condition>,
+    pub sizes: RangeInclusive<u64>,
+}
+
+struct Condition {
+    /// The name to test, and the value or prefix that it must have.
+    expected: Field,
+    is_prefix: bool,
+}
+
+#[derive(Deserialize)]
+struct Document {
+    expiration: String,
+    conditions: Vec<Value>,
+}
+
+impl Policy {
+    /// Reads the `policy` field. It is JSON5, for the sake of trailing commas, single quotes, `\$` and `\v`.
+    pub fn parse(encoded: &str, dialect: Dialect) -> Result<Self> {
+        let compact: String = encoded.split_ascii_whitespace().collect();
+        let text = BASE64_STANDARD.decode(compact).ok().and_then(|bytes| String::from_utf8(bytes).ok());
+        let text = text.ok_or_else(|| invalid("it is not UTF-8 in Base64"))?;
+        check_bounds(&text)?;
+        let document: Document = json5::from_str(&text).map_err(invalid)?;
+        let expiration = dates::iso(&document.expiration).filter(|_| document.expiration.ends_with('Z'));
+        let expiration = expiration.ok_or_else(|| invalid("write its expiration like 2030-01-31T12:00:00Z"))?;
+        let mut policy = Self { expiration, conditions: Vec::new(), sizes: 0..=u64::MAX };
+        for condition in &document.conditions {
+            policy.add(condition, dialect).ok_or_else(|| invalid(format!("{condition} is not a condition")))?;
+        }
+        Ok(policy)
+    }
+
+    fn add(&mut self, condition: &Value, dialect: Dialect) -> Option<()> {
+        let mut require = |name: &str, value: &Value, is_prefix| {
+            let value = value.as_str().map(str::to_owned).or_else(|| value.as_number().map(ToString::to_string))?;
+            self.conditions.push(Condition { expected: fold_alias(Field::new(name, value), dialect), is_prefix });
+            Some(())
+        };
+        if let Some(pairs) = condition.as_object().filter(|pairs| !pairs.is_empty()) {
+            return pairs.iter().try_for_each(|(name, value)| require(name, value, false));
+        }
+        let [operator, first, second] = condition.as_array()?.as_slice() else { return None };
+        let name = || first.as_str()?.trim().strip_prefix('$');
+        match operator.as_str()?.to_ascii_lowercase().as_str() {
+            "eq" => require(name()?, second, false),
+            "starts-with" => require(name()?, second, true),
+            "content-length-range" => {
+                let bound = |value: &Value| {
+                    value.as_u64().or_else(|| value.as_str()?.parse().ok().filter(|_| dialect == Dialect::S3))
+                };
+                let (least, most) = (bound(first)?, bound(second)?);
+                self.sizes = least.max(*self.sizes.start())..=most.min(*self.sizes.end());
+                (least <= most).then_some(())
+            }
+            _ => None,
+        }
+    }
+
+    pub fn constrains(&self, field: &Field) -> bool {
+        self.conditions.iter().any(|condition| condition.expected.is_named_like(field))
+    }
+
+    /// Checks that every condition holds and every field has one. `fields` must include `bucket`.
+    pub fn check(&self, fields: &Fields, dialect: Dialect, now: Millis) -> Result<()> {
+        if now > self.expiration {
+            return Err(Code::AccessDenied.because(format!("The policy expired at {}.", self.expiration)));
+        }
+        for condition in &self.conditions {
+            let field = fields.0.iter().find(|field| field.is_named_like(&condition.expected));
+            if !condition.admits(field.map_or("", |field| &field.value)) {
+                let (name, value) = (condition.expected.full_name(), &condition.expected.value);
+                let relation = if condition.is_prefix { "begin with" } else { "be" };
+                return Err(Code::PolicyNotMet.because(format!("The policy requires {name} to {relation} {value:?}.")));
+            }
+        }
+        match fields.0.iter().find(|field| !is_exempt(field, dialect) && !self.constrains(field)) {
+            Some(field) => {
+                Err(Code::PolicyNotMet.because(format!("The policy has no condition for {:?}.", field.full_name())))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+impl Condition {
+    fn admits(&self, value: &str) -> bool {
+        let Field { name, value: expected, .. } = &self.expected;
+        match (self.is_prefix, name.as_str()) {
+            (false, _) => value == expected,
+            // A browser obeys the last type of a list, so each must qualify.
+            (true, "content-type") if !expected.contains(',') => {
+                value.split(',').all(|kind| kind.trim_start().starts_with(expected.trim_start()))
+            }
+            (true, _) => value.starts_with(expected),
+        }
+    }
+}
+
+fn is_exempt(field: &Field, dialect: Dialect) -> bool {
+    match (field.dialect, field.name.as_str()) {
+        (None, "accesskeyid" | "obsaccesskeyid" | "awsaccesskeyid" | "policy" | "token") | (_, "signature") => true,
+        (None, name) => name.starts_with("x-ignore-"),
+        // The signer cannot know the file's checksum, and one can only make the upload fail.
+        (Some(_), name) => dialect == Dialect::S3 && name.starts_with("checksum-"),
+    }
+}
+
+fn check_bounds(text: &str) -> Result<()> {
+    if text.len() > LARGEST {
+        return Err(invalid("it is longer than 32 KiB"));
+    }
+    let (mut depth, mut quote, mut bytes) = (0usize, None, text.bytes());
+    while let Some(byte) = bytes.next() {
+        match (quote, byte) {
+            (Some(_), b'\\') => drop(bytes.next()),
+            (Some(open), _) if byte == open => quote = None,
+            (None, b'"' | b'\'') => quote = Some(byte),
+            (None, b'[' | b'{') if depth == DEEPEST => return Err(invalid("it is nested too deeply")),
+            (None, b'[' | b'{') => depth += 1,
+            (None, b']' | b'}') => depth = depth.saturating_sub(1),
+            // A comment could hide brackets and quotes from this count.
+            (None, b'/') => return Err(invalid("it has a comment")),
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+fn invalid(reason: impl std::fmt::Display) -> Error {
+    Code::InvalidPolicyDocument.because(format!("The policy is not valid: {reason}."))
+}

@@ -1,0 +1,74 @@
+//! Deleting one object, or many.
+
+use crate::bucket::{Address, Bucket, Deletion};
+use crate::error::{Code, Result};
+use crate::protocol::call::Call;
+use crate::protocol::reply::Reply;
+use crate::protocol::xml::{Element, malformed};
+use crate::protocol::{digests, failure, text};
+
+const MOST_KEYS: usize = 1000;
+const BYPASS: &str = "bypass-governance-retention";
+
+pub async fn one(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
+    let address = call.address()?;
+    let asked = address.version.clone();
+    let deletion = Deletion { address, if_match: call.fields.plain_value("if-match").map(str::to_owned) };
+    let removed = bucket.delete(vec![deletion], call.fields.flag(BYPASS)?).await?.pop().transpose()?.flatten();
+
+    let mut reply = call.no_content();
+    let marker = removed.filter(|version| version.object.is_none());
+    reply
+        .own_if("delete-marker", marker.as_ref().map(|_| "true"))
+        .own_if("version-id", marker.map(|marker| marker.id).or(asked));
+    Ok(reply)
+}
+
+pub async fn many(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
+    bucket.check_may_delete()?;
+    let announced = digests::announced(&call.fields, None)?;
+    let is_checked = announced.md5.is_some() || announced.checksum.is_some() || call.fields.option("trailer").is_some();
+    Code::MissingRequiredHeader.unless(is_checked, "A batch delete needs Content-MD5 or a checksum.")?;
+    let document = call.large_document("Delete", &announced).await?;
+    let quiet = document.parsed("Quiet", |flag| flag.to_ascii_lowercase().parse().ok())?.unwrap_or(false);
+    let encoded = document.parsed("EncodingType", |kind| (kind == "url").then_some(()))?.is_some();
+    let deletions = document.all("Object").map(|object| deletion(object, encoded)).collect::<Result<Vec<_>>>()?;
+    if !(1..=MOST_KEYS).contains(&deletions.len()) {
+        return Err(malformed("it must list 1 to 1,000 objects"));
+    }
+    let addresses: Vec<_> = deletions.iter().map(|deletion| deletion.address.clone()).collect();
+    let outcomes = bucket.delete(deletions, call.fields.flag(BYPASS)?).await?;
+
+    Ok(call.xml("DeleteResult", |xml| {
+        xml.text_if("EncodingType", encoded.then_some("url"));
+        for (Address { key, version }, outcome) in addresses.into_iter().zip(outcomes) {
+            let key = if encoded { text::encode_path(&key).to_string() } else { key };
+            match outcome {
+                Ok(_) if quiet => &mut *xml,
+                Ok(removed) => xml.element("Deleted", |xml| {
+                    let marker = removed.filter(|version| version.object.is_none()).map(|marker| marker.id);
+                    xml.text("Key", key).text_if("VersionId", version);
+                    xml.text_if("DeleteMarker", marker.as_ref().map(|_| true)).text_if("DeleteMarkerVersionId", marker)
+                }),
+                Err(error) => xml.element("Error", |xml| {
+                    let (_, code) = failure::spell(error.code, call.dialect);
+                    xml.text("Key", key)
+                        .text_if("VersionId", version)
+                        .text("Code", code)
+                        .text("Message", &error.message)
+                }),
+            };
+        }
+        xml
+    }))
+}
+
+fn deletion(object: &Element, encoded: bool) -> Result<Deletion> {
+    let unsupported = object.child("Size").or(object.child("LastModifiedTime")).is_some();
+    Code::NotImplemented.unless(!unsupported, "A deletion can be made conditional on the ETag only.")?;
+    let key = &object.required("Key")?.text;
+    let key = if encoded { text::decode_component(key)? } else { key.clone() };
+    crate::protocol::head::check_key(&key)?;
+    let version = object.value("VersionId").filter(|id| !id.is_empty()).map(str::to_owned);
+    Ok(Deletion { address: Address { key, version }, if_match: object.value("ETag").map(str::to_owned) })
+}

@@ -1,0 +1,280 @@
+//! GET and HEAD, and an object's attributes.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use bytes::Bytes;
+use futures_util::stream;
+use http::{Method, StatusCode};
+use http_body_util::{BodyExt as _, Either, StreamBody};
+use hyper::body::Frame;
+use prometheus_client::metrics::counter::Counter;
+
+use crate::bucket::{Bucket, MOST_PARTS, Opened, ReadCondition};
+use crate::error::{Code, Result};
+use crate::protocol::call::Call;
+use crate::protocol::description::STORED_HEADERS;
+use crate::protocol::dialect::{Dialect, retention_mode_name};
+use crate::protocol::digests::quoted;
+use crate::protocol::reply::{Body, Reply};
+use crate::protocol::{dates, options, range, text};
+use crate::store::Reader;
+use crate::store::records::{Object, Shape, Version};
+
+pub async fn get(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
+    let asks_to_encrypt = call.fields.option("server-side-encryption").is_some();
+    Code::InvalidArgument.unless(!asks_to_encrypt, "A read takes no server-side-encryption option.")?;
+    let opened = open(&call, bucket).await?;
+    let (version, object) = (&opened.version, opened.version.object()?);
+    let mut reply = call.reply();
+    reply.set("etag", quoted(&object.digests.etag)).set("last-modified", version.modified.http_date());
+    if !read_condition(|name| call.fields.plain_value(name)).wants(version)? {
+        for (name, value) in ["cache-control", "expires"]
+            .iter()
+            .filter_map(|name| object.attributes.description.headers.get_key_value(*name))
+        {
+            reply.set(name, value);
+        }
+        return Ok(reply.status(StatusCode::NOT_MODIFIED));
+    }
+    describe(&call, &mut reply, bucket, version)?;
+    override_headers(&call, &mut reply, bucket)?;
+
+    let pieces = match select(&call, &mut reply, &opened)?.as_deref() {
+        None => vec![Piece::Stored(0..object.size)],
+        Some([range]) => {
+            reply.status = StatusCode::PARTIAL_CONTENT;
+            reply.set("content-range", content_range(range, object.size));
+            vec![Piece::Stored(range.clone())]
+        }
+        Some(ranges) => multipart_ranges(&mut reply, ranges, object),
+    };
+    let length: u64 = pieces.iter().map(Piece::length).sum();
+    reply.set("content-length", length.to_string());
+    if call.head.method == Method::GET {
+        opened.check_restored()?;
+        let damaged = call.endpoint.damaged_reads.clone();
+        reply.body = Download { opened, pieces: pieces.into(), reader: None, damaged }.into_body(length).await?;
+    }
+    Ok(reply)
+}
+
+async fn open(call: &Call<'_>, bucket: &Bucket) -> Result<Opened> {
+    bucket.get(&call.address()?, options::customer_key(&call.fields, "")?.as_ref()).await
+}
+
+pub fn read_condition<'a>(value: impl Fn(&str) -> Option<&'a str>) -> ReadCondition {
+    ReadCondition {
+        if_match: value("if-match").map(str::to_owned),
+        if_none_match: value("if-none-match").map(str::to_owned),
+        if_modified_since: value("if-modified-since").and_then(dates::http),
+        if_unmodified_since: value("if-unmodified-since").and_then(dates::http),
+    }
+}
+
+fn describe(call: &Call, reply: &mut Reply, bucket: &Bucket, version: &Version) -> Result<()> {
+    let Object { attributes, shape, size, .. } = version.object()?;
+    call.describe_storage(reply, bucket, version)?;
+    reply.description(&attributes.description).set("accept-ranges", "bytes");
+    let restore =
+        |until: crate::time::Millis| format!(r#"ongoing-request="false", expiry-date="{}""#, until.http_date());
+    reply.own_if("restore", attributes.restored().map(restore));
+    match shape {
+        Shape::Whole => &mut *reply,
+        Shape::Multipart { upload, .. } => reply.set("x-obs-uploadid", upload),
+        Shape::Appendable { .. } => {
+            reply.set("x-obs-object-type", "Appendable").set("x-obs-next-append-position", size.to_string())
+        }
+    };
+    if bucket.may_see_lock(version) {
+        reply
+            .own_if(
+                "tagging-count",
+                Some(attributes.tags.len()).filter(|count| *count > 0).map(|count| count.to_string()),
+            )
+            .own_if("object-lock-mode", attributes.retention.map(|retention| retention_mode_name(retention.mode)))
+            .own_if(
+                "object-lock-retain-until-date",
+                attributes.retention.map(|retention| dates::to_iso(retention.until)),
+            )
+            .own_if("object-lock-legal-hold", attributes.legal_hold.map(|on| if on { "ON" } else { "OFF" }));
+    }
+    Ok(())
+}
+
+fn override_headers(call: &Call, reply: &mut Reply, bucket: &Bucket) -> Result<()> {
+    for (parameter, _) in &call.head.query {
+        let Some(name) = parameter.strip_prefix("response-").filter(|name| STORED_HEADERS.contains(name)) else {
+            continue;
+        };
+        let value = call.head.param(parameter).unwrap_or_default();
+        Code::AnonymousOverride
+            .unless(bucket.caller.0.is_some(), "Only a signed request may override response headers.")?;
+        Code::InvalidArgument
+            .unless(text::fits_header(value), "A response header must not hold a control character.")?;
+        reply.set(name, value);
+    }
+    if let Some(name) = call.head.param("attname").map(text::encode_component) {
+        reply.set("content-disposition", format!("attachment; filename=\"{name}\"; filename*=utf-8''{name}"));
+    }
+    Ok(())
+}
+
+/// The ranges to send, or `None` for the whole object. Also adds the checksums that fit that choice.
+fn select(call: &Call, reply: &mut Reply, opened: &Opened) -> Result<Option<Vec<Range<u64>>>> {
+    let object = opened.version.object()?;
+    let wants_checksum =
+        call.fields.option_value("checksum-mode").is_some_and(|mode| mode.eq_ignore_ascii_case("ENABLED"));
+    let checksum = object.digests.checksum.as_ref().filter(|_| wants_checksum);
+    let is_current =
+        |validator: &str| validator == quoted(&object.digests.etag) || validator == opened.version.modified.http_date();
+    let header =
+        call.fields.plain_value("range").filter(|_| call.fields.plain_value("if-range").is_none_or(is_current));
+
+    let ranges = match (call.head.numeric_param::<usize>("partNumber")?, header, &object.shape) {
+        (Some(_), Some(_), _) => return Err(Code::InvalidRequest.because("Ask for a part or a range, not both.")),
+        (Some(number), None, Shape::Multipart { parts, .. }) if (1..=usize::from(*parts)).contains(&number) => {
+            let part = opened.content.segments.get(number - 1).and_then(|segment| segment.part.as_ref());
+            reply.own("mp-parts-count", parts.to_string());
+            reply.checksum(part.and_then(|part| part.digests.checksum.as_ref()).filter(|_| wants_checksum));
+            reply.own_if("checksum-type", checksum.map(|checksum| checksum.wire_type()));
+            let span = opened.content.span(number - 1).filter(|span| !span.is_empty() || object.size == 0);
+            let span = span.ok_or_else(|| Code::InvalidRange.because("The part is empty."))?;
+            return Ok((!span.is_empty()).then(|| vec![span]));
+        }
+        (Some(1), None, _) => (object.size > 0).then(|| std::iter::once(0..object.size).collect()),
+        (Some(_), None, _) => return Err(Code::InvalidPart.because("The object has no part with this number.")),
+        // Amazon answers several ranges with the whole object.
+        (None, Some(header), _) => {
+            range::select(header, object.size)?.filter(|ranges| ranges.len() == 1 || call.dialect == Dialect::Obs)
+        }
+        (None, None, _) => None,
+    };
+    if ranges.is_none() {
+        reply.crc64(&object.digests).checksum(checksum);
+    }
+    Ok(ranges)
+}
+
+fn content_range(range: &Range<u64>, size: u64) -> String {
+    format!("bytes {}-{}/{size}", range.start, range.end - 1)
+}
+
+fn multipart_ranges(reply: &mut Reply, ranges: &[Range<u64>], object: &Object) -> Vec<Piece> {
+    let (boundary, kind) = (format!("{:032x}", rand::random::<u128>()), object.attributes.description.content_type());
+    reply.status = StatusCode::PARTIAL_CONTENT;
+    reply.set("content-type", format!("multipart/byteranges; boundary={boundary}"));
+    let mut pieces = Vec::new();
+    for range in ranges {
+        let head = format!(
+            "--{boundary}\r\nContent-Type: {kind}\r\nContent-Range: {}\r\n\r\n",
+            content_range(range, object.size)
+        );
+        pieces.extend([Piece::Text(head), Piece::Stored(range.clone()), Piece::Text("\r\n".to_owned())]);
+    }
+    pieces.push(Piece::Text(format!("--{boundary}--\r\n")));
+    pieces
+}
+
+enum Piece {
+    Text(String),
+    Stored(Range<u64>),
+}
+
+impl Piece {
+    fn length(&self) -> u64 {
+        match self {
+            Self::Text(text) => text.len() as u64,
+            Self::Stored(range) => range.end - range.start,
+        }
+    }
+}
+
+struct Download {
+    opened: Opened,
+    pieces: VecDeque<Piece>,
+    reader: Option<Reader>,
+    damaged: Counter,
+}
+
+impl Download {
+    /// Reads the first bytes now, while damage can still be answered with an error. Later damage breaks
+    /// the connection short of `Content-Length`, which no client takes for success.
+    async fn into_body(mut self, length: u64) -> Result<Body> {
+        let first = self.next().await?.unwrap_or_default();
+        if first.len() as u64 == length {
+            return Ok(Either::Left(first.into()));
+        }
+        let frames = stream::try_unfold((self, Some(first)), async |(mut download, first)| {
+            let data = if first.is_some() {
+                first
+            } else {
+                download.next().await.inspect_err(|error| download.report(error))?
+            };
+            Ok(data.map(|data| (Frame::data(data), (download, None))))
+        });
+        Ok(Either::Right(StreamBody::new(frames).boxed_unsync()))
+    }
+
+    async fn next(&mut self) -> Result<Option<Bytes>> {
+        loop {
+            if let Some(reader) = &mut self.reader
+                && let Some(data) = reader.next().await?
+            {
+                return Ok(Some(data));
+            }
+            match self.pieces.pop_front() {
+                Some(Piece::Stored(range)) => self.reader = Some(self.opened.read(range)?),
+                Some(Piece::Text(text)) => return Ok(Some(text.into())),
+                None => return Ok(None),
+            }
+        }
+    }
+
+    fn report(&self, error: &crate::error::Error) {
+        self.damaged.inc_by((error.code == Code::Damaged).into());
+        let Version { key, id, .. } = &self.opened.version;
+        tracing::error!(key, version = id, error = error.to_string(), "a download was cut off");
+    }
+}
+
+pub async fn attributes(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
+    let opened = open(&call, bucket).await?;
+    let (version, object) = (&opened.version, opened.version.object()?);
+    let known = ["ETag", "Checksum", "ObjectParts", "StorageClass", "ObjectSize"];
+    let names =
+        |_, list: &str| list.split(',').map(|name| known.into_iter().find(|known| *known == name.trim())).collect();
+    let wanted: Option<Vec<_>> =
+        call.fields.parse("object-attributes", &format!("choose among {}", known.join(", ")), names)?;
+    let wanted =
+        wanted.ok_or_else(|| Code::InvalidArgument.because("Name the attributes to return in object-attributes."))?;
+    let number = |name| call.fields.parse(name, "give a whole number", |_, value| text::number::<u32>(value));
+    let (after, limit) =
+        (number("part-number-marker")?.unwrap_or(0), number("max-parts")?.unwrap_or(1000).min(MOST_PARTS.into()));
+
+    let mut reply = call.xml("GetObjectAttributesResponse", |xml| {
+        let when = |name| wanted.contains(&name);
+        xml.text_if("ETag", when("ETag").then_some(&object.digests.etag));
+        xml.each("Checksum", object.digests.checksum.as_ref().filter(|_| when("Checksum")), |xml, checksum| {
+            xml.checksum(Some(checksum)).text("ChecksumType", checksum.wire_type())
+        });
+        if let (Shape::Multipart { parts, .. }, true) = (&object.shape, when("ObjectParts")) {
+            let last = after.saturating_add(limit).min(u32::from(*parts));
+            let page = (1..).zip(&opened.content.segments).filter(|(number, _)| after < *number && *number <= last);
+            xml.element("ObjectParts", |xml| {
+                xml.text("PartsCount", parts).text("PartNumberMarker", after).text("NextPartNumberMarker", last);
+                xml.text("MaxParts", limit).text("IsTruncated", last < u32::from(*parts));
+                xml.each("Part", page, |xml, (number, segment)| {
+                    let checksum = segment.part.as_ref().and_then(|part| part.digests.checksum.as_ref());
+                    xml.text("PartNumber", number)
+                        .text("Size", segment.size)
+                        .checksum(checksum.filter(|_| object.digests.checksum.is_some()))
+                })
+            });
+        }
+        xml.text_if("StorageClass", when("StorageClass").then(|| call.dialect.class_name(object.attributes.class)));
+        xml.text_if("ObjectSize", when("ObjectSize").then_some(object.size))
+    });
+    reply.version(bucket, version).set("last-modified", version.modified.http_date());
+    Ok(reply)
+}

@@ -1,0 +1,163 @@
+//! Listing objects, versions and multipart uploads.
+
+use std::borrow::Cow;
+
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
+
+use super::multipart::describe_upload;
+use crate::bucket::{Bucket, ListQuery, Page};
+use crate::error::{Code, Result};
+use crate::protocol::call::Call;
+use crate::protocol::dialect::Dialect;
+use crate::protocol::digests::quoted;
+use crate::protocol::reply::Reply;
+use crate::protocol::xml::Writer;
+use crate::protocol::{grants, text};
+use crate::store::records::{NULL_VERSION, Place, Shape, Version};
+
+const LARGEST_PAGE: usize = 1000;
+
+/// How keys are written in an answer: as they are, or percent-encoded.
+#[derive(Clone, Copy, Default)]
+pub struct Spelling {
+    encoded: bool,
+}
+
+impl Spelling {
+    pub fn of(call: &Call) -> Result<Self> {
+        let kind = call.head.param("encoding-type").filter(|kind| !kind.is_empty());
+        Code::InvalidArgument.unless(kind.is_none_or(|kind| kind == "url"), "The only encoding-type is url.")?;
+        Ok(Self { encoded: kind.is_some() })
+    }
+
+    pub fn spell(self, key: &str) -> Cow<'_, str> {
+        if self.encoded { text::encode_path(key).into() } else { key.into() }
+    }
+
+    pub fn announce(self, xml: &mut Writer) -> &mut Writer {
+        xml.text_if("EncodingType", self.encoded.then_some("url"))
+    }
+}
+
+pub fn page_size(call: &Call, parameter: &str) -> Result<usize> {
+    Ok(call.head.numeric_param::<usize>(parameter)?.map_or(LARGEST_PAGE, |size| size.min(LARGEST_PAGE)))
+}
+
+fn query(call: &Call, size: &str, key_marker: &str, id_marker: Option<&str>) -> Result<ListQuery> {
+    let text = |name| call.head.param(name).unwrap_or_default().to_owned();
+    let (after_key, after_id) = (text(key_marker), id_marker.map(text).filter(|id| !id.is_empty()));
+    let is_id = |id: &String| id == NULL_VERSION || Place::of_id(id).is_some();
+    Code::InvalidArgument.unless(after_id.iter().all(is_id), "The id marker is not one that this server gave out.")?;
+    Ok(ListQuery {
+        prefix: text("prefix"),
+        delimiter: text("delimiter"),
+        after_key,
+        after_id,
+        limit: page_size(call, size)?,
+    })
+}
+
+/// What all three listings say about the page as a whole.
+fn summary<'a, T>(xml: &'a mut Writer, keys: Spelling, query: &ListQuery, page: &Page<T>) -> &'a mut Writer {
+    keys.announce(xml)
+        .text_if("Delimiter", Some(keys.spell(&query.delimiter)).filter(|delimiter| !delimiter.is_empty()));
+    xml.text("IsTruncated", page.next.is_some())
+}
+
+fn prefixes<'a, T>(xml: &'a mut Writer, keys: Spelling, page: &Page<T>) -> &'a mut Writer {
+    xml.each("CommonPrefixes", &page.prefixes, |xml, prefix| xml.text("Prefix", keys.spell(prefix)))
+}
+
+fn entry<'a>(xml: &'a mut Writer, dialect: Dialect, version: &Version, with_owner: bool) -> &'a mut Writer {
+    xml.text("LastModified", version.modified);
+    if let Some(object) = &version.object {
+        xml.text("ETag", quoted(&object.digests.etag)).text("Size", object.size);
+        xml.text("StorageClass", dialect.class_name(object.attributes.class));
+        xml.text_if("Type", matches!(object.shape, Shape::Appendable { .. }).then_some("Appendable"));
+    }
+    xml.each("Owner", with_owner.then_some(&version.owner), |xml, owner| grants::account(xml, dialect, owner))
+}
+
+pub async fn objects(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
+    let kind = call.head.param("list-type");
+    Code::InvalidArgument.unless(matches!(kind, None | Some("1" | "2")), "list-type must be 2, or left out.")?;
+    let (v2, keys) = (kind == Some("2"), Spelling::of(&call)?);
+    let mut query = query(&call, "max-keys", if v2 { "start-after" } else { "marker" }, None)?;
+    let token = call.head.param("continuation-token").filter(|_| v2);
+    if let Some(token) = token.filter(|token| !token.is_empty()) {
+        let key = BASE64_URL_SAFE_NO_PAD.decode(token).ok().and_then(|bytes| String::from_utf8(bytes).ok());
+        query.after_key = key.ok_or_else(|| Code::InvalidArgument.because("The continuation token is not valid."))?;
+    }
+    let page = bucket.list_objects(query.clone()).await?;
+
+    let next = page.next.as_ref().map(|(key, _)| key);
+    let with_owner = !v2 || call.head.param("fetch-owner").is_some_and(|flag| flag.eq_ignore_ascii_case("true"));
+    // Amazon leaves the prefix of a version 1 listing as it is, and its SDKs do not decode it.
+    let prefix = if v2 || call.dialect == Dialect::Obs { keys } else { Spelling::default() }.spell(&query.prefix);
+    Ok(call.xml("ListBucketResult", |xml| {
+        xml.text("Name", &bucket.record.name).text("Prefix", prefix).text("MaxKeys", query.limit);
+        if v2 {
+            xml.text("KeyCount", page.entries.len() + page.prefixes.len()).text_if("ContinuationToken", token);
+            xml.text_if("NextContinuationToken", next.map(|key| BASE64_URL_SAFE_NO_PAD.encode(key)));
+            xml.text_if("StartAfter", call.head.param("start-after").map(|key| keys.spell(key)));
+        } else {
+            xml.text("Marker", keys.spell(&query.after_key)).text_if("NextMarker", next.map(|key| keys.spell(key)));
+        }
+        summary(xml, keys, &query, &page).each("Contents", &page.entries, |xml, version| {
+            entry(xml.text("Key", keys.spell(&version.key)), call.dialect, version, with_owner)
+        });
+        prefixes(xml, keys, &page)
+    }))
+}
+
+/// The markers of a listing that has several entries for a key. `kind` is `VersionId` or `UploadId`.
+fn markers<'a, T>(
+    xml: &'a mut Writer,
+    kind: &str,
+    keys: Spelling,
+    query: &ListQuery,
+    page: &Page<T>,
+) -> &'a mut Writer {
+    xml.text("Prefix", keys.spell(&query.prefix)).text("KeyMarker", keys.spell(&query.after_key));
+    xml.text(&format!("{kind}Marker"), query.after_id.as_deref().unwrap_or_default());
+    if let Some((key, id)) = &page.next {
+        xml.text("NextKeyMarker", keys.spell(key)).text_if(&format!("Next{kind}Marker"), id.as_ref());
+    }
+    summary(xml, keys, query, page)
+}
+
+pub async fn versions(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
+    let (keys, query) = (Spelling::of(&call)?, query(&call, "max-keys", "key-marker", Some("version-id-marker"))?);
+    let has_key = query.after_id.is_none() || !query.after_key.is_empty();
+    Code::InvalidArgument.unless(has_key, "version-id-marker needs a key-marker.")?;
+    let page = bucket.list_versions(query.clone()).await?;
+    Ok(call.xml("ListVersionsResult", |xml| {
+        markers(xml.text("Name", &bucket.record.name).text("MaxKeys", query.limit), "VersionId", keys, &query, &page);
+        for (version, newest) in &page.entries {
+            xml.element(if version.object.is_some() { "Version" } else { "DeleteMarker" }, |xml| {
+                xml.text("Key", keys.spell(&version.key)).text("VersionId", &version.id).text("IsLatest", newest);
+                entry(xml, call.dialect, version, true)
+            });
+        }
+        prefixes(xml, keys, &page)
+    }))
+}
+
+pub async fn uploads(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
+    let (keys, query) = (Spelling::of(&call)?, query(&call, "max-uploads", "key-marker", Some("upload-id-marker"))?);
+    let page = bucket.list_uploads(query.clone()).await?;
+    Ok(call.xml("ListMultipartUploadsResult", |xml| {
+        markers(
+            xml.text("Bucket", &bucket.record.name).text("MaxUploads", query.limit),
+            "UploadId",
+            keys,
+            &query,
+            &page,
+        );
+        xml.each("Upload", &page.entries, |xml, upload| {
+            xml.text("Key", keys.spell(&upload.key)).text("UploadId", &upload.id).text("Initiated", upload.initiated);
+            describe_upload(xml, &call, upload)
+        });
+        prefixes(xml, keys, &page)
+    }))
+}

@@ -1,0 +1,154 @@
+//! Multipart uploads.
+
+use super::listing::{Spelling, page_size};
+use crate::bucket::{Announced, Bucket, Completion, ListedPart, MOST_PARTS};
+use crate::error::{Code, Result};
+use crate::protocol::call::Call;
+use crate::protocol::digests::{self, quoted};
+use crate::protocol::reply::Reply;
+use crate::protocol::xml::{Element, Writer, malformed};
+use crate::protocol::{grants, options, text};
+use crate::store::checksum::{Algorithm, Plan};
+use crate::store::records::{Upload, Version};
+
+pub async fn upload(call: &Call<'_>, bucket: &Bucket) -> Result<Upload> {
+    bucket.upload(&call.head.key, call.head.param("uploadId").unwrap_or_default()).await
+}
+
+pub fn part_number(call: &Call) -> Result<u16> {
+    let number =
+        call.head.param("partNumber").and_then(text::number).filter(|number| (1..=MOST_PARTS).contains(number));
+    number.ok_or_else(|| Code::InvalidArgument.because("partNumber must be from 1 to 10000."))
+}
+
+pub async fn begin(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
+    bucket.check_may_upload(&call.head.key)?;
+    let request = options::new_object(call.head.key.clone(), &call.fields, call.dialect)?;
+    Code::InvalidArgument.unless(request.condition.is_none(), "Send the condition with the completion.")?;
+    let upload = bucket.begin_upload(request, checksum_plan(&call)?).await?;
+
+    let mut reply = call.xml("InitiateMultipartUploadResult", |xml| {
+        let key = Spelling::of(&call).unwrap_or_default();
+        key.announce(xml)
+            .text("Bucket", &bucket.record.name)
+            .text("Key", key.spell(&upload.key))
+            .text("UploadId", &upload.id)
+    });
+    call.describe_encryption(&mut reply, bucket, &upload.attributes);
+    reply.own_if("checksum-algorithm", upload.checksum.map(|plan| plan.algorithm.name()));
+    reply.own_if("checksum-type", upload.checksum.map(|plan| digests::type_name(plan.composite)));
+    Ok(reply)
+}
+
+fn checksum_plan(call: &Call) -> Result<Option<Plan>> {
+    let is_composite =
+        |_, name: &str| [true, false].into_iter().find(|composite| digests::type_name(*composite) == name);
+    let composite = call.fields.parse("checksum-type", "write COMPOSITE or FULL_OBJECT", is_composite)?;
+    let Some(algorithm) = digests::algorithm(&call.fields)? else {
+        return Code::InvalidRequest
+            .unless(composite.is_none(), "A checksum type needs a checksum algorithm.")
+            .map(|()| None);
+    };
+    let composite = composite.unwrap_or(algorithm != Algorithm::Crc64Nvme);
+    Code::InvalidRequest.unless(composite || algorithm.combines(), "Only a CRC can cover a whole multipart object.")?;
+    Ok(Some(Plan { algorithm, composite }))
+}
+
+pub async fn put_part(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
+    let number = part_number(&call)?;
+    let (upload, announced) = (upload(&call, bucket).await?, call.announced()?);
+    let customer_key = options::customer_key(&call.fields, "")?;
+    let _slot = call.endpoint.upload_slot()?;
+    let part = bucket.put_part(&upload, number, customer_key.as_ref(), announced, call.payload).await?;
+
+    let mut reply = call.reply();
+    call.describe_encryption(reply.digests(&part.digests), bucket, &upload.attributes);
+    Ok(reply)
+}
+
+pub async fn complete(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
+    bucket.check_may_upload(&call.head.key)?;
+    // The checksum options here are the object's. Only Content-MD5 is the document's.
+    let announced = Announced { md5: digests::md5(&call.fields)?, ..Announced::default() };
+    let document = call.large_document("CompleteMultipartUpload", &announced).await?;
+    let completion = Completion {
+        parts: document.all("Part").map(listed_part).collect::<Result<_>>()?,
+        size: call.fields.parse("mp-object-size", "give a number of bytes", |_, size| text::number(size))?,
+        crc64: digests::crc64(&call.fields)?,
+        checksum: digests::checksum(&call.fields)?,
+        condition: options::write_condition(&call.fields)?,
+    };
+    drop(document);
+    if completion.parts.is_empty() {
+        return Err(malformed("it lists no parts"));
+    }
+    let id = call.head.param("uploadId").unwrap_or_default();
+    completed(&call, bucket, &bucket.complete_upload(&call.head.key, id, completion).await?)
+}
+
+fn listed_part(part: &Element) -> Result<ListedPart> {
+    let number = part.required("PartNumber")?.parse_text(text::number::<u32>)?;
+    let mut checksum = None;
+    for algorithm in Algorithm::ALL {
+        checksum = checksum.or(part.parsed(&digests::element_name(algorithm), |text| digests::parse(algorithm, text))?);
+    }
+    let number =
+        number.try_into().map_err(|_| Code::InvalidPart.because(format!("Part {number} was not uploaded.")))?;
+    Ok(ListedPart { number, etag: part.required("ETag")?.text.trim().to_owned(), checksum })
+}
+
+fn completed(call: &Call, bucket: &Bucket, version: &Version) -> Result<Reply> {
+    let (digests, key) = (&version.object()?.digests, Spelling::of(call).unwrap_or_default());
+    let mut reply = call.xml("CompleteMultipartUploadResult", |xml| {
+        key.announce(xml).text("Location", call.object_url(&version.key)).text("Bucket", &bucket.record.name);
+        xml.text("Key", key.spell(&version.key))
+            .text("ETag", quoted(&digests.etag))
+            .checksum(digests.checksum.as_ref());
+        xml.text_if("ChecksumType", digests.checksum.as_ref().map(|checksum| checksum.wire_type()))
+    });
+    call.describe_storage(reply.crc64(digests), bucket, version)?;
+    Ok(reply)
+}
+
+pub async fn abort(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
+    bucket.abort_upload(upload(&call, bucket).await?).await?;
+    Ok(call.no_content())
+}
+
+pub async fn list_parts(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
+    let (upload, key) = (upload(&call, bucket).await?, Spelling::of(&call)?);
+    let after = call.head.numeric_param::<u32>("part-number-marker")?.unwrap_or(0);
+    let limit = page_size(&call, "max-parts")?;
+    let mut parts = bucket.parts(&upload, after.try_into().unwrap_or(MOST_PARTS), limit + 1).await?;
+    let truncated = parts.len() > limit;
+    parts.truncate(limit);
+
+    Ok(call.xml("ListPartsResult", |xml| {
+        key.announce(xml)
+            .text("Bucket", &bucket.record.name)
+            .text("Key", key.spell(&upload.key))
+            .text("UploadId", &upload.id);
+        describe_upload(xml, &call, &upload).text("PartNumberMarker", after);
+        xml.text("NextPartNumberMarker", parts.last().map_or(after, |part| part.number.into()));
+        xml.text("MaxParts", limit).text("IsTruncated", truncated);
+        xml.each(
+            "Part",
+            parts.iter().filter_map(|segment| Some((segment, segment.part.as_ref()?))),
+            |xml, (segment, part)| {
+                xml.text("PartNumber", segment.number)
+                    .text("LastModified", part.modified)
+                    .text("ETag", quoted(&part.digests.etag));
+                xml.text("Size", segment.size).checksum(part.digests.checksum.as_ref())
+            },
+        )
+    }))
+}
+
+pub fn describe_upload<'a>(xml: &'a mut Writer, call: &Call, upload: &Upload) -> &'a mut Writer {
+    for role in ["Initiator", "Owner"] {
+        xml.element(role, |xml| grants::account(xml, call.dialect, &upload.owner));
+    }
+    xml.text("StorageClass", call.dialect.class_name(upload.attributes.class));
+    xml.text_if("ChecksumAlgorithm", upload.checksum.map(|plan| plan.algorithm.name()));
+    xml.text_if("ChecksumType", upload.checksum.map(|plan| digests::type_name(plan.composite)))
+}

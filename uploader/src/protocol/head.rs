@@ -1,0 +1,95 @@
+//! A request's line and headers, and the bucket and key that they address.
+
+use std::borrow::Cow;
+
+use http::{HeaderMap, Method, Uri};
+
+use super::text;
+use crate::error::{Code, Result};
+
+const LONGEST_KEY: usize = 1024;
+
+pub struct Head {
+    pub method: Method,
+    pub uri: Uri,
+    pub headers: HeaderMap,
+    /// Decoded, in order.
+    pub query: Vec<(String, Option<String>)>,
+    /// Empty if the request is for the service.
+    pub bucket: String,
+    /// Empty if the request is for the bucket.
+    pub key: String,
+    /// Whether the host name, and not the path, named the bucket.
+    pub virtual_host: bool,
+}
+
+impl Head {
+    pub fn new(parts: http::request::Parts) -> Self {
+        let http::request::Parts { method, uri, headers, .. } = parts;
+        Self { method, uri, headers, query: Vec::new(), bucket: String::new(), key: String::new(), virtual_host: false }
+    }
+
+    /// Works out the bucket, the key and the query.
+    pub fn resolve(&mut self, domains: &[String], is_declared: impl Fn(&str) -> bool) -> Result<()> {
+        let host = self.host_name().to_ascii_lowercase();
+        let under_domain = domains.iter().filter_map(|domain| host.strip_suffix(domain.as_str())?.strip_suffix('.'));
+        // An address such as 127.0.0.1 has no labels, whatever a bucket may be called.
+        let first_label = host.split('.').next().filter(|_| host.parse::<std::net::Ipv4Addr>().is_err());
+        let named = under_domain.filter(|_| !domains.contains(&host)).min_by_key(|bucket| bucket.len());
+        let named = named.or(first_label.filter(|label| is_declared(label)));
+
+        let path =
+            self.uri.path().strip_prefix('/').ok_or_else(|| Code::InvalidUri.because("The path is not absolute."))?;
+        let (bucket, key) = match named {
+            Some(bucket) => (bucket, path),
+            None => path.split_once('/').unwrap_or((path, "")),
+        };
+        (self.virtual_host, self.bucket) = (named.is_some(), text::decode_path(bucket)?);
+        self.query = text::decode_query(self.uri.query().unwrap_or_default())?;
+        self.key = text::decode_path(key)?;
+        Code::InvalidUri.unless(self.key.is_empty() || !self.bucket.is_empty(), "The path names no bucket.")?;
+        // Otherwise `/a%2Fb` would be signed just like the key `b` in the bucket `a`.
+        Code::InvalidBucketName.unless(!self.bucket.contains('/'), "A bucket's name has no slash.")
+    }
+
+    /// `Host` as received, with its port.
+    pub fn host(&self) -> &str {
+        self.headers.get(http::header::HOST).and_then(|host| host.to_str().ok()).unwrap_or_default()
+    }
+
+    pub fn host_name(&self) -> &str {
+        let host = self.host();
+        host.rsplit_once(':').filter(|(_, port)| !port.contains(']')).map_or(host, |(name, _)| name)
+    }
+
+    /// A header's values, trimmed and joined by commas.
+    pub fn header(&self, name: &str) -> Option<Cow<'_, str>> {
+        let values = self.headers.get_all(name).iter().map(|value| text::from_header(value.as_bytes().trim_ascii()));
+        values.reduce(|joined, value| format!("{joined},{value}").into())
+    }
+
+    /// The first parameter of this name, in any case, as signatures match it. Without a value it is empty.
+    pub fn param(&self, name: &str) -> Option<&str> {
+        let (_, value) = self.query.iter().find(|(candidate, _)| candidate.eq_ignore_ascii_case(name))?;
+        Some(value.as_deref().unwrap_or_default())
+    }
+
+    /// A parameter that must be a number, if present.
+    pub fn numeric_param<T: std::str::FromStr>(&self, name: &str) -> Result<Option<T>> {
+        let invalid = || Code::InvalidArgument.because(format!("{name} must be a whole number in range."));
+        self.param(name).map(|value| text::number(value).ok_or_else(invalid)).transpose()
+    }
+
+    /// The spellings of the path that a client may have signed: as received, and freshly encoded.
+    pub fn signed_paths(&self) -> Vec<Cow<'_, str>> {
+        let received = self.uri.path();
+        let encoded = text::decode_path(received).map(|path| text::encode_path(&path).to_string());
+        let other = encoded.ok().filter(|encoded| encoded != received);
+        std::iter::once(received.into()).chain(other.map(Cow::Owned)).collect()
+    }
+}
+
+pub fn check_key(key: &str) -> Result<()> {
+    Code::InvalidArgument.unless(!key.is_empty(), "A key must not be empty.")?;
+    Code::KeyTooLong.unless(key.len() <= LONGEST_KEY, "A key has at most 1,024 bytes of UTF-8.")
+}

@@ -1,0 +1,181 @@
+//! The wire protocol, in both dialects: from an HTTP request to a typed operation on a bucket, and back.
+//!
+//! A request is addressed (`head`), named (`operation`) and authenticated (`signature`). Its handler then
+//! reads the options (`fields`, `options`) and the body (`payload`, `form`, `xml`), and calls `bucket`.
+
+mod call;
+pub mod chunked;
+mod cors;
+pub mod dates;
+mod description;
+pub mod dialect;
+mod digests;
+pub mod failure;
+mod fields;
+pub mod form;
+mod grants;
+mod handlers;
+pub mod head;
+pub mod operation;
+mod options;
+mod payload;
+pub mod presign;
+pub mod range;
+mod reply;
+pub mod signature;
+#[cfg(test)]
+mod splitting_test;
+mod tags;
+pub mod text;
+pub mod xml;
+
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use base64::prelude::{BASE64_STANDARD, Engine as _};
+use http::{Request, Response};
+use hyper::body::Incoming;
+pub use reply::Body;
+use tokio::sync::Semaphore;
+
+use self::call::Call;
+use self::dialect::Dialect;
+use self::head::Head;
+use self::operation::Operation;
+use self::payload::Payload;
+use self::reply::Reply;
+use self::signature::{Verified, Verifier};
+use crate::bucket::Buckets;
+use crate::error::{Code, Error, Result};
+use crate::store::records::BucketRecord;
+use crate::time::Millis;
+
+/// The bytes of XML that all requests together may hold in memory.
+const DOCUMENT_BUDGET: usize = 16 << 20;
+
+pub struct Settings {
+    /// Names under which `BUCKET.DOMAIN` addresses a bucket.
+    pub domains: Vec<String>,
+    pub region: String,
+    pub tls: bool,
+    pub idle_timeout: Duration,
+    pub max_uploads: usize,
+}
+
+pub struct Endpoint {
+    buckets: Arc<Buckets>,
+    settings: Settings,
+    uploads: Semaphore,
+    documents: Semaphore,
+    /// Counts downloads that met damage after their answer had begun, and those that met it before.
+    pub damaged_reads: prometheus_client::metrics::counter::Counter,
+}
+
+/// What became of a request, for the access log and the metrics.
+#[derive(Default)]
+pub struct Trace {
+    pub request_id: String,
+    pub operation: Option<Operation>,
+    pub dialect: Dialect,
+    pub bucket: String,
+    pub key: String,
+    pub access_key: Option<String>,
+    pub received: u64,
+    pub error: Option<Error>,
+}
+
+impl Endpoint {
+    pub fn new(buckets: Arc<Buckets>, settings: Settings) -> Self {
+        let (uploads, documents) = (Semaphore::new(settings.max_uploads), Semaphore::new(DOCUMENT_BUDGET));
+        Self { buckets, settings, uploads, documents, damaged_reads: <_>::default() }
+    }
+
+    pub fn uploads_in_flight(&self) -> usize {
+        self.settings.max_uploads - self.uploads.available_permits()
+    }
+
+    /// Answers a request. An `overloaded` server only says so, though in the request's own dialect.
+    pub async fn handle(&self, request: Request<Incoming>, overloaded: bool) -> (Response<Body>, Trace) {
+        let (parts, body) = request.into_parts();
+        let (mut head, mut payload) = (Head::new(parts), Payload::new(body, self.settings.idle_timeout));
+        let resolved = head.resolve(&self.settings.domains, |name| self.buckets.is_declared(name));
+        let request_id = format!("{:032X}", rand::random::<u128>());
+        let mut trace = Trace { request_id, dialect: signature::dialect(&head), ..Trace::default() };
+
+        let found = if head.bucket.is_empty() { Ok(None) } else { self.buckets.find(&head.bucket).await };
+        let record = found.as_ref().ok().cloned().flatten();
+        let admitted = Code::SlowDown.unless(!overloaded, "The server has too many connections. Try again.");
+        let outcome = match admitted.and(resolved).and(found) {
+            Ok(record) => self.serve(&head, &mut payload, record, &mut trace).await,
+            Err(error) => Err(error),
+        };
+        let mut reply = outcome.unwrap_or_else(|error| {
+            self.damaged_reads.inc_by((error.code == Code::Damaged).into());
+            failure::reply(trace.error.insert(error), trace.dialect, head.uri.path(), &trace.request_id)
+        });
+
+        cors::decorate(&mut reply, &head, record.as_ref().map_or(&[], |record| &record.settings.cors));
+        reply.set("server", "OBS").own("request-id", &trace.request_id).own("id-2", host_id());
+        // A client that got a final answer where it awaited 100 Continue mistakes the next one on the connection.
+        let never_continued = head.headers.contains_key(http::header::EXPECT) && payload.received == 0;
+        if overloaded || never_continued || !payload.is_consumed() {
+            reply.set("connection", "close");
+        }
+        (trace.received, trace.bucket) = (payload.received, head.bucket);
+        if trace.key.is_empty() {
+            trace.key = head.key;
+        }
+        let mut response = Response::new(reply.body);
+        (*response.status_mut(), *response.headers_mut()) = (reply.status, reply.headers);
+        (response, trace)
+    }
+
+    async fn serve(
+        &self,
+        head: &Head,
+        payload: &mut Payload,
+        record: Option<Arc<BucketRecord>>,
+        trace: &mut Trace,
+    ) -> Result<Reply> {
+        let mut operation = *trace.operation.insert(Operation::of(head)?);
+        let mut reply = Reply::new(trace.dialect);
+        match operation {
+            // Also for a bucket that does not exist: the SDKs would pass a 404 off as the real call's answer.
+            Operation::ApiVersion => {
+                reply.set("x-obs-api", "3.0");
+                return Ok(reply);
+            }
+            Operation::Preflight => {
+                return cors::check_preflight(head, record.as_ref().map_or(&[], |record| &record.settings.cors))
+                    .map(|()| reply);
+            }
+            _ => {}
+        }
+
+        let keys = |id: &str| self.buckets.access_key(id);
+        let Verified { caller, fields, chain, signed_host } =
+            Verifier { keys: &keys, now: Millis::now() }.verify(head)?;
+        if signed_host {
+            // Otherwise a signature for the bucket `photos.backup` would also open `photos`, by that host name.
+            let is_ambiguous = self.buckets.find(head.host_name()).await?.is_some();
+            Code::SignatureDoesNotMatch.unless(!is_ambiguous, "The signature is for another bucket.")?;
+        }
+        trace.access_key = caller.key_id().map(str::to_owned);
+        if fields.option("copy-source").is_some() {
+            operation = *trace.operation.insert(operation.with_copy_source()?);
+        }
+        if !head.key.is_empty() {
+            head::check_key(&head.key)?;
+        }
+        options::refuse_unsupported(&fields)?;
+        payload.prepare(&fields, chain)?;
+        let call = Call { endpoint: self, head, dialect: trace.dialect, fields, payload };
+        handlers::dispatch(operation, call, record, caller, trace).await
+    }
+}
+
+/// Tells this process from others behind the same Service.
+fn host_id() -> &'static str {
+    static ID: LazyLock<String> = LazyLock::new(|| BASE64_STANDARD.encode(rand::random::<[u8; 48]>()));
+    &ID
+}

@@ -1,0 +1,135 @@
+//! A request's body, with its framing removed and its SHA-256 checked.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use http_body_util::BodyExt as _;
+use hyper::body::{Body as _, Incoming};
+use sha2::{Digest as _, Sha256};
+
+use super::chunked::Decoder;
+use super::fields::{Field, Fields};
+use super::signature::v4::{Chain, UNSIGNED_PAYLOAD};
+use super::{digests, text};
+use crate::bucket::{Source, Trailing};
+use crate::error::{Code, Result};
+
+pub struct Payload {
+    body: Incoming,
+    idle_timeout: Duration,
+    /// Bytes taken off the wire.
+    pub received: u64,
+    /// The size once decoded, where the request gives it.
+    pub size: Option<u64>,
+    ended: bool,
+    sha256: Option<Box<(Sha256, Vec<u8>)>>,
+    decoder: Option<Box<Decoder>>,
+    announced_trailer: Option<Field>,
+    trailers: Fields,
+}
+
+impl Payload {
+    pub fn new(body: Incoming, idle_timeout: Duration) -> Self {
+        Self {
+            size: body.size_hint().exact(),
+            body,
+            idle_timeout,
+            received: 0,
+            ended: false,
+            sha256: None,
+            decoder: None,
+            announced_trailer: None,
+            trailers: Fields::default(),
+        }
+    }
+
+    /// Sets up the decoding and the checks that the request's options ask for.
+    pub fn prepare(&mut self, fields: &Fields, chain: Option<Chain>) -> Result<()> {
+        self.announced_trailer = fields.option_value("trailer").map(|name| Field::new(name, ""));
+        let Some(field) = fields.option("content-sha256") else { return Ok(()) };
+        let chain = match field.value.as_str() {
+            UNSIGNED_PAYLOAD => return Ok(()),
+            "STREAMING-UNSIGNED-PAYLOAD-TRAILER" => None,
+            "STREAMING-AWS4-HMAC-SHA256-PAYLOAD" | "STREAMING-AWS4-HMAC-SHA256-PAYLOAD-TRAILER" => {
+                Some(chain.ok_or_else(|| field.invalid("signed chunks need a V4 Authorization header"))?)
+            }
+            other if other.starts_with("STREAMING-") => {
+                return Err(field.refuse(Code::NotImplemented, "this kind of streaming is not implemented"));
+            }
+            _ => {
+                let digest = |_, text: &str| hex::decode(text).ok().filter(|digest| digest.len() == 32);
+                let expected = field.parse("give the body's SHA-256 in hexadecimal, or UNSIGNED-PAYLOAD", digest)?;
+                self.sha256 = Some(Box::new((Sha256::new(), expected)));
+                return Ok(());
+            }
+        };
+        self.decoder = Some(Box::new(Decoder::new(chain)));
+        self.size = fields.parse("decoded-content-length", "give a number of bytes", |_, size| text::number(size))?;
+        Ok(())
+    }
+
+    /// Whether nothing of the body is left on the connection.
+    pub fn is_consumed(&self) -> bool {
+        self.ended || self.body.is_end_stream()
+    }
+
+    async fn next_on_wire(&mut self) -> Result<Option<Bytes>> {
+        while !self.is_consumed() {
+            let frame = tokio::time::timeout(self.idle_timeout, self.body.frame()).await;
+            let frame = frame.map_err(|_| Code::RequestTimeout.because("The body stopped arriving."))?;
+            let frame = frame.transpose().map_err(|_| Code::IncompleteBody.because("The body ended early."))?;
+            match frame.map(hyper::body::Frame::into_data) {
+                Some(Ok(data)) => {
+                    self.received += data.len() as u64;
+                    return Ok(Some(data));
+                }
+                Some(Err(frame)) => {
+                    for (name, value) in frame.trailers_ref().into_iter().flatten() {
+                        self.trailers.add(Field::new(name.as_str(), text::from_header(value.as_bytes())))?;
+                    }
+                }
+                None => self.ended = true,
+            }
+        }
+        Ok(None)
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        for (name, value) in self.decoder.take().map(|decoder| decoder.finish()).transpose()?.into_iter().flatten() {
+            self.trailers.add(Field::new(&name, value))?;
+        }
+        let matches = self.sha256.take().is_none_or(|state| state.0.finalize().as_slice() == state.1);
+        Code::ContentSha256Mismatch.unless(matches, "The content-sha256 does not match the body.")
+    }
+}
+
+impl Source for Payload {
+    async fn next(&mut self) -> Result<Option<Bytes>> {
+        loop {
+            if let Some(data) = self.decoder.as_mut().map(|decoder| decoder.next()).transpose()?.flatten() {
+                return Ok(Some(data));
+            }
+            let Some(data) = self.next_on_wire().await? else { return self.finish().map(|()| None) };
+            if let Some(state) = &mut self.sha256 {
+                state.0.update(&data);
+            }
+            match &mut self.decoder {
+                Some(decoder) => decoder.feed(data),
+                None => return Ok(Some(data)),
+            }
+        }
+    }
+
+    fn trailing(&mut self) -> Result<Trailing> {
+        let is_announced =
+            |field: &&Field| self.announced_trailer.as_ref().is_some_and(|name| name.is_named_like(field));
+        let (announced, others): (Vec<_>, Vec<_>) = self.trailers.options().partition(is_announced);
+        Code::InvalidRequest.unless(others.is_empty(), "A trailer was not announced, so it could not be checked.")?;
+        let arrived = self.announced_trailer.is_none() || !announced.is_empty();
+        Code::IncompleteBody.unless(arrived, "The announced trailer did not arrive.")?;
+        Ok(Trailing {
+            crc64: digests::crc64(&self.trailers)?,
+            checksum: digests::checksum(&self.trailers)?.map(|checksum| checksum.value),
+        })
+    }
+}

@@ -1,0 +1,69 @@
+//! A form's signature, which covers its policy. The policy in turn covers the fields.
+
+use super::{Verifier, v2, v4};
+use crate::bucket::Caller;
+use crate::error::{Code, Result};
+use crate::protocol::dialect::Dialect;
+use crate::protocol::fields::Fields;
+
+const NATIVE_MARKERS: [&str; 3] = ["token", "accesskeyid", "obsaccesskeyid"];
+
+/// The dialect of the form's credential, or failing that of its fields. `None` if nothing tells.
+pub fn form_dialect(fields: &Fields) -> Option<Dialect> {
+    if NATIVE_MARKERS.iter().any(|name| fields.plain(name).is_some()) {
+        return Some(Dialect::Obs);
+    }
+    let is_s3 = fields.plain("awsaccesskeyid").is_some() || fields.options().any(|f| f.dialect == Some(Dialect::S3));
+    is_s3.then_some(Dialect::S3)
+}
+
+/// Returns who signed the form and the policy, still in Base64, or `None` for a form with no credential.
+pub fn verify_form<'a>(
+    verifier: &Verifier,
+    fields: &'a Fields,
+    token_header: Option<&str>,
+) -> Result<Option<(Caller, &'a str)>> {
+    let incomplete =
+        || Code::InvalidArgument.because("A signed form needs an access key's id, a policy and a signature.");
+    let mut ids =
+        ["accesskeyid", "obsaccesskeyid", "awsaccesskeyid"].into_iter().filter_map(|name| fields.plain_value(name));
+    let policy = fields.plain("policy").map(|field| field.value.as_str());
+    let v2_parts = match fields.plain_value("token") {
+        Some(token) => {
+            let mut parts = token.splitn(3, ':');
+            (parts.next(), parts.next(), parts.next())
+        }
+        None => {
+            let id = ids.next();
+            Code::InvalidArgument.unless(ids.next().is_none(), "The form gives the access key's id twice.")?;
+            (id, fields.plain_value("signature"), policy)
+        }
+    };
+    let v4_parts = ["algorithm", "credential", "signature"].map(|name| fields.option_value(name));
+
+    let (key, expected, signature, policy) = match (v2_parts, v4_parts) {
+        ((None, None, None), [None, None, None]) => return Ok(None),
+        ((Some(id), Some(signature), Some(policy)), [None, None, None]) => {
+            let key = verifier.key(id)?;
+            let expected = v2::sign(&key.secret, policy);
+            (key, expected, signature, policy)
+        }
+        // The OBS Python SDK gives its caller no algorithm to send, and there is only one.
+        ((None, None, Some(policy)), [None | Some(v4::ALGORITHM), Some(credential), Some(signature)]) => {
+            let (id, scope) = v4::split_credential(credential)?;
+            fields.option("date").ok_or_else(incomplete)?;
+            let key = verifier.key(id)?;
+            let expected = v4::Signer::new(&key.secret, scope).sign(policy);
+            (key, expected, signature, policy)
+        }
+        ((Some(_), ..), [_, Some(_), _]) => {
+            return Err(Code::InvalidArgument.because("A form may carry only one credential."));
+        }
+        _ => return Err(incomplete()),
+    };
+    if !super::same(&expected, signature) {
+        return Err(super::mismatch(policy));
+    }
+    super::check_token(&key, fields.option_value("security-token").or(token_header))?;
+    Ok(Some((Caller(Some(key)), policy)))
+}

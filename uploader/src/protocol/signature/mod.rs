@@ -1,0 +1,181 @@
+//! Finds out who sent a request. A credential that fails is refused, and never taken for anonymous.
+
+mod form;
+pub mod v2;
+pub mod v4;
+#[cfg(test)]
+mod vectors_test;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use form::{form_dialect, verify_form};
+use stowage_crds::config::AccessKey;
+use subtle::ConstantTimeEq as _;
+
+use super::dialect::Dialect;
+use super::fields::{Field, Fields};
+use super::head::Head;
+use super::text;
+use crate::bucket::Caller;
+use crate::error::{Code, Error, Result};
+use crate::time::Millis;
+
+const LARGEST_SKEW: Duration = Duration::from_mins(15);
+
+/// What verifying needs to know of the world.
+pub struct Verifier<'a> {
+    pub keys: &'a (dyn Fn(&str) -> Option<Arc<AccessKey>> + Sync),
+    pub now: Millis,
+}
+
+#[derive(Default)]
+pub struct Verified {
+    pub caller: Caller,
+    /// The headers, and those query parameters that act as headers and that the signature covers.
+    pub fields: Fields,
+    /// Continues a V4 header's signature through the chunks of its body.
+    pub chain: Option<v4::Chain>,
+    /// Whether the signature named the host, as a custom domain, where it would name the bucket.
+    pub signed_host: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Scheme {
+    /// OBS's own signature is V2 under another prefix.
+    V2(Dialect),
+    V4,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Carrier {
+    Header,
+    Url,
+}
+
+/// Every credential that the request shows signs of.
+fn credentials(head: &Head) -> impl Iterator<Item = (Option<Scheme>, Carrier)> {
+    let in_headers = head.headers.get_all(http::header::AUTHORIZATION).iter().map(|value| {
+        let scheme = match value.as_bytes().split(|byte| *byte == b' ').next() {
+            Some(b"OBS") => Some(Scheme::V2(Dialect::Obs)),
+            Some(b"AWS") => Some(Scheme::V2(Dialect::S3)),
+            Some(word) if word == v4::ALGORITHM.as_bytes() => Some(Scheme::V4),
+            _ => None,
+        };
+        (scheme, Carrier::Header)
+    });
+    let markers: [(&[&str], _); 3] = [
+        (&["AccessKeyId"], Scheme::V2(Dialect::Obs)),
+        (&["AWSAccessKeyId"], Scheme::V2(Dialect::S3)),
+        (&["X-Amz-Algorithm", "X-Amz-Credential", "X-Amz-Signature"], Scheme::V4),
+    ];
+    let in_url = markers.into_iter().filter(|(names, _)| names.iter().any(|name| head.param(name).is_some()));
+    in_headers.chain(in_url.map(|(_, scheme)| (Some(scheme), Carrier::Url)))
+}
+
+/// The dialect that the request's credential, or failing that its headers, is written in.
+pub fn dialect(head: &Head) -> Dialect {
+    match credentials(head).next() {
+        Some((Some(Scheme::V2(dialect)), _)) => dialect,
+        Some((Some(Scheme::V4), _)) => Dialect::S3,
+        _ if head.headers.keys().any(|name| name.as_str().starts_with(Dialect::S3.prefix())) => Dialect::S3,
+        _ => Dialect::Obs,
+    }
+}
+
+impl Verifier<'_> {
+    pub fn verify(&self, head: &Head) -> Result<Verified> {
+        let mut credentials = credentials(head);
+        let verified = match (credentials.next(), credentials.next()) {
+            (_, Some(_)) => return Err(Code::InvalidArgument.because("A request may carry only one credential.")),
+            (Some((None, _)), _) => return Err(Code::InvalidArgument.because("Unsupported Authorization Type")),
+            (Some((Some(Scheme::V2(dialect)), carrier)), _) => v2::verify(self, head, dialect, carrier)?,
+            (Some((Some(Scheme::V4), carrier)), _) => v4::verify(self, head, carrier)?,
+            (None, _) => {
+                Code::InvalidArgument
+                    .unless(head.param("Signature").is_none(), "The signed URL names no access key.")?;
+                Verified { fields: fields(head, query_options(head))?, ..Verified::default() }
+            }
+        };
+        if let Some(key) = &verified.caller.0 {
+            check_token(key, verified.fields.option_value("security-token"))?;
+        }
+        Ok(verified)
+    }
+
+    fn key(&self, id: &str) -> Result<Arc<AccessKey>> {
+        (self.keys)(id).ok_or_else(|| Code::InvalidAccessKeyId.because("No access key has this id."))
+    }
+
+    fn check_skew(&self, signed_at: Option<Millis>) -> Result<Millis> {
+        let signed_at = signed_at.ok_or_else(|| Code::AccessDenied.because("A signed request needs a valid date."))?;
+        if signed_at <= self.now.plus(LARGEST_SKEW) && self.now <= signed_at.plus(LARGEST_SKEW) {
+            return Ok(signed_at);
+        }
+        let error = Code::RequestTimeTooSkewed.because("The request's time is more than 15 minutes from the server's.");
+        Err(error.detail("RequestTime", signed_at.to_string()).detail("ServerTime", self.now.to_string()))
+    }
+
+    fn check_expiry(&self, expires: Millis) -> Result<()> {
+        if self.now <= expires {
+            return Ok(());
+        }
+        let error = Code::AccessDenied.because("The signed URL has expired.");
+        Err(error.detail("Expires", expires.to_string()).detail("ServerTime", self.now.to_string()))
+    }
+}
+
+fn check_token(key: &AccessKey, sent: Option<&str>) -> Result<()> {
+    let expected = key.security_token.as_ref().map_or("", |token| token.expose());
+    let matches = same(expected, sent.unwrap_or_default());
+    Code::InvalidSecurity.unless(matches, "The security token is missing, or is not this access key's.")
+}
+
+fn same(expected: &str, sent: &str) -> bool {
+    expected.as_bytes().ct_eq(sent.as_bytes()).into()
+}
+
+fn mismatch(string_to_sign: &str) -> Error {
+    let advice = "The signature does not match. Compare StringToSign with what the client signed.";
+    Code::SignatureDoesNotMatch.because(advice).detail("StringToSign", string_to_sign)
+}
+
+/// The query parameters with either dialect's prefix. Of a repeated name only the first counts.
+fn query_options(head: &Head) -> Vec<Field> {
+    let mut options: Vec<Field> = Vec::new();
+    for (name, value) in head.query.iter().filter(|(name, _)| name.starts_with(['x', 'X'])) {
+        let field = Field::new(name, value.as_deref().unwrap_or_default());
+        if field.dialect.is_some() && !options.iter().any(|earlier| earlier.is_named_like(&field)) {
+            options.push(field);
+        }
+    }
+    options
+}
+
+fn fields(head: &Head, from_query: Vec<Field>) -> Result<Fields> {
+    let mut fields = Fields(from_query);
+    for field in &fields.0 {
+        let is_header = http::HeaderName::try_from(&field.name).is_ok() && text::fits_header(&field.value);
+        if !is_header {
+            return Err(field.invalid("it could not be sent as a header"));
+        }
+    }
+    for name in head.headers.keys() {
+        let field = Field::new(name.as_str(), head.header(name.as_str()).unwrap_or_default());
+        // A signed Content-Type in the query outranks the one that an HTTP library adds by itself.
+        if field.dialect.is_some() || fields.plain(&field.name).is_none() {
+            fields.add(field)?;
+        }
+    }
+    Ok(fields)
+}
+
+/// Refuses an option that the signature does not cover, since anyone could have added it.
+fn unsigned(name: &str, code: Code) -> Error {
+    code.because(format!("The signature does not cover {name}. Sign it, with the prefix of the request's dialect."))
+}
+
+/// The OBS SDKs send this one unsigned when they speak S3. A URL is for others to use, and gets no such trust.
+fn is_tolerated(name: &str, carrier: Carrier) -> bool {
+    name == "x-obs-expires" && carrier == Carrier::Header
+}

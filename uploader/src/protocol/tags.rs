@@ -1,0 +1,45 @@
+//! Tags, of objects and of buckets.
+
+use super::fields::Fields;
+use super::text;
+use super::xml::{Element, Writer};
+use crate::error::{Code, Result};
+use crate::store::records::Pairs;
+
+pub const MOST_ON_OBJECT: usize = 10;
+pub const MOST_ON_BUCKET: usize = 50;
+
+/// A header gives tags as a query string, and a form's `tagging` field as XML.
+pub fn from_fields(fields: &Fields) -> Result<Pairs> {
+    if let Some(query) = fields.option_value("tagging") {
+        let pairs = text::decode_query(query)?.into_iter().map(|(key, value)| (key, value.unwrap_or_default()));
+        return collect(pairs, MOST_ON_OBJECT);
+    }
+    match fields.plain_value("tagging") {
+        Some(document) => from_xml(&Element::parse(document.as_bytes(), "Tagging")?, MOST_ON_OBJECT),
+        None => Ok(Pairs::new()),
+    }
+}
+
+pub fn from_xml(tagging: &Element, most: usize) -> Result<Pairs> {
+    let pair = |tag: &Element| {
+        Ok((tag.required("Key")?.text.clone(), tag.child("Value").map(|v| v.text.clone()).unwrap_or_default()))
+    };
+    collect(tagging.required("TagSet")?.all("Tag").map(pair).collect::<Result<Vec<_>>>()?, most)
+}
+
+pub fn write<'a>(xml: &'a mut Writer, tags: &Pairs) -> &'a mut Writer {
+    xml.element("TagSet", |xml| xml.each("Tag", tags, |xml, (key, value)| xml.text("Key", key).text("Value", value)))
+}
+
+fn collect(pairs: impl IntoIterator<Item = (String, String)>, most: usize) -> Result<Pairs> {
+    let mut tags = Pairs::new();
+    for (key, value) in pairs {
+        let fits = (1..=128).contains(&key.chars().count()) && value.chars().count() <= 256;
+        Code::InvalidTag.unless(fits, "A tag's key has 1 to 128 characters, and its value at most 256.")?;
+        Code::InvalidTag
+            .unless(text::fits_header(&key) && text::fits_header(&value), "A tag holds a control character.")?;
+        Code::InvalidTag.unless(tags.insert(key, value).is_none(), "Two tags have the same key.")?;
+    }
+    if tags.len() > most { Err(Code::InvalidTag.because(format!("Give at most {most} tags."))) } else { Ok(tags) }
+}

@@ -1,0 +1,83 @@
+//! The encodings that text travels in.
+
+use std::borrow::Cow;
+
+use base64::prelude::{BASE64_STANDARD, Engine as _};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, PercentEncode, percent_decode_str, utf8_percent_encode};
+
+use crate::error::{Code, Result};
+
+const COMPONENT: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
+const PATH: &AsciiSet = &COMPONENT.remove(b'/');
+
+pub fn encode_component(text: &str) -> PercentEncode<'_> {
+    utf8_percent_encode(text, COMPONENT)
+}
+
+/// As [`encode_component`], but leaves `/`.
+pub fn encode_path(text: &str) -> PercentEncode<'_> {
+    utf8_percent_encode(text, PATH)
+}
+
+pub fn decode_path(text: &str) -> Result<String> {
+    let decoded = percent_decode_str(text).decode_utf8().map(Cow::into_owned);
+    decoded.map_err(|_| Code::InvalidUri.because("The URL does not decode to UTF-8."))
+}
+
+/// As [`decode_path`], but `+` is a space.
+pub fn decode_component(text: &str) -> Result<String> {
+    if text.contains('+') { decode_path(&text.replace('+', " ")) } else { decode_path(text) }
+}
+
+/// Decodes `a=1&b`, in order. A name without `=` has no value.
+pub fn decode_query(query: &str) -> Result<Vec<(String, Option<String>)>> {
+    let decode = |pair: &str| match pair.split_once('=') {
+        Some((name, value)) => Ok((decode_component(name)?, Some(decode_component(value)?))),
+        None => Ok((decode_component(pair)?, None)),
+    };
+    query.split('&').filter(|pair| !pair.is_empty()).map(decode).collect()
+}
+
+/// A header's bytes as text: UTF-8 where they are that, and otherwise Latin-1, as HTTP libraries write them.
+pub fn from_header(bytes: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(bytes).map_or_else(|_| bytes.iter().copied().map(char::from).collect(), Cow::Borrowed)
+}
+
+/// Whether `text` can be a header's value as it is.
+pub fn fits_header(text: &str) -> bool {
+    !text.bytes().any(|byte| byte.is_ascii_control() && byte != b'\t')
+}
+
+/// Leaves printable ASCII alone, and writes anything else as an RFC 2047 word.
+pub fn encode_word(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() && fits_header(text) {
+        return text.into();
+    }
+    format!("=?UTF-8?B?{}?=", BASE64_STANDARD.encode(text)).into()
+}
+
+/// Decodes a value that consists of RFC 2047 words. Any other is returned as it is.
+pub fn decode_words(text: &str) -> Cow<'_, str> {
+    let words: Option<Vec<_>> = text.split_ascii_whitespace().map(decode_word).collect();
+    words.and_then(|words| String::from_utf8(words.concat()).ok()).map_or(text.into(), Cow::Owned)
+}
+
+fn decode_word(word: &str) -> Option<Vec<u8>> {
+    let mut parts = word.strip_prefix("=?")?.strip_suffix("?=")?.splitn(3, '?');
+    let (charset, encoding, content) = (parts.next()?, parts.next()?, parts.next()?);
+    let bytes: Vec<u8> = match encoding {
+        "B" | "b" => BASE64_STANDARD.decode(content).ok()?,
+        "Q" | "q" => percent_decode_str(&content.replace('%', "%25").replace('_', " ").replace('=', "%")).collect(),
+        _ => return None,
+    };
+    match charset.to_ascii_lowercase().as_str() {
+        "utf-8" | "us-ascii" => Some(bytes),
+        "iso-8859-1" => Some(bytes.into_iter().map(char::from).collect::<String>().into_bytes()),
+        _ => None,
+    }
+}
+
+/// Decimal digits and nothing else: no sign, no spaces.
+pub fn number<T: std::str::FromStr>(text: &str) -> Option<T> {
+    text.bytes().all(|byte| byte.is_ascii_digit()).then(|| text.parse().ok())?
+}

@@ -1,0 +1,105 @@
+//! Prometheus metrics.
+
+use std::time::Duration;
+
+use prometheus_client::encoding::EncodeLabelSet;
+use prometheus_client::encoding::text::{encode, encode_registry};
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::Registry;
+use stowage_crds::report::Report;
+
+use crate::protocol::operation::Operation;
+use crate::protocol::{Endpoint, Trace};
+use crate::store::Capacity;
+
+#[derive(Clone, Debug, Hash, PartialEq, Eq, EncodeLabelSet)]
+struct Outcome {
+    operation: &'static str,
+    status: u16,
+    dialect: &'static str,
+}
+
+type Durations = Family<[(&'static str, &'static str); 1], Histogram, fn() -> Histogram>;
+
+pub struct Metrics {
+    registry: Registry,
+    requests: Family<Outcome, Counter>,
+    durations: Durations,
+    received: Counter,
+    sent: Counter,
+}
+
+impl Metrics {
+    pub fn new(mut registry: Registry, endpoint: &Endpoint) -> Self {
+        let durations = Durations::new_with_constructor(|| Histogram::new(exponential_buckets(0.001, 4.0, 9)));
+        for operation in Operation::ALL {
+            drop(durations.get_or_create(&[("operation", operation.name())]));
+        }
+        let (requests, received, sent) = (Family::default(), Counter::default(), Counter::default());
+        registry.register("requests", "Answered requests", requests.clone());
+        registry.register("request_duration_seconds", "Time until an answer's headers", durations.clone());
+        registry.register("received_bytes", "Bytes of request bodies", received.clone());
+        registry.register("sent_bytes", "Bytes of the response bodies that were begun", sent.clone());
+        registry.register("damaged_reads", "Requests that met damaged data", endpoint.damaged_reads.clone());
+        Self { registry, requests, durations, received, sent }
+    }
+
+    pub fn count(&self, trace: &Trace, status: u16, sent: u64, duration: Duration) {
+        let operation = trace.operation.map(Operation::name);
+        self.requests
+            .get_or_create(&Outcome {
+                operation: operation.unwrap_or("Unknown"),
+                status,
+                dialect: trace.dialect.name(),
+            })
+            .inc();
+        if let Some(operation) = operation {
+            self.durations.get_or_create(&[("operation", operation)]).observe(duration.as_secs_f64());
+        }
+        self.received.inc_by(trace.received);
+        self.sent.inc_by(sent);
+    }
+
+    pub fn render(&self, report: &Report, capacity: Capacity, uploads: usize) -> String {
+        let mut text = String::new();
+        // Writing to a string cannot fail.
+        let _ = encode_registry(&mut text, &self.registry)
+            .and_then(|()| encode(&mut text, &state(report, capacity, uploads)));
+        text
+    }
+}
+
+/// The metrics that are read afresh for each scrape, so that a deleted bucket leaves none behind.
+fn state(report: &Report, capacity: Capacity, uploads: usize) -> Registry {
+    let mut registry = Registry::with_prefix("stowage");
+    for (name, help, value) in [
+        ("uploads_in_flight", "Uploads being received", uploads as u64),
+        ("volume_free_bytes", "Free space on the main volume", capacity.free),
+        ("volume_size_bytes", "Size of the main volume", capacity.total),
+        ("config_valid", "Whether the newest configuration is the one in use", report.config_error.is_none().into()),
+        ("catalog_up", "Whether the catalog can be read", report.catalog_error.is_none().into()),
+    ] {
+        registry.register(name, help, ConstGauge::new(value.cast_signed()));
+    }
+
+    let [objects, bytes, backlog] = [(); 3].map(|()| Family::<Vec<(&str, String)>, Gauge>::default());
+    let dropped = Family::<Vec<(&str, String)>, Counter>::default();
+    for bucket in &report.buckets {
+        let labels = vec![("bucket", bucket.name.clone())];
+        objects.get_or_create(&labels).set(bucket.objects.cast_signed());
+        bytes.get_or_create(&labels).set(bucket.bytes.cast_signed());
+        for receiver in &bucket.notifications {
+            let labels = [labels.clone(), vec![("receiver", receiver.name.clone())]].concat();
+            backlog.get_or_create(&labels).set(receiver.pending.cast_signed());
+            dropped.get_or_create(&labels).inc_by(receiver.dropped);
+        }
+    }
+    registry.register("objects", "Stored versions, without delete markers", objects);
+    registry.register("stored_bytes", "Size of all versions and unfinished multipart uploads", bytes);
+    registry.register("notification_backlog", "Events waiting for delivery", backlog);
+    registry.register("notifications_dropped", "Events given up because the backlog was full", dropped);
+    registry
+}

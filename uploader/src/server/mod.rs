@@ -1,0 +1,138 @@
+//! Listens, keeps the configuration current, and shuts down without dropping an upload.
+
+mod admin;
+mod connection;
+mod metrics;
+mod reload;
+mod tls;
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context as _, Result};
+use parking_lot::Mutex;
+use prometheus_client::registry::Registry;
+use stowage_crds::config::Config;
+pub use tls::TlsFiles;
+use tokio::net::{TcpListener, TcpSocket};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use self::metrics::Metrics;
+use self::tls::Tls;
+use crate::bucket::Buckets;
+use crate::config;
+use crate::protocol::{self, Endpoint};
+use crate::store::Store;
+
+/// Connections beyond the limit are accepted only to be told so, and this many of them at a time.
+const MOST_REFUSALS: usize = 256;
+
+pub struct Options {
+    pub config: PathBuf,
+    pub tls: Option<TlsFiles>,
+    pub protocol: protocol::Settings,
+    pub max_connections: usize,
+    pub drain_delay: Duration,
+    pub drain_timeout: Duration,
+}
+
+/// What every connection and background task shares.
+struct Server {
+    endpoint: Endpoint,
+    buckets: Arc<Buckets>,
+    metrics: Metrics,
+    tls: Option<Tls>,
+    idle_timeout: Duration,
+    /// Why the newest configuration file was refused.
+    config_error: Mutex<Option<String>>,
+    /// A signal has come: clients are asked to reconnect elsewhere.
+    leaving: CancellationToken,
+    /// No more requests are taken.
+    closing: CancellationToken,
+}
+
+pub fn bind(address: SocketAddr, flag: &str) -> Result<TcpListener> {
+    let bind = || {
+        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        socket.set_reuseaddr(true)?;
+        socket.bind(address)?;
+        socket.listen(4096)
+    };
+    bind().with_context(|| format!("cannot listen on {address}; choose another address with {flag}"))
+}
+
+/// Serves until SIGTERM or SIGINT. `on_ready` is called once requests are being answered.
+pub async fn serve(
+    store: Arc<Store>,
+    listeners: [TcpListener; 2],
+    options: Options,
+    on_ready: impl FnOnce(&Config),
+) -> Result<()> {
+    let Options { config: path, tls, protocol, max_connections, drain_delay, drain_timeout } = options;
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let text = config::read(&path)?;
+    let (config, tls) = (config::parse(&path, &text)?, tls.map(Tls::load).transpose()?);
+    let mut registry = Registry::with_prefix("stowage");
+    let buckets = Buckets::new(store.clone(), &mut registry);
+    buckets.configure(config.clone()).await.context("cannot record the declared buckets")?;
+
+    let (idle_timeout, endpoint) = (protocol.idle_timeout, Endpoint::new(buckets.clone(), protocol));
+    let server = Arc::new(Server {
+        metrics: Metrics::new(registry, &endpoint),
+        endpoint,
+        buckets: buckets.clone(),
+        tls,
+        idle_timeout,
+        config_error: Mutex::default(),
+        leaving: CancellationToken::new(),
+        closing: CancellationToken::new(),
+    });
+    let [listener, admin_listener] = listeners;
+    let (address, admin) = (listener.local_addr()?.to_string(), admin_listener.local_addr()?.to_string());
+    tokio::spawn(admin::serve(admin_listener, server.clone()));
+    tokio::spawn(reload::keep_current(server.clone(), path, text));
+    let housekeeping = tokio::spawn(buckets.keep_house());
+    let connections = TaskTracker::new();
+    let accepting = tokio::spawn(accept(listener, server.clone(), connections.clone(), max_connections));
+    on_ready(&config);
+    tracing::info!(address, admin, "listening");
+
+    tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
+    tracing::info!(uploads = server.endpoint.uploads_in_flight(), "draining");
+    let drain = async {
+        server.leaving.cancel();
+        tokio::time::sleep(drain_delay).await;
+        server.closing.cancel();
+        let _ = accepting.await;
+        connections.close();
+        tokio::time::timeout(drain_timeout, connections.wait()).await.is_ok()
+    };
+    let drained = tokio::select! { drained = drain => drained, _ = interrupt.recv() => false };
+    if !drained {
+        tracing::warn!(connections = connections.len(), "cutting off the requests that have not finished");
+    }
+    housekeeping.abort();
+    // If this fails, the other servers find out by the missing heartbeats.
+    let _ = tokio::time::timeout(Duration::from_secs(2), store.leave()).await;
+    tracing::info!("stopped");
+    Ok(())
+}
+
+async fn accept(listener: TcpListener, server: Arc<Server>, connections: TaskTracker, limit: usize) {
+    while let Some(accepted) = server.closing.run_until_cancelled(listener.accept()).await {
+        match accepted {
+            Ok((stream, peer)) if connections.len() < limit + MOST_REFUSALS => {
+                connections.spawn(connection::serve(server.clone(), stream, peer, connections.len() >= limit));
+            }
+            Ok(_) => {}
+            Err(error) => {
+                tracing::warn!(error = error.to_string(), "cannot accept a connection");
+                tokio::time::sleep(Duration::from_millis(100)).await;
+            }
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! Keeps the configuration and the certificate current.
+//!
+//! The files are polled, which works alike for editors, the kubelet's symlink swap and network volumes.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context as _, Result};
+
+use super::Server;
+use crate::config;
+
+const INTERVAL: Duration = Duration::from_millis(200);
+const SETTLE: Duration = Duration::from_millis(50);
+
+/// `serving` is the content that the server started with.
+pub async fn keep_current(server: Arc<Server>, path: PathBuf, mut serving: Vec<u8>) {
+    loop {
+        tokio::time::sleep(INTERVAL).await;
+        let renewed = server.tls.as_ref().map_or(Ok(()), super::Tls::refresh);
+        let problem = reload(&server, &path, &mut serving).await.and(renewed).err().map(|error| format!("{error:#}"));
+        let earlier = std::mem::replace(&mut *server.config_error.lock(), problem.clone());
+        if let Some(error) = problem.filter(|problem| Some(problem) != earlier.as_ref()) {
+            tracing::error!(error, "the last good configuration stays in use");
+        }
+    }
+}
+
+async fn reload(server: &Server, path: &Path, serving: &mut Vec<u8>) -> Result<()> {
+    let mut content = config::read(path)?;
+    if content == *serving {
+        return Ok(());
+    }
+    // Half of a file can be valid, and would revoke whatever the other half declares.
+    loop {
+        tokio::time::sleep(SETTLE).await;
+        let earlier = std::mem::replace(&mut content, config::read(path)?);
+        if earlier == content {
+            break;
+        }
+    }
+    let config = config::parse(path, &content)?;
+    let revision = config.revision.clone();
+    server.buckets.configure(config).await.context("cannot record the declared buckets")?;
+    *server.config_error.lock() = None;
+    *serving = content;
+    tracing::info!(revision, "the configuration was reloaded");
+    Ok(())
+}

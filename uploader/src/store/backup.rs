@@ -1,0 +1,64 @@
+//! Copies a store, as it was at one instant, into a new data directory that serves on its own.
+
+use std::io;
+use std::path::Path;
+
+use anyhow::{Context as _, Result, ensure};
+use stowage_crds::settings::StorageClass;
+
+use super::catalog::{self, Engine as _, Sqlite};
+use super::directory::{self, EngineKind, Location, Marker};
+use super::verify::{Findings, Stored, inspect};
+use super::volumes::{Volume, Volumes, tier_name};
+use super::{Progress, files};
+use crate::error::Error;
+
+/// `extras` names further files of the data directory to take along where they exist.
+pub fn backup(location: &Location, to: &Path, extras: &[&str], progress: &dyn Progress) -> Result<Findings> {
+    let source = location.open_for_reading()?;
+    files::create_directory(to).with_context(|| format!("cannot create {}", to.display()))?;
+    let occupied = to.read_dir()?.flatten().any(|entry| entry.file_name() != "lost+found");
+    ensure!(!occupied, "{} is not empty; give a new directory", to.display());
+
+    // A new id keeps the copy from being paired with the original's database or tiers.
+    let marker = Marker::new(Some(EngineKind::Sqlite));
+    let mut copy = Sqlite(to.join(directory::CATALOG)).connect()?;
+    catalog::snapshot(&mut *source.engine.connect()?, |from| {
+        catalog::transact(&mut *copy, |into| {
+            into.create_schema(&marker.id, directory::FORMAT)?;
+            into.copy_from(from, progress)
+        })
+    })?;
+
+    let mut volumes = Volumes(Vec::new());
+    for tier in source.volumes.0.iter().map(|volume| volume.tier) {
+        let root = if tier == StorageClass::Standard { to.to_owned() } else { to.join(tier_name(tier)) };
+        volumes.0.push(Volume::new(tier, &root, false));
+    }
+    volumes.0.iter().try_for_each(|volume| directory::prepare(volume, &marker))?;
+    let findings = catalog::snapshot(&mut *copy, |tx| {
+        inspect(tx, progress, |stored| copy_segment(stored, &source.volumes, &volumes))
+    })?;
+    drop(copy);
+
+    for name in extras.iter().chain(&[directory::MASTER_KEY]) {
+        if let Some(content) = files::read_if_present(&location.data_dir.join(name))? {
+            files::replace(&to.join(name), &content)?;
+        }
+    }
+    // Last, so that a backup that was cut short is never taken for a data directory.
+    marker.write(to)?;
+    Ok(findings)
+}
+
+/// Copies first and checks the copy, so damaged bytes are saved as they are, and reported.
+fn copy_segment(stored: &Stored, from: &Volumes, to: &Volumes) -> Result<(), Error> {
+    if let Some(blob) = stored.segment.blob {
+        let mut original = from.holding(blob)?.open(blob)?;
+        let volume = to.holding(blob)?;
+        let mut file = volume.create(blob)?;
+        io::copy(&mut original, &mut file)?;
+        volume.sync(blob, &file)?;
+    }
+    stored.read_checked(to, |_, _| Ok(()))
+}

@@ -1,0 +1,70 @@
+//! The segments that make up each content.
+
+use std::ops::RangeInclusive;
+
+use super::engine::{encode, params};
+use super::tx::Tx;
+use crate::error::Result;
+use crate::store::records::{ContentId, Segment};
+use crate::store::writer::Piece;
+
+const EVERY_NUMBER: RangeInclusive<u16> = 0..=16_383;
+
+/// Content ids only grow, so new rows are appended, and one content's rows lie together.
+fn row_id(content: ContentId, number: u16) -> i64 {
+    content * 16_384 + i64::from(number.min(*EVERY_NUMBER.end()))
+}
+
+impl Tx<'_> {
+    /// All segments, and the frames of one that is kept inline.
+    pub fn content(&mut self, content: ContentId) -> Result<(Vec<Segment>, Option<Vec<u8>>)> {
+        let mut inline = None;
+        let segments = self.rows(
+            "SELECT record, body FROM segments WHERE id BETWEEN ?1 AND ?2 ORDER BY id",
+            params![row_id(content, *EVERY_NUMBER.start()), row_id(content, *EVERY_NUMBER.end())],
+            |row| {
+                inline = row[1].bytes().ok().map(<[u8]>::to_vec);
+                row[0].record()
+            },
+        )?;
+        Ok((segments, inline))
+    }
+
+    pub fn segments(&mut self, content: ContentId, numbers: RangeInclusive<u16>, limit: usize) -> Result<Vec<Segment>> {
+        self.records(
+            "SELECT record FROM segments WHERE id BETWEEN ?1 AND ?2 ORDER BY id LIMIT ?3",
+            params![row_id(content, *numbers.start()), row_id(content, *numbers.end()), limit],
+        )
+    }
+
+    pub fn add_segment(&mut self, content: ContentId, piece: &Piece) -> Result<()> {
+        if let Some(blob) = piece.segment.blob {
+            self.forget(blob)?;
+        }
+        self.execute(
+            "INSERT INTO segments VALUES (?1, ?2, ?3)",
+            params![row_id(content, piece.segment.number), &encode(&piece.segment), piece.inline.as_ref()],
+        )
+    }
+
+    /// Removes some segments and leaves their files to the sweeper. Returns how many bytes they held.
+    pub fn release_segments(&mut self, content: ContentId, numbers: RangeInclusive<u16>) -> Result<u64> {
+        let released = self.rows(
+            "DELETE FROM segments WHERE id BETWEEN ?1 AND ?2 RETURNING record",
+            params![row_id(content, *numbers.start()), row_id(content, *numbers.end())],
+            // Damaged content must stay deletable, at the price of a file that nothing can find.
+            |row| Ok(row[0].record::<Segment>().ok()),
+        )?;
+        self.writes += 1;
+        let mut bytes = 0;
+        for segment in released.into_iter().flatten() {
+            bytes += segment.size;
+            segment.blob.map(|blob| self.discard(blob, content)).transpose()?;
+        }
+        Ok(bytes)
+    }
+
+    pub fn release_content(&mut self, content: ContentId) -> Result<u64> {
+        self.release_segments(content, EVERY_NUMBER)
+    }
+}

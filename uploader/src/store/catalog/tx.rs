@@ -1,0 +1,112 @@
+//! One transaction, and the helpers that the table modules share.
+
+use std::collections::HashMap;
+
+use serde::de::DeserializeOwned;
+
+use super::buckets::LoadedBucket;
+use super::engine::{Connection, Value, params};
+use crate::error::{Error, Result};
+use crate::store::records::BucketId;
+
+pub struct Tx<'a> {
+    pub(super) connection: &'a mut dyn Connection,
+    /// The server on whose behalf files are leased and pinned.
+    pub(super) server: i64,
+    /// Rows that every change in a batch touches are read once, and written once by `flush`.
+    pub(super) buckets: HashMap<BucketId, LoadedBucket>,
+    next_id: Option<i64>,
+    /// Counts writes, so the committer can tell whether a failed change left any behind.
+    pub(super) writes: u64,
+    broken: Option<Error>,
+}
+
+/// Runs `read` on one snapshot. After an error the connection must be dropped.
+pub fn snapshot<T, E: From<Error>>(
+    connection: &mut dyn Connection,
+    read: impl FnOnce(&mut Tx) -> Result<T, E>,
+) -> Result<T, E> {
+    connection.begin_read()?;
+    Tx::run(connection, 0, read)
+}
+
+/// Runs and commits `change`. After an error the connection must be dropped, which rolls it back.
+pub fn transact<T, E: From<Error>>(
+    connection: &mut dyn Connection,
+    change: impl FnOnce(&mut Tx) -> Result<T, E>,
+) -> Result<T, E> {
+    connection.begin_write()?;
+    Tx::run(connection, 0, change)
+}
+
+impl Tx<'_> {
+    /// Runs `work` in the transaction that `connection` has begun, and commits.
+    pub(super) fn run<T, E: From<Error>>(
+        connection: &mut dyn Connection,
+        server: i64,
+        work: impl FnOnce(&mut Tx) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let mut tx = Tx { connection, server, buckets: HashMap::new(), next_id: None, writes: 0, broken: None };
+        let outcome = work(&mut tx)?;
+        tx.check_connection()?;
+        tx.flush_usage()?;
+        if let Some(next_id) = tx.next_id {
+            tx.execute("UPDATE counters SET next_id = ?1", params![next_id])?;
+        }
+        tx.connection.commit()?;
+        Ok(outcome)
+    }
+
+    /// Fails if a statement has: the database may have rolled the transaction back.
+    pub(super) fn check_connection(&self) -> Result<()> {
+        self.broken.clone().map_or(Ok(()), Err)
+    }
+
+    /// A number that has never been given out, for a bucket, content or an event.
+    pub fn new_id(&mut self) -> Result<i64> {
+        let id = match self.next_id {
+            Some(id) => id,
+            None => self.number("SELECT next_id FROM counters", &[])?,
+        };
+        self.next_id = Some(id + 1);
+        Ok(id)
+    }
+
+    pub(super) fn execute(&mut self, sql: &'static str, params: &[Value]) -> Result<()> {
+        self.writes += 1;
+        self.connection.execute(sql, params).inspect_err(|error| self.broken = Some(error.clone()))
+    }
+
+    pub(super) fn rows<T>(
+        &mut self,
+        sql: &'static str,
+        params: &[Value],
+        mut read: impl FnMut(&[Value]) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        // An unreadable row is that row's problem, and must not count against the connection.
+        let mut rows = Vec::new();
+        let outcome = self.connection.query(sql, params, &mut |row| {
+            rows.push(read(row));
+            Ok(())
+        });
+        outcome.inspect_err(|error| self.broken = Some(error.clone()))?;
+        rows.into_iter().collect()
+    }
+
+    /// The records in the first column.
+    pub(super) fn records<T: DeserializeOwned>(&mut self, sql: &'static str, params: &[Value]) -> Result<Vec<T>> {
+        self.rows(sql, params, |row| row[0].record())
+    }
+
+    pub(super) fn record<T: DeserializeOwned>(&mut self, sql: &'static str, params: &[Value]) -> Result<Option<T>> {
+        Ok(self.records(sql, params)?.pop())
+    }
+
+    pub(super) fn number(&mut self, sql: &'static str, params: &[Value]) -> Result<i64> {
+        self.rows(sql, params, |row| row[0].int())?.pop().ok_or_else(|| Error::damaged("a counter is missing"))
+    }
+
+    pub(super) fn exists(&mut self, sql: &'static str, params: &[Value]) -> Result<bool> {
+        Ok(!self.rows(sql, params, |_| Ok(()))?.is_empty())
+    }
+}

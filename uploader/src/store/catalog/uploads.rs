@@ -1,0 +1,41 @@
+//! Multipart uploads that are under way.
+
+use super::engine::{encode, params};
+use super::tx::Tx;
+use super::versions::Cursor;
+use crate::error::Result;
+use crate::store::records::{BucketId, Place, Upload};
+use crate::time::Millis;
+
+impl Tx<'_> {
+    pub fn upload(&mut self, bucket: BucketId, key: &str, id: &str) -> Result<Option<Upload>> {
+        let Some(place) = Place::of_id(id) else { return Ok(None) };
+        let sql = "SELECT record FROM uploads WHERE bucket = ?1 AND key = ?2 AND place = ?3";
+        Ok(self.record::<Upload>(sql, params![bucket, key, place.0])?.filter(|upload| upload.id == id))
+    }
+
+    /// Stores an upload, or notes that it has just received a part.
+    pub fn touch_upload(&mut self, bucket: BucketId, upload: &Upload, now: Millis) -> Result<()> {
+        self.execute(
+            "INSERT INTO uploads VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT (bucket, key, place) DO UPDATE SET touched = ?4",
+            params![bucket, &upload.key, upload.place.0, now, &encode(upload)],
+        )
+    }
+
+    /// Forgets an upload. Its content is the caller's to keep or release.
+    pub fn remove_upload(&mut self, bucket: BucketId, upload: &Upload) -> Result<()> {
+        let sql = "DELETE FROM uploads WHERE bucket = ?1 AND key = ?2 AND place = ?3";
+        self.execute(sql, params![bucket, &upload.key, upload.place.0])
+    }
+
+    pub fn list_uploads(&mut self, bucket: BucketId, from: &Cursor, limit: usize) -> Result<Vec<Upload>> {
+        let sql =
+            "SELECT record FROM uploads WHERE bucket = ?1 AND (key, place) > (?2, ?3) ORDER BY key, place LIMIT ?4";
+        self.records(sql, params![bucket, &from.key, from.place.0, limit])
+    }
+
+    pub fn uploads_idle_since(&mut self, bucket: BucketId, since: Millis, limit: usize) -> Result<Vec<Upload>> {
+        let sql = "SELECT record FROM uploads WHERE bucket = ?1 AND touched <= ?2 LIMIT ?3";
+        self.records(sql, params![bucket, since, limit])
+    }
+}

@@ -1,0 +1,152 @@
+//! The versions of each key, as a stack with the newest on top.
+//!
+//! A top that is an object lies in `objects`, and all else in `history`. That split stays in this file.
+
+use super::engine::{encode, params};
+use super::tx::Tx;
+use crate::error::Result;
+use crate::store::records::{BucketId, Place, Version};
+use crate::time::Millis;
+
+/// A position in a listing. What follows it is listed.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Cursor {
+    pub key: Vec<u8>,
+    pub place: Place,
+}
+
+impl Cursor {
+    pub fn at(key: impl Into<Vec<u8>>, place: Place) -> Self {
+        Self { key: key.into(), place }
+    }
+
+    pub fn before(key: &str) -> Self {
+        Self::at(key, Place(i64::MIN))
+    }
+
+    pub fn after(key: &str) -> Self {
+        Self::at(key, Place(i64::MAX))
+    }
+
+    /// Past every key that begins with `prefix`: no UTF-8 text holds the byte 0xFF.
+    pub fn after_all(prefix: &str) -> Self {
+        Self::at([prefix.as_bytes(), &[0xFF]].concat(), Place(i64::MAX))
+    }
+}
+
+impl Tx<'_> {
+    /// The key's visible object.
+    pub fn current(&mut self, bucket: BucketId, key: &str) -> Result<Option<Version>> {
+        self.record("SELECT record FROM objects WHERE bucket = ?1 AND key = ?2", params![bucket, key])
+    }
+
+    /// The version called `id`, or the top of the stack, which may be a delete marker.
+    pub fn version(&mut self, bucket: BucketId, key: &str, id: Option<&str>) -> Result<Option<Version>> {
+        match (self.current(bucket, key)?, id) {
+            (Some(current), _) if id.is_none_or(|id| id == current.id) => Ok(Some(current)),
+            (_, Some(id)) => {
+                let sql = "SELECT record FROM history WHERE bucket = ?1 AND key = ?2 AND id = ?3";
+                self.record(sql, params![bucket, key, id])
+            }
+            (_, None) => self.top_of_history(bucket, key),
+        }
+    }
+
+    /// Puts `version` on top of the stack, whose top so far is `top`.
+    pub fn push_version(&mut self, bucket: BucketId, version: &Version, top: Option<&Version>) -> Result<()> {
+        if let Some(top) = top.filter(|top| top.object.is_some()) {
+            self.execute(REMOVE_CURRENT, params![bucket, &top.key])?;
+            self.store_version(PUT_HISTORY, bucket, top)?;
+        }
+        self.store_version(if version.object.is_some() { PUT_CURRENT } else { PUT_HISTORY }, bucket, version)
+    }
+
+    /// Puts an object in the place of the key's visible one, if it has any.
+    pub fn replace_current(&mut self, bucket: BucketId, version: &Version) -> Result<()> {
+        self.store_version(PUT_CURRENT, bucket, version)
+    }
+
+    /// Stores a changed version where it lies.
+    pub fn update_version(&mut self, bucket: BucketId, version: &Version) -> Result<()> {
+        let sql = if self.is_current(bucket, version)? { PUT_CURRENT } else { PUT_HISTORY };
+        self.store_version(sql, bucket, version)
+    }
+
+    /// Takes a version out of the stack. Its content is the caller's to release.
+    pub fn remove_version(&mut self, bucket: BucketId, version: &Version) -> Result<()> {
+        let key = &version.key;
+        if self.is_current(bucket, version)? {
+            self.execute(REMOVE_CURRENT, params![bucket, key])?;
+        } else {
+            self.execute(REMOVE_HISTORY, params![bucket, key, version.place.0])?;
+            if self.current(bucket, key)?.is_some() {
+                return Ok(());
+            }
+        }
+        if let Some(top) = self.top_of_history(bucket, key)?.filter(|top| top.object.is_some()) {
+            self.execute(REMOVE_HISTORY, params![bucket, key, top.place.0])?;
+            self.store_version(PUT_CURRENT, bucket, &top)?;
+        }
+        Ok(())
+    }
+
+    pub fn list_current(&mut self, bucket: BucketId, from: &Cursor, limit: usize) -> Result<Vec<Version>> {
+        let sql = "SELECT record FROM objects
+            WHERE bucket = ?1 AND key >= ?2 AND (key > ?2 OR place > ?3) ORDER BY key LIMIT ?4";
+        self.records(sql, params![bucket, &from.key, from.place.0, limit])
+    }
+
+    pub fn list_versions(&mut self, bucket: BucketId, from: &Cursor, limit: usize) -> Result<Vec<Version>> {
+        let sql =
+            "SELECT record FROM history WHERE bucket = ?1 AND (key, place) > (?2, ?3) ORDER BY key, place LIMIT ?4";
+        let mut versions: Vec<Version> = self.records(sql, params![bucket, &from.key, from.place.0, limit])?;
+        versions.extend(self.list_current(bucket, from, limit)?);
+        versions.sort_by(|a, b| (&a.key, a.place).cmp(&(&b.key, b.place)));
+        versions.truncate(limit);
+        Ok(versions)
+    }
+
+    /// Versions whose expiry has come and that nothing locks any longer.
+    pub fn expired(&mut self, now: Millis, limit: usize) -> Result<Vec<(BucketId, Version)>> {
+        let mut expired = Vec::new();
+        for sql in [
+            "SELECT bucket, record FROM history WHERE expires <= ?1 LIMIT ?2",
+            "SELECT bucket, record FROM objects WHERE expires <= ?1 LIMIT ?2",
+        ] {
+            // A damaged record must not hold up the expiry of all others.
+            let rows = self.rows(sql, params![now, limit], |row| Ok(row[0].int().ok().zip(row[1].record().ok())))?;
+            expired.extend(rows.into_iter().flatten());
+        }
+        Ok(expired)
+    }
+
+    pub fn any_locked(&mut self, bucket: BucketId, now: Millis) -> Result<bool> {
+        let params = params![bucket, now];
+        Ok(self.exists("SELECT bucket FROM objects WHERE bucket = ?1 AND locked_until > ?2 LIMIT 1", params)?
+            || self.exists("SELECT bucket FROM history WHERE bucket = ?1 AND locked_until > ?2 LIMIT 1", params)?)
+    }
+
+    fn top_of_history(&mut self, bucket: BucketId, key: &str) -> Result<Option<Version>> {
+        let sql = "SELECT record FROM history WHERE bucket = ?1 AND key = ?2 ORDER BY place LIMIT 1";
+        self.record(sql, params![bucket, key])
+    }
+
+    fn is_current(&mut self, bucket: BucketId, version: &Version) -> Result<bool> {
+        let sql = "SELECT bucket FROM objects WHERE bucket = ?1 AND key = ?2 AND place = ?3";
+        self.exists(sql, params![bucket, &version.key, version.place.0])
+    }
+
+    fn store_version(&mut self, sql: &'static str, bucket: BucketId, version: &Version) -> Result<()> {
+        let locked_until = version.locked_until();
+        let expires = version.expires().map(|expires| expires.max(locked_until.unwrap_or(expires)));
+        let Version { key, place, id, .. } = version;
+        self.execute(sql, params![bucket, key, place.0, id, expires, locked_until, &encode(version)])
+    }
+}
+
+const PUT_CURRENT: &str = "INSERT INTO objects VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT (bucket, key) DO UPDATE
+    SET place = ?3, id = ?4, expires = ?5, locked_until = ?6, record = ?7";
+const PUT_HISTORY: &str = "INSERT INTO history VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)
+    ON CONFLICT (bucket, key, place) DO UPDATE SET expires = ?5, locked_until = ?6, record = ?7";
+const REMOVE_CURRENT: &str = "DELETE FROM objects WHERE bucket = ?1 AND key = ?2";
+const REMOVE_HISTORY: &str = "DELETE FROM history WHERE bucket = ?1 AND key = ?2 AND place = ?3";

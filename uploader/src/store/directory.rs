@@ -1,0 +1,224 @@
+//! The data directory: its format version, and the catalog and tier directories that belong to it.
+
+use std::fs::{File, TryLockError};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context as _, Result, bail, ensure};
+use serde::{Deserialize, Serialize};
+use stowage_crds::settings::StorageClass;
+
+use super::catalog::{self, Engine, Postgres, PostgresOptions, Sqlite, Tx};
+use super::files;
+use super::volumes::{Volume, Volumes, tier_name};
+
+/// The version of everything stored: the directory's layout, the catalog's schema and records, and frames.
+pub const FORMAT: u32 = 1;
+
+pub const MARKER: &str = "stowage.json";
+pub const CATALOG: &str = "catalog.db";
+pub const MASTER_KEY: &str = "master-key";
+pub const SERVER_LOCK: &str = "server.lock";
+pub const SWEEP_LOCK: &str = "sweep.lock";
+const TIER_MARKER: &str = "stowage-tier";
+
+/// Where a store keeps things.
+#[derive(Clone, Default)]
+pub struct Location {
+    pub data_dir: PathBuf,
+    pub warm_dir: Option<PathBuf>,
+    pub cold_dir: Option<PathBuf>,
+    pub postgres: Option<PostgresOptions>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum EngineKind {
+    Sqlite,
+    Postgres,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Marker {
+    format: u32,
+    /// Shared with the catalog and the tier directories, to tell that they belong together.
+    pub id: String,
+    /// `None` until the catalog has been created.
+    pub catalog: Option<EngineKind>,
+}
+
+impl Marker {
+    pub fn new(catalog: Option<EngineKind>) -> Self {
+        Self { format: FORMAT, id: hex::encode(rand::random::<[u8; 16]>()), catalog }
+    }
+
+    pub fn read(data_dir: &Path) -> Result<Option<Self>> {
+        #[derive(Deserialize)]
+        struct AnyFormat {
+            format: u32,
+        }
+        let path = data_dir.join(MARKER);
+        let unreadable = || format!("cannot read {}", path.display());
+        let Some(text) = files::read_if_present(&path).with_context(unreadable)? else { return Ok(None) };
+        let AnyFormat { format } = serde_json::from_slice(&text).with_context(unreadable)?;
+        ensure!(
+            format <= FORMAT,
+            "{} has format {format}, which is newer than this program's {FORMAT}; run a newer stowage-uploader",
+            data_dir.display()
+        );
+        serde_json::from_slice(&text).map(Some).with_context(unreadable)
+    }
+
+    pub fn write(&self, data_dir: &Path) -> Result<()> {
+        Ok(files::replace(&data_dir.join(MARKER), &serde_json::to_vec(self)?)?)
+    }
+}
+
+pub struct Opened {
+    pub engine: Arc<dyn Engine>,
+    pub volumes: Volumes,
+    pub lock: Option<File>,
+}
+
+impl Location {
+    pub(super) fn open_for_serving(&self) -> Result<Opened> {
+        let dir = &self.data_dir;
+        let unwritable = || format!("cannot write to the data directory {}", dir.display());
+        let mut marker = match Marker::read(dir)? {
+            Some(marker) => marker,
+            None => self.mark_as_new().with_context(unwritable)?,
+        };
+        self.check_engine(&marker)?;
+        let lock = self.postgres.is_none().then(|| self.lock_out_other_servers()).transpose()?;
+        files::open_lock(&dir.join(SWEEP_LOCK)).with_context(unwritable)?;
+        let volumes = self.volumes(self.postgres.is_none());
+        // On a full volume this makes the room that opening the catalog needs.
+        volumes.main().space.trim();
+
+        let engine = self.engine(&marker)?;
+        let mut connection = engine.connect()?;
+        let tiers = catalog::transact(&mut *connection, |tx| {
+            if marker.catalog.is_none() && !tx.has_schema()? {
+                tx.create_schema(&marker.id, FORMAT)?;
+            }
+            self.check_catalog(tx, &marker)?;
+            tx.remove_meta(catalog::MIGRATING)?;
+            anyhow::Ok(tx.tiers_in_use()?)
+        })?;
+        check_tiers(&volumes, &tiers, &marker)?;
+        for volume in &volumes.0 {
+            prepare(volume, &marker).with_context(|| format!("cannot write to {}", volume.root.display()))?;
+        }
+        if marker.catalog.is_none() {
+            marker.catalog = Some(self.engine_kind());
+            marker.write(dir)?;
+        }
+        Ok(Opened { engine, volumes, lock })
+    }
+
+    /// Opens a directory that a server may be using, and keeps that server from removing any file.
+    pub(super) fn open_for_reading(&self) -> Result<Opened> {
+        let dir = &self.data_dir;
+        let marker = Marker::read(dir)?.filter(|marker| marker.catalog.is_some());
+        let marker = marker.with_context(|| format!("{} is not a Stowage data directory", dir.display()))?;
+        self.check_engine(&marker)?;
+        let lock = files::open_lock(&dir.join(SWEEP_LOCK)).and_then(|lock| lock.lock().map(|()| lock));
+        let lock = lock.with_context(|| format!("cannot lock {}", dir.join(SWEEP_LOCK).display()))?;
+        let (engine, volumes) = (self.engine(&marker)?, self.volumes(false));
+        catalog::snapshot(&mut *engine.connect()?, |tx| {
+            self.check_catalog(tx, &marker)?;
+            check_tiers(&volumes, &tx.tiers_in_use()?, &marker)
+        })?;
+        Ok(Opened { engine, volumes, lock: Some(lock) })
+    }
+
+    fn mark_as_new(&self) -> Result<Marker> {
+        let dir = &self.data_dir;
+        ensure!(!dir.join(CATALOG).exists(), "it has a catalog but no {MARKER}; restore that file from a backup");
+        files::create_directory(dir)?;
+        files::create_once(&dir.join(MARKER), &serde_json::to_vec(&Marker::new(None))?)?;
+        Marker::read(dir)?.context("it was removed meanwhile")
+    }
+
+    fn engine_kind(&self) -> EngineKind {
+        if self.postgres.is_some() { EngineKind::Postgres } else { EngineKind::Sqlite }
+    }
+
+    fn check_engine(&self, marker: &Marker) -> Result<()> {
+        let dir = self.data_dir.display();
+        match (marker.catalog, self.engine_kind()) {
+            (Some(EngineKind::Sqlite), EngineKind::Postgres) => bail!(
+                "{dir} keeps its catalog in SQLite; move it with `stowage-uploader migrate`, or give no PostgreSQL URL"
+            ),
+            (Some(EngineKind::Postgres), EngineKind::Sqlite) => {
+                bail!("{dir} keeps its catalog in PostgreSQL; give that database's URL in STOWAGE_POSTGRES_URL")
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn engine(&self, marker: &Marker) -> Result<Arc<dyn Engine>> {
+        if let Some(options) = &self.postgres {
+            return Ok(Arc::new(Postgres::reach(options)?));
+        }
+        let path = self.data_dir.join(CATALOG);
+        ensure!(marker.catalog.is_none() || path.exists(), "{} is missing; restore it from a backup", path.display());
+        Ok(Arc::new(Sqlite(path)))
+    }
+
+    pub(super) fn check_catalog(&self, tx: &mut Tx, marker: &Marker) -> Result<()> {
+        let dir = self.data_dir.display();
+        ensure!(tx.has_schema()?, "the catalog is empty, so it does not belong to {dir}, which has been in use");
+        let (id, format) = tx.identity()?;
+        ensure!(
+            format <= FORMAT,
+            "the catalog has format {format}, which is newer than this program's {FORMAT}; run a newer stowage-uploader"
+        );
+        ensure!(id == marker.id, "the catalog belongs to another volume than {dir}; give each volume its own database");
+        Ok(())
+    }
+
+    fn lock_out_other_servers(&self) -> Result<File> {
+        let path = self.data_dir.join(SERVER_LOCK);
+        let lock = files::open_lock(&path).with_context(|| format!("cannot write to {}", path.display()))?;
+        match lock.try_lock() {
+            Ok(()) => Ok(lock),
+            Err(TryLockError::WouldBlock) => bail!("another server is using {}", self.data_dir.display()),
+            Err(TryLockError::Error(error)) => Err(error).with_context(|| format!("cannot lock {}", path.display())),
+        }
+    }
+
+    fn volumes(&self, holds_catalog: bool) -> Volumes {
+        let mut volumes = vec![Volume::new(StorageClass::Standard, &self.data_dir, holds_catalog)];
+        for (tier, given) in [(StorageClass::Warm, &self.warm_dir), (StorageClass::Cold, &self.cold_dir)] {
+            // A backup keeps its tiers inside itself.
+            let inside = Some(self.data_dir.join(tier_name(tier))).filter(|dir| dir.join(TIER_MARKER).exists());
+            volumes.extend(given.clone().or(inside).map(|dir| Volume::new(tier, &dir, false)));
+        }
+        Volumes(volumes)
+    }
+}
+
+/// Sets up a volume, and marks a tier's as belonging to the data directory.
+pub fn prepare(volume: &Volume, marker: &Marker) -> std::io::Result<()> {
+    files::create_directory(&volume.root)?;
+    if volume.tier != StorageClass::Standard {
+        files::create_once(&volume.root.join(TIER_MARKER), marker.id.as_bytes())?;
+    }
+    volume.prepare()
+}
+
+fn check_tiers(volumes: &Volumes, in_use: &[StorageClass], marker: &Marker) -> Result<()> {
+    for tier in [StorageClass::Warm, StorageClass::Cold] {
+        let (name, volume) = (tier_name(tier), volumes.0.iter().find(|volume| volume.tier == tier));
+        let owner = volume.map(|volume| files::read_if_present(&volume.root.join(TIER_MARKER))).transpose()?.flatten();
+        match owner {
+            Some(id) => ensure!(id == marker.id.as_bytes(), "--{name}-dir belongs to another data directory"),
+            None => ensure!(
+                !in_use.contains(&tier),
+                "objects have been stored in the {name} tier's own directory; give that directory as --{name}-dir"
+            ),
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,203 @@
+//! Durable storage: a catalog of records, and files for the bytes that do not fit in it.
+//!
+//! Bytes are synced before the row that names them is committed, and removed only after that row is gone.
+
+mod backup;
+mod catalog;
+pub mod checksum;
+mod directory;
+pub mod encryption;
+pub mod files;
+pub mod frames;
+mod migrate;
+mod reader;
+pub mod records;
+mod space;
+mod sweeper;
+mod verify;
+mod volumes;
+mod writer;
+
+use std::fs::File;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+pub use backup::backup;
+pub use catalog::{Cursor, PostgresOptions, Tx};
+pub use directory::Location;
+pub use migrate::migrate;
+pub use reader::{Content, Reader};
+pub use space::Capacity;
+use stowage_crds::settings::StorageClass;
+pub use verify::{Findings, verify};
+pub use writer::{Piece, SegmentWriter, Staged};
+
+use self::catalog::Catalog;
+use self::encryption::MasterKeys;
+use self::records::{BucketId, Segment, Version};
+use self::volumes::Volumes;
+use crate::error::{Code, Error, Result};
+
+/// Transfers share this many chunks of buffer, so that many at once cost little more memory than a few.
+const SHARED_FRAMES: usize = 256;
+const LARGEST_BATCH: usize = 16;
+
+/// Hears how far a long task has come.
+pub trait Progress {
+    fn begin(&self, stage: &'static str, total: u64);
+    fn advance(&self, amount: u64);
+}
+
+pub struct Store {
+    catalog: Catalog,
+    volumes: Volumes,
+    pub master_keys: MasterKeys,
+    claims: sweeper::Claims,
+    transfers: Arc<AtomicUsize>,
+    /// Keeps a second server off a SQLite catalog.
+    _lock: Option<File>,
+}
+
+impl Store {
+    /// Opens the data directory for serving, and sets it up if it is new. Blocks.
+    pub fn open(location: &Location) -> anyhow::Result<Arc<Self>> {
+        let directory::Opened { engine, volumes, lock } = location.open_for_serving()?;
+        Ok(Arc::new(Self {
+            catalog: Catalog::start(engine)?,
+            master_keys: MasterKeys::new(location.data_dir.join(directory::MASTER_KEY)),
+            volumes,
+            claims: sweeper::Claims::default(),
+            transfers: Arc::default(),
+            _lock: lock,
+        }))
+    }
+
+    /// Tells the other servers not to wait for this one.
+    pub async fn leave(&self) -> Result<()> {
+        self.write(|tx| tx.leave()).await
+    }
+
+    pub fn capacity(&self) -> Result<Capacity> {
+        Ok(self.volumes.main().space.capacity()?)
+    }
+
+    /// Reads a few rows from one snapshot.
+    pub async fn lookup<T: Send + 'static>(&self, read: impl Fn(&mut Tx) -> Result<T> + Send + 'static) -> Result<T> {
+        self.catalog.lookup(read).await
+    }
+
+    /// Reads many rows from one snapshot.
+    pub async fn scan<T: Send + 'static>(&self, read: impl Fn(&mut Tx) -> Result<T> + Send + 'static) -> Result<T> {
+        self.catalog.scan(read).await
+    }
+
+    /// Makes a change while no other is being made on any server, and returns once it is on disk.
+    ///
+    /// A change must do all its refusing before its first write: it shares a transaction with others.
+    pub async fn write<T: Send + 'static>(
+        &self,
+        change: impl FnOnce(&mut Tx) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        if !self.catalog.is_shared() {
+            self.volumes.main().space.trim();
+        }
+        self.catalog.write(change).await
+    }
+
+    /// Like [`write`](Self::write), for a change that gives staged segments to an object or an upload.
+    pub async fn attach<T: Send + 'static>(
+        &self,
+        staged: Vec<Staged>,
+        change: impl FnOnce(&mut Tx, Vec<Piece>) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (pieces, leases): (Vec<_>, Vec<_>) = staged.into_iter().map(|staged| (staged.piece, staged.lease)).unzip();
+        let outcome = self
+            .write(move |tx| {
+                for blob in pieces.iter().filter_map(|piece| piece.segment.blob) {
+                    let lost = "The server lost contact with its catalog during the upload. Try again.";
+                    Code::ServiceUnavailable.unless(tx.holds_lease(blob)?, lost)?;
+                }
+                change(tx, pieces)
+            })
+            .await?;
+        leases.into_iter().flatten().for_each(|mut lease| lease.used = true);
+        Ok(outcome)
+    }
+
+    /// Finds a version, the newest if `id` is `None`, together with its content.
+    pub async fn open_version(
+        self: &Arc<Self>,
+        bucket: BucketId,
+        key: &str,
+        id: Option<&str>,
+    ) -> Result<Option<(Version, Option<Arc<Content>>)>> {
+        let mut pin = None;
+        loop {
+            let (key, id, pinned) = (key.to_owned(), id.map(str::to_owned), pin.as_ref().map(|(content, _)| *content));
+            let find = move |tx: &mut Tx| {
+                let Some(version) = tx.version(bucket, &key, id.as_deref())? else { return Ok(None) };
+                let stored = version.object.as_ref().map(|object| tx.content(object.content)).transpose()?;
+                Ok(Some((version, stored)))
+            };
+            let Some((version, stored)) = self.lookup(find).await? else { return Ok(None) };
+            let (Some(object), Some((segments, inline))) = (&version.object, stored) else {
+                return Ok(Some((version, None)));
+            };
+            if inline.is_none() && pinned != Some(object.content) {
+                // A pin protects only files that the catalog still named after it was taken, so look again.
+                pin = Some((object.content, self.pin(object.content)));
+                continue;
+            }
+            if segments.iter().map(|segment| segment.size).sum::<u64>() != object.size {
+                return Err(Error::damaged("the segments do not add up to the object's size"));
+            }
+            let content = Content { store: self.clone(), segments, inline, _pin: pin.map(|(_, pin)| pin) };
+            return Ok(Some((version, Some(Arc::new(content)))));
+        }
+    }
+
+    /// Copies those segments that do not lie on the volume of `class` to it, as they are stored.
+    pub async fn restage(
+        self: &Arc<Self>,
+        content: &Arc<Content>,
+        encrypted: bool,
+        class: StorageClass,
+    ) -> Result<Vec<Staged>> {
+        let tier = self.volumes.for_class(class).tier;
+        let elsewhere = |segment: &&Segment| segment.blob.map_or(StorageClass::Standard, |blob| blob.tier) != tier;
+        let mut staged = Vec::new();
+        for segment in content.segments.iter().filter(elsewhere) {
+            let (content, segment) = (content.clone(), segment.clone());
+            let mut sink = writer::Sink::new(self.lease(tier).await?);
+            let copy = move || {
+                let stored = verify::Stored { segment: &segment, inline: content.inline.as_deref(), encrypted };
+                stored.read_checked(&content.store.volumes, |frames, last| sink.write(frames, last))?;
+                let piece = Piece { segment: Segment { blob: Some(sink.lease.blob), ..segment }, inline: None };
+                Ok::<_, Error>(Staged { piece, lease: Some(sink.lease) })
+            };
+            staged.push(tokio::task::spawn_blocking(copy).await??);
+        }
+        Ok(staged)
+    }
+
+    fn transfer(&self) -> Transfer {
+        self.transfers.fetch_add(1, Ordering::Relaxed);
+        Transfer(self.transfers.clone())
+    }
+}
+
+/// Counts one upload or download as under way.
+struct Transfer(Arc<AtomicUsize>);
+
+impl Transfer {
+    /// How many frames this transfer may buffer at a time.
+    fn batch_frames(&self) -> usize {
+        (SHARED_FRAMES / self.0.load(Ordering::Relaxed).max(1)).clamp(1, LARGEST_BATCH)
+    }
+}
+
+impl Drop for Transfer {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Ordering::Relaxed);
+    }
+}

@@ -1,0 +1,147 @@
+//! Reads stored content back, checking every chunk before any of it is handed on.
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::os::unix::fs::FileExt as _;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use tokio::task::spawn_blocking;
+
+use super::encryption::Key;
+use super::frames::{CHUNK, Codec, Layout};
+use super::records::Segment;
+use super::sweeper::Pin;
+use super::{Store, Transfer};
+use crate::error::{Error, Result};
+
+/// An object's bytes. They stay readable for as long as this lives, whatever happens to the object.
+pub struct Content {
+    pub(super) store: Arc<Store>,
+    pub segments: Vec<Segment>,
+    pub(super) inline: Option<Vec<u8>>,
+    pub(super) _pin: Option<Pin>,
+}
+
+impl Content {
+    /// Where the segment at `index` lies within the object.
+    pub fn span(&self, index: usize) -> Option<Range<u64>> {
+        let start = self.segments.get(..index)?.iter().map(|segment| segment.size).sum();
+        Some(start..start + self.segments.get(index)?.size)
+    }
+
+    pub fn read(self: &Arc<Self>, range: Range<u64>, data_key: Option<Key>) -> Reader {
+        let cursor = Cursor { content: self.clone(), data_key, range, segment: 0, segment_start: 0, open: None };
+        Reader { cursor: Some(cursor), ready: VecDeque::new(), transfer: self.store.transfer() }
+    }
+}
+
+pub struct Reader {
+    /// Away while a batch is read on another thread, and gone after an error.
+    cursor: Option<Cursor>,
+    ready: VecDeque<Bytes>,
+    transfer: Transfer,
+}
+
+impl Reader {
+    pub async fn next(&mut self) -> Result<Option<Bytes>> {
+        if self.ready.is_empty() {
+            let mut cursor = self.cursor.take().ok_or_else(|| Error::internal("read after a failed read"))?;
+            let frames = self.transfer.batch_frames() as u64;
+            let (cursor, batch) = if cursor.range.is_empty() || cursor.content.inline.is_some() {
+                let batch = cursor.read(frames);
+                (cursor, batch)
+            } else {
+                spawn_blocking(move || {
+                    let batch = cursor.read(frames);
+                    (cursor, batch)
+                })
+                .await?
+            };
+            self.ready = batch?;
+            self.cursor = Some(cursor);
+        }
+        Ok(self.ready.pop_front())
+    }
+}
+
+struct Cursor {
+    content: Arc<Content>,
+    data_key: Option<Key>,
+    /// What is left to read, as offsets in the object.
+    range: Range<u64>,
+    segment: usize,
+    segment_start: u64,
+    open: Option<(Codec, Option<File>)>,
+}
+
+impl Cursor {
+    /// Reads up to `most` frames of one segment, and returns the wanted bytes of each.
+    fn read(&mut self, most: u64) -> Result<VecDeque<Bytes>> {
+        if self.range.is_empty() {
+            return Ok(VecDeque::new());
+        }
+        let content = self.content.clone();
+        let segment = loop {
+            let segment = content.segments.get(self.segment).ok_or_else(|| Error::damaged("a segment is missing"))?;
+            if self.range.start < self.segment_start + segment.size {
+                break segment;
+            }
+            (self.segment, self.segment_start, self.open) = (self.segment + 1, self.segment_start + segment.size, None);
+        };
+        let (codec, file) = match &self.open {
+            Some(open) => open,
+            None => {
+                let file = segment.blob.map(|blob| content.store.volumes.holding(blob)?.open(blob)).transpose()?;
+                self.open.insert((Codec::new(segment.salt, self.data_key.as_ref()), file))
+            }
+        };
+
+        let chunk = CHUNK as u64;
+        let start = self.range.start - self.segment_start;
+        let first = start / chunk;
+        let end = (self.range.end - self.segment_start).min(segment.size).min((first + most) * chunk);
+        let frames = first..end.div_ceil(chunk);
+        let mut stored = read_frames(codec.layout, segment, file.as_ref(), content.inline.as_deref(), frames.clone())?;
+        for (index, frame) in frames.clone().zip(stored.chunks_mut(codec.layout.frame())) {
+            codec.open(index, frame, index + 1 == Layout::frames(segment.size))?;
+        }
+
+        self.range.start = self.segment_start + end;
+        let stored = Bytes::from(stored);
+        let wanted = frames.enumerate().map(|(position, index)| {
+            let within = |offset: u64| small(offset.saturating_sub(index * chunk).min(chunk));
+            let frame_start = position * codec.layout.frame();
+            stored.slice(frame_start + within(start)..frame_start + within(end))
+        });
+        Ok(wanted.collect())
+    }
+}
+
+/// The stored bytes of some of a segment's frames, from its file or its inline body.
+pub(super) fn read_frames(
+    layout: Layout,
+    segment: &Segment,
+    file: Option<&File>,
+    inline: Option<&[u8]>,
+    frames: Range<u64>,
+) -> Result<Vec<u8>> {
+    let offset = |index: u64| (index * layout.frame() as u64).min(layout.stored_size(segment.size));
+    let (start, end) = (offset(frames.start), offset(frames.end));
+    let cut_short = || Error::damaged(format!("segment {} is cut short", segment.number));
+    let Some(file) = file else {
+        return Ok(inline.and_then(|body| body.get(small(start)..small(end))).ok_or_else(cut_short)?.to_vec());
+    };
+    let mut stored = vec![0; small(end - start)];
+    match file.read_exact_at(&mut stored, start) {
+        Ok(()) => Ok(stored),
+        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Err(cut_short()),
+        Err(error) => Err(error.into()),
+    }
+}
+
+fn small(offset: u64) -> usize {
+    offset.try_into().unwrap_or(usize::MAX)
+}

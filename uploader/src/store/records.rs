@@ -1,0 +1,265 @@
+//! What the catalog stores. These types are the data format: a field may be added with a default,
+//! but none may be renamed or change its meaning.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use stowage_crds::settings::{BucketSettings, RetentionMode, StorageClass};
+
+use super::checksum::Digests;
+use super::encryption::Envelope;
+use crate::time::Millis;
+
+pub type BucketId = i64;
+/// Names the segments that make up one object or one multipart upload.
+pub type ContentId = i64;
+pub type Pairs = BTreeMap<String, String>;
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct BucketRecord {
+    pub id: BucketId,
+    pub name: String,
+    pub owner: String,
+    pub created: Millis,
+    /// Whether the configuration file governs the settings.
+    pub declared: bool,
+    pub settings: BucketSettings,
+    pub acl: Acl,
+    pub tags: Pairs,
+    pub location: Option<String>,
+    /// The master key of the default encryption, if not the active one.
+    pub master_key: Option<String>,
+}
+
+/// A bucket's running totals.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Usage {
+    pub objects: u64,
+    pub bytes: u64,
+    pub backlogs: BTreeMap<String, Backlog>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Backlog {
+    pub pending: u64,
+    pub dropped: u64,
+}
+
+/// Orders the versions, or the uploads, of one key: the smallest comes first in a listing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Place(pub i64);
+
+impl Place {
+    /// An unguessable id that carries the place, so a listing can resume after an entry that has since gone.
+    pub fn new_id(self) -> String {
+        format!("{:016X}{:016X}", self.0, rand::random::<u64>())
+    }
+
+    pub fn of_id(id: &str) -> Option<Self> {
+        let digits = id.get(..16).filter(|_| id.len() == 32)?;
+        u64::from_str_radix(digits, 16).ok().map(|bits| Self(bits.cast_signed()))
+    }
+}
+
+/// The id of a version written while versioning was off.
+pub const NULL_VERSION: &str = "null";
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Version {
+    pub key: String,
+    pub id: String,
+    pub place: Place,
+    pub modified: Millis,
+    pub owner: String,
+    /// `None` for a delete marker.
+    pub object: Option<Object>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Object {
+    pub content: ContentId,
+    pub size: u64,
+    pub digests: Digests,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub shape: Shape,
+    pub attributes: Attributes,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Shape {
+    #[default]
+    Whole,
+    Multipart {
+        upload: String,
+        parts: u16,
+    },
+    Appendable {
+        appends: u16,
+        /// Whether an anonymous caller began it. Those cannot be told apart, so any of them may go on.
+        anonymous: bool,
+    },
+}
+
+/// Everything about an object but its bytes.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Attributes {
+    #[serde(skip_serializing_if = "is_default")]
+    pub description: Description,
+    #[serde(skip_serializing_if = "is_default")]
+    pub tags: Pairs,
+    pub acl: Acl,
+    #[serde(skip_serializing_if = "is_default")]
+    pub class: StorageClass,
+    #[serde(skip_serializing_if = "is_default")]
+    pub encryption: Option<Envelope>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub expires_days: Option<u32>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub retention: Option<Retention>,
+    /// `None` until a hold is first set or lifted.
+    #[serde(skip_serializing_if = "is_default")]
+    pub legal_hold: Option<bool>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub restored_until: Option<Millis>,
+}
+
+/// What an uploader says about an object, to be repeated to its readers.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Description {
+    /// `content-type` and the other standard headers, by lower-case name.
+    #[serde(skip_serializing_if = "is_default")]
+    pub headers: Pairs,
+    #[serde(skip_serializing_if = "is_default")]
+    pub metadata: Pairs,
+    #[serde(skip_serializing_if = "is_default")]
+    pub persistent_headers: Pairs,
+    #[serde(skip_serializing_if = "is_default")]
+    pub redirect: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Retention {
+    pub mode: RetentionMode,
+    pub until: Millis,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Acl {
+    pub grants: Vec<Grant>,
+    /// Whether an object declines the grants that its bucket delivers.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub standalone: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Grant {
+    pub grantee: Grantee,
+    pub permission: Permission,
+    /// Whether a bucket's grant also applies to its objects.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub delivered: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Grantee {
+    Account(String),
+    Authenticated,
+    Everyone,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Permission {
+    Read,
+    Write,
+    ReadAcl,
+    WriteAcl,
+    FullControl,
+}
+
+/// A multipart upload that is not yet complete. Its parts are the segments of `content`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Upload {
+    pub key: String,
+    pub id: String,
+    pub place: Place,
+    pub initiated: Millis,
+    pub owner: String,
+    /// The access key that began it, or `None` for an anonymous caller.
+    pub initiator: Option<String>,
+    pub content: ContentId,
+    pub attributes: Attributes,
+    pub checksum: Option<super::checksum::Plan>,
+}
+
+/// A run of an object's bytes: the whole of it, one part or one append.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Segment {
+    pub number: u16,
+    pub size: u64,
+    /// Makes the segment's key and chunk checksums its own.
+    #[serde(with = "hex")]
+    pub salt: [u8; 16],
+    /// `None` when the bytes are in the catalog.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub blob: Option<Blob>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub part: Option<Part>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Part {
+    pub digests: Digests,
+    pub modified: Millis,
+}
+
+/// A file on one of the volumes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Blob {
+    /// The volume, by the class it is for. `Standard` is the data directory.
+    pub tier: StorageClass,
+    #[serde(with = "hex")]
+    pub name: [u8; 16],
+}
+
+/// A notification that waits to be delivered.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Event {
+    pub id: String,
+    pub payload: String,
+    pub attempts: u32,
+}
+
+impl Version {
+    /// When the version's own expiry falls, whether or not a lock postpones it.
+    pub fn expires(&self) -> Option<Millis> {
+        let days = self.object.as_ref()?.attributes.expires_days?;
+        Some(self.modified.plus_days(days).next_midnight())
+    }
+
+    pub fn locked_until(&self) -> Option<Millis> {
+        let attributes = &self.object.as_ref()?.attributes;
+        if attributes.legal_hold == Some(true) {
+            return Some(Millis::FOREVER);
+        }
+        attributes.retention.map(|retention| retention.until)
+    }
+
+    pub fn size(&self) -> u64 {
+        self.object.as_ref().map_or(0, |object| object.size)
+    }
+}
+
+impl Description {
+    pub fn content_type(&self) -> &str {
+        self.headers.get("content-type").map_or("binary/octet-stream", String::as_str)
+    }
+}

@@ -1,0 +1,141 @@
+//! Removes the files that no object names, and only those.
+//!
+//! The catalog lists every such *loose* file: from before it is created until an object names it, and
+//! from when its object goes until it is unlinked. So finding orphans never walks the objects.
+//!
+//! A [`Lease`] protects a loose file that is being written, and a [`Pin`] one that is being read.
+//! `catalog::loose` shares both among servers.
+
+use std::collections::{BTreeSet, HashMap};
+use std::fs::TryLockError;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use stowage_crds::settings::StorageClass;
+use tokio::sync::Notify;
+use tokio::task::spawn_blocking;
+
+use super::records::{Blob, ContentId};
+use super::{Store, directory, files};
+use crate::error::Result;
+
+pub(super) const INTERVAL: Duration = Duration::from_millis(500);
+const BATCH: usize = 512;
+
+#[derive(Default)]
+pub(super) struct Claims {
+    pins: Mutex<HashMap<ContentId, usize>>,
+    /// Leases that ended unused, which the catalog has yet to hear of.
+    ended: Mutex<Vec<Blob>>,
+    work: Notify,
+}
+
+/// The right to create one file.
+pub struct Lease {
+    pub(super) store: Arc<Store>,
+    pub(super) blob: Blob,
+    pub(super) used: bool,
+}
+
+impl Drop for Lease {
+    /// Safe even when a commit's outcome is unknown: if it went through, the file is no longer loose.
+    fn drop(&mut self) {
+        if !self.used {
+            self.store.claims.ended.lock().push(self.blob);
+            self.store.claims.work.notify_one();
+        }
+    }
+}
+
+pub struct Pin {
+    store: Arc<Store>,
+    content: ContentId,
+}
+
+impl Drop for Pin {
+    fn drop(&mut self) {
+        let mut pins = self.store.claims.pins.lock();
+        match pins.get_mut(&self.content) {
+            Some(count) if *count > 1 => *count -= 1,
+            _ => drop(pins.remove(&self.content)),
+        }
+    }
+}
+
+impl Store {
+    pub(super) async fn lease(self: &Arc<Self>, tier: StorageClass) -> Result<Lease> {
+        let blob = Blob { tier, name: rand::random() };
+        let lease = Lease { store: self.clone(), blob, used: false };
+        self.write(move |tx| tx.lease(blob)).await?;
+        Ok(lease)
+    }
+
+    pub(super) fn pin(self: &Arc<Self>, content: ContentId) -> Pin {
+        *self.claims.pins.lock().entry(content).or_default() += 1;
+        Pin { store: self.clone(), content }
+    }
+
+    /// Sweeps for as long as it is polled.
+    pub async fn keep_sweeping(self: Arc<Self>) {
+        let mut failing = false;
+        loop {
+            let outcome = self.sweep().await;
+            if let (Err(error), false) = (&outcome, failing) {
+                tracing::warn!(error = error.to_string(), "cannot remove unused files; will keep trying");
+            }
+            failing = outcome.is_err();
+            if !outcome.is_ok_and(|removed| removed == BATCH) {
+                let _ = tokio::time::timeout(INTERVAL, self.claims.work.notified()).await;
+            }
+        }
+    }
+
+    /// One round. Returns how many files it removed.
+    pub async fn sweep(self: &Arc<Self>) -> Result<usize> {
+        let ended = self.claims.ended.lock().clone();
+        // A server that is alone and idle writes nothing. One of several must be seen to be alive.
+        if !self.catalog.is_shared() && ended.is_empty() && !self.lookup(|tx| tx.has_garbage()).await? {
+            self.volumes.main().space.trim();
+            return Ok(0);
+        }
+        let (store, reported) = (self.clone(), ended.len());
+        let garbage = self
+            .write(move |tx| {
+                ended.into_iter().try_for_each(|blob| tx.end_lease(blob))?;
+                let pins: Vec<_> = store.claims.pins.lock().keys().copied().collect();
+                tx.heartbeat(&pins)?;
+                tx.garbage(BATCH)
+            })
+            .await?;
+        self.claims.ended.lock().drain(..reported);
+        if garbage.is_empty() {
+            return Ok(0);
+        }
+        let store = self.clone();
+        let removed = spawn_blocking(move || store.unlink(garbage)).await??;
+        let count = removed.len();
+        self.write(move |tx| removed.into_iter().try_for_each(|blob| tx.forget(blob))).await?;
+        Ok(count)
+    }
+
+    /// Returns the blobs that are gone for good: none while a backup or a check holds the files still.
+    fn unlink(&self, garbage: Vec<Blob>) -> Result<Vec<Blob>> {
+        let lock = files::open_lock(&self.volumes.main().root.join(directory::SWEEP_LOCK))?;
+        match lock.try_lock_shared() {
+            Ok(()) => {}
+            Err(TryLockError::WouldBlock) => return Ok(Vec::new()),
+            Err(TryLockError::Error(error)) => return Err(error.into()),
+        }
+        let mut directories = BTreeSet::new();
+        for blob in &garbage {
+            let mut path = self.volumes.holding(*blob)?.path(*blob);
+            files::remove_if_present(&path)?;
+            path.pop();
+            directories.insert(path);
+        }
+        // Otherwise a power cut could bring back a file that the catalog has forgotten.
+        directories.iter().try_for_each(|directory| files::sync_directory(directory))?;
+        Ok(garbage)
+    }
+}

@@ -1,0 +1,85 @@
+//! The directories that hold blobs: the data directory, and one for each tier that has its own.
+
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::{DirBuilderExt as _, OpenOptionsExt as _};
+use std::path::{Path, PathBuf};
+
+use stowage_crds::settings::StorageClass;
+
+use super::files;
+use super::records::Blob;
+use super::space::Space;
+use crate::error::{Error, Result};
+
+pub struct Volume {
+    pub tier: StorageClass,
+    pub root: PathBuf,
+    pub space: Space,
+}
+
+impl Volume {
+    pub fn new(tier: StorageClass, root: &Path, holds_catalog: bool) -> Self {
+        Self { tier, root: root.to_owned(), space: Space::new(root, holds_catalog) }
+    }
+
+    /// Makes all 256 blob directories ahead of time, so an upload has only its own entry to sync.
+    pub fn prepare(&self) -> io::Result<()> {
+        let blobs = self.root.join("blobs");
+        for shard in 0..=u8::MAX {
+            fs::DirBuilder::new().recursive(true).mode(0o770).create(blobs.join(hex::encode([shard])))?;
+        }
+        files::sync_directory(&blobs)?;
+        files::sync_directory(&self.root)
+    }
+
+    pub fn path(&self, blob: Blob) -> PathBuf {
+        let name = hex::encode(blob.name);
+        self.root.join(format!("blobs/{}/{name}", &name[..2]))
+    }
+
+    pub fn create(&self, blob: Blob) -> io::Result<File> {
+        File::options().write(true).create_new(true).mode(files::FILE_MODE).open(self.path(blob))
+    }
+
+    /// Makes a written blob and its directory entry survive a power cut.
+    pub fn sync(&self, blob: Blob, file: &File) -> io::Result<()> {
+        file.sync_data()?;
+        files::sync_parent(&self.path(blob))
+    }
+
+    pub fn open(&self, blob: Blob) -> Result<File> {
+        let path = self.path(blob);
+        File::open(&path).map_err(|error| match error.kind() {
+            io::ErrorKind::NotFound => Error::damaged(format!("{} is missing", path.display())),
+            _ => error.into(),
+        })
+    }
+}
+
+/// The data directory comes first.
+pub struct Volumes(pub Vec<Volume>);
+
+impl Volumes {
+    pub fn main(&self) -> &Volume {
+        &self.0[0]
+    }
+
+    /// Where new blobs of a class go.
+    pub fn for_class(&self, class: StorageClass) -> &Volume {
+        self.0.iter().find(|volume| volume.tier == class).unwrap_or(self.main())
+    }
+
+    pub fn holding(&self, blob: Blob) -> Result<&Volume> {
+        let volume = self.0.iter().find(|volume| volume.tier == blob.tier);
+        volume.ok_or_else(|| Error::internal(format!("the {} tier has no directory", tier_name(blob.tier))))
+    }
+}
+
+pub fn tier_name(tier: StorageClass) -> &'static str {
+    match tier {
+        StorageClass::Standard => "standard",
+        StorageClass::Warm => "warm",
+        StorageClass::Cold => "cold",
+    }
+}
