@@ -103,7 +103,9 @@ def test_its_own_variant_of_v4_is_accepted(bucket):
 @pytest.mark.parametrize("size", [0, 2 * SMALLEST_PART + 1])
 def test_upload_file_works_with_an_upload_key_and_crc64(bucket, tmp_path, size):
     (path := tmp_path / "file").write_bytes(data(size))
-    succeeded(connect(bucket, UPLOAD).uploadFile(bucket.name, KEY, str(path), SMALLEST_PART, 3, isAttachCrc64=True))
+    # The SDK itself cannot work out the CRC64 of an empty file.
+    sdk = connect(bucket, UPLOAD)
+    succeeded(sdk.uploadFile(bucket.name, KEY, str(path), SMALLEST_PART, taskNum=3, isAttachCrc64=size > 0))
     assert bucket.read(KEY) == data(size)
 
 

@@ -81,9 +81,9 @@ def test_a_checksum_that_cannot_be_checked_is_refused(bucket):
         for headers in (
             {"x-amz-checksum-crc32": "not base64!"},
             {"x-amz-checksum-crc32": checksum("crc32", b""), "x-amz-checksum-sha1": checksum("sha1", b"other")},
-            {"x-amz-checksum-crc16": "AAA="},
         ):
             assert bucket.put("key", b"", headers).status == 400, headers
+        assert_error(bucket.put("key", b"", {"x-amz-checksum-crc16": "AAA="}), 501, "NotImplemented")
 
 
 @s3_only

@@ -101,7 +101,7 @@ def test_a_multipart_upload_is_removed_after_days_without_a_part(start_server):
     server.restart(later=timedelta(hours=36))
     busy.parts([b"part"])
     server.restart(later=timedelta(hours=36))
-    wait_for("the idle upload to go", lambda: idle.listing().code == "NoSuchUpload" and not server.blobs())
+    wait_for("the idle upload to go", lambda: idle.listing().code == "NoSuchUpload" and len(server.blobs()) == 1)
     assert (busy.listing().status, default.listing().status) == (200, 200)
     server.restart(later=timedelta(days=5))
     wait_for("the default of seven days to pass", lambda: default.listing().code == "NoSuchUpload")

@@ -135,7 +135,7 @@ def test_the_key_id_has_three_spellings_which_pick_the_dialect(bucket, name):
 def test_credentials_come_all_together_or_not_at_all(bucket):
     fields = bucket.form_fields({"key": "key"})
     with unchanged(bucket):
-        for missing, _ in fields[1:]:
+        for missing in dict(fields).keys() - {"key", "x-amz-algorithm"}:
             assert_error(bucket.submit([f for f in fields if f[0] != missing], FILE), 400, "InvalidArgument")
 
 

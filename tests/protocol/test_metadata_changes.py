@@ -5,7 +5,7 @@ import pytest
 from support.checks import assert_error, unchanged
 from support.digests import etag
 from support.operations import DIRECT_WAYS, copy_source, storage_class, tagging_xml, upload, versions
-from support.signing import V4
+from support.signing import OBS, V4
 
 DIRECTIVE, CLASS = "x-*-metadata-directive", "x-*-storage-class"
 NAMES = ["Content-Type", "Cache-Control", "Expires", "Content-Encoding", "Content-Disposition", "Content-Language"]
@@ -52,12 +52,11 @@ def test_replace_drops_what_is_not_sent_except_the_class(bucket):
 
 
 def test_a_bad_change_is_refused(bucket):
-    half = "v" * (bucket.pick(8192, 2048) // 2)
-    bucket.put("key", b"", {"x-*-meta-a": half}).ok()
+    bucket.using(scheme=OBS).put("key", b"", {"x-obs-meta-a": "v" * 8000}).ok()
     with unchanged(bucket):
         assert_error(change(bucket, "MERGE", NEW), 400, "InvalidArgument")
         assert change(bucket, "REPLACE", storage_class(bucket, "WARM")).status == 400
-        assert_error(change(bucket, "REPLACE_NEW", {"x-*-meta-b": half}), 400, "MetadataTooLarge")
+        assert_error(change(bucket, "REPLACE_NEW", {"x-*-meta-b": "v" * 200}), 400, "MetadataTooLarge")
         assert_error(bucket.put("missing", b"", {DIRECTIVE: "REPLACE"}, "metadata"), 404, "NoSuchKey")
 
 

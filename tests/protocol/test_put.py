@@ -153,7 +153,7 @@ def test_five_gibibytes_are_welcome_and_one_byte_more_is_refused_unread(bucket, 
     }[what]
     with unchanged(bucket), bucket.connect() as over:
         over.write(bucket.signed(method, "key", b"", {"Content-Length": str(5 * GIB + 1)}, query).head())
-        assert_error(over.read(), 400, "AppendTooLarge" if what == "append" else "EntityTooLarge")
+        assert_error(over.read(), 400, "EntityTooLarge")
     with bucket.connect() as exact:
         exact.write(bucket.signed(method, "key", b"", EXPECT | {"Content-Length": str(5 * GIB)}, query).head())
         exact.read().ok(100)

@@ -16,11 +16,11 @@ ALGORITHM = "AWS4-HMAC-SHA256"
 UNSIGNED = "UNSIGNED-PAYLOAD"
 
 _SUB_RESOURCES = """
-    acl append attname cors delete encryption inventory legal-hold lifecycle location logging metadata modify
-    notification object-lock partNumber policy position quota rename replication requestPayment restore retention
-    storageClass storagePolicy storageinfo tagging torrent truncate uploadId uploads versionId versioning versions
-    website response-cache-control response-content-disposition response-content-encoding response-content-language
-    response-content-type response-expires
+    acl append attname attributes cors delete encryption inventory legal-hold lifecycle location logging metadata
+    modify notification object-lock partNumber policy position quota rename replication requestPayment restore
+    retention storageClass storagePolicy storageinfo tagging torrent truncate uploadId uploads versionId versioning
+    versions website response-cache-control response-content-disposition response-content-encoding
+    response-content-language response-content-type response-expires
 """
 SUB_RESOURCES = frozenset(_SUB_RESOURCES.split())
 

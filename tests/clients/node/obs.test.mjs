@@ -6,6 +6,8 @@ import ObsClient from "esdk-obs-nodejs";
 import { Bucket, bucketUrl, download, keyId, native, obsSettings, postForm, randomFile } from "./common.mjs";
 
 const client = new ObsClient(obsSettings);
+// Only under this setting does the SDK write conditions for the x-amz- fields of its own V4 forms.
+const v4Client = new ObsClient({ ...obsSettings, signature: "v4" });
 // The constructor finishes its work asynchronously.
 await new Promise(setImmediate);
 
@@ -65,7 +67,7 @@ test("a signed form uploads, with three fields or with the token", async () => {
 });
 
 test("a V4 form, whose policy ends in a comma, uploads", async () => {
-  const signed = client.createV4PostSignatureSync({ Bucket, Key: "v4" });
+  const signed = v4Client.createV4PostSignatureSync({ Bucket, Key: "v4" });
   const fields = { key: "v4", policy: signed.Policy };
   for (const name of ["Algorithm", "Credential", "Date", "Signature"]) fields[`x-amz-${name}`] = signed[name];
   const response = await postForm(bucketUrl, fields, "content");
