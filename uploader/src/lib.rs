@@ -11,6 +11,9 @@ mod bucket;
 mod cli;
 mod config;
 mod error;
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub mod fuzzing;
 mod logging;
 mod protocol;
 mod server;

@@ -113,6 +113,11 @@ impl Bucket {
         }
     }
 
+    /// Tags and locks are for owners only, whatever the ACL grants.
+    pub fn may_see_tags_and_lock(&self, version: &Version) -> bool {
+        self.has_standing(Standing::Owner, version)
+    }
+
     /// The account that owns what this caller uploads.
     pub(super) fn uploader(&self) -> &str {
         self.caller.account().unwrap_or(&self.record.owner)

@@ -62,7 +62,7 @@ fn declare_all(tx: &mut Tx, buckets: &[DeclaredBucket]) -> Result<(Vec<BucketRec
         tx.buckets()?.into_iter().map(|(record, _)| (record.name.clone(), record)).collect();
     let (mut records, mut warnings) = (Vec::new(), Vec::new());
     for bucket in buckets {
-        let record = declare(tx, bucket, stored.remove(&bucket.name), &mut warnings)?;
+        let record = declare(tx, bucket, stored.remove(&bucket.name).as_ref(), &mut warnings)?;
         tx.put_bucket(&record)?;
         events::drop_former_receivers(tx, &record)?;
         records.push(record);
@@ -81,11 +81,11 @@ fn declare_all(tx: &mut Tx, buckets: &[DeclaredBucket]) -> Result<(Vec<BucketRec
 fn declare(
     tx: &mut Tx,
     bucket: &DeclaredBucket,
-    stored: Option<BucketRecord>,
+    stored: Option<&BucketRecord>,
     warnings: &mut Vec<String>,
 ) -> Result<BucketRecord> {
     let (name, mut settings) = (&bucket.name, bucket.settings());
-    let before = stored.as_ref().map(|record| record.settings.clone()).unwrap_or_default();
+    let before = stored.map(|record| record.settings.clone()).unwrap_or_default();
     if before.worm.is_some() && settings.worm.is_none() {
         warnings.push(format!("{name}: WORM cannot be turned off, and stays on; put `worm` back"));
         (settings.worm, settings.versioning) = (before.worm, Some(Versioning::Enabled));
@@ -95,7 +95,7 @@ fn declare(
         warnings.push(format!("{name}: versioning cannot return to Disabled, and stays {versioning:?}"));
         settings.versioning = Some(versioning);
     }
-    let (id, created) = match &stored {
+    let (id, created) = match stored {
         Some(record) => (record.id, record.created),
         None => (tx.new_id()?, Millis::now()),
     };

@@ -47,10 +47,6 @@ impl Bucket {
         asked && self.is_administered()
     }
 
-    pub fn may_see_lock(&self, version: &Version) -> bool {
-        self.has_standing(Standing::Owner, version)
-    }
-
     /// The version, for reading its retention or legal hold.
     pub async fn lock_of(&self, address: Address) -> Result<Version> {
         let version = self.describe(address, Action::Read, Standing::Owner).await?;

@@ -60,6 +60,7 @@ impl Attributes {
 }
 
 #[derive(Clone, Default)]
+#[expect(clippy::struct_field_names, reason = "named after the headers")]
 pub struct ReadCondition {
     pub if_match: Option<String>,
     pub if_none_match: Option<String>,

@@ -31,7 +31,7 @@ pub fn read(fields: &Fields, dialect: Dialect) -> Result<Description> {
         }
         if field.name == "content-encoding" && value.to_ascii_lowercase().contains("aws-chunked") {
             let kept = value.split(',').filter(|coding| !coding.trim().eq_ignore_ascii_case("aws-chunked"));
-            value = kept.collect::<Vec<_>>().join(",").trim().to_owned();
+            value = kept.collect::<Vec<_>>().join(",").trim().into();
         }
         if !value.is_empty() {
             description.headers.insert(field.name.clone(), value);

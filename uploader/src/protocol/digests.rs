@@ -1,9 +1,11 @@
 //! Digests and checksums, as options and as headers.
 
 use base64::prelude::{BASE64_STANDARD, Engine as _};
+use sha2::{Digest as _, Sha256};
 
 use super::fields::{Field, Fields};
 use super::reply::Reply;
+use super::signature::v4::UNSIGNED_PAYLOAD;
 use super::text;
 use super::xml::Writer;
 use crate::bucket::Announced;
@@ -79,6 +81,33 @@ pub fn parse(algorithm: Algorithm, text: &str) -> Option<Checksum> {
     };
     let value = BASE64_STANDARD.decode(value).ok().filter(|value| value.len() == algorithm.width())?;
     Some(Checksum { algorithm, value, parts })
+}
+
+/// The check that a `content-sha256` option asks for.
+pub struct ContentHash {
+    hash: Sha256,
+    expected: Vec<u8>,
+}
+
+impl ContentHash {
+    /// `None` if the field says that the payload is unsigned.
+    pub fn new(field: &Field) -> Result<Option<Box<Self>>> {
+        if field.value.trim() == UNSIGNED_PAYLOAD {
+            return Ok(None);
+        }
+        let digest = |_, text: &str| hex::decode(text).ok().filter(|digest| digest.len() == 32);
+        let expected = field.parse("give the body's SHA-256 in hexadecimal, or UNSIGNED-PAYLOAD", digest)?;
+        Ok(Some(Box::new(Self { hash: Sha256::new(), expected })))
+    }
+
+    pub fn update(&mut self, data: &[u8]) {
+        self.hash.update(data);
+    }
+
+    pub fn finish(self) -> Result<()> {
+        let matches = self.hash.finalize().as_slice() == self.expected;
+        Code::ContentSha256Mismatch.unless(matches, "The content-sha256 does not match the body.")
+    }
 }
 
 impl Checksum {

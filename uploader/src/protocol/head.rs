@@ -8,6 +8,7 @@ use super::text;
 use crate::error::{Code, Result};
 
 const LONGEST_KEY: usize = 1024;
+const MOST_PARAMETERS: usize = 256;
 
 pub struct Head {
     pub method: Method,
@@ -31,6 +32,12 @@ impl Head {
 
     /// Works out the bucket, the key and the query.
     pub fn resolve(&mut self, domains: &[String], is_declared: impl Fn(&str) -> bool) -> Result<()> {
+        // A signature may name the host where it would name the bucket, so the host must not look like a path.
+        let is_host = self.host().bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~:[]".contains(&byte));
+        Code::BadRequest
+            .unless(is_host && self.headers.get_all(http::header::HOST).iter().count() <= 1, "Host is not valid.")?;
+        let query = self.uri.query().unwrap_or_default();
+        Code::InvalidUri.unless(query.split('&').count() <= MOST_PARAMETERS, "A query has at most 256 parameters.")?;
         let host = self.host_name().to_ascii_lowercase();
         let under_domain = domains.iter().filter_map(|domain| host.strip_suffix(domain.as_str())?.strip_suffix('.'));
         // An address such as 127.0.0.1 has no labels, whatever a bucket may be called.
@@ -45,7 +52,7 @@ impl Head {
             None => path.split_once('/').unwrap_or((path, "")),
         };
         (self.virtual_host, self.bucket) = (named.is_some(), text::decode_path(bucket)?);
-        self.query = text::decode_query(self.uri.query().unwrap_or_default())?;
+        self.query = text::decode_query(query)?;
         self.key = text::decode_path(key)?;
         Code::InvalidUri.unless(self.key.is_empty() || !self.bucket.is_empty(), "The path names no bucket.")?;
         // Otherwise `/a%2Fb` would be signed just like the key `b` in the bucket `a`.

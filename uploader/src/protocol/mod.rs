@@ -11,7 +11,7 @@ mod description;
 pub mod dialect;
 mod digests;
 pub mod failure;
-mod fields;
+pub mod fields;
 pub mod form;
 mod grants;
 mod handlers;
@@ -24,7 +24,7 @@ pub mod range;
 mod reply;
 pub mod signature;
 #[cfg(test)]
-mod splitting_test;
+pub mod splitting_test;
 mod tags;
 pub mod text;
 pub mod xml;

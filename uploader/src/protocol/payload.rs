@@ -5,11 +5,11 @@ use std::time::Duration;
 use bytes::Bytes;
 use http_body_util::BodyExt as _;
 use hyper::body::{Body as _, Incoming};
-use sha2::{Digest as _, Sha256};
 
 use super::chunked::Decoder;
+use super::digests::ContentHash;
 use super::fields::{Field, Fields};
-use super::signature::v4::{Chain, UNSIGNED_PAYLOAD};
+use super::signature::v4::Chain;
 use super::{digests, text};
 use crate::bucket::{Source, Trailing};
 use crate::error::{Code, Result};
@@ -22,7 +22,7 @@ pub struct Payload {
     /// The size once decoded, where the request gives it.
     pub size: Option<u64>,
     ended: bool,
-    sha256: Option<Box<(Sha256, Vec<u8>)>>,
+    sha256: Option<Box<ContentHash>>,
     decoder: Option<Box<Decoder>>,
     announced_trailer: Option<Field>,
     trailers: Fields,
@@ -48,7 +48,6 @@ impl Payload {
         self.announced_trailer = fields.option_value("trailer").map(|name| Field::new(name, ""));
         let Some(field) = fields.option("content-sha256") else { return Ok(()) };
         let chain = match field.value.as_str() {
-            UNSIGNED_PAYLOAD => return Ok(()),
             "STREAMING-UNSIGNED-PAYLOAD-TRAILER" => None,
             "STREAMING-AWS4-HMAC-SHA256-PAYLOAD" | "STREAMING-AWS4-HMAC-SHA256-PAYLOAD-TRAILER" => {
                 Some(chain.ok_or_else(|| field.invalid("signed chunks need a V4 Authorization header"))?)
@@ -57,9 +56,7 @@ impl Payload {
                 return Err(field.refuse(Code::NotImplemented, "this kind of streaming is not implemented"));
             }
             _ => {
-                let digest = |_, text: &str| hex::decode(text).ok().filter(|digest| digest.len() == 32);
-                let expected = field.parse("give the body's SHA-256 in hexadecimal, or UNSIGNED-PAYLOAD", digest)?;
-                self.sha256 = Some(Box::new((Sha256::new(), expected)));
+                self.sha256 = ContentHash::new(field)?;
                 return Ok(());
             }
         };
@@ -98,8 +95,7 @@ impl Payload {
         for (name, value) in self.decoder.take().map(|decoder| decoder.finish()).transpose()?.into_iter().flatten() {
             self.trailers.add(Field::new(&name, value))?;
         }
-        let matches = self.sha256.take().is_none_or(|state| state.0.finalize().as_slice() == state.1);
-        Code::ContentSha256Mismatch.unless(matches, "The content-sha256 does not match the body.")
+        self.sha256.take().map_or(Ok(()), |hash| hash.finish())
     }
 }
 
@@ -110,8 +106,8 @@ impl Source for Payload {
                 return Ok(Some(data));
             }
             let Some(data) = self.next_on_wire().await? else { return self.finish().map(|()| None) };
-            if let Some(state) = &mut self.sha256 {
-                state.0.update(&data);
+            if let Some(hash) = &mut self.sha256 {
+                hash.update(&data);
             }
             match &mut self.decoder {
                 Some(decoder) => decoder.feed(data),

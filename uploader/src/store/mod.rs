@@ -14,6 +14,10 @@ mod reader;
 pub mod records;
 mod space;
 mod sweeper;
+#[cfg(test)]
+pub mod testing;
+#[cfg(test)]
+mod tests;
 mod verify;
 mod volumes;
 mod writer;

@@ -91,12 +91,11 @@ impl Cursor {
             }
             (self.segment, self.segment_start, self.open) = (self.segment + 1, self.segment_start + segment.size, None);
         };
-        let (codec, file) = match &self.open {
-            Some(open) => open,
-            None => {
-                let file = segment.blob.map(|blob| content.store.volumes.holding(blob)?.open(blob)).transpose()?;
-                self.open.insert((Codec::new(segment.salt, self.data_key.as_ref()), file))
-            }
+        let (codec, file) = if let Some(open) = &self.open {
+            open
+        } else {
+            let file = segment.blob.map(|blob| content.store.volumes.holding(blob)?.open(blob)).transpose()?;
+            self.open.insert((Codec::new(segment.salt, self.data_key.as_ref()), file))
         };
 
         let chunk = CHUNK as u64;

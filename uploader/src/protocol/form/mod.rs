@@ -12,6 +12,7 @@ pub use policy::Policy;
 use self::part::{PartHead, malformed};
 use self::scanner::{Piece, Scanner};
 use super::dialect::Dialect;
+use super::digests::ContentHash;
 use super::fields::{Field, Fields};
 use super::head::{Head, check_key};
 use super::signature::{self, Verifier, v4};
@@ -44,7 +45,7 @@ impl<'a, S: Source> Form<'a, S> {
             let head = reader.head(&mut part).await?;
             if head.name.trim().eq_ignore_ascii_case("file") {
                 let (first, ended) = (part.bytes.into(), part.end.is_some());
-                let file = File { scanner: reader.scanner, first, ended, size: 0, sizes: 0..=u64::MAX };
+                let file = File { scanner: reader.scanner, first, ended, size: 0, sizes: 0..=u64::MAX, sha256: None };
                 return Ok(Self { fields, file, file_head: head });
             }
             reader.finish(&mut part).await?;
@@ -61,6 +62,7 @@ impl<'a, S: Source> Form<'a, S> {
     /// Checks the signature and the policy. Returns the object's key, and who signed, if anyone did.
     pub fn admit(&mut self, verifier: &Verifier, head: &Head, dialect: Dialect) -> Result<(String, Option<Caller>)> {
         let key = self.settle_fields(&head.bucket, dialect)?;
+        self.file.sha256 = self.fields.option("content-sha256").map(ContentHash::new).transpose()?.flatten();
         let token = head.header("x-amz-security-token").or_else(|| head.header("x-obs-security-token"));
         let Some((caller, policy)) = signature::verify_form(verifier, &self.fields, token.as_deref())? else {
             return Ok((key, None));
@@ -89,13 +91,9 @@ impl<'a, S: Source> Form<'a, S> {
             if (field.dialect, field.name.as_str()) == (None, "key") {
                 let filename = self.file_head.filename.as_deref().unwrap_or_default();
                 // Checked first, because each occurrence could otherwise swell to the size of the preamble.
-                field
-                    .value
-                    .contains("${filename}")
-                    .then_some(filename)
-                    .filter(|name| !name.is_empty())
-                    .map(check_key)
-                    .transpose()?;
+                if field.value.contains("${filename}") && !filename.is_empty() {
+                    check_key(filename)?;
+                }
                 field.value = field.value.replace("${filename}", filename);
             }
             self.fields.0.push(field);
@@ -206,6 +204,7 @@ pub struct File<'a, S> {
     ended: bool,
     size: u64,
     sizes: RangeInclusive<u64>,
+    sha256: Option<Box<ContentHash>>,
 }
 
 impl<S: Source> Source for File<'_, S> {
@@ -222,6 +221,9 @@ impl<S: Source> Source for File<'_, S> {
                     Code::EntityTooLarge.because(format!("The policy allows at most {} bytes.", self.sizes.end()))
                 );
             }
+            if let Some(hash) = &mut self.sha256 {
+                hash.update(&data);
+            }
             return Ok(Some(data));
         }
         self.ended = true;
@@ -230,6 +232,7 @@ impl<S: Source> Source for File<'_, S> {
                 Code::EntityTooSmall.because(format!("The policy asks for at least {} bytes.", self.sizes.start()))
             );
         }
+        self.sha256.take().map(|hash| hash.finish()).transpose()?;
         // Reading to the end shows that the request is whole, and keeps the connection usable.
         let mut discarded = 0;
         while let Some(rest) = self.scanner.source.next().await? {

@@ -34,7 +34,7 @@ pub async fn object(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
         request.description = original.attributes.description.clone();
         request.description.redirect = redirect;
     }
-    if !new_tags {
+    if !new_tags && source.bucket.may_see_tags_and_lock(&opened.version) {
         request.tags.clone_from(&original.attributes.tags);
     }
 

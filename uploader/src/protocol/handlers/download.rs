@@ -86,7 +86,7 @@ fn describe(call: &Call, reply: &mut Reply, bucket: &Bucket, version: &Version) 
             reply.set("x-obs-object-type", "Appendable").set("x-obs-next-append-position", size.to_string())
         }
     };
-    if bucket.may_see_lock(version) {
+    if bucket.may_see_tags_and_lock(version) {
         reply
             .own_if(
                 "tagging-count",

@@ -28,16 +28,13 @@ pub fn verify_form<'a>(
     let mut ids =
         ["accesskeyid", "obsaccesskeyid", "awsaccesskeyid"].into_iter().filter_map(|name| fields.plain_value(name));
     let policy = fields.plain("policy").map(|field| field.value.as_str());
-    let v2_parts = match fields.plain_value("token") {
-        Some(token) => {
-            let mut parts = token.splitn(3, ':');
-            (parts.next(), parts.next(), parts.next())
-        }
-        None => {
-            let id = ids.next();
-            Code::InvalidArgument.unless(ids.next().is_none(), "The form gives the access key's id twice.")?;
-            (id, fields.plain_value("signature"), policy)
-        }
+    let v2_parts = if let Some(token) = fields.plain_value("token") {
+        let mut parts = token.splitn(3, ':');
+        (parts.next(), parts.next(), parts.next())
+    } else {
+        let id = ids.next();
+        Code::InvalidArgument.unless(ids.next().is_none(), "The form gives the access key's id twice.")?;
+        (id, fields.plain_value("signature"), policy)
     };
     let v4_parts = ["algorithm", "credential", "signature"].map(|name| fields.option_value(name));
 

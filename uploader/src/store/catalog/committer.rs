@@ -40,7 +40,7 @@ impl Committer {
     ) -> Result<T> {
         let (reply, outcome) = oneshot::channel();
         if let Some(queue) = &self.queue {
-            let _ = queue.send(Box::new(Change { change: Some(change), outcome: None, reply }));
+            let _ = queue.send(Box::new(Change { work: Some(change), outcome: None, reply }));
         }
         outcome.await.map_err(|_| Error::internal("the committer has stopped"))?
     }
@@ -64,14 +64,14 @@ trait Job: Send {
 }
 
 struct Change<F, T> {
-    change: Option<F>,
+    work: Option<F>,
     outcome: Option<Result<T>>,
     reply: oneshot::Sender<Result<T>>,
 }
 
 impl<F: FnOnce(&mut Tx) -> Result<T> + Send, T: Send> Job for Change<F, T> {
     fn run(&mut self, tx: &mut Tx) -> Result<()> {
-        let Some(change) = self.change.take() else { return Ok(()) };
+        let Some(change) = self.work.take() else { return Ok(()) };
         let writes = tx.writes;
         let outcome = catch_unwind(AssertUnwindSafe(|| change(tx)));
         let outcome = outcome.unwrap_or_else(|_| Err(Error::internal("a catalog change panicked")));

@@ -33,7 +33,7 @@ impl PostgresOptions {
         // The client library knows neither of these.
         for parameter in query.split('&').filter(|parameter| !parameter.is_empty()) {
             match parameter.split_once('=') {
-                Some(("sslrootcert", "system")) | Some(("sslmode", "verify-ca" | "verify-full")) => verify = true,
+                Some(("sslrootcert", "system") | ("sslmode", "verify-ca" | "verify-full")) => verify = true,
                 Some(("sslrootcert", path)) => {
                     ca = ca.or(Some(percent_decode_str(path).decode_utf8()?.as_ref().into()))
                 }

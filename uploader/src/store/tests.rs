@@ -1,0 +1,190 @@
+//! What the store promises the layer above it, on either catalog.
+
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+use proptest::test_runner::TestRunner;
+use stowage_crds::settings::StorageClass;
+
+use super::checksum::Digests;
+use super::encryption::Key;
+use super::frames::CHUNK;
+use super::records::{Attributes, Object, Place, Shape, Version};
+use super::testing::{Site, block_on, on_both_catalogs, seeded};
+use super::{Content, Cursor, SegmentWriter, Staged, Store};
+use crate::error::{Code, Result};
+use crate::time::Millis;
+
+on_both_catalogs!(
+    any_range_reads_back_however_the_body_arrived,
+    keys_are_ordered_bytewise,
+    a_refusal_spares_the_changes_that_share_its_commit,
+    a_change_that_fails_half_way_leaves_nothing,
+    a_file_outlives_its_object_only_while_it_is_read,
+    a_file_that_is_never_attached_is_removed,
+    a_server_taken_for_dead_cannot_attach_its_files,
+);
+
+const BUCKET: i64 = 1;
+const LARGE: [u8; CHUNK + 1] = [7; CHUNK + 1];
+
+async fn stage(store: &Arc<Store>, pieces: &[&[u8]], data_key: Option<&Key>) -> Staged {
+    let mut writer = SegmentWriter::new(store, StorageClass::Standard, data_key, None).unwrap();
+    for piece in pieces {
+        writer.write(piece).await.unwrap();
+    }
+    writer.finish(true).await.unwrap()
+}
+
+async fn attach(store: &Arc<Store>, key: &str, staged: Staged) -> Result<()> {
+    let (key, size) = (key.to_owned(), staged.size());
+    let change = move |tx: &mut super::Tx, pieces: Vec<super::Piece>| {
+        let content = tx.new_id()?;
+        let (digests, shape, attributes) = (Digests::default(), Shape::Whole, Attributes::default());
+        let (id, owner, object) =
+            ("null".to_owned(), String::new(), Some(Object { content, size, digests, shape, attributes }));
+        tx.replace_current(BUCKET, &Version { key, id, place: Place(0), modified: Millis(0), owner, object })?;
+        tx.add_segment(content, &pieces[0])
+    };
+    store.attach(vec![staged], change).await
+}
+
+async fn open(store: &Arc<Store>, key: &str) -> (Version, Arc<Content>) {
+    let (version, content) = store.open_version(BUCKET, key, None).await.unwrap().unwrap();
+    (version, content.unwrap())
+}
+
+async fn read(content: &Arc<Content>, range: std::ops::Range<usize>, data_key: Option<Key>) -> Vec<u8> {
+    let (mut reader, mut bytes) = (content.read(range.start as u64..range.end as u64, data_key), Vec::new());
+    while let Some(data) = reader.next().await.unwrap() {
+        bytes.extend_from_slice(&data);
+    }
+    bytes
+}
+
+async fn sweep_thoroughly(store: &Arc<Store>) {
+    for _ in 0..4 {
+        store.sweep().await.unwrap();
+    }
+}
+
+fn any_range_reads_back_however_the_body_arrived(site: &Site) {
+    let store = site.open();
+    let sizes =
+        (select(vec![0, 1, 2, 17, 18]), 0..3usize).prop_map(|(chunks, over)| (chunks * CHUNK + over).saturating_sub(1));
+    let cases = (sizes, vec(any::<Index>(), 0..6), any::<[Index; 2]>(), any::<bool>());
+    let outcome = TestRunner::new(seeded(48)).run(&cases, |(size, cuts, ends, encrypted)| {
+        let body: Vec<u8> = (0..=250).cycle().take(size).collect();
+        let mut cuts: Vec<_> = cuts.iter().map(|cut| cut.index(size + 1)).chain([0, size]).collect();
+        cuts.sort_unstable();
+        let pieces: Vec<_> = cuts.windows(2).map(|ends| &body[ends[0]..ends[1]]).collect();
+        let [one, other] = ends.map(|end| end.index(size + 1));
+        let (range, key) = (one.min(other)..one.max(other), encrypted.then(|| Key::new(vec![1; 32])));
+        block_on(async {
+            attach(&store, "key", stage(&store, &pieces, key.as_ref()).await).await.unwrap();
+            let (_, content) = open(&store, "key").await;
+            prop_assert!(read(&content, 0..size, key.clone()).await == body);
+            prop_assert!(read(&content, range.clone(), key).await == body[range]);
+            Ok(())
+        })
+    });
+    outcome.unwrap();
+}
+
+fn keys_are_ordered_bytewise(site: &Site) {
+    let (store, longest) = (site.open(), "\u{10ffff}".repeat(256));
+    let keys = ["\0", " ", "%", "'", "B", "Z", "a", "a\0", "a-b", "a/", "a/b", "ab", "é", "\u{ffff}", "😀", &longest];
+    block_on(async {
+        for key in keys.iter().rev() {
+            attach(&store, key, stage(&store, &[], None).await).await.unwrap();
+        }
+        let listed = store.scan(|tx| tx.list_current(BUCKET, &Cursor::before(""), 100)).await.unwrap();
+        assert_eq!(listed.iter().map(|version| &version.key).collect::<Vec<_>>(), keys);
+    });
+}
+
+fn a_refusal_spares_the_changes_that_share_its_commit(site: &Site) {
+    let store = site.open();
+    let change = |number: u32| {
+        store.write(move |tx| {
+            Code::PreconditionFailed.unless(number.is_multiple_of(2), "odd")?;
+            tx.set_meta(&number.to_string(), b"written")
+        })
+    };
+    for (number, outcome) in (0u32..).zip(block_on(join_all((0..100).map(change)))) {
+        let stored = block_on(store.lookup(move |tx| tx.meta(&number.to_string()))).unwrap();
+        assert_eq!((outcome.is_ok(), stored.is_some()), (number.is_multiple_of(2), number.is_multiple_of(2)));
+    }
+}
+
+fn a_change_that_fails_half_way_leaves_nothing(site: &Site) {
+    let store = site.open();
+    block_on(async {
+        let failed =
+            store.write(|tx| tx.set_meta("half", b"written").and(Code::AccessDenied.unless(false, "too late"))).await;
+        assert_eq!(failed.unwrap_err().code, Code::InternalError);
+        store.write(|tx| tx.set_meta("next", b"written")).await.unwrap();
+        let stored = store.lookup(|tx| Ok((tx.meta("half")?, tx.meta("next")?))).await.unwrap();
+        assert_eq!(stored, (None, Some("written".to_owned())));
+    });
+}
+
+fn a_file_outlives_its_object_only_while_it_is_read(site: &Site) {
+    let store = site.open();
+    block_on(async {
+        attach(&store, "key", stage(&store, &[&LARGE], None).await).await.unwrap();
+        let (version, content) = open(&store, "key").await;
+        let remove = move |tx: &mut super::Tx| {
+            tx.release_content(version.object()?.content).and_then(|_| tx.remove_version(BUCKET, &version))
+        };
+        store.write(remove).await.unwrap();
+        sweep_thoroughly(&store).await;
+        assert!(read(&content, 0..LARGE.len(), None).await == LARGE);
+        drop(content);
+        sweep_thoroughly(&store).await;
+    });
+    assert_eq!(site.blob_files(), 0);
+}
+
+fn a_file_that_is_never_attached_is_removed(site: &Site) {
+    let store = site.open();
+    block_on(async {
+        let staged = stage(&store, &[&LARGE], None).await;
+        sweep_thoroughly(&store).await;
+        assert_eq!(site.blob_files(), 1);
+        drop(staged);
+        sweep_thoroughly(&store).await;
+    });
+    assert_eq!(site.blob_files(), 0);
+}
+
+fn a_server_taken_for_dead_cannot_attach_its_files(site: &Site) {
+    let store = site.open();
+    block_on(async {
+        let staged = stage(&store, &[&LARGE], None).await;
+        store.leave().await.unwrap();
+        assert_eq!(attach(&store, "key", staged).await.unwrap_err().code, Code::ServiceUnavailable);
+        assert!(store.open_version(BUCKET, "key", None).await.unwrap().is_none());
+        sweep_thoroughly(&store).await;
+    });
+    assert_eq!(site.blob_files(), 0);
+}
+
+#[test]
+fn a_silent_server_holds_its_files_only_until_it_is_taken_for_dead() {
+    let site = Site::postgres();
+    let (silent, busy) = (site.open(), site.open());
+    block_on(async {
+        let staged = stage(&silent, &[&LARGE], None).await;
+        sweep_thoroughly(&busy).await;
+        assert_eq!(site.blob_files(), 1);
+        for _ in 0..500 {
+            busy.sweep().await.unwrap();
+        }
+        assert_eq!(site.blob_files(), 0);
+        assert_eq!(attach(&silent, "key", staged).await.unwrap_err().code, Code::ServiceUnavailable);
+    });
+}
