@@ -100,6 +100,13 @@ def test_its_own_variant_of_v4_is_accepted(bucket):
     assert requests.get(sdk.createSignedUrl("GET", bucket.name, key).signedUrl).content == b"content"
 
 
+@pytest.mark.schemes(V2)
+def test_capitals_make_it_sign_natively_in_path_style(bucket):
+    response = connect(bucket, signature="OBS").putContent(bucket.name, KEY, "content")
+    assert_dialect(bucket.using(scheme=OBS), response.requestId)
+    assert bucket.read(KEY) == b"content"
+
+
 @pytest.mark.parametrize("size", [0, 2 * SMALLEST_PART + 1])
 def test_upload_file_works_with_an_upload_key_and_crc64(bucket, tmp_path, size):
     (path := tmp_path / "file").write_bytes(data(size))

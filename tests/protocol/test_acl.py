@@ -225,7 +225,7 @@ def test_a_bad_document_is_refused(bucket):
     with unchanged(bucket):
         assert_error(bucket.send_xml("PUT", "key", "acl", "<AccessControlPolicy>"), 400, "MalformedACLError")
         assert_error(put_acl(bucket, "key", grant(bucket, "guest", "EVERYTHING")), 400, "MalformedACLError")
-        assert put_acl(bucket, "key", *[grant(bucket, "guest", "READ")] * 101).status == 400
+        assert_error(put_acl(bucket, "key", *[grant(bucket, "guest", "READ")] * 101), 400, "InvalidArgument")
 
 
 def test_writing_the_acl_cannot_take_over_the_object(bucket):

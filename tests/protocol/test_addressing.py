@@ -73,6 +73,13 @@ def test_a_path_that_is_not_utf8_is_refused(bucket):
         assert_error(bucket.send(request), 400, "InvalidURI")
 
 
+def test_a_query_has_at_most_256_parameters(bucket):
+    query = {f"p{n}": "1" for n in range(256)}
+    with unchanged(bucket):
+        assert_error(bucket.put("key", b"", query=query | {"one": "more"}), 400, "InvalidURI")
+    bucket.put("key", b"", query=query).ok()
+
+
 @pytest.mark.schemes(OBS)
 @pytest.mark.parametrize("target", ["bucket", "virtual host", "missing bucket", "service"])
 def test_the_sdks_probe_is_answered_without_credentials(bucket, target):

@@ -89,7 +89,7 @@ def test_an_announced_trailer_must_arrive(bucket, marker):
     request = framed(bucket, marker)
     with unchanged(bucket):
         response = bucket.send(with_body(request, request.body[: request.body.index(b"x-amz-checksum")] + b"\r\n"))
-        assert response.status in (400, 403)
+        assert_error(response, 400, "IncompleteBody")
 
 
 @every_framing
@@ -119,7 +119,7 @@ def test_signed_chunks_cannot_drop_their_signatures(bucket):
     request = framed(bucket, SIGNED)
     with unchanged(bucket):
         response = bucket.send(with_body(request, re.sub(rb";chunk-signature=\w{64}", b"", request.body)))
-        assert response.status in (400, 403)
+        assert_error(response, 403, "SignatureDoesNotMatch")
 
 
 @every_framing

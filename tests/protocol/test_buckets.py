@@ -60,7 +60,7 @@ def test_a_taken_name_cannot_be_taken_over_or_reset(bucket):
     set_versioning(bucket, "Enabled").ok()
     with unchanged(bucket, settings=True):
         assert_error(bucket.by(GUEST).put(), 409, "BucketAlreadyExists")
-        assert bucket.put().code in (None, "BucketAlreadyOwnedByYou")
+        bucket.put().ok(200)
 
 
 def test_only_an_empty_bucket_can_be_deleted_and_nothing_of_it_remains(bucket):
@@ -85,7 +85,7 @@ def test_an_upload_under_way_does_not_land_in_a_successor_of_the_same_name(bucke
         bucket.delete().ok()
         bucket.by(GUEST).put().ok()
         connection.write(request.body)
-        assert connection.read().code in ("NoSuchBucket", "AccessDenied")
+        assert_error(connection.read(), 404, "NoSuchBucket")
     assert bucket.by(GUEST).keys() == []
 
 

@@ -43,12 +43,14 @@ def test_a_forms_content_md5_is_the_field_or_else_the_header(bucket):
     bucket.post("key", b"content", right, headers=wrong).ok()
 
 
+@both_ways
 @pytest.mark.schemes(OBS, V2, V4)
-def test_content_sha256_is_verified_under_every_signature(bucket):
+def test_content_sha256_is_verified_under_every_signature(bucket, way):
     headers = {"x-*-content-sha256": hashlib.sha256(b"content").hexdigest()}
-    bucket.put("key", b"content", headers).ok()
+    upload(bucket, way, "key", b"content", headers).ok()
     with unchanged(bucket):
-        assert_error(bucket.put("key", b"altered", headers), 400, bucket.pick("BadDigest", "XAmzContentSHA256Mismatch"))
+        response = upload(bucket, way, "key", b"altered", headers)
+        assert_error(response, 400, bucket.pick("BadDigest", "XAmzContentSHA256Mismatch"))
 
 
 @s3_only
@@ -78,11 +80,9 @@ def test_a_checksum_is_verified_stored_and_returned_on_request(bucket, way, algo
 @s3_only
 def test_a_checksum_that_cannot_be_checked_is_refused(bucket):
     with unchanged(bucket):
-        for headers in (
-            {"x-amz-checksum-crc32": "not base64!"},
-            {"x-amz-checksum-crc32": checksum("crc32", b""), "x-amz-checksum-sha1": checksum("sha1", b"other")},
-        ):
-            assert bucket.put("key", b"", headers).status == 400, headers
+        assert_error(bucket.put("key", b"", {"x-amz-checksum-crc32": "not base64!"}), 400, "BadDigest")
+        two = {f"x-amz-checksum-{algorithm}": checksum(algorithm, b"") for algorithm in ("crc32", "sha1")}
+        assert_error(bucket.put("key", b"", two), 400, "InvalidRequest")
         assert_error(bucket.put("key", b"", {"x-amz-checksum-crc16": "AAA="}), 501, "NotImplemented")
 
 
@@ -147,10 +147,3 @@ def test_a_multipart_checksum_is_of_the_parts_checksums_or_of_the_whole(bucket, 
     assert bucket.send_xml("POST", "key", query, xml).ok().text(element) == expected
     response = bucket.head("key", WITH_CHECKSUMS)
     assert (response[name], response["x-amz-checksum-type"]) == (expected, kind)
-
-
-def test_a_forms_content_sha256_is_not_ignored(bucket):
-    with unchanged(bucket):
-        assert (
-            bucket.post("key", b"altered", {"x-*-content-sha256": hashlib.sha256(b"content").hexdigest()}).status == 400
-        )

@@ -160,4 +160,5 @@ def test_bad_rules_are_refused(bucket):
             rule_xml(more="<AllowedHeader>x-some-header</AllowedHeader>" * 2000),
             *(rule_xml(more=f"<ExposeHeader>a{c}b</ExposeHeader>") for c in (" ", "*", "&amp;", ":", "&lt;", "\uff21")),
         ]:
-            assert put_rules(bucket, rules).status == 400, rules[:200]
+            code = put_rules(bucket, rules).ok(400).code
+            assert code in ("MalformedXML", "InvalidArgument", "MaxMessageLengthExceeded"), rules[:200]

@@ -86,7 +86,9 @@ def test_a_batch_needs_a_digest_that_matches_and_a_body_that_parses(bucket):
         assert_error(missing, 400, "MissingRequiredHeader")
         assert_error(bucket.call("POST", "", ONE_KEY, {"Content-MD5": content_md5(b"")}, "delete"), 400, "BadDigest")
         assert_error(bucket.send_xml("POST", "", "delete", ONE_KEY.decode()[:-3]), 400, "MalformedXML")
-        assert_error(bucket.send_xml("POST", "", "delete", ""), 400, "MissingRequestBodyError")
+        assert_error(
+            bucket.send_xml("POST", "", "delete", ""), 400, bucket.pick("MissingRequestBodyError", "MalformedXML")
+        )
 
 
 @pytest.mark.schemes(V4)

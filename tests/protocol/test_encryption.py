@@ -124,7 +124,7 @@ def test_a_customer_key_is_needed_for_every_read(bucket):
     bucket.put("key", b"content", customer_key()).ok()
     for read in (bucket.get, bucket.head):
         assert_error(read("key"), 400, "InvalidRequest")
-        assert read("key", OTHER_KEY).status in (400, 403)
+        assert_error(read("key", OTHER_KEY), 400, "InvalidRequest")
     bucket.put("plain").ok()
     assert_error(bucket.get("plain", customer_key()), 400, "InvalidRequest")
 
@@ -134,8 +134,8 @@ def test_a_customer_key_is_needed_for_every_part_and_append(bucket):
     append(bucket, "log", b"first", customer_key()).ok()
     with unchanged(bucket):
         for headers in ({}, OTHER_KEY):
-            assert multipart.part(1, b"part", headers).status in (400, 403)
-            assert append(bucket, "log", b"more", headers, position=5).status in (400, 403)
+            assert_error(multipart.part(1, b"part", headers), 400, "InvalidRequest")
+            assert_error(append(bucket, "log", b"more", headers, position=5), 400, "InvalidRequest")
 
 
 def test_a_copy_needs_the_sources_key_and_chooses_its_own_encryption(bucket):
@@ -176,7 +176,7 @@ def test_only_s3_takes_a_512_bit_customer_key(bucket, way):
         assert_error(response, 400, "InvalidArgument")
     else:
         assert bucket.read("key", headers=customer_key(key)) == b"content"
-        assert bucket.get("key", customer_key(key[:32] + bytes(32))).status in (400, 403)
+        assert_error(bucket.get("key", customer_key(key[:32] + bytes(32))), 400, "InvalidRequest")
 
 
 @pytest.mark.schemes(V2)
@@ -200,7 +200,11 @@ def test_default_encryption_is_set_read_and_deleted_through_the_api(bucket):
     assert bucket.get(query="encryption").ok().text(".//SSEAlgorithm") == algorithm
     assert bucket.put("key").ok()[ENCRYPTION] == algorithm
     bucket.delete(query="encryption").ok(204)
-    assert bucket.get(query="encryption").status == 404
+    assert_error(
+        bucket.get(query="encryption"),
+        404,
+        bucket.pick("NoSuchEncryptionConfiguration", "ServerSideEncryptionConfigurationNotFoundError"),
+    )
     assert described(bucket.put("key").ok()) == {}
 
 

@@ -62,4 +62,5 @@ def test_a_sub_resource_on_the_wrong_target_never_falls_through(bucket):
             ("POST", "key", ""),
             ("PATCH", "key", ""),
         ]:
-            assert bucket.call(method, key, b"", None, query).status in (400, 405, 501), (method, key, query)
+            code = bucket.call(method, key, b"", None, query).code
+            assert code in ("MethodNotAllowed", bucket.pick("ServiceNotImplemented", "NotImplemented")), (method, query)

@@ -55,7 +55,7 @@ def test_a_bad_change_is_refused(bucket):
     bucket.using(scheme=OBS).put("key", b"", {"x-obs-meta-a": "v" * 8000}).ok()
     with unchanged(bucket):
         assert_error(change(bucket, "MERGE", NEW), 400, "InvalidArgument")
-        assert change(bucket, "REPLACE", storage_class(bucket, "WARM")).status == 400
+        assert_error(change(bucket, "REPLACE", storage_class(bucket, "WARM")), 400, "InvalidArgument")
         assert_error(change(bucket, "REPLACE_NEW", {"x-*-meta-b": "v" * 200}), 400, "MetadataTooLarge")
         assert_error(bucket.put("missing", b"", {DIRECTIVE: "REPLACE"}, "metadata"), 404, "NoSuchKey")
 

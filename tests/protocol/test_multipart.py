@@ -76,7 +76,7 @@ def test_a_bad_part_is_refused(bucket, multipart):
             assert_error(multipart.part(number, b"part"), 400, "InvalidArgument")
         assert_error(multipart.part(1, b"part", {"Content-MD5": content_md5(b"other")}), 400, "BadDigest")
         for query in ("partNumber=1", f"uploadId={multipart.id}"):
-            assert bucket.put("key", b"part", query=query).status == 400
+            assert_error(bucket.put("key", b"part", query=query), 400, "InvalidArgument")
 
 
 def test_an_upload_id_is_good_only_for_its_key_and_until_aborted(bucket, multipart):
@@ -170,7 +170,7 @@ def test_an_object_is_read_by_part_number_or_across_parts(bucket, multipart):
     response = bucket.get("key", query="partNumber=2").ok(206)
     assert (response.body, response["x-*-mp-parts-count"]) == (BODIES[1], "3")
     assert response["Content-Range"] == f"bytes {SMALLEST_PART}-{2 * SMALLEST_PART}/{len(WHOLE)}"
-    assert bucket.get("key", query="partNumber=4").status in (400, 416)
+    assert_error(bucket.get("key", query="partNumber=4"), 400, "InvalidPart")
     assert bucket.get("key", {"Range": f"bytes={SMALLEST_PART - 1}-"}).body == WHOLE[SMALLEST_PART - 1 :]
     if bucket.native:
         assert bucket.head("key")["x-obs-uploadId"] == multipart.id

@@ -75,11 +75,9 @@ def test_s3_metadata_beyond_ascii_comes_back_as_an_encoded_word(bucket, way, sen
 
 def test_an_encoded_word_cannot_smuggle_in_a_header(bucket):
     word = b64(b"a\r\nSet-Cookie: session=1")
-    if bucket.put("key", b"content", {"x-*-meta-note": f"=?UTF-8?B?{word}?="}).code:
-        assert bucket.keys() == []
-    else:
-        for scheme in (OBS, V4):
-            assert bucket.using(scheme=scheme).get("key").ok().header("Set-Cookie") is None
+    bucket.put("key", b"content", {"x-*-meta-note": f"=?UTF-8?B?{word}?="}).ok()
+    response = bucket.get("key").ok()
+    assert (response["x-*-meta-note"], response.header("Set-Cookie")) == (f"=?UTF-8?B?{word}?=", None)
 
 
 def test_form_values_are_compared_as_sent_and_stored_trimmed(bucket):

@@ -58,7 +58,8 @@ def test_malformed_credentials_are_never_taken_for_none(bucket):
     whole = bucket.presigned("PUT", "key", b"content")
     requests += [dataclasses.replace(whole).set_parameter(name, None) for name, _ in whole.query]
     with unchanged(bucket):
-        assert {bucket.send(request).status for request in requests} <= {400, 403}
+        codes = {bucket.send(request).code for request in requests}
+    assert codes <= {"InvalidArgument", "AccessDenied"}
 
 
 @carriers
@@ -79,9 +80,7 @@ def test_an_altered_request_is_refused(bucket, carrier, alter):
     request = getattr(bucket, carrier)("PUT", "key", b"content", headers)
     alter(request, bucket.scheme.prefix)
     with unchanged(bucket):
-        response = bucket.send(request)
-    assert response.status == 403
-    assert response.code == "SignatureDoesNotMatch"
+        assert_error(bucket.send(request), 403, "SignatureDoesNotMatch")
 
 
 @carriers
@@ -141,10 +140,13 @@ def test_another_buckets_signature_cannot_pass_for_a_custom_domains(bucket):
     backup = bucket.using(name=f"{bucket.name}.backup")
     backup.put().ok()
     with unchanged(bucket):
-        for host, path in ((backup.name, "/dir/key"), (f"{backup.name}/dir", "/key")):
+        for host, path, code in [
+            (backup.name, "/dir/key", "SignatureDoesNotMatch"),
+            (f"{backup.name}/dir", "/key", "BadRequest"),
+        ]:
             request = backup.presigned("PUT", "dir/key", b"content").set_header("Host", host)
             request.path = path
-            assert bucket.send(request).status in (400, 403), host
+            assert bucket.send(request).code == code
 
 
 @pytest.mark.schemes(OBS, V2)
@@ -202,8 +204,8 @@ def test_a_url_is_good_until_it_expires_however_old(bucket):
 @pytest.mark.schemes(V4)
 def test_a_v4_url_lives_at_most_a_week_and_not_before_its_date(bucket):
     with unchanged(bucket):
-        assert bucket.send(bucket.presigned("PUT", "key", lifetime=604801)).status in (400, 403)
-        assert bucket.send(bucket.using(skew=timedelta(days=30)).presigned("PUT", "key")).status == 403
+        assert_error(bucket.send(bucket.presigned("PUT", "key", lifetime=604801)), 403, "AccessDenied")
+        assert_error(bucket.send(bucket.using(skew=timedelta(days=30)).presigned("PUT", "key")), 403, "AccessDenied")
     bucket.send(bucket.presigned("PUT", "key", lifetime=604800)).ok()
 
 

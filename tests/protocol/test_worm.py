@@ -159,12 +159,18 @@ def test_nothing_removes_or_alters_a_version_under_compliance(bucket):
         assert_denied(bucket.delete("key", BYPASS, version))
         assert delete_many(bucket, listed, headers=BYPASS).ok(200).texts("Error/Code") == ["AccessDenied"]
         assert_error(retain(bucket, 1, headers=BYPASS), *bucket.pick((400, "InvalidRequest"), (403, "AccessDenied")))
-        assert retain(bucket, 60, "GOVERNANCE", BYPASS).status in (400, 403)
-        assert bucket.send_xml("PUT", "key", "retention", "<Retention/>", BYPASS).status in (400, 403)
+        assert_error(
+            retain(bucket, 60, "GOVERNANCE", BYPASS),
+            *bucket.pick((400, "MalformedObjectLockError"), (403, "AccessDenied")),
+        )
+        assert_error(
+            bucket.send_xml("PUT", "key", "retention", "<Retention/>", BYPASS),
+            *bucket.pick((400, "InvalidRequest"), (403, "AccessDenied")),
+        )
         assert_denied(append(bucket, "key", b"more", position=6))
         for change in ({"Content-Type": "text/html"}, {"x-*-meta-a": "2"}, storage_class(bucket, "COLD")):
             assert_denied(bucket.put("key", b"", change | {"x-*-metadata-directive": "REPLACE_NEW"}, "metadata"))
-        assert bucket.put("key", b"other", query=version).status >= 400
+        assert_error(bucket.put("key", b"other", query=version), 400, "InvalidArgument")
     assert bucket.read("key") == b"locked"
 
 
@@ -203,7 +209,7 @@ def test_retention_needs_a_future_date_good_xml_and_a_real_version(bucket):
     marker = version_of(bucket.delete("gone"))
     xml = retention_xml(iso(days_ahead(bucket, 1)))
     with unchanged(bucket):
-        assert retain(bucket, -1).status == 400
+        assert_error(retain(bucket, -1), 400, bucket.pick("InvalidRequest", "InvalidArgument"))
         response = bucket.send_xml("PUT", "key", "retention", "<Retention><Mode>")
         assert_error(response, 400, bucket.pick("MalformedObjectLockError", "MalformedXML"))
         assert_error(bucket.send_xml("PUT", "gone", marker | {"retention": ""}, xml), 405, "MethodNotAllowed")
@@ -275,8 +281,10 @@ def test_a_new_default_applies_to_later_uploads_only(created_locked):
 
 def test_a_bad_default_is_refused(created_locked):
     with unchanged(created_locked, settings=True):
-        for period in ("<Days>1</Days><Years>1</Years>", "<Days>36501</Days>", "<Years>101</Years>", "<Days>-1</Days>"):
-            assert set_default(created_locked, period).status == 400, period
+        assert_error(set_default(created_locked, "<Days>1</Days><Years>1</Years>"), 400, "MalformedXML")
+        code = created_locked.pick("MalformedXML", "InvalidRetentionPeriod")
+        for period in ("<Days>36501</Days>", "<Years>101</Years>", "<Days>-1</Days>"):
+            assert_error(set_default(created_locked, period), 400, code)
 
 
 def test_object_lock_cannot_be_added_to_an_unversioned_bucket(bucket):
