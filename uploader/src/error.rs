@@ -76,6 +76,7 @@ pub enum Code {
     RequestIsNotMultiPartContent,
     RequestTimeTooSkewed,
     RequestTimeout,
+    RetentionInThePast,
     RetentionShortened,
     ServiceUnavailable,
     SignatureDoesNotMatch,

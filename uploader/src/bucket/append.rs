@@ -1,6 +1,6 @@
 //! Appending to an object.
 
-use stowage_crds::settings::{EventKind, StorageClass};
+use stowage_crds::settings::StorageClass;
 
 use super::Bucket;
 use super::access::denied_unless;
@@ -89,7 +89,7 @@ impl Bucket {
             }
             tx.usage_mut(bucket)?.bytes += size;
             tx.update_version(bucket, &version)?;
-            events::announce(tx, &record, EventKind::ObjectCreated, &version)?;
+            events::announce(tx, &record, events::Change::Added, &version)?;
             Ok(version)
         };
         let version = self.store().attach(vec![staged], commit).await?;

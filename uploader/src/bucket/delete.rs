@@ -1,7 +1,5 @@
 //! Deleting objects and versions.
 
-use stowage_crds::settings::EventKind;
-
 use super::access::{Action, denied_unless};
 use super::events;
 use super::write::{self, Draft, WriteCondition};
@@ -72,5 +70,5 @@ pub(super) fn remove(tx: &mut Tx, bucket: BucketId, version: &Version, bypass_go
     lock::check_removable(version, Millis::now(), bypass_governance)?;
     write::release(tx, bucket, version)?;
     tx.remove_version(bucket, version)?;
-    events::announce(tx, &record, EventKind::ObjectRemoved, version)
+    events::announce(tx, &record, events::Change::Removed, version)
 }

@@ -38,7 +38,10 @@ impl Bucket {
     }
 
     pub async fn set_tags(&self, address: Address, tags: Pairs) -> Result<Version> {
-        self.edit(address, Action::Change, Standing::Owner, |_, attributes| {
+        self.edit(address, Action::Change, Standing::Owner, |bucket, attributes| {
+            if !tags.is_empty() {
+                bucket.store().check_room()?;
+            }
             attributes.tags = tags;
             Ok(())
         })

@@ -12,7 +12,16 @@ use crate::time::Millis;
 /// Beyond this many waiting events a receiver's new ones are dropped and counted, so uploads go on.
 pub(super) const LARGEST_BACKLOG: u64 = 100_000;
 
-pub(super) fn announce(tx: &mut Tx, bucket: &BucketRecord, kind: EventKind, version: &Version) -> Result<()> {
+/// What happened to a version, which may be a delete marker.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Change {
+    Added,
+    Removed,
+}
+
+pub(super) fn announce(tx: &mut Tx, bucket: &BucketRecord, change: Change, version: &Version) -> Result<()> {
+    let is_created = change == Change::Added && version.object.is_some();
+    let kind = if is_created { EventKind::ObjectCreated } else { EventKind::ObjectRemoved };
     for receiver in bucket.settings.notifications.iter().filter(|receiver| wants(receiver, kind, &version.key)) {
         let backlog = tx.usage_mut(bucket.id)?.backlogs.entry(receiver.name.clone()).or_default();
         if backlog.pending >= LARGEST_BACKLOG {
@@ -21,7 +30,7 @@ pub(super) fn announce(tx: &mut Tx, bucket: &BucketRecord, kind: EventKind, vers
         }
         backlog.pending += 1;
         let (id, now) = (format!("{:032x}", rand::random::<u128>()), Millis::now());
-        let payload = cloud_event(&id, now, bucket, kind, version).to_string();
+        let payload = cloud_event(&id, bucket, kind, change, version).to_string();
         tx.add_event(bucket.id, &receiver.name, &Event { id, payload, attempts: 0 }, now)?;
     }
     Ok(())
@@ -44,10 +53,16 @@ fn wants(receiver: &Notification, kind: EventKind, key: &str) -> bool {
         && receiver.suffix.as_ref().is_none_or(|suffix| key.ends_with(suffix))
 }
 
-fn cloud_event(id: &str, now: Millis, bucket: &BucketRecord, kind: EventKind, version: &Version) -> serde_json::Value {
+fn cloud_event(
+    id: &str,
+    bucket: &BucketRecord,
+    kind: EventKind,
+    change: Change,
+    version: &Version,
+) -> serde_json::Value {
     let object = version.object.as_ref();
     let description = object.map(|object| &object.attributes.description);
-    json!({
+    let mut event = json!({
         "specversion": "1.0",
         "id": id,
         "type": match kind {
@@ -55,20 +70,24 @@ fn cloud_event(id: &str, now: Millis, bucket: &BucketRecord, kind: EventKind, ve
             EventKind::ObjectRemoved => "dev.stowage.object.removed",
         },
         "source": format!("/buckets/{}", bucket.name),
-        "subject": version.key,
-        "time": now.to_string(),
+        "time": Millis::now().to_string(),
         "datacontenttype": "application/json",
         "data": {
             "bucket": bucket.name,
             "key": version.key,
             "versionId": bucket.has_versions().then_some(&version.id),
-            "deleteMarker": object.is_none(),
+            "deleteMarker": object.is_none() && change == Change::Added,
             "size": object.map(|object| object.size),
             "etag": object.map(|object| &object.digests.etag),
             "contentType": description.map(|description| description.content_type()),
             "metadata": description.map(|description| description.metadata.clone()).unwrap_or_default(),
         },
-    })
+    });
+    // CloudEvents allows no control characters in an attribute.
+    if !version.key.contains(char::is_control) {
+        event["subject"] = version.key.as_str().into();
+    }
+    event
 }
 
 impl Bucket {

@@ -45,6 +45,10 @@ impl Buckets {
 }
 
 fn expire(tx: &mut Tx, bucket: BucketId, version: &Version, now: Millis) -> Result<()> {
+    if version.due_for_removal().is_none_or(|due| due > now) {
+        // The row's date is damaged. The record has a checksum, so it decides, and storing it mends the row.
+        return tx.update_version(bucket, version);
+    }
     let was_visible = tx.current(bucket, &version.key)?.is_some_and(|current| current.place == version.place);
     delete::remove(tx, bucket, version, false)?;
     // An older version must not come back to life because a newer one expired.

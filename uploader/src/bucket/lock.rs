@@ -39,7 +39,7 @@ impl Bucket {
         Code::AccessDenied.unless(self.is_owner(), "Only the bucket's owner may choose a lock.")?;
         self.check_worm()?;
         let lies_ahead = retention.is_none_or(|retention| retention.until > Millis::now());
-        Code::InvalidRequest.unless(lies_ahead, "The retain-until date must be in the future.")
+        Code::RetentionInThePast.unless(lies_ahead, "The retain-until date must be in the future.")
     }
 
     /// Whether a request to bypass GOVERNANCE retention counts.

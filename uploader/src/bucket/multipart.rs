@@ -35,6 +35,7 @@ impl Bucket {
     pub async fn begin_upload(&self, request: NewObject, checksum: Option<Plan>) -> Result<Upload> {
         let key = request.key.clone();
         let (attributes, _) = self.prepare(request)?;
+        self.store().check_room()?;
         let (bucket, owner) = (self.record.id, self.uploader().to_owned());
         let initiator = self.caller.key_id().map(str::to_owned);
         let begin = move |tx: &mut Tx| {

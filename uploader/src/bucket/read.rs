@@ -139,6 +139,9 @@ impl Bucket {
 
     /// Lets through an object on which the caller has `standing`. Only who may list learns that there is none.
     fn admit(&self, found: Option<Version>, address: &Address, standing: Standing) -> Result<Version> {
+        if self.is_granted(Permission::Read) {
+            found.iter().try_for_each(Version::check_intact)?;
+        }
         match found {
             Some(version) if version.object.is_some() => {
                 denied_unless(self.has_standing(standing, &version)).map(|()| version)

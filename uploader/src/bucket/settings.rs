@@ -48,6 +48,7 @@ impl Buckets {
             return Err(Code::InvalidBucketName.because(format!("For a bucket's name, {BUCKET_NAME_RULE}.")));
         }
         let acl = self.resolve_acl(acl, &owner, Resource::Bucket)?;
+        self.store.check_room()?;
         let settings = BucketSettings {
             worm: worm.then(Worm::default),
             defaults: class.map(|class| Defaults { storage_class: Some(class), ..Defaults::default() }),

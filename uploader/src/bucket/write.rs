@@ -1,6 +1,6 @@
 //! Creating an object. PUT, POST, copy, append and multipart completion all end in [`publish`].
 
-use stowage_crds::settings::{CannedAcl, EventKind, StorageClass, Versioning};
+use stowage_crds::settings::{CannedAcl, StorageClass, Versioning};
 
 use super::access::Action;
 use super::acl::{AclRequest, Resource};
@@ -219,8 +219,8 @@ pub(super) fn publish(tx: &mut Tx, bucket: BucketId, draft: Draft, added: u64) -
     let usage = tx.usage_mut(bucket)?;
     usage.objects += u64::from(version.object.is_some());
     usage.bytes += added;
-    let kind = if version.object.is_some() { EventKind::ObjectCreated } else { EventKind::ObjectRemoved };
-    events::announce(tx, &record, kind, &version)?;
+
+    events::announce(tx, &record, events::Change::Added, &version)?;
     Ok(version)
 }
 

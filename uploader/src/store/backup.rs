@@ -1,6 +1,6 @@
 //! Copies a store, as it was at one instant, into a new data directory that serves on its own.
 
-use std::io;
+use std::io::{Read as _, Write as _};
 use std::path::Path;
 
 use anyhow::{Context as _, Result, ensure};
@@ -9,8 +9,8 @@ use stowage_crds::settings::StorageClass;
 use super::catalog::{self, Engine as _, Sqlite};
 use super::directory::{self, EngineKind, Location, Marker};
 use super::verify::{Findings, Stored, inspect};
-use super::volumes::{Volume, Volumes, tier_name};
-use super::{Progress, files};
+use super::volumes::{Volume, Volumes, tier_name, unreadable};
+use super::{Progress, encryption, files};
 use crate::error::Error;
 
 /// `extras` names further files of the data directory to take along where they exist.
@@ -36,12 +36,10 @@ pub fn backup(location: &Location, to: &Path, extras: &[&str], progress: &dyn Pr
         volumes.0.push(Volume::new(tier, &root, false));
     }
     volumes.0.iter().try_for_each(|volume| directory::prepare(volume, &marker))?;
-    let findings = catalog::snapshot(&mut *copy, |tx| {
-        inspect(tx, progress, |stored| copy_segment(stored, &source.volumes, &volumes))
-    })?;
+    let findings = inspect(&mut *copy, progress, |stored| copy_segment(stored, &source.volumes, &volumes))?;
     drop(copy);
 
-    for name in extras.iter().chain(&[directory::MASTER_KEY]) {
+    for name in extras.iter().chain(&encryption::FILES) {
         if let Some(content) = files::read_if_present(&location.data_dir.join(name))? {
             files::replace(&to.join(name), &content)?;
         }
@@ -57,8 +55,15 @@ fn copy_segment(stored: &Stored, from: &Volumes, to: &Volumes) -> Result<(), Err
         let mut original = from.holding(blob)?.open(blob)?;
         let volume = to.holding(blob)?;
         let mut file = volume.create(blob)?;
-        io::copy(&mut original, &mut file)?;
+        let mut buffer = vec![0; 1 << 20];
+        let outcome = loop {
+            match original.read(&mut buffer) {
+                Ok(length @ 1..) => file.write_all(&buffer[..length])?,
+                outcome => break outcome,
+            }
+        };
         volume.sync(blob, &file)?;
+        outcome.map_err(unreadable)?;
     }
     stored.read_checked(to, |_, _| Ok(()))
 }

@@ -8,7 +8,7 @@ use anyhow::{Context as _, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 use stowage_crds::settings::StorageClass;
 
-use super::catalog::{self, Engine, Postgres, PostgresOptions, Sqlite, Tx};
+use super::catalog::{self, Engine, Postgres, PostgresOptions, Purpose, Sqlite, Tx};
 use super::files;
 use super::volumes::{Volume, Volumes, tier_name};
 
@@ -17,7 +17,6 @@ pub const FORMAT: u32 = 1;
 
 pub const MARKER: &str = "stowage.json";
 pub const CATALOG: &str = "catalog.db";
-pub const MASTER_KEY: &str = "master-key";
 pub const SERVER_LOCK: &str = "server.lock";
 pub const SWEEP_LOCK: &str = "sweep.lock";
 const TIER_MARKER: &str = "stowage-tier";
@@ -95,7 +94,7 @@ impl Location {
         // On a full volume this makes the room that opening the catalog needs.
         volumes.main().space.trim();
 
-        let engine = self.engine(&marker)?;
+        let engine = self.engine(&marker, Purpose::Serving)?;
         let mut connection = engine.connect()?;
         let tiers = catalog::transact(&mut *connection, |tx| {
             if marker.catalog.is_none() && !tx.has_schema()? {
@@ -105,6 +104,7 @@ impl Location {
             tx.remove_meta(catalog::MIGRATING)?;
             anyhow::Ok(tx.tiers_in_use()?)
         })?;
+        engine.bind_to_volume(&marker.id);
         check_tiers(&volumes, &tiers, &marker)?;
         for volume in &volumes.0 {
             prepare(volume, &marker).with_context(|| format!("cannot write to {}", volume.root.display()))?;
@@ -124,7 +124,7 @@ impl Location {
         self.check_engine(&marker)?;
         let lock = files::open_lock(&dir.join(SWEEP_LOCK)).and_then(|lock| lock.lock().map(|()| lock));
         let lock = lock.with_context(|| format!("cannot lock {}", dir.join(SWEEP_LOCK).display()))?;
-        let (engine, volumes) = (self.engine(&marker)?, self.volumes(false));
+        let (engine, volumes) = (self.engine(&marker, Purpose::Maintenance)?, self.volumes(false));
         catalog::snapshot(&mut *engine.connect()?, |tx| {
             self.check_catalog(tx, &marker)?;
             check_tiers(&volumes, &tx.tiers_in_use()?, &marker)
@@ -157,9 +157,9 @@ impl Location {
         }
     }
 
-    fn engine(&self, marker: &Marker) -> Result<Arc<dyn Engine>> {
+    fn engine(&self, marker: &Marker, purpose: Purpose) -> Result<Arc<dyn Engine>> {
         if let Some(options) = &self.postgres {
-            return Ok(Arc::new(Postgres::reach(options)?));
+            return Ok(Arc::new(Postgres::reach(options, purpose)?));
         }
         let path = self.data_dir.join(CATALOG);
         ensure!(marker.catalog.is_none() || path.exists(), "{} is missing; restore it from a backup", path.display());

@@ -1,7 +1,7 @@
 //! Envelope encryption: each object has a random data key, stored wrapped by a master key or by the
 //! caller's own key.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arc_swap::ArcSwapOption;
@@ -18,6 +18,8 @@ use crate::error::{Code, Error, Result};
 
 /// The name of the key that is generated when the configuration has no keyring.
 const GENERATED: &str = "default";
+/// In the data directory: that key, and a witness to its having been made.
+pub(super) const FILES: [&str; 2] = ["master-key", "master-key.made"];
 
 /// Key material that is wiped on drop and has no `Debug`.
 #[derive(Clone)]
@@ -93,11 +95,19 @@ pub struct MasterKeys {
     configured: ArcSwapOption<Keyring>,
     generated: ArcSwapOption<Key>,
     generated_path: PathBuf,
+    witness_path: PathBuf,
 }
 
 impl MasterKeys {
-    pub(super) fn new(generated_path: PathBuf) -> Self {
-        Self { configured: ArcSwapOption::empty(), generated: ArcSwapOption::empty(), generated_path }
+    pub(super) fn new(data_dir: &Path) -> Self {
+        let [generated_path, witness_path] = FILES.map(|name| data_dir.join(name));
+        Self { configured: ArcSwapOption::empty(), generated: ArcSwapOption::empty(), generated_path, witness_path }
+    }
+
+    /// Fails if a key was generated and is now gone. A new one would strand what either key encrypted.
+    pub(super) fn check_generated(&self) -> Result<()> {
+        let is_lost = self.witness_path.exists() && self.generated_key()?.is_none();
+        Code::MasterKeyNotFound.unless(!is_lost, "The generated master-key file is missing. Restore it from a backup.")
     }
 
     pub fn configure(&self, keyring: Option<Keyring>) {
@@ -172,10 +182,12 @@ impl MasterKeys {
     }
 
     fn generate(&self) -> Result<Option<Key>> {
-        if self.generated.load().is_none() {
+        if !self.witness_path.exists() {
             let text = Zeroizing::new(BASE64_STANDARD.encode(&Key::random().0) + "\n");
             files::create_once(&self.generated_path, text.as_bytes())?;
+            files::create_once(&self.witness_path, b"")?;
         }
+        self.check_generated()?;
         self.generated_key()
     }
 }

@@ -5,7 +5,7 @@
 
 use anyhow::{Context as _, Result, ensure};
 
-use super::catalog::{self, Engine as _, Postgres, Sqlite};
+use super::catalog::{self, Engine as _, Postgres, Purpose, Sqlite};
 use super::directory::{self, EngineKind, Location, Marker};
 use super::{Progress, files};
 
@@ -28,7 +28,8 @@ pub fn migrate(location: &Location, progress: &dyn Progress) -> Result<bool> {
 
     let path = dir.join(directory::CATALOG);
     ensure!(path.exists(), "{} is missing; restore it from a backup", path.display());
-    let (mut sqlite, mut postgres) = (Sqlite(path.clone()).connect()?, Postgres::reach(options)?.connect()?);
+    let (mut sqlite, mut postgres) =
+        (Sqlite(path.clone()).connect()?, Postgres::reach(options, Purpose::Maintenance)?.connect()?);
     catalog::snapshot(&mut *sqlite, |from| {
         location.check_catalog(from, &marker)?;
         catalog::transact(&mut *postgres, |into| {

@@ -38,13 +38,16 @@ pub use writer::{Piece, SegmentWriter, Staged};
 
 use self::catalog::Catalog;
 use self::encryption::MasterKeys;
-use self::records::{BucketId, Segment, Version};
+use self::frames::CHUNK;
+use self::records::{BucketId, Object, Segment, Version};
 use self::volumes::Volumes;
 use crate::error::{Code, Error, Result};
 
 /// Transfers share this many chunks of buffer, so that many at once cost little more memory than a few.
 const SHARED_FRAMES: usize = 256;
 const LARGEST_BATCH: usize = 16;
+/// What an ordinary record adds to the catalog, generously.
+const ROW_OVERHEAD: u64 = 2048;
 
 /// Hears how far a long task has come.
 pub trait Progress {
@@ -68,7 +71,7 @@ impl Store {
         let directory::Opened { engine, volumes, lock } = location.open_for_serving()?;
         Ok(Arc::new(Self {
             catalog: Catalog::start(engine)?,
-            master_keys: MasterKeys::new(location.data_dir.join(directory::MASTER_KEY)),
+            master_keys: MasterKeys::new(&location.data_dir),
             volumes,
             claims: sweeper::Claims::default(),
             transfers: Arc::default(),
@@ -108,12 +111,18 @@ impl Store {
         self.catalog.write(change).await
     }
 
+    /// Fails if the catalog may not grow. What room is left then is kept for deleting.
+    pub fn check_room(&self) -> Result<()> {
+        if self.catalog.is_shared() { Ok(()) } else { self.volumes.main().space.claim(ROW_OVERHEAD) }
+    }
+
     /// Like [`write`](Self::write), for a change that gives staged segments to an object or an upload.
     pub async fn attach<T: Send + 'static>(
         &self,
         staged: Vec<Staged>,
         change: impl FnOnce(&mut Tx, Vec<Piece>) -> Result<T> + Send + 'static,
     ) -> Result<T> {
+        self.check_room()?;
         let (pieces, leases): (Vec<_>, Vec<_>) = staged.into_iter().map(|staged| (staged.piece, staged.lease)).unzip();
         let outcome = self
             .write(move |tx| {
@@ -135,28 +144,26 @@ impl Store {
         key: &str,
         id: Option<&str>,
     ) -> Result<Option<(Version, Option<Arc<Content>>)>> {
-        let mut pin = None;
+        let mut pin: Option<sweeper::Pin> = None;
         loop {
-            let (key, id, pinned) = (key.to_owned(), id.map(str::to_owned), pin.as_ref().map(|(content, _)| *content));
+            let (key, id, pinned) = (key.to_owned(), id.map(str::to_owned), pin.as_ref().map(|pin| pin.content));
             let find = move |tx: &mut Tx| {
                 let Some(version) = tx.version(bucket, &key, id.as_deref())? else { return Ok(None) };
-                let stored = version.object.as_ref().map(|object| tx.content(object.content)).transpose()?;
+                let worth_reading = |object: &&Object| pinned == Some(object.content) || object.size <= CHUNK as u64;
+                let stored =
+                    version.object.as_ref().filter(worth_reading).map(|object| tx.content_of(object)).transpose()?;
                 Ok(Some((version, stored)))
             };
             let Some((version, stored)) = self.lookup(find).await? else { return Ok(None) };
-            let (Some(object), Some((segments, inline))) = (&version.object, stored) else {
-                return Ok(Some((version, None)));
-            };
-            if inline.is_none() && pinned != Some(object.content) {
+            let Some(object) = &version.object else { return Ok(Some((version, None))) };
+            match stored {
+                Some((segments, inline)) if inline.is_some() || pinned == Some(object.content) => {
+                    let content = Content { store: self.clone(), segments, inline, _pin: pin };
+                    return Ok(Some((version, Some(Arc::new(content)))));
+                }
                 // A pin protects only files that the catalog still named after it was taken, so look again.
-                pin = Some((object.content, self.pin(object.content)));
-                continue;
+                _ => pin = Some(self.pin(object.content)),
             }
-            if segments.iter().map(|segment| segment.size).sum::<u64>() != object.size {
-                return Err(Error::damaged("the segments do not add up to the object's size"));
-            }
-            let content = Content { store: self.clone(), segments, inline, _pin: pin.map(|(_, pin)| pin) };
-            return Ok(Some((version, Some(Arc::new(content)))));
         }
     }
 

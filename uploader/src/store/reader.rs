@@ -14,6 +14,7 @@ use super::encryption::Key;
 use super::frames::{CHUNK, Codec, Layout};
 use super::records::Segment;
 use super::sweeper::Pin;
+use super::volumes::unreadable;
 use super::{Store, Transfer};
 use crate::error::{Error, Result};
 
@@ -137,7 +138,7 @@ pub(super) fn read_frames(
     match file.read_exact_at(&mut stored, start) {
         Ok(()) => Ok(stored),
         Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Err(cut_short()),
-        Err(error) => Err(error.into()),
+        Err(error) => Err(unreadable(error)),
     }
 }
 

@@ -8,6 +8,7 @@ use stowage_crds::settings::{BucketSettings, RetentionMode, StorageClass};
 
 use super::checksum::Digests;
 use super::encryption::Envelope;
+use crate::error::{Error, Result};
 use crate::time::Millis;
 
 pub type BucketId = i64;
@@ -103,6 +104,8 @@ pub enum Shape {
         /// Whether an anonymous caller began it. Those cannot be told apart, so any of them may go on.
         anonymous: bool,
     },
+    /// Stands in for an object whose record is lost.
+    Damaged,
 }
 
 /// Everything about an object but its bytes.
@@ -239,6 +242,25 @@ pub struct Event {
 }
 
 impl Version {
+    /// Keeps a damaged version listed, locked and replaceable. Were it hidden, a sync tool would take it for
+    /// deleted, and remove its own good copy.
+    pub(super) fn damaged(key: String, id: String, place: Place, locked_until: Option<Millis>) -> Self {
+        let retention = locked_until.map(|until| Retention { mode: RetentionMode::Compliance, until });
+        let (digests, attributes) = (Digests::default(), Attributes { retention, ..Attributes::default() });
+        let object = Some(Object { content: 0, size: 0, digests, shape: Shape::Damaged, attributes });
+        Self { key, id, place, modified: Millis(0), owner: String::new(), object }
+    }
+
+    pub fn check_intact(&self) -> Result<()> {
+        let is_damaged = self.object.as_ref().is_some_and(|object| object.shape == Shape::Damaged);
+        if is_damaged { Err(Error::damaged("its catalog record fails its checksum")) } else { Ok(()) }
+    }
+
+    /// When the version has expired and nothing locks it any longer.
+    pub fn due_for_removal(&self) -> Option<Millis> {
+        self.expires().map(|expires| expires.max(self.locked_until().unwrap_or(expires)))
+    }
+
     /// When the version's own expiry falls, whether or not a lock postpones it.
     pub fn expires(&self) -> Option<Millis> {
         let days = self.object.as_ref()?.attributes.expires_days?;

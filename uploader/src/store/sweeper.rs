@@ -18,9 +18,9 @@ use tokio::task::spawn_blocking;
 
 use super::records::{Blob, ContentId};
 use super::{Store, directory, files};
-use crate::error::Result;
+use crate::error::{Error, Result};
 
-pub(super) const INTERVAL: Duration = Duration::from_millis(500);
+const INTERVAL: Duration = Duration::from_millis(500);
 const BATCH: usize = 512;
 
 #[derive(Default)]
@@ -50,7 +50,7 @@ impl Drop for Lease {
 
 pub struct Pin {
     store: Arc<Store>,
-    content: ContentId,
+    pub(super) content: ContentId,
 }
 
 impl Drop for Pin {
@@ -78,64 +78,88 @@ impl Store {
 
     /// Sweeps for as long as it is polled.
     pub async fn keep_sweeping(self: Arc<Self>) {
-        let mut failing = false;
-        loop {
-            let outcome = self.sweep().await;
-            if let (Err(error), false) = (&outcome, failing) {
-                tracing::warn!(error = error.to_string(), "cannot remove unused files; will keep trying");
+        let sweep = async {
+            loop {
+                if !self.sweep().await.inspect_err(warn).is_ok_and(|removed| removed == BATCH) {
+                    let _ = tokio::time::timeout(INTERVAL, self.claims.work.notified()).await;
+                }
             }
-            failing = outcome.is_err();
-            if !outcome.is_ok_and(|removed| removed == BATCH) {
-                let _ = tokio::time::timeout(INTERVAL, self.claims.work.notified()).await;
+        };
+        // On a beat of its own, so that neither slow unlinking nor much of it bends the shared clock.
+        let beat = async {
+            loop {
+                // A server that is alone and idle writes nothing. One of several must be seen to be alive.
+                if self.catalog.is_shared() || self.lookup(|tx| tx.has_garbage()).await.unwrap_or(false) {
+                    drop(self.heartbeat().await);
+                }
+                tokio::time::sleep(INTERVAL).await;
             }
-        }
+        };
+        tokio::join!(sweep, beat);
+    }
+
+    pub(super) async fn heartbeat(self: &Arc<Self>) -> Result<()> {
+        let store = self.clone();
+        // The pins are read inside the transaction, so they are newer than every discard committed before it.
+        self.write(move |tx| {
+            let pins: Vec<_> = store.claims.pins.lock().keys().copied().collect();
+            tx.heartbeat(&pins)
+        })
+        .await
     }
 
     /// One round. Returns how many files it removed.
-    pub async fn sweep(self: &Arc<Self>) -> Result<usize> {
+    pub(super) async fn sweep(self: &Arc<Self>) -> Result<usize> {
+        self.volumes.main().space.trim();
         let ended = self.claims.ended.lock().clone();
-        // A server that is alone and idle writes nothing. One of several must be seen to be alive.
-        if !self.catalog.is_shared() && ended.is_empty() && !self.lookup(|tx| tx.has_garbage()).await? {
-            self.volumes.main().space.trim();
-            return Ok(0);
+        if let count @ 1.. = ended.len() {
+            self.write(move |tx| ended.into_iter().try_for_each(|blob| tx.end_lease(blob))).await?;
+            self.claims.ended.lock().drain(..count);
         }
-        let (store, reported) = (self.clone(), ended.len());
-        let garbage = self
-            .write(move |tx| {
-                ended.into_iter().try_for_each(|blob| tx.end_lease(blob))?;
-                let pins: Vec<_> = store.claims.pins.lock().keys().copied().collect();
-                tx.heartbeat(&pins)?;
-                tx.garbage(BATCH)
-            })
-            .await?;
-        self.claims.ended.lock().drain(..reported);
+        let (store, garbage) = (self.clone(), self.lookup(|tx| tx.garbage(BATCH)).await?);
         if garbage.is_empty() {
             return Ok(0);
         }
-        let store = self.clone();
-        let removed = spawn_blocking(move || store.unlink(garbage)).await??;
+        let Some(Unlinked { removed, stuck }) = spawn_blocking(move || store.unlink(garbage)).await?? else {
+            return Ok(0);
+        };
         let count = removed.len();
-        self.write(move |tx| removed.into_iter().try_for_each(|blob| tx.forget(blob))).await?;
+        self.write(move |tx| {
+            removed.into_iter().try_for_each(|blob| tx.forget(blob))?;
+            stuck.into_iter().try_for_each(|blob| tx.postpone(blob))
+        })
+        .await?;
         Ok(count)
     }
 
-    /// Returns the blobs that are gone for good: none while a backup or a check holds the files still.
-    fn unlink(&self, garbage: Vec<Blob>) -> Result<Vec<Blob>> {
+    /// Does nothing while a backup or a check holds the files still.
+    fn unlink(&self, garbage: Vec<Blob>) -> Result<Option<Unlinked>> {
         let lock = files::open_lock(&self.volumes.main().root.join(directory::SWEEP_LOCK))?;
         match lock.try_lock_shared() {
             Ok(()) => {}
-            Err(TryLockError::WouldBlock) => return Ok(Vec::new()),
+            Err(TryLockError::WouldBlock) => return Ok(None),
             Err(TryLockError::Error(error)) => return Err(error.into()),
         }
         let mut directories = BTreeSet::new();
-        for blob in &garbage {
-            let mut path = self.volumes.holding(*blob)?.path(*blob);
+        let mut unlink = |blob: Blob| {
+            let mut path = self.volumes.holding(blob)?.path(blob);
             files::remove_if_present(&path)?;
             path.pop();
             directories.insert(path);
-        }
+            Ok(())
+        };
+        let (removed, stuck) = garbage.into_iter().partition(|blob| unlink(*blob).inspect_err(warn).is_ok());
         // Otherwise a power cut could bring back a file that the catalog has forgotten.
         directories.iter().try_for_each(|directory| files::sync_directory(directory))?;
-        Ok(garbage)
+        Ok(Some(Unlinked { removed, stuck }))
     }
+}
+
+struct Unlinked {
+    removed: Vec<Blob>,
+    stuck: Vec<Blob>,
+}
+
+fn warn(error: &Error) {
+    tracing::warn!(error = error.to_string(), "cannot remove unused files; will try again");
 }

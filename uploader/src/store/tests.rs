@@ -67,6 +67,7 @@ async fn read(content: &Arc<Content>, range: std::ops::Range<usize>, data_key: O
 
 async fn sweep_thoroughly(store: &Arc<Store>) {
     for _ in 0..4 {
+        store.heartbeat().await.unwrap();
         store.sweep().await.unwrap();
     }
 }
@@ -182,8 +183,9 @@ fn a_silent_server_holds_its_files_only_until_it_is_taken_for_dead() {
         sweep_thoroughly(&busy).await;
         assert_eq!(site.blob_files(), 1);
         for _ in 0..500 {
-            busy.sweep().await.unwrap();
+            busy.heartbeat().await.unwrap();
         }
+        sweep_thoroughly(&busy).await;
         assert_eq!(site.blob_files(), 0);
         assert_eq!(attach(&silent, "key", staged).await.unwrap_err().code, Code::ServiceUnavailable);
     });

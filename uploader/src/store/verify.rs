@@ -2,14 +2,17 @@
 
 use anyhow::Result;
 
-use super::catalog::{self, Tx};
+use super::catalog::{self, Connection, Cursor, SegmentsAndBody, Tx};
 use super::directory::Location;
+use super::encryption::MasterKeys;
 use super::frames::Layout;
 use super::reader::read_frames;
-use super::records::{ContentId, Segment};
+use super::records::{BucketId, Segment};
 use super::volumes::Volumes;
 use super::{LARGEST_BATCH, Progress};
 use crate::error::{Code, Error};
+
+const PAGE: usize = 64;
 
 /// A segment and what it takes to find its frames.
 pub(super) struct Stored<'a> {
@@ -49,52 +52,103 @@ pub struct Findings {
 
 pub fn verify(location: &Location, progress: &dyn Progress) -> Result<Findings> {
     let opened = location.open_for_reading()?;
-    catalog::snapshot(&mut *opened.engine.connect()?, |tx| {
-        let mut findings = inspect(tx, progress, |stored| stored.read_checked(&opened.volumes, |_, _| Ok(())))?;
-        findings.damaged.extend(tx.integrity_faults()?.into_iter().map(|fault| format!("the catalog: {fault}")));
-        Ok(findings)
-    })
+    let mut connection = opened.engine.connect()?;
+    let mut findings =
+        inspect(&mut *connection, progress, |stored| stored.read_checked(&opened.volumes, |_, _| Ok(())))?;
+    let faults = catalog::snapshot(&mut *connection, |tx| tx.integrity_faults())?;
+    findings.damaged.extend(faults.into_iter().map(|fault| format!("the catalog: {fault}")));
+    findings.damaged.extend(MasterKeys::new(&location.data_dir).check_generated().err().map(|error| error.to_string()));
+    Ok(findings)
 }
+
+/// A version or an unfinished upload, as far as its content goes.
+struct Holder {
+    position: Cursor,
+    name: String,
+    encrypted: bool,
+    /// A delete marker has none.
+    content: Option<Result<SegmentsAndBody, Error>>,
+}
+
+type ReadPage = fn(&mut Tx, BucketId, &Cursor) -> Result<Vec<Holder>, Error>;
 
 /// Runs `visit` on every segment of every version and upload, and notes those that it finds damaged.
 pub(super) fn inspect(
-    tx: &mut Tx,
+    connection: &mut dyn Connection,
     progress: &dyn Progress,
     mut visit: impl FnMut(&Stored) -> Result<(), Error>,
 ) -> Result<Findings> {
     let mut findings = Findings::default();
-    let buckets = tx.buckets()?;
-    progress.begin("Reading objects", buckets.iter().map(|(_, usage)| usage.bytes).sum());
-    for (bucket, _) in buckets {
-        tx.for_each_holder(bucket.id, |tx, key, holder| {
-            let mut check = |content: ContentId, size: Option<u64>, encrypted: bool| {
-                let (segments, inline) = tx.content(content)?;
-                let found: u64 = segments.iter().map(|segment| segment.size).sum();
-                if size.is_some_and(|size| size != found) {
-                    return Err(Error::damaged("its segments do not add up to its size"));
+    let buckets = catalog::snapshot(connection, |tx| tx.bucket_rows())?;
+    progress.begin("Reading objects", buckets.iter().flat_map(|(.., usage)| usage).map(|usage| usage.bytes).sum());
+    for (bucket, name, usage) in buckets {
+        findings.note(&format!("the bucket {name}"), usage.map(drop))?;
+        for read_page in [versions as ReadPage, uploads] {
+            let mut from = Some(Cursor::before(""));
+            while let Some(cursor) = from.take() {
+                // A snapshot for each page: while one is open, the database cannot reclaim any space.
+                let page = catalog::snapshot(connection, |tx| Ok::<_, Error>(read_page(tx, bucket, &cursor)))?;
+                for holder in findings.note(&format!("a list of the bucket {name}"), page)?.unwrap_or_default() {
+                    from = Some(holder.position.clone());
+                    findings.check(&name, holder, progress, &mut visit)?;
                 }
-                findings.bytes += found;
-                // Every segment is visited, so that a backup saves what is left of a damaged object.
-                let outcomes = segments.iter().map(|segment| {
-                    let outcome = visit(&Stored { segment, inline: inline.as_deref(), encrypted });
-                    progress.advance(segment.size);
-                    outcome
-                });
-                outcomes.collect::<Vec<_>>().into_iter().collect()
-            };
-            let (name, outcome) = match holder {
-                Ok(holder) => (holder.name, check(holder.content, holder.size, holder.encrypted)),
-                Err(error) => ("unreadable record".to_owned(), Err(error)),
-            };
-            findings.checked += 1;
-            match outcome {
-                Err(error) if error.code == Code::Damaged => {
-                    findings.damaged.push(format!("{}/{} ({name}): {error}", bucket.name, key.escape_debug()));
-                    Ok(())
-                }
-                other => other,
             }
-        })?;
+        }
     }
     Ok(findings)
+}
+
+impl Findings {
+    fn check(
+        &mut self,
+        bucket: &str,
+        holder: Holder,
+        progress: &dyn Progress,
+        visit: &mut impl FnMut(&Stored) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let Some(content) = holder.content else { return Ok(()) };
+        let name =
+            format!("{bucket}/{} ({})", String::from_utf8_lossy(&holder.position.key).escape_debug(), holder.name);
+        self.checked += 1;
+        let (segments, inline) = self.note(&name, content)?.unwrap_or_default();
+        // Every segment is visited, so that a backup saves what is left of a damaged object.
+        let mut outcome = Ok(());
+        for segment in &segments {
+            outcome = outcome.and(visit(&Stored { segment, inline: inline.as_deref(), encrypted: holder.encrypted }));
+            self.bytes += segment.size;
+            progress.advance(segment.size);
+        }
+        self.note(&name, outcome).map(drop)
+    }
+
+    /// Records damage and goes on. Any other error ends the run.
+    fn note<T>(&mut self, name: &str, outcome: Result<T, Error>) -> Result<Option<T>, Error> {
+        match outcome {
+            Err(error) if error.code == Code::Damaged => {
+                self.damaged.push(format!("{name}: {error}"));
+                Ok(None)
+            }
+            other => other.map(Some),
+        }
+    }
+}
+
+fn versions(tx: &mut Tx, bucket: BucketId, from: &Cursor) -> Result<Vec<Holder>, Error> {
+    let page = tx.list_versions(bucket, from, PAGE)?.into_iter().map(|version| Holder {
+        content: version.object.as_ref().map(|object| version.check_intact().and_then(|()| tx.content_of(object))),
+        encrypted: version.object.is_some_and(|object| object.attributes.encryption.is_some()),
+        name: format!("version {}", version.id),
+        position: Cursor::at(version.key, version.place),
+    });
+    Ok(page.collect())
+}
+
+fn uploads(tx: &mut Tx, bucket: BucketId, from: &Cursor) -> Result<Vec<Holder>, Error> {
+    let page = tx.list_uploads(bucket, from, PAGE)?.into_iter().map(|upload| Holder {
+        content: Some(tx.content(upload.content)),
+        encrypted: upload.attributes.encryption.is_some(),
+        name: format!("upload {}", upload.id),
+        position: Cursor::at(upload.key, upload.place),
+    });
+    Ok(page.collect())
 }

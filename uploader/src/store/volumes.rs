@@ -5,6 +5,7 @@ use std::io;
 use std::os::unix::fs::{DirBuilderExt as _, OpenOptionsExt as _};
 use std::path::{Path, PathBuf};
 
+use rustix::io::Errno;
 use stowage_crds::settings::StorageClass;
 
 use super::files;
@@ -52,7 +53,7 @@ impl Volume {
         let path = self.path(blob);
         File::open(&path).map_err(|error| match error.kind() {
             io::ErrorKind::NotFound => Error::damaged(format!("{} is missing", path.display())),
-            _ => error.into(),
+            _ => unreadable(error),
         })
     }
 }
@@ -73,6 +74,14 @@ impl Volumes {
     pub fn holding(&self, blob: Blob) -> Result<&Volume> {
         let volume = self.0.iter().find(|volume| volume.tier == blob.tier);
         volume.ok_or_else(|| Error::internal(format!("the {} tier has no directory", tier_name(blob.tier))))
+    }
+}
+
+/// A bad sector shows as an error from the disk or the file system, not as a wrong checksum.
+pub fn unreadable(error: io::Error) -> Error {
+    match Errno::from_io_error(&error) {
+        Some(Errno::IO | Errno::BADMSG | Errno::ILSEQ) => Error::damaged(format!("it cannot be read: {error}")),
+        _ => error.into(),
     }
 }
 

@@ -18,8 +18,6 @@ use crate::error::Result;
 
 /// The disk is set to work after this many bytes, so the final sync has little left to do.
 const WRITEBACK: u64 = 2 << 20;
-/// What a row adds to an inline body, generously.
-const ROW_OVERHEAD: u64 = 1024;
 
 /// A segment that is on disk, but that no object names yet. Dropping it removes its file.
 pub struct Staged {
@@ -96,7 +94,7 @@ impl SegmentWriter {
         self.leave_room_for_trailer();
         let mut segment = Segment { number: 1, size: self.size, salt: self.codec.layout.salt, blob: None, part: None };
         if may_inline && self.writing.is_none() && self.tier == StorageClass::Standard {
-            self.store.volumes.main().space.claim(self.size + ROW_OVERHEAD)?;
+            self.store.volumes.main().space.claim(self.size)?;
             self.codec.seal(0, &mut self.batch, true)?;
             return Ok(Staged { piece: Piece { segment, inline: Some(self.batch) }, lease: None });
         }

@@ -2,6 +2,7 @@
 
 mod output;
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use anyhow::{Context as _, Result, bail, ensure};
@@ -18,6 +19,9 @@ use crate::time::Millis;
 const VARIABLES: &str = "The bucket and the key come from BUCKET_NAME, BUCKET_URL (or AWS_ENDPOINT_URL), AWS_REGION, and \
     AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY or their OBS_ twins. A credentials Secret holds them all.";
 
+const OWN_FIELDS: &str = "key content-type file policy bucket token signature accesskeyid obsaccesskeyid \
+    awsaccesskeyid algorithm credential date security-token";
+
 #[derive(Subcommand)]
 #[command(after_help = VARIABLES)]
 pub enum Sign {
@@ -27,7 +31,7 @@ pub enum Sign {
         /// The object's key
         key: String,
         /// The type that the upload must declare
-        #[arg(long, value_name = "TYPE")]
+        #[arg(long, value_name = "TYPE", value_parser = content_type)]
         content_type: Option<String>,
         #[command(flatten)]
         common: Common,
@@ -54,7 +58,7 @@ pub struct Form {
     #[arg(long)]
     prefix: Option<String>,
     /// The type that files must have, such as image/png or image/*
-    #[arg(long, value_name = "TYPE")]
+    #[arg(long, value_name = "TYPE", value_parser = content_type)]
     content_type: Option<String>,
     /// The smallest file, such as 1 or 10Ki
     #[arg(long, value_name = "SIZE")]
@@ -128,6 +132,9 @@ impl Form {
                 bail!("to keep the file's name, give --prefix instead of --key")
             }
             Some(key) => check_key(key).map(|()| Pattern::Exactly(key.clone()))?,
+            None if self.prefix.iter().any(|prefix| prefix.contains("${filename}")) => {
+                bail!("leave ${{filename}} out of --prefix; the file's name follows it anyway")
+            }
             None => Pattern::Prefix(self.prefix.clone().unwrap_or_default()),
         };
         let content_type = match self.content_type.as_deref() {
@@ -138,11 +145,16 @@ impl Form {
         };
         let sizes = self.min_size.map_or(0, |size| size.0)..=self.max_size.map_or(5 << 30, |size| size.0);
         ensure!(!sizes.is_empty(), "--min-size is above --max-size");
+        let mut names = HashSet::new();
         let field = |text: &String| {
             let (name, value) = text.split_once('=').with_context(|| format!("write --field {text} as NAME=VALUE"))?;
-            let is_own =
-                ["key", "content-type", "file", "policy", "bucket"].contains(&name.to_ascii_lowercase().as_str());
-            ensure!(!is_own, "--field cannot set {name}, which sign form sets itself");
+            let lower = name.trim().to_ascii_lowercase();
+            let bare = Dialect::of_name(&lower).map_or(lower.as_str(), |(_, rest)| rest);
+            ensure!(
+                !OWN_FIELDS.split(' ').any(|own| own == bare),
+                "--field cannot set {name}, which sign form sets itself"
+            );
+            ensure!(names.insert(bare.to_owned()), "--field gives {name} twice");
             Ok((name.to_owned(), value.to_owned()))
         };
         let sizes = self.min_size.or(self.max_size).map(|_| sizes);
@@ -203,7 +215,18 @@ fn bucket_url(text: &str, bucket: &str) -> Result<http::Uri> {
         url.with_context(|| format!("{text:?} is not a bucket's URL, such as https://uploads.example.com/{bucket}"))?;
     let path = url.path().trim_matches('/');
     ensure!(path.is_empty() || path == bucket, "the path of {text:?} must be empty or /{bucket}");
-    Ok(url)
+    // A server behind --domain takes BUCKET.DOMAIN, and any server a declared bucket's name as the first label.
+    let host = format!("{}.", url.host().unwrap_or_default().to_ascii_lowercase());
+    match (host.starts_with(&format!("{bucket}.")), path.is_empty()) {
+        (false, true) => bail!("{text:?} does not lead to the bucket; end it with /{bucket}"),
+        (true, false) => bail!("the host of {text:?} already names the bucket; leave out /{bucket}"),
+        _ => Ok(url),
+    }
+}
+
+fn content_type(text: &str) -> Result<String, &'static str> {
+    let is_type = text.contains('/') && text == text.trim() && !text.contains(char::is_control);
+    is_type.then(|| text.to_owned()).ok_or("write a type such as image/png")
 }
 
 fn variable(name: &str) -> Option<String> {

@@ -23,7 +23,10 @@ pub fn url_curl(method: &str, url: &str, content_type: Option<&str>, key: &str) 
     // curl would resolve these as it does in a file's path.
     words.extend(key.split('/').any(|segment| matches!(segment, "." | "..")).then(|| "--path-as-is".to_owned()));
     words.extend(content_type.map(|kind| format!("-H {}", quote(&format!("Content-Type: {kind}")))));
-    words.extend((method == "PUT").then(|| format!("-T \"{FILE}\"")));
+    if method == "PUT" {
+        // Given a name, curl would add it to a URL that ends in a slash.
+        words.push(if key.ends_with('/') { format!("-T - <\"{FILE}\"") } else { format!("--globoff -T \"{FILE}\"") });
+    }
     words.push(quote(url));
     words.join(" ")
 }

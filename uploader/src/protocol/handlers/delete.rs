@@ -33,6 +33,7 @@ pub async fn many(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let quiet = document.parsed("Quiet", |flag| flag.to_ascii_lowercase().parse().ok())?.unwrap_or(false);
     let encoded = document.parsed("EncodingType", |kind| (kind == "url").then_some(()))?.is_some();
     let deletions = document.all("Object").map(|object| deletion(object, encoded)).collect::<Result<Vec<_>>>()?;
+    drop(document);
     if !(1..=MOST_KEYS).contains(&deletions.len()) {
         return Err(malformed("it must list 1 to 1,000 objects"));
     }

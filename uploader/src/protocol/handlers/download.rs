@@ -80,7 +80,7 @@ fn describe(call: &Call, reply: &mut Reply, bucket: &Bucket, version: &Version) 
         |until: crate::time::Millis| format!(r#"ongoing-request="false", expiry-date="{}""#, until.http_date());
     reply.own_if("restore", attributes.restored().map(restore));
     match shape {
-        Shape::Whole => &mut *reply,
+        Shape::Whole | Shape::Damaged => &mut *reply,
         Shape::Multipart { upload, .. } => reply.set("x-obs-uploadid", upload),
         Shape::Appendable { .. } => {
             reply.set("x-obs-object-type", "Appendable").set("x-obs-next-append-position", size.to_string())

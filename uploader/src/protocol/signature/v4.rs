@@ -190,7 +190,13 @@ fn from_url<'a>(verifier: &Verifier, head: &'a Head) -> Result<Claim<'a>> {
 }
 
 fn check_coverage(head: &Head, signed_headers: &str, carrier: Carrier) -> Result<()> {
-    let is_signed = |name: &str| signed_headers.split(';').any(|signed| signed.eq_ignore_ascii_case(name));
+    // Each mention of a header copies its value, so repeats could blow a small request up.
+    let mut names: Vec<_> = signed_headers.split(';').map(str::to_ascii_lowercase).collect();
+    names.sort_unstable();
+    if !names.is_sorted_by(|a, b| a < b) {
+        return Err(malformed("SignedHeaders names a header twice"));
+    }
+    let is_signed = |name: &str| names.iter().any(|signed| signed == name);
     Code::AccessDenied.unless(is_signed("host"), "The signature must cover Host.")?;
     for name in head.headers.keys().map(http::HeaderName::as_str) {
         match Dialect::of_name(name) {

@@ -18,6 +18,14 @@ impl Tx<'_> {
         self.rows("SELECT record, usage FROM buckets ORDER BY name", &[], record_and_usage)
     }
 
+    /// Each bucket's id and name, and its totals if its records are intact.
+    pub fn bucket_rows(&mut self) -> Result<Vec<(BucketId, String, Result<Usage>)>> {
+        self.rows("SELECT record, usage, id, name FROM buckets ORDER BY name", &[], |row| {
+            let name = String::from_utf8_lossy(row[3].bytes()?).into_owned();
+            Ok((row[2].int()?, name, record_and_usage(row).map(|(_, usage)| usage)))
+        })
+    }
+
     pub fn bucket_named(&mut self, name: &str) -> Result<Option<BucketRecord>> {
         self.record("SELECT record FROM buckets WHERE name = ?1", params![name])
     }

@@ -11,6 +11,9 @@ pub trait Engine: Send + Sync {
 
     /// Whether other servers may be using the same database.
     fn is_shared(&self) -> bool;
+
+    /// From now on, refuses to connect to the catalog of any other volume.
+    fn bind_to_volume(&self, _id: &str) {}
 }
 
 /// A blocking connection. Parameters are written `?1`, `?2` and so on.

@@ -71,6 +71,11 @@ impl Tx<'_> {
         self.execute(sql, params![&blob.name, &encode(&blob), content])
     }
 
+    /// Puts off a file that cannot be removed, so that it holds up no other.
+    pub fn postpone(&mut self, blob: Blob) -> Result<()> {
+        self.execute("UPDATE loose SET since = (SELECT tick FROM counters) + 20 WHERE name = ?1", params![&blob.name])
+    }
+
     /// The file is no longer loose: a segment names it, or it is gone.
     pub fn forget(&mut self, blob: Blob) -> Result<()> {
         self.execute("DELETE FROM loose WHERE name = ?1", params![&blob.name])

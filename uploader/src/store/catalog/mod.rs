@@ -5,6 +5,7 @@
 
 mod buckets;
 mod committer;
+mod copy;
 mod engine;
 mod events;
 mod loose;
@@ -16,23 +17,22 @@ mod sqlite;
 mod tx;
 mod uploads;
 mod versions;
-mod whole;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use engine::Engine;
+pub use engine::{Connection, Engine};
 pub use meta::MIGRATING;
 use parking_lot::Mutex;
-pub use postgres::Postgres;
+pub use postgres::{Postgres, Purpose};
 pub use postgres_url::PostgresOptions;
+pub use segments::SegmentsAndBody;
 pub use sqlite::Sqlite;
 use tokio::sync::Semaphore;
 pub use tx::{Tx, snapshot, transact};
 pub use versions::Cursor;
 
 use self::committer::Committer;
-use self::engine::Connection;
 use crate::error::{Code, Result};
 
 const READERS: usize = 8;

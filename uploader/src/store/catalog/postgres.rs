@@ -6,6 +6,7 @@
 use std::collections::HashMap;
 use std::error::Error as _;
 use std::pin::pin;
+use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use bytes::BytesMut;
@@ -18,6 +19,7 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::engine::{Connection, Engine, Value};
 use super::postgres_url::PostgresOptions;
+use super::tx::snapshot;
 use crate::error::{Code, Error, Result};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
@@ -33,17 +35,30 @@ const SETTINGS: &str = "
     SET enable_bitmapscan = off;
     SET jit = off;
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';";
+/// Frees the writers' lock from a server that froze or vanished while holding it.
+const SERVING: &str = "SET idle_in_transaction_session_timeout = '10s';";
+const MAINTENANCE: &str = "SET idle_in_transaction_session_timeout = 0; SET statement_timeout = 0;";
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// Statements are short, so silence means failure.
+    Serving,
+    /// Statements go through whole tables, and take as long as they take.
+    Maintenance,
+}
 
 pub struct Postgres {
     config: Config,
     tls: MakeRustlsConnect,
+    purpose: Purpose,
+    volume: OnceLock<String>,
 }
 
 impl Postgres {
     /// Returns once the database has accepted a connection.
-    pub fn reach(options: &PostgresOptions) -> anyhow::Result<Self> {
+    pub fn reach(options: &PostgresOptions, purpose: Purpose) -> anyhow::Result<Self> {
         let (config, tls) = options.resolve()?;
-        let (engine, started) = (Self { config, tls }, Instant::now());
+        let (engine, started) = (Self { config, tls, purpose, volume: OnceLock::new() }, Instant::now());
         loop {
             match engine.connect() {
                 Err(error) if error.code == Code::ServiceUnavailable && started.elapsed() < STARTUP_PATIENCE => {
@@ -63,10 +78,23 @@ impl Engine for Postgres {
         let client = driver.run(CONNECT_TIMEOUT, async {
             let (client, connection) = self.config.connect(self.tls.clone()).await?;
             tokio::spawn(connection);
-            client.batch_execute(SETTINGS).await?;
+            let purpose_settings = if self.purpose == Purpose::Serving { SERVING } else { MAINTENANCE };
+            client.batch_execute(&[SETTINGS, purpose_settings].concat()).await?;
             Ok(client)
         })?;
-        Ok(Box::new(Session { client, statements: HashMap::new(), held_back: Vec::new(), driver }))
+        let patience = if self.purpose == Purpose::Serving { REPLY_TIMEOUT } else { Duration::MAX };
+        let mut session = Session { client, statements: HashMap::new(), held_back: Vec::new(), patience, driver };
+        // The same URL may have come to lead to another database, in which ids mean other things.
+        if let Some(volume) = self.volume.get()
+            && !snapshot(&mut session, |tx| Ok::<_, Error>(tx.has_schema()? && tx.identity()?.0 == *volume))?
+        {
+            return Err(unavailable("the database is no longer this volume's catalog".to_owned()));
+        }
+        Ok(Box::new(session))
+    }
+
+    fn bind_to_volume(&self, id: &str) {
+        self.volume.get_or_init(|| id.to_owned());
     }
 
     fn is_shared(&self) -> bool {
@@ -99,13 +127,14 @@ struct Session {
     client: Client,
     statements: HashMap<&'static str, Statement>,
     held_back: Vec<(Statement, Vec<Param>)>,
+    patience: Duration,
     driver: Driver,
 }
 
 impl Session {
     fn bind(&mut self, sql: &'static str, params: &[Value]) -> Result<(Statement, Vec<Param>)> {
         if !self.statements.contains_key(sql) {
-            let statement = self.driver.run(REPLY_TIMEOUT, self.client.prepare(&sql.replace('?', "$")))?;
+            let statement = self.driver.run(self.patience, self.client.prepare(&sql.replace('?', "$")))?;
             self.statements.insert(sql, statement);
         }
         Ok((self.statements[sql].clone(), params.iter().map(Param::from).collect()))
@@ -116,7 +145,7 @@ impl Session {
         let held_back = std::mem::take(&mut self.held_back);
         // Each future sends its request when first polled, and they are first polled in order.
         let earlier = held_back.iter().map(|(statement, params)| self.client.execute_raw(statement, params));
-        self.driver.run(REPLY_TIMEOUT, async {
+        self.driver.run(self.patience, async {
             let (earlier, last) = join(join_all(earlier), last(&self.client)).await;
             earlier.into_iter().try_for_each(|outcome| outcome.map(drop))?;
             last
@@ -130,10 +159,9 @@ impl Connection for Session {
     }
 
     fn begin_write(&mut self) -> Result<()> {
-        // The timeout frees the lock from a server that froze or vanished while holding it.
-        const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED;
-            SET LOCAL idle_in_transaction_session_timeout = '10s';
-            SELECT pg_advisory_xact_lock(x'53746f77616765'::bigint)";
+        // The lock's number spells "Stowage".
+        const BEGIN: &str =
+            "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(x'53746f77616765'::bigint)";
         self.send(async |client| client.batch_execute(BEGIN).await)
     }
 
@@ -155,7 +183,7 @@ impl Connection for Session {
     ) -> Result<()> {
         let (statement, params) = self.bind(sql, params)?;
         let mut rows = pin!(self.send(async |client| client.query_raw(&statement, &params).await)?);
-        while let Some(row) = self.driver.run(REPLY_TIMEOUT, rows.try_next())? {
+        while let Some(row) = self.driver.run(self.patience, rows.try_next())? {
             each(&values(&row)?)?;
         }
         Ok(())

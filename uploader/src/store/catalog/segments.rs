@@ -4,11 +4,14 @@ use std::ops::RangeInclusive;
 
 use super::engine::{encode, params};
 use super::tx::Tx;
-use crate::error::Result;
-use crate::store::records::{ContentId, Segment};
+use crate::error::{Error, Result};
+use crate::store::records::{ContentId, Object, Segment};
 use crate::store::writer::Piece;
 
 const EVERY_NUMBER: RangeInclusive<u16> = 0..=16_383;
+
+/// All segments of a content, and the frames of one that is kept inline.
+pub type SegmentsAndBody = (Vec<Segment>, Option<Vec<u8>>);
 
 /// Content ids only grow, so new rows are appended, and one content's rows lie together.
 fn row_id(content: ContentId, number: u16) -> i64 {
@@ -16,8 +19,14 @@ fn row_id(content: ContentId, number: u16) -> i64 {
 }
 
 impl Tx<'_> {
-    /// All segments, and the frames of one that is kept inline.
-    pub fn content(&mut self, content: ContentId) -> Result<(Vec<Segment>, Option<Vec<u8>>)> {
+    /// An object's content, which must add up to its size.
+    pub fn content_of(&mut self, object: &Object) -> Result<SegmentsAndBody> {
+        let (segments, inline) = self.content(object.content)?;
+        let whole = segments.iter().map(|segment| segment.size).sum::<u64>() == object.size;
+        if whole { Ok((segments, inline)) } else { Err(Error::damaged("its segments do not add up to its size")) }
+    }
+
+    pub fn content(&mut self, content: ContentId) -> Result<SegmentsAndBody> {
         let mut inline = None;
         let segments = self.rows(
             "SELECT record, body FROM segments WHERE id BETWEEN ?1 AND ?2 ORDER BY id",

@@ -2,7 +2,7 @@
 //!
 //! A top that is an object lies in `objects`, and all else in `history`. That split stays in this file.
 
-use super::engine::{encode, params};
+use super::engine::{Value, encode, params};
 use super::tx::Tx;
 use crate::error::Result;
 use crate::store::records::{BucketId, Place, Version};
@@ -34,10 +34,28 @@ impl Cursor {
     }
 }
 
+/// A query for the columns that [`read`] takes.
+macro_rules! select {
+    ($from:literal) => {
+        concat!("SELECT key, place, id, locked_until, record, bucket FROM ", $from)
+    };
+}
+
+/// A row whose record is damaged, or is another row's, yields a stand-in made from its other columns.
+fn read(row: &[Value]) -> Result<Version> {
+    let (key, place, id) = (row[0].bytes()?, Place(row[1].int()?), row[2].bytes()?);
+    let belongs =
+        |version: &Version| (version.key.as_bytes(), version.place, version.id.as_bytes()) == (key, place, id);
+    Ok(row[4].record().ok().filter(belongs).unwrap_or_else(|| {
+        let [key, id] = [key, id].map(|bytes| String::from_utf8_lossy(bytes).into_owned());
+        Version::damaged(key, id, place, row[3].int().ok().map(Millis))
+    }))
+}
+
 impl Tx<'_> {
     /// The key's visible object.
     pub fn current(&mut self, bucket: BucketId, key: &str) -> Result<Option<Version>> {
-        self.record("SELECT record FROM objects WHERE bucket = ?1 AND key = ?2", params![bucket, key])
+        Ok(self.rows(select!("objects WHERE bucket = ?1 AND key = ?2"), params![bucket, key], read)?.pop())
     }
 
     /// The version called `id`, or the top of the stack, which may be a delete marker.
@@ -45,8 +63,8 @@ impl Tx<'_> {
         match (self.current(bucket, key)?, id) {
             (Some(current), _) if id.is_none_or(|id| id == current.id) => Ok(Some(current)),
             (_, Some(id)) => {
-                let sql = "SELECT record FROM history WHERE bucket = ?1 AND key = ?2 AND id = ?3";
-                self.record(sql, params![bucket, key, id])
+                let sql = select!("history WHERE bucket = ?1 AND key = ?2 AND id = ?3");
+                Ok(self.rows(sql, params![bucket, key, id], read)?.pop())
             }
             (_, None) => self.top_of_history(bucket, key),
         }
@@ -91,31 +109,24 @@ impl Tx<'_> {
     }
 
     pub fn list_current(&mut self, bucket: BucketId, from: &Cursor, limit: usize) -> Result<Vec<Version>> {
-        let sql = "SELECT record FROM objects
-            WHERE bucket = ?1 AND key >= ?2 AND (key > ?2 OR place > ?3) ORDER BY key LIMIT ?4";
-        self.records(sql, params![bucket, &from.key, from.place.0, limit])
+        let sql = select!("objects WHERE bucket = ?1 AND key >= ?2 AND (key > ?2 OR place > ?3) ORDER BY key LIMIT ?4");
+        self.rows(sql, params![bucket, &from.key, from.place.0, limit], read)
     }
 
     pub fn list_versions(&mut self, bucket: BucketId, from: &Cursor, limit: usize) -> Result<Vec<Version>> {
-        let sql =
-            "SELECT record FROM history WHERE bucket = ?1 AND (key, place) > (?2, ?3) ORDER BY key, place LIMIT ?4";
-        let mut versions: Vec<Version> = self.records(sql, params![bucket, &from.key, from.place.0, limit])?;
+        let sql = select!("history WHERE bucket = ?1 AND (key, place) > (?2, ?3) ORDER BY key, place LIMIT ?4");
+        let mut versions = self.rows(sql, params![bucket, &from.key, from.place.0, limit], read)?;
         versions.extend(self.list_current(bucket, from, limit)?);
         versions.sort_by(|a, b| (&a.key, a.place).cmp(&(&b.key, b.place)));
         versions.truncate(limit);
         Ok(versions)
     }
 
-    /// Versions whose expiry has come and that nothing locks any longer.
+    /// Versions whose rows say that they are due for removal.
     pub fn expired(&mut self, now: Millis, limit: usize) -> Result<Vec<(BucketId, Version)>> {
         let mut expired = Vec::new();
-        for sql in [
-            "SELECT bucket, record FROM history WHERE expires <= ?1 LIMIT ?2",
-            "SELECT bucket, record FROM objects WHERE expires <= ?1 LIMIT ?2",
-        ] {
-            // A damaged record must not hold up the expiry of all others.
-            let rows = self.rows(sql, params![now, limit], |row| Ok(row[0].int().ok().zip(row[1].record().ok())))?;
-            expired.extend(rows.into_iter().flatten());
+        for sql in [select!("history WHERE expires <= ?1 LIMIT ?2"), select!("objects WHERE expires <= ?1 LIMIT ?2")] {
+            expired.extend(self.rows(sql, params![now, limit], |row| Ok((row[5].int()?, read(row)?)))?);
         }
         Ok(expired)
     }
@@ -127,8 +138,8 @@ impl Tx<'_> {
     }
 
     fn top_of_history(&mut self, bucket: BucketId, key: &str) -> Result<Option<Version>> {
-        let sql = "SELECT record FROM history WHERE bucket = ?1 AND key = ?2 ORDER BY place LIMIT 1";
-        self.record(sql, params![bucket, key])
+        let sql = select!("history WHERE bucket = ?1 AND key = ?2 ORDER BY place LIMIT 1");
+        Ok(self.rows(sql, params![bucket, key], read)?.pop())
     }
 
     fn is_current(&mut self, bucket: BucketId, version: &Version) -> Result<bool> {
@@ -137,8 +148,7 @@ impl Tx<'_> {
     }
 
     fn store_version(&mut self, sql: &'static str, bucket: BucketId, version: &Version) -> Result<()> {
-        let locked_until = version.locked_until();
-        let expires = version.expires().map(|expires| expires.max(locked_until.unwrap_or(expires)));
+        let (expires, locked_until) = (version.due_for_removal(), version.locked_until());
         let Version { key, place, id, .. } = version;
         self.execute(sql, params![bucket, key, place.0, id, expires, locked_until, &encode(version)])
     }
