@@ -4,6 +4,8 @@ TARGET := $(abspath $(or $(CARGO_TARGET_DIR),target))
 VENV := .venv/bin
 KUBE_TOOLS ?= $(HOME)/.cache/kube-tools
 IMAGE ?= stowage:$(shell sed -n 's/^appVersion: "\(.*\)"/\1/p' charts/stowage/Chart.yaml)
+FUZZ_TARGETS ?= $(basename $(notdir $(wildcard fuzz/targets/*.rs)))
+FUZZ_SECONDS ?= 300
 
 export KUBE_TOOLS
 export PATH := $(PATH):$(KUBE_TOOLS)
@@ -16,7 +18,7 @@ LINTING_CARGO := RUSTC_WORKSPACE_WRAPPER=clippy-driver CLIPPY_ARGS=-Dwarnings ca
 SHELL_SCRIPTS = $(shell git grep --untracked -lE '^\#!.*\b(ba)?sh$$' -- ':!*.md')
 
 .NOTPARALLEL:
-.PHONY: help demo demo-down test install lint build crd image chart bench-operator
+.PHONY: help demo demo-down test soak fuzz install lint build crd image chart bench bench-operator
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1\t\2/p' Makefile | expand -t 18
@@ -30,6 +32,20 @@ demo-down: ## Remove the demo's cluster
 test: install lint ## Install the tools, lint, and run every test
 	$(LINTING_CARGO) test --locked --workspace
 	$(VENV)/pytest $(PYTEST_ARGS)
+	$(VENV)/pytest tests/protocol --catalog=postgres
+
+soak: build ## Cut the power 200 times under load (as root)
+	tests/install
+	POWER_CUTS=200 $(VENV)/pytest -rP tests/durability/test_power_cuts.py
+
+# The parsers are safe Rust, so no sanitizer is needed, and without one the stable toolchain will do.
+fuzz: ## Fuzz each parser for five minutes; FUZZ_TARGETS and FUZZ_SECONDS narrow it
+	cargo fuzz --version || cargo install --locked cargo-fuzz
+	cp Cargo.lock fuzz/
+	for target in $(FUZZ_TARGETS); do \
+		cargo fuzz run --sanitizer none --codegen-units 16 $$target -- \
+			-dict=fuzz/tokens.dict -max_total_time=$(FUZZ_SECONDS) -timeout=10 || exit; \
+	done
 
 install: ## Install what the tests need (Debian, as root)
 	tests/install
@@ -38,6 +54,7 @@ install: ## Install what the tests need (Debian, as root)
 
 lint: ## Check formatting and run every linter, which also builds the binaries
 	cargo fmt --all --check
+	cargo fmt --manifest-path fuzz/Cargo.toml --check
 	$(VENV)/ruff format --check
 	$(VENV)/ruff check
 	$(VENV)/mypy
@@ -65,3 +82,9 @@ bench-operator: ## Measure the operator on a throwaway cluster
 	cargo build --locked --release --workspace
 	STOWAGE_UPLOADER=$(TARGET)/release/stowage-uploader STOWAGE_OPERATOR=$(TARGET)/release/stowage-operator \
 		PYTHONPATH=tests python3 -m bench.operator_bench
+
+bench: ## Measure the uploader beside Garage and nginx; BENCH_ARGS=--help lists the options
+	tests/install
+	tests/bench/install
+	cargo build --locked --release
+	STOWAGE_UPLOADER=$(TARGET)/release/stowage-uploader PYTHONPATH=tests $(VENV)/python -m bench.uploader_bench $(BENCH_ARGS)

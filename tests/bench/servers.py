@@ -1,0 +1,128 @@
+"""The servers that are compared, each started afresh on loopback in a directory of its own."""
+
+import os
+import secrets
+import socket
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+
+from bench.signer import KEY_ID, SECRET, Signer
+from support.postgres import Postgres
+from support.server import Json, Server
+from support.tools import clean_environment, tool, wait_for
+
+PEERS = Path(os.environ.get("PEERS", Path.home() / ".cache/peers"))
+Contender = Callable[[], AbstractContextManager[list[Signer]]]
+
+
+@contextmanager
+def stowage_server(directory: Path | None = None, url: str | None = None, **settings: object) -> Iterator[Server]:
+    """As it ships: every sync and check on, and the access log going to a file."""
+    config: Json = {
+        "accessKeys": [{"id": KEY_ID, "secret": SECRET, "role": "Admin"}],
+        "buckets": [{"name": "bench", **settings}],
+    }
+    with tempfile.TemporaryDirectory() as own:
+        server = Server(Path(own), config, data_dir=directory, postgres_url=url)
+        try:
+            yield server.start()
+        finally:
+            server.kill()
+
+
+@contextmanager
+def stowage(**settings: object) -> Iterator[list[Signer]]:
+    with stowage_server(None, None, **settings) as server:
+        yield [Signer(server.port)]
+
+
+@contextmanager
+def replicas(count: int) -> Iterator[list[Signer]]:
+    with ExitStack() as stack:
+        url = stack.enter_context(Postgres()).create_database()
+        volume = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        yield [Signer(stack.enter_context(stowage_server(volume, url)).port) for _ in range(count)]
+
+
+@contextmanager
+def garage() -> Iterator[list[Signer]]:
+    """With SQLite, and both of its sync options on."""
+    port, rpc_port = _free_port(), _free_port()
+    with tempfile.TemporaryDirectory() as directory:
+        config = Path(directory, "garage.toml")
+        config.write_text(f"""
+            metadata_dir = "{directory}/meta"
+            data_dir = "{directory}/data"
+            db_engine = "sqlite"
+            metadata_fsync = true
+            data_fsync = true
+            compression_level = "none"
+            replication_factor = 1
+            rpc_bind_addr = "127.0.0.1:{rpc_port}"
+            rpc_public_addr = "127.0.0.1:{rpc_port}"
+            rpc_secret = "{secrets.token_hex(32)}"
+            [s3_api]
+            s3_region = "us-east-1"
+            api_bind_addr = "127.0.0.1:{port}"
+        """)
+        env = {"GARAGE_DEFAULT_ACCESS_KEY": KEY_ID, "GARAGE_DEFAULT_SECRET_KEY": SECRET}
+        env |= {"GARAGE_DEFAULT_BUCKET": "bench", "RUST_LOG": "error"}
+        with _running([PEERS / "bin/garage", "-c", config, "server", "--single-node", "--default-bucket"], port, env):
+            yield [Signer(port)]
+
+
+@contextmanager
+def nginx() -> Iterator[list[Signer]]:
+    """WebDAV PUT, with no signature, hash, sync or log: the ceiling."""
+    port = _free_port()
+    with tempfile.TemporaryDirectory() as directory:
+        config = Path(directory, "nginx.conf")
+        config.write_text(f"""
+            daemon off; {"user root;" if os.geteuid() == 0 else ""} worker_processes auto;
+            pid {directory}/pid; error_log stderr;
+            events {{}}
+            http {{
+                access_log off; sendfile on; tcp_nopush on; keepalive_requests 100000000;
+                client_max_body_size 0; client_body_temp_path {directory}/incoming;
+                server {{
+                    listen 127.0.0.1:{port} reuseport; root {directory}; dav_methods PUT; create_full_put_path on;
+                }}
+            }}
+        """)
+        with _running([tool("nginx"), "-e", "stderr", "-c", config], port, {}):
+            yield [Signer(port)]
+
+
+CONTENDERS: dict[str, Contender] = {
+    "Stowage": stowage,
+    "Garage": garage,
+    "nginx": nginx,
+    "Stowage, encrypted": partial(stowage, defaults={"encryption": "kms"}),
+    "PostgreSQL, 1 replica": partial(replicas, 1),
+    "PostgreSQL, 2 replicas": partial(replicas, 2),
+}
+
+
+def _free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port: int = probe.getsockname()[1]
+    return port
+
+
+@contextmanager
+def _running(command: list[str | Path], port: int, env: dict[str, str]) -> Iterator[None]:
+    def listening() -> bool:
+        assert process.poll() is None, f"{command[0]} exited with {process.returncode}"
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    with subprocess.Popen(command, env=clean_environment() | env, stdout=subprocess.DEVNULL) as process:
+        try:
+            wait_for(f"{command[0]} to listen", listening)
+            yield
+        finally:
+            process.terminate()

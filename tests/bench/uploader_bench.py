@@ -1,0 +1,35 @@
+"""Measures the uploader beside Garage and nginx, and prints the tables of docs/performance.md: `make bench`."""
+
+import argparse
+from pathlib import Path
+
+from bench import chart, footprint, throughput
+from bench.load import WORKLOADS
+from bench.servers import CONTENDERS
+
+PARTS = ("throughput", "memory", "growth")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=list(WORKLOADS))
+    parser.add_argument("--servers", nargs="+", choices=CONTENDERS, default=list(CONTENDERS))
+    parser.add_argument("--runs", type=int, default=3, help="each figure is the median of this many")
+    parser.add_argument("--seconds", type=int, default=5, help="the length of a throughput run")
+    parser.add_argument("--chart", type=Path, help="where to write the throughput chart, as SVG")
+    options = parser.parse_args()
+
+    if "throughput" in options.parts:
+        medians = throughput.measure(options.workloads, options.servers, options.runs, options.seconds)
+        print(f"\n{throughput.table(medians)}", flush=True)
+        if options.chart:
+            options.chart.write_text(chart.draw(medians))
+    if "memory" in options.parts:
+        print(f"\n{footprint.memory(options.runs)}", flush=True)
+    if "growth" in options.parts:
+        print(f"\n{footprint.growth(options.runs)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
