@@ -36,7 +36,6 @@ pub struct Announced {
     pub size: Option<u64>,
     pub md5: Option<[u8; 16]>,
     pub crc64: Option<u64>,
-    pub crc64_trails: bool,
     pub algorithm: Option<Algorithm>,
     /// The value under `algorithm`, unless it trails the body or is the server's to work out.
     pub checksum: Option<Vec<u8>>,
@@ -44,31 +43,31 @@ pub struct Announced {
 
 pub struct Digester<'a> {
     announced: &'a Announced,
-    confidential: bool,
+    data_key: Option<&'a Key>,
+    size: u64,
     md5: Option<Md5>,
-    crc64: Option<crc_fast::Digest>,
+    crc64: crc_fast::Digest,
     checksum: Option<Hasher>,
 }
 
 impl<'a> Digester<'a> {
-    /// Of a `confidential` body only the digests that the client sent are made: others would give it away.
-    pub fn new(announced: &'a Announced, confidential: bool) -> Self {
+    /// Of a body that `data_key` encrypts, only the digests that the client sent are kept: others would give it away.
+    pub fn new(announced: &'a Announced, data_key: Option<&'a Key>) -> Self {
         Self {
             announced,
-            confidential,
-            md5: (!confidential || announced.md5.is_some()).then(Md5::new),
-            crc64: (!confidential || announced.crc64.is_some() || announced.crc64_trails)
-                .then(|| crc_fast::Digest::new(CrcAlgorithm::Crc64Xz)),
+            data_key,
+            size: 0,
+            md5: (data_key.is_none() || announced.md5.is_some()).then(Md5::new),
+            crc64: crc_fast::Digest::new(CrcAlgorithm::Crc64Xz),
             checksum: announced.algorithm.map(Hasher::new),
         }
     }
 
     pub fn update(&mut self, data: &[u8]) {
+        self.size += data.len() as u64;
+        self.crc64.update(data);
         if let Some(md5) = &mut self.md5 {
             md5.update(data);
-        }
-        if let Some(crc64) = &mut self.crc64 {
-            crc64.update(data);
         }
         if let Some(checksum) = &mut self.checksum {
             checksum.update(data);
@@ -76,27 +75,26 @@ impl<'a> Digester<'a> {
     }
 
     pub fn finish(self, trailing: &Trailing) -> Result<Digests> {
-        let Announced { md5: sent_md5, crc64: sent_crc64, checksum: sent_checksum, .. } = self.announced;
+        let Announced { size, md5: sent_md5, crc64: sent_crc64, checksum: sent_checksum, .. } = self.announced;
         let md5: Option<[u8; 16]> = self.md5.map(|md5| md5.finalize().into());
-        let crc64 = self.crc64.as_ref().map(crc_fast::Digest::finalize);
-        let checksum = self.checksum.map(Hasher::finish);
+        let (crc64, checksum) = (crc_fast::Digest::finalize(&self.crc64), self.checksum.map(Hasher::finish));
+        Code::IncompleteBody
+            .unless(size.is_none_or(|size| size == self.size), "The body is not as long as was announced.")?;
         Code::BadDigest.unless(sent_md5.is_none() || *sent_md5 == md5, "The Content-MD5 does not match the body.")?;
-        Code::InvalidCrc64.unless(
-            sent_crc64.iter().chain(&trailing.crc64).all(|sent| Some(*sent) == crc64),
-            "The CRC64 does not match the body.",
-        )?;
+        let crc64_matches = sent_crc64.iter().chain(&trailing.crc64).all(|sent| *sent == crc64);
+        Code::InvalidCrc64.unless(crc64_matches, "The CRC64 does not match the body.")?;
         if let Some(checksum) = &checksum
             && sent_checksum.iter().chain(&trailing.checksum).any(|sent| *sent != checksum.value)
         {
             let name = checksum.algorithm.name();
             return Err(Code::BadDigest.because(format!("The {name} checksum does not match the body.")));
         }
-        let etag = match md5.filter(|_| !self.confidential) {
-            Some(md5) => hex::encode(md5),
-            // The suffix tells clients that this is no MD5, so they do not compare it with their own.
-            None => format!("{:032x}-1", rand::random::<u128>()),
+        let Some(data_key) = self.data_key else {
+            return Ok(Digests { etag: hex::encode(md5.unwrap_or_default()), crc64: Some(crc64), checksum });
         };
-        Ok(Digests { etag, crc64, checksum })
+        // A part that is sent twice gets the same ETag. The suffix tells clients not to take it for an MD5.
+        let etag = hex::encode(data_key.fingerprint([crc64, self.size].map(u64::to_be_bytes).as_flattened())) + "-1";
+        Ok(Digests { etag, crc64: sent_crc64.or(trailing.crc64), checksum })
     }
 }
 
@@ -126,15 +124,12 @@ impl Bucket {
         };
         check_size(announced.size.unwrap_or(0))?;
         let mut writer = SegmentWriter::new(self.store(), to.class, to.data_key.as_ref(), announced.size)?;
-        let (mut digester, mut size) = (Digester::new(announced, to.data_key.is_some()), 0);
+        let mut digester = Digester::new(announced, to.data_key.as_ref());
         while let Some(data) = source.next().await? {
-            size += data.len() as u64;
-            check_size(size)?;
             digester.update(&data);
+            check_size(digester.size)?;
             writer.write(&data).await?;
         }
-        let complete = announced.size.is_none_or(|announced| announced == size);
-        Code::IncompleteBody.unless(complete, "The body is not as long as was announced.")?;
         let digests = digester.finish(&source.trailing()?)?;
         Ok((writer.finish(to.whole).await?, digests))
     }

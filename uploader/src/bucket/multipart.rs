@@ -29,6 +29,8 @@ pub struct Completion {
     pub crc64: Option<u64>,
     pub checksum: Option<Checksum>,
     pub condition: WriteCondition,
+    /// Not needed, since no byte is read, but checked if sent.
+    pub customer_key: Option<Key>,
 }
 
 impl Bucket {
@@ -125,6 +127,9 @@ impl Bucket {
     }
 
     async fn assemble(&self, upload: Upload, completion: Completion) -> Result<Version> {
+        if let Some(key) = &completion.customer_key {
+            self.store().master_keys.open(upload.attributes.encryption.as_ref(), Some(key))?;
+        }
         // Joining ten thousand checksums takes a while, so it is done before the commit, not within it.
         let (plan, content, condition) = (upload.checksum, upload.content, completion.condition.clone());
         let assemble = move |tx: &mut Tx| {

@@ -97,7 +97,7 @@ impl Call<'_> {
             Ok(())
         };
         self.endpoint.in_time(read).await?;
-        let mut digester = Digester::new(announced, false);
+        let mut digester = Digester::new(announced, None);
         digester.update(&bytes);
         digester.finish(&self.payload.trailing()?)?;
         (!bytes.is_empty()).then(|| Element::parse(&bytes, root)).transpose()

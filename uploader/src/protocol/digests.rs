@@ -19,9 +19,8 @@ const ALGORITHMS: &str = "use CRC32, CRC32C, CRC64NVME, SHA1 or SHA256";
 pub fn announced(fields: &Fields, size: Option<u64>) -> Result<Announced> {
     let checksum = checksum(fields)?;
     let trailer = fields.option("trailer");
-    let trailer_name = trailer.map(|trailer| Field::new(&trailer.value, "").name);
-    let crc64_trails = trailer_name.as_deref() == Some(CRC64);
-    let trailing = trailer.zip(trailer_name).filter(|_| !crc64_trails).map(|(trailer, name)| {
+    let trailer_name = trailer.map(|trailer| Field::new(&trailer.value, "").name).filter(|name| name != CRC64);
+    let trailing = trailer.zip(trailer_name).map(|(trailer, name)| {
         name.strip_prefix("checksum-")
             .and_then(Algorithm::named)
             .ok_or_else(|| trailer.invalid("name one checksum header"))
@@ -32,7 +31,7 @@ pub fn announced(fields: &Fields, size: Option<u64>) -> Result<Announced> {
     let agree = named.into_iter().flatten().all(|other| Some(other) == algorithm);
     Code::InvalidRequest.unless(agree, "The request names more than one checksum algorithm.")?;
     let checksum = checksum.map(|checksum| checksum.value);
-    Ok(Announced { size, md5: md5(fields)?, crc64: crc64(fields)?, crc64_trails, algorithm, checksum })
+    Ok(Announced { size, md5: md5(fields)?, crc64: crc64(fields)?, algorithm, checksum })
 }
 
 pub fn md5(fields: &Fields) -> Result<Option<[u8; 16]>> {

@@ -77,6 +77,7 @@ pub async fn complete(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
         crc64: digests::crc64(&call.fields)?,
         checksum: digests::checksum(&call.fields)?,
         condition: options::write_condition(&call.fields)?,
+        customer_key: options::customer_key(&call.fields, "")?,
     };
     drop(document);
     if completion.parts.is_empty() {
