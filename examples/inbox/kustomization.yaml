@@ -1,0 +1,4 @@
+resources: [bucket.yaml, app.yaml]
+configMapGenerator:
+  - name: inbox-app
+    files: [app.py, requirements.txt]

@@ -1,0 +1,93 @@
+"""A webhook receiver that records what it is sent, and answers as a test tells it to."""
+
+import contextlib
+import json
+import ssl
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+from support.server import Json, Server
+from support.tools import wait_for
+
+
+@dataclass(frozen=True)
+class Delivery:
+    target: str
+    headers: dict[str, str]
+    body: bytes
+    time: float
+
+    @property
+    def event(self) -> Json:
+        event: Json = json.loads(self.body)
+        return event
+
+    @property
+    def summary(self) -> tuple[str, str]:
+        """Such as `("created", "cat.png")`."""
+        return self.event["type"].removeprefix("dev.stowage.object."), self.event["data"]["key"]
+
+
+@dataclass
+class Receiver:
+    url: str = ""
+    status: int | None = 204
+    """None leaves requests unanswered."""
+    location: str | None = None
+    deliveries: list[Delivery] = field(default_factory=list)
+
+    def wait(self, count: int) -> list[Delivery]:
+        wait_for(f"{count} deliveries", lambda: len(self.deliveries) >= count)
+        return list(self.deliveries)
+
+
+@contextlib.contextmanager
+def receiving(tls: tuple[Path, Path] | None = None) -> Iterator[Receiver]:
+    receiver, closed = Receiver(), threading.Event()
+
+    class Handler(BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"
+
+        def do_POST(self) -> None:
+            body, status = self.rfile.read(int(self.headers.get("Content-Length", 0))), receiver.status
+            receiver.deliveries.append(Delivery(self.path, dict(self.headers), body, time.monotonic()))
+            if status is None:
+                self.close_connection = closed.wait()
+                return
+            self.send_response_only(status)
+            if receiver.location:
+                self.send_header("Location", receiver.location)
+            self.send_header("Content-Length", "0")
+            self.end_headers()
+
+        do_GET = do_POST
+
+    class Listener(ThreadingHTTPServer):
+        request_queue_size = 128
+
+    with Listener(("127.0.0.1", 0), Handler) as listener:
+        if tls:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            context.load_cert_chain(*tls)
+            listener.socket = context.wrap_socket(listener.socket, server_side=True)
+        receiver.url = f"{'https' if tls else 'http'}://127.0.0.1:{listener.server_port}/"
+        threading.Thread(target=listener.serve_forever, args=(0.02,)).start()
+        try:
+            yield receiver
+        finally:
+            closed.set()
+            listener.shutdown()
+
+
+def backlogs(server: Server) -> dict[str, int]:
+    """How many events of the bucket `photos` wait for each receiver."""
+    return {entry["name"]: entry["pending"] for entry in server.usage("photos")["notifications"]}
+
+
+def wait_delivered(server: Server) -> None:
+    """Events are committed with their objects, so after this none is still to come."""
+    wait_for("an empty backlog", lambda: not any(backlogs(server).values()))

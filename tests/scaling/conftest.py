@@ -1,0 +1,41 @@
+"""Fixtures for servers on PostgreSQL."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from typing import Any
+
+import pytest
+
+from support.client import Client
+from support.keys import configuration
+from support.postgres import Postgres
+from support.server import Server
+
+pytest.register_assert_rewrite("scaling.fleet")
+
+
+@pytest.fixture
+def database(postgres: Postgres) -> str:
+    return postgres.create_database()
+
+
+@pytest.fixture
+def new_server(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Callable[..., Server]]:
+    """Gives `new(url, **options)`: an unstarted server of the bucket `photos`, by default on the one shared volume."""
+    volume = tmp_path_factory.mktemp("volume")
+    with ExitStack() as running:
+
+        def new(url: str | None, settings: dict[str, Any] | None = None, **options: Any) -> Server:
+            config = configuration({"name": "photos", **(settings or {})})
+            options.setdefault("data_dir", volume)
+            server = Server(tmp_path_factory.mktemp("server"), config, postgres_url=url, **options)
+            running.callback(server.kill)
+            return server
+
+        yield new
+
+
+@pytest.fixture
+def replicas(new_server: Callable[..., Server], database: str) -> Callable[..., list[Client]]:
+    """Gives `start(count, **settings)`: a client of `photos` for each of so many running servers."""
+    return lambda count, **settings: [Client(new_server(database, settings).start(), "photos") for _ in range(count)]

@@ -1,0 +1,84 @@
+"""A network path to PostgreSQL that fails at the worst moment: around one transaction's COMMIT."""
+
+import contextlib
+import select
+import socket
+import socketserver
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal
+from urllib.parse import urlsplit
+
+Fault = Literal["unsent", "unanswered", "late", "stalled"]
+"""The COMMIT never arrives; arrives, but its answer does not; arrives after `release`, when the client has long been
+cut off; or is held until `release` with both ends still connected."""
+
+COMMIT = b"COMMIT\0"
+
+
+@dataclass
+class DatabaseRelay:
+    url: str = ""
+    marker: bytes | None = None
+    fault: Fault = "unsent"
+    round_trips: int = 0
+    struck: threading.Event = field(default_factory=threading.Event)
+    release: threading.Event = field(default_factory=threading.Event)
+
+    def arm(self, fault: Fault, marker: str) -> None:
+        """Breaks the next writing transaction that mentions `marker`."""
+        self.fault, self.marker = fault, marker.encode()
+
+    def carry(self, client: socket.socket, database: socket.socket) -> None:
+        transaction, answered = b"", True
+        while True:
+            source = select.select([client, database], [], [])[0][0]
+            if not (chunk := source.recv(1 << 20)):
+                return
+            if source is database:
+                client.sendall(chunk)
+                answered = True
+                continue
+            self.round_trips, answered = self.round_trips + answered, False
+            transaction += chunk
+            if COMMIT in chunk:
+                if self.marker and self.marker in transaction and b"advisory_xact_lock" in transaction:
+                    self.marker = None
+                    return self._strike(client, database, chunk)
+                transaction = b""
+            database.sendall(chunk)
+
+    def _strike(self, client: socket.socket, database: socket.socket, commit: bytes) -> None:
+        self.struck.set()
+        if self.fault == "late":
+            client.shutdown(socket.SHUT_RDWR)
+        if self.fault in ("late", "stalled"):
+            self.release.wait()
+        if self.fault != "unsent":
+            database.sendall(commit)
+            answers = b""
+            while COMMIT not in answers and (chunk := database.recv(1 << 20)):
+                answers += chunk
+
+
+@contextlib.contextmanager
+def database_relay(url: str) -> Iterator[DatabaseRelay]:
+    relay, target = DatabaseRelay(), urlsplit(url)
+
+    class Handler(socketserver.BaseRequestHandler):
+        def handle(self) -> None:
+            with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", target.port or 0)) as database:
+                for end in (self.request, database):
+                    end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                relay.carry(self.request, database)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as listener:
+        listener.daemon_threads = True
+        relay.url = url.replace(f":{target.port}/", f":{listener.server_address[1]}/")
+        threading.Thread(target=listener.serve_forever, args=(0.02,)).start()
+        try:
+            yield relay
+        finally:
+            relay.release.set()
+            listener.shutdown()
