@@ -158,8 +158,9 @@ impl Keyring {
 
     pub fn validate(&self) -> Result<(), Invalid> {
         for name in self.keys.keys() {
+            // Not quoted, since a bad name may be a key in the wrong place.
+            Invalid::unless(is_identifier(name), "keys", &format!("for each key's name, {IDENTIFIER_RULE}"))?;
             let field = format!("keys.{name}");
-            Invalid::unless(is_identifier(name), &field, IDENTIFIER_RULE)?;
             let problem = "write 32 random bytes in Base64, as `openssl rand -base64 32` does";
             Invalid::unless(self.key(name).is_some(), &field, problem)?;
         }

@@ -35,8 +35,8 @@ pub fn parse(path: &Path, bytes: &[u8]) -> Result<Config> {
         let mut options = serde_saphyr::Options::default();
         // A snippet would quote the lines around the mistake, secrets and all.
         options.with_snippet = false;
-        let config: Config = serde_saphyr::from_str_with_options(&text, options)
-            .map_err(|error| anyhow!(redact(&error.to_string(), &text)))?;
+        let config: Config =
+            serde_saphyr::from_str_with_options(&text, options).map_err(|error| anyhow!(redact(&error.to_string())))?;
         ensure!(config != Config::default(), "it declares no access key and no bucket");
         config.validate()?;
         Ok(config)
@@ -64,14 +64,17 @@ fn decode(bytes: &[u8]) -> Result<String> {
     Ok(text.trim_start_matches('\u{feff}').to_owned())
 }
 
-/// A mistake such as `secret:hunter2`, without its space, makes the parser quote the secret as a field's name.
-fn redact(message: &str, text: &str) -> String {
-    let after_keyword =
-        ["secret", "securityToken", "whsec_"].into_iter().flat_map(|keyword| text.split(keyword).skip(1));
-    let values =
-        after_keyword.filter_map(|rest| rest.lines().next()?.split('}').next()).flat_map(|rest| rest.split(','));
-    let secrets = values
-        .map(|value| value.trim_matches(|c: char| " \t:=\"'".contains(c)))
-        .filter(|value| value.len() > 5 && !value.contains(": "));
-    secrets.fold(message.to_owned(), |message, secret| message.replace(secret, "<secret>"))
+/// Hides what the parser quotes, unless it looks like a word. A slip such as `secret:hunter2`, without its
+/// space, makes it quote a secret as a field's name.
+fn redact(message: &str) -> String {
+    let is_word =
+        |text: &str| text.len() <= 24 && text.bytes().all(|byte| byte.is_ascii_alphabetic() || b"-_".contains(&byte));
+    let (mut redacted, mut rest) = (String::new(), message);
+    while let Some(start) = rest.find(['`', '"']) {
+        let (before, quote, after) = (&rest[..start], &rest[start..=start], &rest[start + 1..]);
+        let (quoted, tail) = after.split_once(quote).unwrap_or((after, ""));
+        redacted.extend([before, quote, if quoted.len() <= 6 || is_word(quoted) { quoted } else { "<hidden>" }, quote]);
+        rest = tail;
+    }
+    redacted + rest
 }

@@ -4,6 +4,7 @@ use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::pin::Pin;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use http::{HeaderValue, Request, Response, header};
@@ -16,6 +17,8 @@ use tokio::net::TcpStream;
 use tokio::time::timeout;
 
 use super::Server;
+use super::rationed::Rationed;
+use crate::protocol::operation::Operation;
 use crate::protocol::{Body, Trace, failure};
 
 /// The most that a request's line and headers may take. It is also the size of a connection's read buffer.
@@ -76,11 +79,11 @@ impl Client<'_> {
 
     /// Answers requests until the connection ends. Returns whether the client has nothing more to send.
     async fn converse(&self, stream: impl AsyncRead + AsyncWrite + Unpin) -> bool {
-        let refused = std::sync::atomic::AtomicBool::new(false);
+        let refused = AtomicBool::new(false);
         let service = service_fn(|request| async {
             let response = self.answer(request).await;
             let closes = response.headers().contains_key(header::CONNECTION);
-            refused.store(closes, std::sync::atomic::Ordering::Relaxed);
+            refused.store(closes, Ordering::Relaxed);
             Ok::<_, Infallible>(response)
         });
         let mut connection = http1::Builder::new()
@@ -89,7 +92,7 @@ impl Client<'_> {
             .max_buf_size(LARGEST_HEAD)
             .max_headers(MOST_HEADERS)
             .half_close(true)
-            .serve_connection(TokioIo::new(stream), service);
+            .serve_connection(TokioIo::new(Rationed::new(stream)), service);
         let outcome = if let Some(outcome) = self.server.closing.run_until_cancelled(&mut connection).await {
             outcome
         } else {
@@ -99,7 +102,7 @@ impl Client<'_> {
 
         let parts = connection.into_parts();
         match outcome {
-            Ok(()) => !refused.load(std::sync::atomic::Ordering::Relaxed),
+            Ok(()) => !refused.load(Ordering::Relaxed),
             // An idle connection just closes. One that stalled within its headers is told why.
             Err(error) if error.is_timeout() && parts.read_buf.is_empty() => true,
             Err(error) if error.is_timeout() => {
@@ -137,7 +140,7 @@ impl Client<'_> {
         tracing::info!(
             target: "access",
             request_id,
-            operation = operation.map(crate::protocol::operation::Operation::name),
+            operation = operation.map(Operation::name),
             method = method.as_str(),
             bucket,
             key,

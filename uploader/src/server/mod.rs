@@ -3,6 +3,7 @@
 mod admin;
 mod connection;
 mod metrics;
+mod rationed;
 mod reload;
 mod tls;
 

@@ -4,13 +4,14 @@ use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Context as _, Result, bail, ensure};
+use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use serde::{Deserialize, Serialize};
 use stowage_crds::settings::StorageClass;
 
 use super::catalog::{self, Engine, Postgres, PostgresOptions, Purpose, Sqlite, Tx};
 use super::files;
 use super::volumes::{Volume, Volumes, tier_name};
+use crate::error::Code;
 
 /// The version of everything stored: the directory's layout, the catalog's schema and records, and frames.
 pub const FORMAT: u32 = 1;
@@ -163,7 +164,12 @@ impl Location {
         }
         let path = self.data_dir.join(CATALOG);
         ensure!(marker.catalog.is_none() || path.exists(), "{} is missing; restore it from a backup", path.display());
-        Ok(Arc::new(Sqlite(path)))
+        let engine = Sqlite(path.clone());
+        engine.connect().map_err(|error| {
+            let advice = if error.code == Code::Damaged { "; restore it from a backup" } else { "" };
+            anyhow!("cannot open {}: {error}{advice}", path.display())
+        })?;
+        Ok(Arc::new(engine))
     }
 
     pub(super) fn check_catalog(&self, tx: &mut Tx, marker: &Marker) -> Result<()> {

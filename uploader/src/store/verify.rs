@@ -145,7 +145,7 @@ fn versions(tx: &mut Tx, bucket: BucketId, from: &Cursor) -> Result<Vec<Holder>,
 
 fn uploads(tx: &mut Tx, bucket: BucketId, from: &Cursor) -> Result<Vec<Holder>, Error> {
     let page = tx.list_uploads(bucket, from, PAGE)?.into_iter().map(|upload| Holder {
-        content: Some(tx.content(upload.content)),
+        content: Some(tx.upload(bucket, &upload.key, &upload.id).and_then(|_| tx.content(upload.content))),
         encrypted: upload.attributes.encryption.is_some(),
         name: format!("upload {}", upload.id),
         position: Cursor::at(upload.key, upload.place),

@@ -1,10 +1,10 @@
 //! Multipart uploads that are under way.
 
-use super::engine::{encode, params};
+use super::engine::{Value, encode, params};
 use super::tx::Tx;
 use super::versions::Cursor;
 use crate::error::Result;
-use crate::store::records::{BucketId, Place, Upload};
+use crate::store::records::{Attributes, BucketId, Place, Upload};
 use crate::time::Millis;
 
 impl Tx<'_> {
@@ -29,13 +29,31 @@ impl Tx<'_> {
     }
 
     pub fn list_uploads(&mut self, bucket: BucketId, from: &Cursor, limit: usize) -> Result<Vec<Upload>> {
-        let sql =
-            "SELECT record FROM uploads WHERE bucket = ?1 AND (key, place) > (?2, ?3) ORDER BY key, place LIMIT ?4";
-        self.records(sql, params![bucket, &from.key, from.place.0, limit])
+        let sql = "SELECT key, place, record FROM uploads
+            WHERE bucket = ?1 AND (key, place) > (?2, ?3) ORDER BY key, place LIMIT ?4";
+        self.rows(sql, params![bucket, &from.key, from.place.0, limit], listed)
     }
 
     pub fn uploads_idle_since(&mut self, bucket: BucketId, since: Millis, limit: usize) -> Result<Vec<Upload>> {
-        let sql = "SELECT record FROM uploads WHERE bucket = ?1 AND touched <= ?2 LIMIT ?3";
-        self.records(sql, params![bucket, since, limit])
+        let sql = "SELECT key, place, record FROM uploads WHERE bucket = ?1 AND touched <= ?2 LIMIT ?3";
+        self.rows(sql, params![bucket, since, limit], listed)
     }
+}
+
+/// A damaged record yields a stand-in, which can be listed and cleaned up but not continued.
+fn listed(row: &[Value]) -> Result<Upload> {
+    let (key, place) = (String::from_utf8_lossy(row[0].bytes()?), Place(row[1].int()?));
+    Ok(row[2].record().ok().filter(|upload: &Upload| upload.key == key && upload.place == place).unwrap_or_else(|| {
+        Upload {
+            key: key.into_owned(),
+            id: place.new_id(),
+            place,
+            initiated: Millis(0),
+            owner: String::new(),
+            initiator: None,
+            content: 0,
+            attributes: Attributes::default(),
+            checksum: None,
+        }
+    }))
 }
