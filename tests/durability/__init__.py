@@ -1,0 +1,1 @@
+"""Tests that nothing acknowledged is lost and no request takes the server down, and their tools."""

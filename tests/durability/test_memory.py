@@ -1,0 +1,79 @@
+"""The server lives within 128 MiB."""
+
+import re
+import resource
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from durability.cgroup import MemoryLimit
+from durability.commands import wait_for_blobs, wait_for_uploads
+from support.digests import KIB, MIB, data
+from support.forms import file_part, form_body
+from support.operations import ENCRYPTION
+from support.signing import OBS
+
+SLOW_UPLOADS = 1000
+
+
+@pytest.fixture
+def limit(cleanup):
+    limit = MemoryLimit(128 * MIB)
+    cleanup.callback(limit.remove)
+    return limit
+
+
+@pytest.fixture
+def capped(serve, limit):
+    return serve(wrapper=limit.wrapper, args=["--idle-timeout", "600"])
+
+
+def peak_memory(server):
+    return re.search(r"VmHWM:\s+(.*)", Path(f"/proc/{server.process.pid}/status").read_text())[1]
+
+
+def test_the_limit_kills_a_process_that_passes_it(limit):
+    greedy = subprocess.run([*limit.wrapper, sys.executable, "-c", f"b'x' * {160 * MIB}"], check=False)
+    assert greedy.returncode == -signal.SIGKILL
+
+
+def test_a_normal_upload_succeeds_beside_a_thousand_slow_ones(capped, cleanup):
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    bucket, body, slow = capped.using(scheme=OBS), data(160 * KIB), []
+    for number in range(SLOW_UPLOADS):
+        key, options = f"slow/{number:04}", {ENCRYPTION: "AES256"} if number % 4 < 2 else {}
+        form = bucket.form_request(form_body(bucket.form_fields({"key": key} | options), file_part(body)))
+        request = form if number % 2 else bucket.signed("PUT", key, body, options)
+        connection, message = cleanup.enter_context(bucket.connect()), request.head() + request.body
+        # A burst first, so that every buffer of the upload has grown before it slows down.
+        connection.write(message[:-300])
+        slow.append((connection, message[-300:]))
+    wait_for_uploads(bucket.server, SLOW_UPLOADS)
+    wait_for_blobs(bucket.server, SLOW_UPLOADS)
+    for connection, rest in slow:
+        connection.write(rest[:100])
+
+    normal = data(16 * MIB)
+    bucket.put("normal", normal).ok()
+    assert bucket.read("normal") == normal
+    assert bucket.server.metric("stowage_uploads_in_flight") == SLOW_UPLOADS
+
+    for connection, rest in slow:
+        connection.write(rest[100:])
+    for connection, _ in slow:
+        connection.read().ok()
+    assert all(bucket.read(key) == body for key in bucket.keys("slow/")[::37])
+    print(f"peak resident memory: {peak_memory(bucket.server)}")
+
+
+def test_a_header_signed_many_times_is_not_multiplied(capped):
+    request = capped.signed("GET", headers={"a": "x" * 30 * KIB})
+    repeated = request.header("Authorization").replace("SignedHeaders=", "SignedHeaders=" + "a;A;" * 7000)
+    response = capped.send(request.set_header("Authorization", repeated))
+    assert response.status in (400, 403)
+    assert len(response.body) < MIB
+    capped.put("key", b"content").ok()

@@ -1,0 +1,73 @@
+"""Power cuts under load. POWER_CUTS sets how many; `make soak` asks for 200."""
+
+import os
+import random
+
+import pytest
+
+from durability.commands import assert_sound, verify, wait_for_blobs
+from durability.faults import BLOBS, CATALOG, SKIP
+from durability.workload import Lost, Workload
+from support.digests import MIB, data
+from support.operations import ENCRYPTION, LARGE
+from support.tools import wait_for
+
+ROUNDS = int(os.environ.get("POWER_CUTS", "5"))
+
+
+def cut_under_load(disk, workload, changes):
+    def cut():
+        disk.cut_power()
+        workload.bucket.server.kill()
+
+    goal = workload.acknowledged().total() + changes
+    with workload.running(then=cut):
+        wait_for("the writers", lambda: workload.acknowledged().total() >= goal, timeout=90)
+    power_on(disk, workload.bucket.server)
+
+
+def power_on(disk, server):
+    server.kill()
+    disk.unmount()
+    disk.mount()
+    server.start()
+
+
+@pytest.mark.timeout(60 + 30 * ROUNDS)
+def test_every_acknowledged_change_survives_and_no_space_leaks(make_disk, serve):
+    disk = make_disk(512 * MIB)
+    bucket = serve(data_dir=disk.root)
+    free, workload = disk.free(), Workload(bucket)
+    for _ in range(ROUNDS):
+        cut_under_load(disk, workload, changes=random.randrange(30, 120))
+        workload.check()
+    acknowledged = workload.acknowledged()
+    print(f"{ROUNDS} power cuts, {acknowledged.total()} acknowledged changes: {dict(acknowledged)}")
+    assert acknowledged.keys() == {"put", "form", "append", "delete", "initiate", "part", "complete"}
+    assert_sound(verify(disk.root))
+
+    # A leak from any round would still be there.
+    for key in bucket.keys(prefix=""):
+        bucket.delete(key).ok()
+    wait_for_blobs(bucket.server, 0)
+    bucket.server.restart()
+    wait_for("the space to come back", lambda: disk.free() > free - 2 * MIB)
+
+
+@pytest.mark.parametrize("files", [CATALOG, BLOBS], ids=["catalog", "blobs"])
+def test_the_loss_is_noticed_when_a_sync_is_removed(make_disk, serve, faults, files):
+    disk = make_disk(512 * MIB)
+    workload = Workload(serve(data_dir=disk.root, env=faults.env))
+    with faults.inject("sync", files, SKIP):
+        cut_under_load(disk, workload, changes=60)
+    with pytest.raises(Lost):
+        workload.check()
+
+
+def test_the_very_first_upload_survives_with_its_directories_and_its_master_key(make_disk, serve):
+    disk = make_disk(128 * MIB)
+    bucket = serve(data_dir=disk.root / "made/on/start")
+    bucket.put("first", data(LARGE), {ENCRYPTION: "AES256"}).ok()
+    disk.cut_power()
+    power_on(disk, bucket.server)
+    assert bucket.read("first") == data(LARGE)
