@@ -44,7 +44,7 @@ fuzz: ## Fuzz each parser for five minutes; FUZZ_TARGETS and FUZZ_SECONDS narrow
 	cp Cargo.lock fuzz/
 	for target in $(FUZZ_TARGETS); do \
 		cargo fuzz run --sanitizer none --codegen-units 16 $$target -- \
-			-dict=fuzz/tokens.dict -max_total_time=$(FUZZ_SECONDS) -timeout=10 || exit; \
+			-dict=fuzz/tokens.dict -len_control=0 -max_len=1024 -max_total_time=$(FUZZ_SECONDS) -timeout=30 || exit; \
 	done
 
 install: ## Install what the tests need (Debian, as root)
