@@ -1,7 +1,9 @@
 """Each limit in docs/limits.md admits what lies within it, and refuses the rest in a way the client can read."""
 
 import select
+import signal
 import socket
+from contextlib import ExitStack
 
 import pytest
 
@@ -12,6 +14,7 @@ from support.forms import encode_policy, file_part, form_body
 from support.operations import LARGE, delete_many, tagging_xml
 from support.signing import OBS
 from support.tools import wait_for
+from support.wire import Connection
 
 IMPATIENT = ["--idle-timeout", "1"]
 PATIENT = ["--idle-timeout", "600"]
@@ -51,7 +54,7 @@ def test_the_size_and_number_of_headers(bucket):
 def test_the_number_of_query_parameters(bucket):
     bucket.put("key", b"content", query={f"p{number}": "x" for number in range(256)}).ok()
     with unchanged(bucket):
-        assert bucket.put("key", b"other", query={f"p{number}": "x" for number in range(257)}).status == 400
+        assert_error(bucket.put("key", b"other", query={f"p{number}": "x" for number in range(257)}), 400, "InvalidURI")
 
 
 def test_the_fields_and_bytes_before_a_forms_file(bucket):
@@ -196,6 +199,21 @@ def test_connections(serve, cleanup):
     for connection in held:
         connection.close()
     wait_for("a free connection", lambda: bucket.put("admitted", b"content").status == 200)
+
+
+@pytest.mark.parametrize(("port", "held"), [("port", 1 + 256), ("admin_port", 256)])
+def test_a_flood_of_connections_is_closed_unanswered(serve, port, held):
+    server = serve(args=[*PATIENT, "--max-connections", "1"]).server
+    with ExitStack() as flood:
+        # Stopped, the server finds them all waiting, and none has had the time to be closed for its silence.
+        server.process.send_signal(signal.SIGSTOP)
+        connections = [flood.enter_context(Connection(getattr(server, port))) for _ in range(held + 1)]
+        for connection in connections[-2:]:
+            connection.write(b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n")
+        server.process.send_signal(signal.SIGCONT)
+        assert connections[-2].read().status in (404, 503)
+        with pytest.raises(ConnectionError):
+            connections[-1].read()
 
 
 def test_the_xml_that_all_requests_hold_together(serve, cleanup):
