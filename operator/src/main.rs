@@ -33,7 +33,8 @@ use crate::metrics::Metrics;
 async fn main() -> anyhow::Result<()> {
     let cli = Cli::parse();
     let filter = EnvFilter::try_new(&cli.log).context("--log is not a filter such as info or debug")?;
-    tracing_subscriber::fmt().json().flatten_event(true).with_env_filter(filter).with_writer(std::io::stderr).init();
+    let json = tracing_subscriber::fmt().json().flatten_event(true).with_span_list(false);
+    json.with_env_filter(filter).with_writer(std::io::stderr).init();
 
     match cli.command {
         Command::Run(options) => run(connect().await?, options).await,

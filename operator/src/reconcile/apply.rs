@@ -26,7 +26,8 @@ use crate::problem::{Error, Problem, unless_gone};
 const OWN_ANNOTATIONS: &str = "stowage.dev/annotations";
 
 /// What the cluster or `kubectl rollout restart` fills in, and a replacement must keep.
-const KEPT_FIELDS: [&[&str]; 6] = [
+const KEPT_FIELDS: [&[&str]; 7] = [
+    &["status"],
     &["spec", "clusterIP"],
     &["spec", "clusterIPs"],
     &["spec", "ipFamilies"],
