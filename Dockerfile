@@ -10,5 +10,7 @@ FROM scratch
 COPY --from=build /rootfs /
 ENV PATH=/usr/local/bin
 ENV SSL_CERT_FILE=/etc/ssl/certs/ca-certificates.crt
+ENV STOWAGE_DATA_DIR=/var/lib/stowage/data
+ENV STOWAGE_LISTEN=0.0.0.0:9000
 USER 65532:65532
 ENTRYPOINT ["stowage-uploader"]
