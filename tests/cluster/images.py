@@ -19,7 +19,10 @@ from support.tools import ROOT, binary, run, tool
 
 STOWAGE = "localhost/stowage:test"
 TOOLBOX = "localhost/toolbox:test"
-SDK_MODULES = ("boto3", "botocore", "s3transfer", "jmespath", "dateutil", "six", "urllib3", "obs", "Crypto", "crcmod")
+SDK_MODULES = (
+    *("boto3", "botocore", "dateutil", "jmespath", "s3transfer", "six", "urllib3"),
+    *("obs", "certifi", "charset_normalizer", "crcmod", "Crypto", "idna", "requests"),
+)
 
 
 def stowage(archive: Path) -> None:

@@ -28,13 +28,13 @@ def test_nothing_is_written_while_nothing_changes(shared, operator):
 
     # A change to a Secret that the bucket reads brings a pass, and touches nothing else.
     bystander = shared.namespace.get("Secret", "photos-master-keys")["metadata"]["uid"]
-    before, writes = versions(), operator.writes("services", "statefulsets")
+    before, writes = versions(), operator.writes("services", verbs="PUT")
     for round_ in range(3):
         count = passes()
         shared.namespace.patch("Secret", "photos-master-keys", metadata={"annotations": {"round": str(round_)}})
         wait_for("a pass", lambda count=count: passes() > count)
     assert {**versions(), bystander: None} == {**before, bystander: None}
-    assert operator.writes("services", "statefulsets") == writes
+    assert operator.writes("services", verbs="PUT") == writes
     resource = shared.resource()
     assert (resource["spec"], resource["metadata"]["generation"]) == ({"replicas": 1}, 1)
     assert "finalizers" not in resource["metadata"]
@@ -48,7 +48,7 @@ def test_nothing_is_written_while_nothing_changes(shared, operator):
         ("Service", "photos", {"metadata": {"labels": None}}),
         ("Secret", "photos-config", {"stringData": {"config.json": "{}"}}),
         ("Secret", "photos-credentials", {"stringData": {"BUCKET_URL": "http://elsewhere"}}),
-        ("StatefulSet", "photos", {"spec": {"replicas": 0}}),
+        ("StatefulSet", "photos", {"spec": {"updateStrategy": {"type": "OnDelete", "rollingUpdate": None}}}),
     ],
 )
 def test_an_edited_child_is_restored(shared, kind, name, change):
@@ -76,6 +76,15 @@ def test_a_rollout_restart_is_not_undone(shared):
     shared.namespace.cluster.kubectl("rollout", "restart", f"--namespace={shared.namespace.name}", "statefulset/photos")
     [pod] = shared.wait_replaced(containers).pods()
     assert "kubectl.kubernetes.io/restartedAt" in pod["metadata"]["annotations"]
+
+
+def test_a_deleted_claim_is_reported_while_it_can_be_saved_and_then_replaced(shared):
+    shared.wait_ready().put("doomed", b"still here")
+    shared.namespace.delete("PersistentVolumeClaim", "photos-data")
+    assert "back the bucket up now" in shared.wait_warning("ClaimTerminating")
+    assert shared.get("doomed") == b"still here"
+    shared.restart().wait_reason("Healthy", "Degraded")
+    shared.put("a", b"on the new claim")
 
 
 @pytest.mark.parametrize(

@@ -87,7 +87,8 @@ def test_deletion_finishes_after_what_the_bucket_depends_on(photos, namespace):
 
 
 def test_a_bucket_that_never_got_a_volume_is_deleted_at_once(photos, namespace):
-    photos.create(worm={}, storage={**DELETE, "storageClassName": "no-such-class"}).wait_reason("Starting")
+    photos.create(worm={}, storage={**DELETE, "storageClassName": "no-such-class"})
+    wait_for("its pod", photos.pods)
     wait_reclaimed(photos.delete())
 
 

@@ -127,4 +127,4 @@ def test_limited_to_a_namespace_it_touches_no_other_and_lets_that_one_go(
     # The namespace's deletion may take the operator's rights before it takes the resource.
     cluster.kubectl("delete", "rolebindings", "--all", f"--namespace={namespace.name}")
     namespace.remove()
-    wait_for("the namespace to go", lambda: not namespace.exists())
+    namespace.wait_gone("UploadBucket", "photos")

@@ -1,5 +1,6 @@
 """The CRD, judged by the validation code of a current API server."""
 
+import re
 import subprocess
 from pathlib import Path
 
@@ -53,7 +54,7 @@ def test_kubectl_explain_has_text_for_every_field(schema):
 def test_the_reference_names_every_field(schema):
     reference = (ROOT / "docs/resource.md").read_text()
     own = [path for path, _ in fields(schema) if not path.startswith(("spec.pod.", "status.conditions."))]
-    assert [path for path in own if f"{path.rpartition('.')[2]}`" not in reference] == []
+    assert [path for path in own if not re.search(rf"[`.]{path.rpartition('.')[2]}[`.]", reference)] == []
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
