@@ -15,8 +15,11 @@ pytest.register_assert_rewrite("scaling.fleet")
 
 
 @pytest.fixture
-def database(postgres: Postgres) -> str:
-    return postgres.create_database()
+def database(postgres: Postgres) -> Iterator[str]:
+    url = postgres.create_database()
+    yield url
+    # Removing its hundreds of files is much quicker before they have reached the disk.
+    postgres.sql(f"DROP DATABASE {url.rpartition('/')[2]} WITH (FORCE)")
 
 
 @pytest.fixture
