@@ -21,7 +21,7 @@ STOWAGE = "localhost/stowage:test"
 TOOLBOX = "localhost/toolbox:test"
 SDK_MODULES = (
     *("boto3", "botocore", "dateutil", "jmespath", "s3transfer", "six", "urllib3"),
-    *("obs", "certifi", "charset_normalizer", "crcmod", "Crypto", "idna", "requests"),
+    *("obs", "certifi", "crcmod", "Crypto", "idna", "requests"),
 )
 
 
@@ -58,6 +58,7 @@ def toolbox(archive: Path, *, full: bool) -> None:
         (root / "bin/python3").symlink_to(python)
         if full:
             _add_sdks(root / "sdks")
+            programs += root.glob("sdks/**/*.so")
             postgres = _postgres_home()
             shutil.copytree(share := Path("/usr/share/postgresql", postgres.name), _inside(root, share))
             shutil.copytree("/usr/share/zoneinfo", root / "usr/share/zoneinfo", symlinks=True)

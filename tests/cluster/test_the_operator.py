@@ -71,6 +71,7 @@ def test_one_replica_leads_and_hands_over_when_it_stops(operator, shared):
     # The lease lasts 20 seconds, so only a leader that resigns is followed this soon.
     wait_for("a successor", lambda: operator.lease().get("holderIdentity") not in (first, None), timeout=12)
     shared.edit(versioning="Enabled").wait_ready()
+    operator.scale(2)  # this kubelet is slow to stop a pod that is still starting
     operator.scale(1)
 
 
