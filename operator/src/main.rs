@@ -37,7 +37,7 @@ async fn main() -> anyhow::Result<()> {
     json.with_env_filter(filter).with_writer(std::io::stderr).init();
 
     match cli.command {
-        Command::Run(options) => run(connect().await?, options).await,
+        Command::Run(options) => run(options).await,
         Command::Release(scope) => Ok(reconcile::release_all(connect().await?, &scope).await?),
         Command::Check => check::run().await,
         Command::Crd => {
@@ -54,8 +54,10 @@ async fn connect() -> anyhow::Result<Client> {
     Client::try_default().await.context("cannot find a cluster; run in a pod, or set KUBECONFIG")
 }
 
-async fn run(client: Client, options: RunOptions) -> anyhow::Result<()> {
+async fn run(options: RunOptions) -> anyhow::Result<()> {
+    // First, because a container's first process ignores a signal that it has no handler for.
     let stop = stop_signal()?.shared();
+    let client = connect().await?;
     let metrics = Arc::new(Metrics::new());
     admin::start(options.admin_address(), metrics.clone()).await?;
 
