@@ -1,8 +1,11 @@
 //! Receives a body: counts it, hashes it, checks it against what the client announced, and stages it.
 
+use std::pin::pin;
+use std::time::Duration;
+
 use bytes::Bytes;
 use crc_fast::CrcAlgorithm;
-use md5::{Digest as _, Md5};
+use fast_md5::Md5;
 use stowage_crds::settings::StorageClass;
 
 use super::Bucket;
@@ -13,6 +16,7 @@ use crate::store::{SegmentWriter, Staged};
 
 /// The most that one request may carry.
 pub(super) const LARGEST_BODY: u64 = 5 << 30;
+const PAUSE: Duration = Duration::from_millis(20);
 
 /// The bytes of an upload. Ending without an error vouches that they are complete.
 pub trait Source: Send {
@@ -76,7 +80,7 @@ impl<'a> Digester<'a> {
 
     pub fn finish(self, trailing: &Trailing) -> Result<Digests> {
         let Announced { size, md5: sent_md5, crc64: sent_crc64, checksum: sent_checksum, .. } = self.announced;
-        let md5: Option<[u8; 16]> = self.md5.map(|md5| md5.finalize().into());
+        let md5 = self.md5.map(Md5::finalize);
         let (crc64, checksum) = (crc_fast::Digest::finalize(&self.crc64), self.checksum.map(Hasher::finish));
         Code::IncompleteBody
             .unless(size.is_none_or(|size| size == self.size), "The body is not as long as was announced.")?;
@@ -125,7 +129,7 @@ impl Bucket {
         check_size(announced.size.unwrap_or(0))?;
         let mut writer = SegmentWriter::new(self.store(), to.class, to.data_key.as_ref(), announced.size)?;
         let mut digester = Digester::new(announced, to.data_key.as_ref());
-        while let Some(data) = source.next().await? {
+        while let Some(data) = next_or_shrink(source, &mut writer).await? {
             digester.update(&data);
             check_size(digester.size)?;
             writer.write(&data).await?;
@@ -144,6 +148,41 @@ impl Bucket {
     }
 }
 
+/// Waits for more of a body. A client that pauses keeps no more memory than its unfinished chunk.
+async fn next_or_shrink(source: &mut impl Source, writer: &mut SegmentWriter) -> Result<Option<Bytes>> {
+    let mut next = pin!(source.next());
+    if let Ok(data) = tokio::time::timeout(PAUSE, &mut next).await {
+        return data;
+    }
+    writer.shrink().await?;
+    next.await
+}
+
 pub(super) fn quota_exceeded() -> Error {
     Code::QuotaExceeded.because("The upload would exceed the bucket's quota.")
+}
+
+#[cfg(test)]
+mod tests {
+    use md5::Digest as _;
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+
+    use super::{Announced, Digester, Trailing};
+
+    proptest! {
+        #![proptest_config(crate::store::testing::seeded(256))]
+
+        /// Bodies go through an MD5 in assembly, which is a quarter faster than the portable one.
+        #[test]
+        fn the_etag_agrees_with_the_portable_md5(pieces in vec(vec(any::<u8>(), 0..300), 0..6)) {
+            let announced = Announced::default();
+            let mut digester = Digester::new(&announced, None);
+            for piece in &pieces {
+                digester.update(piece);
+            }
+            let etag = digester.finish(&Trailing::default()).unwrap().etag;
+            prop_assert_eq!(etag, hex::encode(md5::Md5::digest(pieces.concat())));
+        }
+    }
 }

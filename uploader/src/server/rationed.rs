@@ -10,7 +10,7 @@ use std::task::{Context, Poll, ready};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
-const BUDGET: usize = 4 << 20;
+const BUDGET: usize = 2 << 20;
 /// Just short of filling hyper's first buffer.
 const SMALLEST_SHARE: usize = 8 * 1024 - 1;
 

@@ -21,6 +21,7 @@ use super::{Store, directory, files};
 use crate::error::{Error, Result};
 
 const INTERVAL: Duration = Duration::from_millis(500);
+const RETRY: Duration = Duration::from_secs(2);
 const BATCH: usize = 512;
 
 #[derive(Default)]
@@ -80,8 +81,10 @@ impl Store {
     pub async fn keep_sweeping(self: Arc<Self>) {
         let sweep = async {
             loop {
-                if !self.sweep().await.inspect_err(warn).is_ok_and(|removed| removed == BATCH) {
-                    let _ = tokio::time::timeout(INTERVAL, self.claims.work.notified()).await;
+                match self.sweep().await.inspect_err(warn) {
+                    Ok(BATCH) => {}
+                    Ok(_) => drop(tokio::time::timeout(INTERVAL, self.claims.work.notified()).await),
+                    Err(_) => tokio::time::sleep(RETRY).await,
                 }
             }
         };

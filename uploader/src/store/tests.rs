@@ -35,6 +35,9 @@ async fn stage(store: &Arc<Store>, pieces: &[&[u8]], data_key: Option<&Key>) -> 
     let mut writer = SegmentWriter::new(store, StorageClass::Standard, data_key, None).unwrap();
     for piece in pieces {
         writer.write(piece).await.unwrap();
+        if piece.len() % 2 == 1 {
+            writer.shrink().await.unwrap();
+        }
     }
     writer.finish(true).await.unwrap()
 }

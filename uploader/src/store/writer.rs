@@ -82,10 +82,30 @@ impl SegmentWriter {
                 }
             }
             let (now, later) = data.split_at(data.len().min(CHUNK - self.batch.len() % frame));
-            self.batch.reserve(now.len() + trailer);
+            let needed = self.batch.len() + now.len() + trailer;
+            if needed > self.batch.capacity() {
+                // The first chunk grows as it arrives, but never past its frame.
+                self.batch.reserve_exact(needed.max(2 * self.batch.len()).min(frame) - self.batch.len());
+            }
             self.batch.extend_from_slice(now);
             data = later;
         }
+        Ok(())
+    }
+
+    /// Writes out the chunks that are closed, and gives up the room for more. For when the client pauses.
+    pub async fn shrink(&mut self) -> Result<()> {
+        let frame = self.codec.layout.frame();
+        if self.batch_frames == 1 {
+            return Ok(());
+        }
+        let mut open_chunk = Vec::with_capacity(frame);
+        open_chunk.extend_from_slice(&self.batch[self.batch.len() / frame * frame..]);
+        self.batch.truncate(self.batch.len() - open_chunk.len());
+        if !self.batch.is_empty() {
+            self.writing = Some(self.write_batch(false).await?);
+        }
+        (self.batch, self.batch_frames) = (open_chunk, 1);
         Ok(())
     }
 
@@ -120,7 +140,7 @@ impl SegmentWriter {
             None => Sink::new(self.store.lease(self.tier).await?),
         };
         let (codec, first, mut batch) = (self.codec.clone(), self.frames_written, std::mem::take(&mut self.batch));
-        self.frames_written += self.batch_frames as u64;
+        self.frames_written += (batch.len() / codec.layout.frame()) as u64;
         Ok(spawn_blocking(move || {
             codec.seal(first, &mut batch, last)?;
             sink.write(&batch, last)?;
