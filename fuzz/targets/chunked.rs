@@ -69,7 +69,7 @@ fn decode(body: &[u8], cuts: &[u8], signed: bool) -> Result<Decoded, Code> {
     let mut data = Vec::new();
     for piece in split(body, cuts) {
         decoder.feed(piece);
-        while let Some(bytes) = decoder.next().map_err(|error| error.code)? {
+        while let Some(bytes) = decoder.decode().map_err(|error| error.code)? {
             data.extend(bytes);
         }
     }

@@ -69,9 +69,12 @@ fn decode(bytes: &[u8]) -> Result<String> {
 fn redact(message: &str) -> String {
     let is_word =
         |text: &str| text.len() <= 24 && text.bytes().all(|byte| byte.is_ascii_alphabetic() || b"-_".contains(&byte));
-    let (mut redacted, mut rest) = (String::new(), message);
+    let mut redacted = String::new();
+    let mut rest = message;
     while let Some(start) = rest.find(['`', '"']) {
-        let (before, quote, after) = (&rest[..start], &rest[start..=start], &rest[start + 1..]);
+        let before = &rest[..start];
+        let quote = &rest[start..=start];
+        let after = &rest[start + 1..];
         let (quoted, tail) = after.split_once(quote).unwrap_or((after, ""));
         redacted.extend([before, quote, if quoted.len() <= 6 || is_word(quoted) { quoted } else { "<hidden>" }, quote]);
         rest = tail;

@@ -32,8 +32,8 @@ static ARRIVED: Condvar = Condvar::new();
 pub fn start(format: Option<Format>, filter: &str) -> Result<()> {
     let filter: Targets = filter.parse().context("--log is not a filter such as info, or warn,access=info")?;
     let is_terminal = io::stderr().is_terminal();
-    let (registry, layer) =
-        (tracing_subscriber::registry().with(filter), tracing_subscriber::fmt::layer().with_writer(|| Queue));
+    let registry = tracing_subscriber::registry().with(filter);
+    let layer = tracing_subscriber::fmt::layer().with_writer(|| Queue);
     match format.unwrap_or(if is_terminal { Format::Text } else { Format::Json }) {
         Format::Json => registry
             .with(layer.json().flatten_event(true).with_current_span(false).with_span_list(false).with_target(false))

@@ -7,7 +7,7 @@ use super::access::denied_unless;
 use super::events;
 use super::intake::{Announced, Destination, Source};
 use super::write::{self, NewObject, WriteCondition};
-use crate::error::{Code, Result};
+use crate::error::{Code, Error, Result};
 use crate::store::checksum::Digests;
 use crate::store::encryption::Encryption;
 use crate::store::records::{Object, Shape, Version};
@@ -69,7 +69,10 @@ impl Bucket {
             _ => error,
         })?;
 
-        let (bucket, content, size, appended) = (self.record.id, object.content, staged.size(), digests.clone());
+        let bucket = self.record.id;
+        let content = object.content;
+        let size = staged.size();
+        let appended = digests.clone();
         let commit = move |tx: &mut Tx, pieces: Vec<Piece>| {
             let record = tx.bucket(bucket)?;
             Code::AccessDenied.unless(record.settings.worm.is_none(), "The bucket has just been given object lock.")?;
@@ -81,13 +84,14 @@ impl Bucket {
             }
             write::check_quota(tx, &record, size, 0)?;
             object.digests = Digests::joined(&[(&object.digests, at), (&appended, size)], number);
-            (object.size, object.shape, version.modified) =
-                (at + size, Shape::Appendable { appends: number, anonymous }, Millis::now());
+            object.size = at + size;
+            object.shape = Shape::Appendable { appends: number, anonymous };
+            version.modified = Millis::now();
             for mut piece in pieces {
                 piece.segment.number = number;
                 tx.add_segment(content, &piece)?;
             }
-            tx.usage_mut(bucket)?.bytes += size;
+            tx.usage_mut(bucket)?.adjust(size, 0);
             tx.update_version(bucket, &version)?;
             events::announce(tx, &record, events::Change::Added, &version)?;
             Ok(version)
@@ -125,6 +129,6 @@ fn check_position(position: u64, length: u64) -> Result<()> {
     Err(error.detail("NextPosition", length.to_string()))
 }
 
-fn lost_race() -> crate::error::Error {
+fn lost_race() -> Error {
     Code::PositionNotEqualToLength.because("Another request changed the object meanwhile.")
 }

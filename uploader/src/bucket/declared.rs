@@ -60,7 +60,8 @@ impl Buckets {
 fn declare_all(tx: &mut Tx, buckets: &[DeclaredBucket]) -> Result<(Vec<BucketRecord>, Vec<String>)> {
     let mut stored: HashMap<_, _> =
         tx.buckets()?.into_iter().map(|(record, _)| (record.name.clone(), record)).collect();
-    let (mut records, mut warnings) = (Vec::new(), Vec::new());
+    let mut records = Vec::new();
+    let mut warnings = Vec::new();
     for bucket in buckets {
         let record = declare(tx, bucket, stored.remove(&bucket.name).as_ref(), &mut warnings)?;
         tx.put_bucket(&record)?;
@@ -84,11 +85,13 @@ fn declare(
     stored: Option<&BucketRecord>,
     warnings: &mut Vec<String>,
 ) -> Result<BucketRecord> {
-    let (name, mut settings) = (&bucket.name, bucket.settings());
+    let name = &bucket.name;
+    let mut settings = bucket.settings();
     let before = stored.map(|record| record.settings.clone()).unwrap_or_default();
     if before.worm.is_some() && settings.worm.is_none() {
         warnings.push(format!("{name}: WORM cannot be turned off, and stays on; put `worm` back"));
-        (settings.worm, settings.versioning) = (before.worm, Some(Versioning::Enabled));
+        settings.worm = before.worm;
+        settings.versioning = Some(Versioning::Enabled);
     }
     let versioning = before.effective_versioning();
     if versioning != Versioning::Disabled && settings.effective_versioning() == Versioning::Disabled {

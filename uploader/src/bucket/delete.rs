@@ -27,7 +27,8 @@ impl Bucket {
     /// Carries out each deletion that is allowed, in one commit, and reports on each.
     pub async fn delete(&self, deletions: Vec<Deletion>, bypass_governance: bool) -> Result<Vec<Result<Removed>>> {
         self.check_may_delete()?;
-        let (bucket, bypass) = (self.clone(), self.bypasses(bypass_governance));
+        let bucket = self.clone();
+        let bypass = self.bypasses(bypass_governance);
         let delete = move |tx: &mut Tx| {
             let mut outcomes = Vec::new();
             for deletion in deletions {

@@ -107,7 +107,8 @@ impl Buckets {
             );
         }
 
-        let (name, delivered) = (receiver.name.clone(), outcomes.iter().flatten().count());
+        let name = receiver.name.clone();
+        let delivered = outcomes.iter().flatten().count();
         let settle = move |tx: &mut Tx| {
             for ((row, mut event), outcome) in events.into_iter().zip(outcomes) {
                 if outcome.is_err() {

@@ -80,7 +80,8 @@ impl Bucket {
 
         let bucket = self.clone();
         let commit = move |tx: &mut Tx, pieces: Vec<Piece>| {
-            let (version, now) = (bucket.find(tx, &address, Standing::Owner)?, Millis::now());
+            let version = bucket.find(tx, &address, Standing::Owner)?;
+            let now = Millis::now();
             let unchanged = (version.object()?.content, version.size()) == (id, size);
             Code::OperationAborted.unless(unchanged, "The object changed meanwhile. Try again.")?;
             lock::check_removable(&version, now, false)?;
@@ -129,7 +130,8 @@ impl Bucket {
 
 impl MetadataChange {
     fn apply(self, attributes: &mut Attributes) -> Result<()> {
-        let (sent, stored) = (self.description, &mut attributes.description);
+        let sent = self.description;
+        let stored = &mut attributes.description;
         if self.keep_the_rest {
             stored.headers.extend(sent.headers);
             stored.metadata.extend(sent.metadata);
@@ -141,7 +143,8 @@ impl MetadataChange {
         Code::MetadataTooLarge
             .unless(stored.metadata_size() <= LARGEST_METADATA, "An object has at most 8 KiB of metadata.")?;
         if let Some(class) = self.class.filter(|class| *class != attributes.class) {
-            (attributes.class, attributes.restored_until) = (class, None);
+            attributes.class = class;
+            attributes.restored_until = None;
         }
         attributes.expires_days = self.expires_days.or(attributes.expires_days);
         Ok(())

@@ -29,7 +29,8 @@ pub(super) fn announce(tx: &mut Tx, bucket: &BucketRecord, change: Change, versi
             continue;
         }
         backlog.pending += 1;
-        let (id, now) = (format!("{:032x}", rand::random::<u128>()), Millis::now());
+        let id = format!("{:032x}", rand::random::<u128>());
+        let now = Millis::now();
         let payload = cloud_event(&id, bucket, kind, change, version).to_string();
         tx.add_event(bucket.id, &receiver.name, &Event { id, payload, attempts: 0 }, now)?;
     }

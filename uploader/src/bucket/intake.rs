@@ -81,7 +81,8 @@ impl<'a> Digester<'a> {
     pub fn finish(self, trailing: &Trailing) -> Result<Digests> {
         let Announced { size, md5: sent_md5, crc64: sent_crc64, checksum: sent_checksum, .. } = self.announced;
         let md5 = self.md5.map(Md5::finalize);
-        let (crc64, checksum) = (crc_fast::Digest::finalize(&self.crc64), self.checksum.map(Hasher::finish));
+        let crc64 = crc_fast::Digest::finalize(&self.crc64);
+        let checksum = self.checksum.map(Hasher::finish);
         Code::IncompleteBody
             .unless(size.is_none_or(|size| size == self.size), "The body is not as long as was announced.")?;
         Code::BadDigest.unless(sent_md5.is_none() || *sent_md5 == md5, "The Content-MD5 does not match the body.")?;

@@ -113,7 +113,9 @@ impl ListQuery {
         mut fetch: impl FnMut(&Cursor, usize) -> Result<Vec<T>>,
     ) -> Result<Page<T>> {
         let mut page = Page { entries: Vec::new(), prefixes: Vec::new(), next: None };
-        let (mut cursor, mut last, mut left) = (self.start(after_place), None, self.limit);
+        let mut cursor = self.start(after_place);
+        let mut last = None;
+        let mut left = self.limit;
         // Rows after a common prefix are wasted, so with a delimiter the reach starts small and doubles.
         let mut reach = if self.delimiter.is_empty() { usize::MAX } else { 1 };
         'fetch: loop {
@@ -130,11 +132,14 @@ impl ListQuery {
                 }
                 left -= 1;
                 if let Some(prefix) = self.common_prefix(key) {
-                    (cursor, last, reach) = (Cursor::after_all(prefix), Some((prefix.to_owned(), None)), 1);
+                    cursor = Cursor::after_all(prefix);
+                    last = Some((prefix.to_owned(), None));
+                    reach = 1;
                     page.prefixes.push(prefix.to_owned());
                     continue 'fetch;
                 }
-                (cursor, last) = (Cursor::at(key, place), Some((key.to_owned(), Some(id.to_owned()))));
+                cursor = Cursor::at(key, place);
+                last = Some((key.to_owned(), Some(id.to_owned())));
                 page.entries.push(row);
             }
             if exhausted {

@@ -52,7 +52,7 @@ enum Step {
     /// A new configuration file, which may try to undo what cannot be undone.
     Declare {
         versioning: Versioning,
-        worm: Option<Option<RetentionMode>>,
+        worm: Option<Worm>,
     },
 }
 
@@ -61,13 +61,15 @@ fn steps() -> impl Strategy<Value = Vec<Step>> {
     let mode = || select(vec![RetentionMode::Compliance, RetentionMode::Governance]);
     let lock = |chance| option::weighted(chance, (mode(), 2..5u32));
     let versioning = select(vec![Versioning::Disabled, Versioning::Enabled, Versioning::Suspended]);
+    let rule = mode().prop_map(|mode| DefaultRetention { mode: Some(mode), days: Some(1), years: None });
+    let worm = option::weighted(0.25, option::of(rule).prop_map(|default_retention| Worm { default_retention }));
     let step = prop_oneof![
         6 => (key(), vec(any::<u8>(), 0..4), lock(0.2)).prop_map(|(key, body, lock)| Step::Put { key, body, lock }),
         2 => key().prop_map(|key| Step::Delete { key }),
         4 => any::<(Index, bool)>().prop_map(|(pick, bypass)| Step::DeleteVersion { pick, bypass }),
         2 => (any::<(Index, bool)>(), lock(0.8)).prop_map(|((pick, bypass), lock)| Step::Retain { pick, lock, bypass }),
         1 => any::<(Index, bool)>().prop_map(|(pick, on)| Step::Hold { pick, on }),
-        3 => (versioning, option::weighted(0.25, option::of(mode()))).prop_map(|(versioning, worm)| Step::Declare { versioning, worm }),
+        3 => (versioning, worm).prop_map(|(versioning, worm)| Step::Declare { versioning, worm }),
     ];
     vec(step, 1..40)
 }
@@ -125,7 +127,8 @@ fn code<T>(outcome: &Result<T>) -> Option<Code> {
 
 impl Case {
     async fn bucket(&self) -> Bucket {
-        let (id, account) = ("admin".to_owned(), "main".to_owned());
+        let id = "admin".to_owned();
+        let account = "main".to_owned();
         let key =
             AccessKey { id, secret: "secret".into(), account, role: Role::Admin, prefix: None, security_token: None };
         self.buckets.open(self.buckets.find(&self.name).await.unwrap(), Caller(Some(Arc::new(key)))).unwrap()
@@ -135,17 +138,14 @@ impl Case {
         lock.map(|(mode, days)| Retention { mode, until: self.start.plus_days(days) })
     }
 
-    async fn declare(&mut self, versioning: Versioning, worm: Option<Option<RetentionMode>>) {
-        let rule = |mode| DefaultRetention { mode: Some(mode), days: Some(1), years: None };
-        let settings = BucketSettings {
-            versioning: worm.is_none().then_some(versioning),
-            worm: worm.map(|mode| Worm { default_retention: mode.map(rule) }),
-            ..BucketSettings::default()
-        };
+    async fn declare(&mut self, versioning: Versioning, worm: Option<Worm>) {
+        let settings =
+            BucketSettings { versioning: worm.is_none().then_some(versioning), worm, ..BucketSettings::default() };
         let buckets = vec![DeclaredBucket::new(self.name.clone(), "main".to_owned(), settings)];
         self.buckets.configure(Config { buckets, ..Config::default() }).await.unwrap();
         let model = &mut self.model;
-        (model.worm, model.default_mode) = (model.worm || worm.is_some(), worm.unwrap_or(model.default_mode));
+        model.worm = model.worm || worm.is_some();
+        model.default_mode = worm.map_or(model.default_mode, |worm| worm.default_retention?.mode);
         model.versioning = match versioning {
             _ if model.worm => Versioning::Enabled,
             Versioning::Disabled => model.versioning,
@@ -154,7 +154,8 @@ impl Case {
     }
 
     async fn take(&mut self, step: Step) {
-        let (bucket, worm) = (self.bucket().await, self.model.worm);
+        let bucket = self.bucket().await;
+        let worm = self.model.worm;
         let delete =
             async |address, bypass| bucket.delete(vec![Deletion { address, if_match: None }], bypass).await?.remove(0);
         // What stops any change to a version's lock, before the lock itself is considered.
@@ -262,7 +263,8 @@ async fn read(bucket: &Bucket, key: &str, version: Option<&str>) -> Option<Vec<u
 }
 
 fn the_store_follows_the_model(site: &Site) {
-    let (buckets, count) = (Buckets::new(site.open(), &mut <_>::default()), AtomicU32::new(0));
+    let buckets = Buckets::new(site.open(), &mut <_>::default());
+    let count = AtomicU32::new(0);
     let outcome = TestRunner::new(seeded(64)).run(&steps(), |steps| {
         let name = format!("case-{}", count.fetch_add(1, Ordering::Relaxed));
         let mut case = Case { buckets: buckets.clone(), name, start: Millis::now(), model: Model::default() };

@@ -10,7 +10,7 @@ use super::{Address, Bucket};
 use crate::error::{Code, Error, Result};
 use crate::store::encryption::{Keeper, Key};
 use crate::store::records::{Attributes, Object, Permission, Version};
-use crate::store::{Content, Reader};
+use crate::store::{Content, Reader, Tx};
 use crate::time::Millis;
 
 /// A version that is ready to be read.
@@ -133,7 +133,7 @@ impl Bucket {
         self.store().lookup(move |tx| bucket.find(tx, &address, standing)).await
     }
 
-    pub(super) fn find(&self, tx: &mut crate::store::Tx, address: &Address, standing: Standing) -> Result<Version> {
+    pub(super) fn find(&self, tx: &mut Tx, address: &Address, standing: Standing) -> Result<Version> {
         self.admit(tx.version(self.record.id, &address.key, address.version.as_deref())?, address, standing)
     }
 

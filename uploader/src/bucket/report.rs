@@ -13,7 +13,8 @@ impl Buckets {
     }
 
     pub async fn report(&self) -> Report {
-        let (configured, buckets) = (self.configured.load_full(), self.store.scan(bucket_reports).await);
+        let configured = self.configured.load_full();
+        let buckets = self.store.scan(bucket_reports).await;
         Report {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             revision: configured.config.as_ref().and_then(|config| config.revision.clone()),

@@ -63,7 +63,9 @@ impl Buckets {
                 return Code::BucketAlreadyExists
                     .unless(same, "A bucket of this name exists, with another owner or other settings.");
             }
-            let (id, created, tags) = (tx.new_id()?, Millis::now(), Pairs::new());
+            let id = tx.new_id()?;
+            let created = Millis::now();
+            let tags = Pairs::new();
             let (declared, master_key) = (false, None);
             tx.put_bucket(&BucketRecord {
                 id,

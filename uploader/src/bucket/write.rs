@@ -83,7 +83,9 @@ impl Bucket {
         let to = Destination { class: attributes.class, data_key, whole: shape == Shape::Whole, offset: 0, room };
         let (staged, digests) = self.receive(source, announced, to).await?;
 
-        let (bucket, owner, size) = (self.record.id, self.uploader().to_owned(), staged.size());
+        let bucket = self.record.id;
+        let owner = self.uploader().to_owned();
+        let size = staged.size();
         let commit = move |tx: &mut Tx, pieces: Vec<_>| {
             let content = tx.new_id()?;
             let object = Some(Object { content, size, digests, shape, attributes });
@@ -189,7 +191,8 @@ impl Stack {
 
 /// Makes a draft the newest version of its key. `added` is how much of it the quota has not yet counted.
 pub(super) fn publish(tx: &mut Tx, bucket: BucketId, draft: Draft, added: u64) -> Result<Version> {
-    let (record, now) = (tx.bucket(bucket)?, Millis::now());
+    let record = tx.bucket(bucket)?;
+    let now = Millis::now();
     let Draft { key, owner, mut object, condition } = draft;
     let Stack { mut top, replaced } = Stack::read(tx, &record, &key)?;
     condition.check(top.as_ref())?;
@@ -218,7 +221,7 @@ pub(super) fn publish(tx: &mut Tx, bucket: BucketId, draft: Draft, added: u64) -
     }
     let usage = tx.usage_mut(bucket)?;
     usage.objects += u64::from(version.object.is_some());
-    usage.bytes += added;
+    usage.adjust(added, 0);
 
     events::announce(tx, &record, events::Change::Added, &version)?;
     Ok(version)
@@ -236,7 +239,7 @@ pub(super) fn release(tx: &mut Tx, bucket: BucketId, version: &Version) -> Resul
     tx.release_content(object.content)?;
     let usage = tx.usage_mut(bucket)?;
     usage.objects = usage.objects.saturating_sub(1);
-    usage.bytes = usage.bytes.saturating_sub(object.size);
+    usage.adjust(0, object.size);
     Ok(())
 }
 

@@ -1,11 +1,12 @@
 //! `serve`.
 
 use std::net::{Ipv4Addr, SocketAddr};
+use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Result;
-use clap::{Args, value_parser};
+use clap::Args;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use stowage_crds::config::Config;
 
@@ -58,14 +59,14 @@ pub struct Serve {
 #[command(next_help_heading = "Limits")]
 struct Limits {
     /// Open connections; further ones get 503 SlowDown
-    #[arg(long, env = "STOWAGE_MAX_CONNECTIONS", value_name = "COUNT", default_value_t = 4096, value_parser = value_parser!(u32).range(1..))]
-    max_connections: u32,
+    #[arg(long, env = "STOWAGE_MAX_CONNECTIONS", value_name = "COUNT", default_value = "4096")]
+    max_connections: NonZero<u32>,
     /// Uploads in flight; further ones get 503 SlowDown
-    #[arg(long, env = "STOWAGE_MAX_UPLOADS", value_name = "COUNT", default_value_t = 2048, value_parser = value_parser!(u32).range(1..))]
-    max_uploads: u32,
+    #[arg(long, env = "STOWAGE_MAX_UPLOADS", value_name = "COUNT", default_value = "2048")]
+    max_uploads: NonZero<u32>,
     /// How long a request's headers may take, and how long its body may pause
-    #[arg(long, env = "STOWAGE_IDLE_TIMEOUT", value_name = "SECONDS", default_value_t = 30, value_parser = value_parser!(u32).range(1..))]
-    idle_timeout: u32,
+    #[arg(long, env = "STOWAGE_IDLE_TIMEOUT", value_name = "SECONDS", default_value = "30")]
+    idle_timeout: NonZero<u32>,
     /// After SIGTERM, how long to go on taking requests while /readyz fails
     #[arg(long, env = "STOWAGE_DRAIN_DELAY", value_name = "SECONDS", default_value_t = 0)]
     drain_delay: u32,
@@ -94,22 +95,22 @@ impl Serve {
         config.iter().try_for_each(|path| config::parse(path, &config::read(path)?).map(drop))?;
         let location = Location::from(storage);
         let store = Store::open(&location)?;
-        let (is_generated, tls) =
-            (config.is_none(), tls_cert.zip(tls_key).map(|(certificate, key)| TlsFiles { certificate, key }));
+        let is_generated = config.is_none();
+        let tls = tls_cert.zip(tls_key).map(|(certificate, key)| TlsFiles { certificate, key });
         let path = config.map_or_else(|| config::generated(&location.data_dir), Ok)?;
-        let (scheme, seconds) =
-            (if tls.is_some() { "https" } else { "http" }, |seconds: u32| Duration::from_secs(seconds.into()));
+        let scheme = if tls.is_some() { "https" } else { "http" };
+        let seconds = |seconds: u32| Duration::from_secs(seconds.into());
         let options = server::Options {
             config: path.clone(),
             protocol: protocol::Settings {
                 domains: domain,
                 region: region.clone(),
                 tls: tls.is_some(),
-                idle_timeout: seconds(limits.idle_timeout),
-                max_uploads: limits.max_uploads as usize,
+                idle_timeout: seconds(limits.idle_timeout.get()),
+                max_uploads: limits.max_uploads.get() as usize,
             },
             tls,
-            max_connections: limits.max_connections as usize,
+            max_connections: limits.max_connections.get() as usize,
             drain_delay: seconds(limits.drain_delay),
             drain_timeout: seconds(limits.drain_timeout),
         };
@@ -136,7 +137,8 @@ impl Serve {
 
 /// Commands to try. They carry signed URLs for one key, so the secret never reaches a terminal or a log.
 fn welcome(config: &Config, endpoint: &str, region: &str, path: &Path) -> Option<String> {
-    let (key, bucket) = (config.access_keys.first()?, &config.buckets.first()?.name);
+    let key = config.access_keys.first()?;
+    let bucket = &config.buckets.first()?.name;
     let signer = Presigner {
         dialect: Dialect::S3,
         bucket: bucket.clone(),

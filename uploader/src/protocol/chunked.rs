@@ -35,13 +35,13 @@ impl Decoder {
         Self { state: State::Size, input: Bytes::new(), line: Vec::new(), signed, trailers: Vec::new() }
     }
 
-    /// Takes more of the body, once [`next`](Self::next) has returned `None`.
+    /// Takes more of the body, once [`decode`](Self::decode) has returned `None`.
     pub fn feed(&mut self, input: Bytes) {
         self.input = input;
     }
 
     /// The next decoded bytes. A chunk's signature is checked after its bytes, so trust none before `finish`.
-    pub fn next(&mut self) -> Result<Option<Bytes>> {
+    pub fn decode(&mut self) -> Result<Option<Bytes>> {
         while !self.input.is_empty() {
             if let State::Data { left } = self.state {
                 let data = self.input.split_to(self.input.len().min(left.try_into().unwrap_or(usize::MAX)));

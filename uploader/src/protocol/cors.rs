@@ -5,6 +5,7 @@ use stowage_crds::settings::{CorsMethod, CorsRule};
 use super::head::Head;
 use super::reply::Reply;
 use crate::error::{Code, Result};
+use crate::store::records::BucketRecord;
 
 const DEFAULT_MAX_AGE: u32 = 3000;
 const METHODS: [CorsMethod; 5] =
@@ -25,15 +26,16 @@ pub fn method(name: &str) -> Option<CorsMethod> {
 }
 
 /// Fails unless a rule allows what the preflight asks for. [`decorate`] then adds the answer.
-pub fn check_preflight(head: &Head, rules: &[CorsRule]) -> Result<()> {
+pub fn check_preflight(head: &Head, bucket: Option<&BucketRecord>) -> Result<()> {
     let complete = head.header("origin").is_some() && head.header("access-control-request-method").is_some();
     Code::BadRequest.unless(complete, "A preflight needs Origin and Access-Control-Request-Method.")?;
     Code::AccessForbidden
-        .unless(matching(head, rules).is_some(), "No CORS rule allows this origin, method and headers.")
+        .unless(matching(head, rules(bucket)).is_some(), "No CORS rule allows this origin, method and headers.")
 }
 
 /// Adds the CORS headers of the first rule that matches, to any answer.
-pub fn decorate(reply: &mut Reply, head: &Head, rules: &[CorsRule]) {
+pub fn decorate(reply: &mut Reply, head: &Head, bucket: Option<&BucketRecord>) {
+    let rules = rules(bucket);
     if rules.is_empty() {
         return;
     }
@@ -52,6 +54,10 @@ pub fn decorate(reply: &mut Reply, head: &Head, rules: &[CorsRule]) {
     if !rule.expose_headers.is_empty() {
         reply.set("access-control-expose-headers", rule.expose_headers.join(","));
     }
+}
+
+fn rules(bucket: Option<&BucketRecord>) -> &[CorsRule] {
+    bucket.map_or(&[], |bucket| &bucket.settings.cors)
 }
 
 fn matching<'a>(head: &Head, rules: &'a [CorsRule]) -> Option<&'a CorsRule> {

@@ -51,7 +51,8 @@ impl Head {
             Some(bucket) => (bucket, path),
             None => path.split_once('/').unwrap_or((path, "")),
         };
-        (self.virtual_host, self.bucket) = (named.is_some(), text::decode_path(bucket)?);
+        self.virtual_host = named.is_some();
+        self.bucket = text::decode_path(bucket)?;
         self.query = text::decode_query(query)?;
         self.key = text::decode_path(key)?;
         Code::InvalidUri.unless(self.key.is_empty() || !self.bucket.is_empty(), "The path names no bucket.")?;

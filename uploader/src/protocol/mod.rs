@@ -1,7 +1,7 @@
 //! The wire protocol, in both dialects: from an HTTP request to a typed operation on a bucket, and back.
 //!
 //! A request is addressed (`head`), named (`operation`) and authenticated (`signature`). Its handler then
-//! reads the options (`fields`, `options`) and the body (`payload`, `form`, `xml`), and calls `bucket`.
+//! reads the options (`fields`, `options`) and the body (`payload`, `form`, `document`), and calls `bucket`.
 
 mod call;
 pub mod chunked;
@@ -10,6 +10,7 @@ pub mod dates;
 mod description;
 pub mod dialect;
 mod digests;
+mod document;
 pub mod failure;
 pub mod fields;
 pub mod form;
@@ -35,8 +36,9 @@ use std::time::Duration;
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use http::{Request, Response};
 use hyper::body::Incoming;
+use prometheus_client::metrics::counter::Counter;
 pub use reply::Body;
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, SemaphorePermit};
 
 use self::call::Call;
 use self::dialect::Dialect;
@@ -49,9 +51,6 @@ use crate::bucket::Buckets;
 use crate::error::{Code, Error, Result};
 use crate::store::records::BucketRecord;
 use crate::time::Millis;
-
-/// The bytes of XML that all requests together may hold in memory.
-const DOCUMENT_BUDGET: usize = 16 << 20;
 
 pub struct Settings {
     /// Names under which `BUCKET.DOMAIN` addresses a bucket.
@@ -67,8 +66,7 @@ pub struct Endpoint {
     settings: Settings,
     uploads: Semaphore,
     documents: Semaphore,
-    /// Counts downloads that met damage after their answer had begun, and those that met it before.
-    pub damaged_reads: prometheus_client::metrics::counter::Counter,
+    pub damaged_reads: Counter,
 }
 
 /// What became of a request, for the access log and the metrics.
@@ -86,18 +84,31 @@ pub struct Trace {
 
 impl Endpoint {
     pub fn new(buckets: Arc<Buckets>, settings: Settings) -> Self {
-        let (uploads, documents) = (Semaphore::new(settings.max_uploads), Semaphore::new(DOCUMENT_BUDGET));
-        Self { buckets, settings, uploads, documents, damaged_reads: <_>::default() }
+        let uploads = Semaphore::new(settings.max_uploads);
+        let documents = Semaphore::new(document::BUDGET);
+        Self { buckets, settings, uploads, documents, damaged_reads: Counter::default() }
     }
 
     pub fn uploads_in_flight(&self) -> usize {
         self.settings.max_uploads - self.uploads.available_permits()
     }
 
+    /// A place among the uploads in flight, for as long as it is held.
+    fn upload_slot(&self) -> Result<SemaphorePermit<'_>> {
+        self.uploads.try_acquire().map_err(|_| Code::SlowDown.because("Too many uploads are under way. Try again."))
+    }
+
+    /// Bounds the reading of something small, which a client could otherwise trickle for ever.
+    async fn in_time<T>(&self, read: impl Future<Output = Result<T>>) -> Result<T> {
+        let outcome = tokio::time::timeout(2 * self.settings.idle_timeout, read).await;
+        outcome.unwrap_or_else(|_| Err(Code::RequestTimeout.because("The request took too long to arrive.")))
+    }
+
     /// Answers a request. An `overloaded` server only says so, though in the request's own dialect.
     pub async fn handle(&self, request: Request<Incoming>, overloaded: bool) -> (Response<Body>, Trace) {
         let (parts, body) = request.into_parts();
-        let (mut head, mut payload) = (Head::new(parts), Payload::new(body, self.settings.idle_timeout));
+        let mut head = Head::new(parts);
+        let mut payload = Payload::new(body, self.settings.idle_timeout);
         let resolved = head.resolve(&self.settings.domains, |name| self.buckets.is_declared(name));
         let request_id = format!("{:032X}", rand::random::<u128>());
         let mut trace = Trace { request_id, dialect: signature::dialect(&head), ..Trace::default() };
@@ -114,19 +125,21 @@ impl Endpoint {
             failure::reply(trace.error.insert(error), trace.dialect, head.uri.path(), &trace.request_id)
         });
 
-        cors::decorate(&mut reply, &head, record.as_ref().map_or(&[], |record| &record.settings.cors));
+        cors::decorate(&mut reply, &head, record.as_deref());
         reply.set("server", "OBS").own("request-id", &trace.request_id).own("id-2", host_id());
         // A client that got a final answer where it awaited 100 Continue mistakes the next one on the connection.
         let never_continued = head.headers.contains_key(http::header::EXPECT) && payload.received == 0;
         if overloaded || never_continued || !payload.is_consumed() {
             reply.set("connection", "close");
         }
-        (trace.received, trace.bucket) = (payload.received, head.bucket);
+        trace.received = payload.received;
+        trace.bucket = head.bucket;
         if trace.key.is_empty() {
             trace.key = head.key;
         }
         let mut response = Response::new(reply.body);
-        (*response.status_mut(), *response.headers_mut()) = (reply.status, reply.headers);
+        *response.status_mut() = reply.status;
+        *response.headers_mut() = reply.headers;
         (response, trace)
     }
 
@@ -145,10 +158,7 @@ impl Endpoint {
                 reply.set("x-obs-api", "3.0");
                 return Ok(reply);
             }
-            Operation::Preflight => {
-                return cors::check_preflight(head, record.as_ref().map_or(&[], |record| &record.settings.cors))
-                    .map(|()| reply);
-            }
+            Operation::Preflight => return cors::check_preflight(head, record.as_deref()).map(|()| reply),
             _ => {}
         }
 

@@ -1,7 +1,11 @@
 //! Resolves a request to the one operation that it names.
 
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
+use super::dialect::Dialect;
 use super::head::Head;
-use crate::error::{Code, Result};
+use crate::error::{Code, Error, Result};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Target {
@@ -23,7 +27,8 @@ macro_rules! operations {
         }
 
         impl Operation {
-            pub const ALL: &[Self] = &[$(Self::$name,)* Self::CopyObject, Self::UploadPartCopy, Self::Preflight, Self::ApiVersion];
+            pub const ALL: &[Self] =
+                &[$(Self::$name,)* Self::CopyObject, Self::UploadPartCopy, Self::Preflight, Self::ApiVersion];
 
             pub fn name(self) -> &'static str {
                 match self {
@@ -117,7 +122,7 @@ const ORDINARY: &str = "AccessKeyId AWSAccessKeyId Expires Signature content-typ
     max-uploads part-number-marker prefix start-after upload-id-marker version-id-marker";
 
 #[derive(Clone, Copy, PartialEq)]
-enum Role {
+enum Kind {
     /// Chooses the operation. Holds the name as [`ROUTES`] spells it.
     Selector(&'static str),
     Modifier,
@@ -127,27 +132,27 @@ enum Role {
     Ordinary,
 }
 
-fn role(name: &str) -> Option<Role> {
-    static ROLES: std::sync::LazyLock<std::collections::HashMap<String, Role>> = std::sync::LazyLock::new(|| {
-        let selectors = ROUTES.iter().flat_map(|route| route.2).map(|name| (*name, Role::Selector(name)));
+fn kind(name: &str) -> Option<Kind> {
+    static KINDS: LazyLock<HashMap<String, Kind>> = LazyLock::new(|| {
+        let selectors = ROUTES.iter().flat_map(|route| route.2).map(|name| (*name, Kind::Selector(name)));
         let lists = [
-            (MODIFIERS, Role::Modifier),
-            (UNSUPPORTED, Role::Unsupported { signed: true }),
-            (UNSUPPORTED_UNSIGNED, Role::Unsupported { signed: false }),
-            (ORDINARY, Role::Ordinary),
+            (MODIFIERS, Kind::Modifier),
+            (UNSUPPORTED, Kind::Unsupported { signed: true }),
+            (UNSUPPORTED_UNSIGNED, Kind::Unsupported { signed: false }),
+            (ORDINARY, Kind::Ordinary),
         ];
-        let others = lists.into_iter().flat_map(|(names, role)| names.split(' ').map(move |name| (name, role)));
+        let others = lists.into_iter().flat_map(|(names, kind)| names.split(' ').map(move |name| (name, kind)));
         let all = selectors.chain(others).filter(|(name, _)| !name.is_empty());
-        all.map(|(name, role)| (name.to_ascii_lowercase(), role)).collect()
+        all.map(|(name, kind)| (name.to_ascii_lowercase(), kind)).collect()
     });
     let name = name.to_ascii_lowercase();
-    ROLES.get(&name).copied().or(super::dialect::Dialect::of_name(&name).map(|_| Role::Ordinary))
+    KINDS.get(&name).copied().or(Dialect::of_name(&name).map(|_| Kind::Ordinary))
 }
 
 /// Whether OBS and V2 signatures cover a parameter. All that choose an operation are, or one signed request
 /// could be replayed as another.
 pub fn is_sub_resource(name: &str) -> bool {
-    matches!(role(name), Some(Role::Selector(_) | Role::Modifier | Role::Unsupported { signed: true }))
+    matches!(kind(name), Some(Kind::Selector(_) | Kind::Modifier | Kind::Unsupported { signed: true }))
 }
 
 impl Operation {
@@ -206,10 +211,10 @@ fn selector(head: &Head, target: Target) -> Result<&'static str> {
     let reads_object = target == Target::Object && matches!(head.method.as_str(), "GET" | "HEAD");
     let mut found = "";
     for (name, value) in &head.query {
-        match role(name) {
-            Some(Role::Selector(selector)) if found.is_empty() || found == selector => found = selector,
-            Some(Role::Selector(_)) => return Err(Code::InvalidArgument.because("The query names two operations.")),
-            Some(Role::Unsupported { .. }) => return Err(unsupported(name)),
+        match kind(name) {
+            Some(Kind::Selector(selector)) if found.is_empty() || found == selector => found = selector,
+            Some(Kind::Selector(_)) => return Err(Code::InvalidArgument.because("The query names two operations.")),
+            Some(Kind::Unsupported { .. }) => return Err(unsupported(name)),
             None if head.method == "DELETE" => {
                 return Err(Code::InvalidArgument.because(format!("DELETE takes no parameter {name:?}.")));
             }
@@ -221,6 +226,6 @@ fn selector(head: &Head, target: Target) -> Result<&'static str> {
     Ok(found)
 }
 
-fn unsupported(name: &str) -> crate::error::Error {
+fn unsupported(name: &str) -> Error {
     Code::NotImplemented.because(format!("This server does not implement {name:?} here."))
 }

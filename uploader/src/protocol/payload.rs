@@ -102,7 +102,7 @@ impl Payload {
 impl Source for Payload {
     async fn next(&mut self) -> Result<Option<Bytes>> {
         loop {
-            if let Some(data) = self.decoder.as_mut().map(|decoder| decoder.next()).transpose()?.flatten() {
+            if let Some(data) = self.decoder.as_mut().map(|decoder| decoder.decode()).transpose()?.flatten() {
                 return Ok(Some(data));
             }
             let Some(data) = self.next_on_wire().await? else { return self.finish().map(|()| None) };

@@ -47,7 +47,8 @@ impl Presigner {
     }
 
     pub fn url(&self, method: &str, key: &str, content_type: Option<&str>) -> String {
-        let (now, key) = (Millis::now(), text::encode_path(key));
+        let now = Millis::now();
+        let key = text::encode_path(key);
         let path = format!("{}/{key}", self.bucket_url.path().trim_end_matches('/'));
         let mut query: Vec<_> = self.token().into_iter().collect();
         let signature = match self.dialect {

@@ -13,7 +13,8 @@ pub fn select(header: &str, size: u64) -> Result<Option<Vec<Range<u64>>>> {
         ("", length) => Some(size.saturating_sub(saturating(length)?)..size),
         (first, "") => Some(saturating(first)?..size),
         (first, last) => {
-            let (first, last) = (saturating(first)?, saturating(last)?);
+            let first = saturating(first)?;
+            let last = saturating(last)?;
             (first <= last).then(|| first..last.saturating_add(1).min(size))
         }
     };

@@ -53,10 +53,11 @@ fn read_form(mut source: Pieces) -> Outcome {
 
 fn read_chunked(source: Pieces) -> Outcome {
     let read = || {
-        let (mut decoder, mut content) = (Decoder::new(None), Vec::new());
+        let mut decoder = Decoder::new(None);
+        let mut content = Vec::new();
         for piece in source.0 {
             decoder.feed(piece);
-            while let Some(data) = decoder.next()? {
+            while let Some(data) = decoder.decode()? {
                 content.extend(data);
             }
         }
@@ -103,7 +104,8 @@ proptest! {
     fn a_form_reads_the_same_however_it_is_split(
         fields in vec(("[a-e]{1,3}", awkward_text()), 0..4), file in awkward_text(), cuts in vec(any::<Index>(), 0..8),
     ) {
-        let (body, expected) = (form(&fields, &file), Ok((fields, file.into_bytes())));
+        let body = form(&fields, &file);
+let expected = Ok((fields, file.into_bytes()));
         prop_assert_eq!(&read_form(Pieces::split(&body, &cuts)), &expected);
         prop_assert_eq!(&read_form(Pieces::bytewise(&body)), &expected);
     }

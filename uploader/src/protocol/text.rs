@@ -64,7 +64,9 @@ pub fn decode_words(text: &str) -> Cow<'_, str> {
 
 fn decode_word(word: &str) -> Option<Vec<u8>> {
     let mut parts = word.strip_prefix("=?")?.strip_suffix("?=")?.splitn(3, '?');
-    let (charset, encoding, content) = (parts.next()?, parts.next()?, parts.next()?);
+    let charset = parts.next()?;
+    let encoding = parts.next()?;
+    let content = parts.next()?;
     let bytes: Vec<u8> = match encoding {
         "B" | "b" => BASE64_STANDARD.decode(content).ok()?,
         "Q" | "q" => percent_decode_str(&content.replace('%', "%25").replace('_', " ").replace('=', "%")).collect(),

@@ -24,7 +24,9 @@ impl Element {
     pub fn parse(document: &[u8], root: &str) -> Result<Self> {
         let mut reader = quick_xml::Reader::from_str(str::from_utf8(document).map_err(malformed)?);
         reader.config_mut().expand_empty_elements = true;
-        let (mut current, mut parents, mut count) = (Self::default(), Vec::new(), 0);
+        let mut current = Self::default();
+        let mut parents = Vec::new();
+        let mut count = 0;
         loop {
             match reader.read_event().map_err(malformed)? {
                 Event::Start(start) => {

@@ -117,7 +117,8 @@ impl Client<'_> {
     }
 
     async fn answer(&self, request: Request<Incoming>) -> Response<Body> {
-        let (started, method) = (Instant::now(), request.method().clone());
+        let started = Instant::now();
+        let method = request.method().clone();
         let (mut response, trace) = self.server.endpoint.handle(request, self.overloaded).await;
         if self.server.leaving.is_cancelled() {
             response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
@@ -130,7 +131,8 @@ impl Client<'_> {
             .or_else(announced)
             .filter(|_| method != http::Method::HEAD)
             .unwrap_or(0);
-        let (status, duration) = (response.status().as_u16(), started.elapsed());
+        let status = response.status().as_u16();
+        let duration = started.elapsed();
         self.server.metrics.count(&trace, status, sent, duration);
 
         let Trace { request_id, operation, dialect, bucket, key, access_key, received, error } = trace;

@@ -38,7 +38,9 @@ impl Metrics {
         for operation in Operation::ALL {
             drop(durations.get_or_create(&[("operation", operation.name())]));
         }
-        let (requests, received, sent) = (Family::default(), Counter::default(), Counter::default());
+        let requests = Family::default();
+        let received = Counter::default();
+        let sent = Counter::default();
         registry.register("requests", "Answered requests", requests.clone());
         registry.register("request_duration_seconds", "Time until an answer's headers", durations.clone());
         registry.register("received_bytes", "Bytes of request bodies", received.clone());

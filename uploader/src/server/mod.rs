@@ -74,14 +74,17 @@ pub async fn serve(
     on_ready: impl FnOnce(&Config),
 ) -> Result<()> {
     let Options { config: path, tls, protocol, max_connections, drain_delay, drain_timeout } = options;
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
     let text = config::read(&path)?;
-    let (config, tls) = (config::parse(&path, &text)?, tls.map(Tls::load).transpose()?);
+    let config = config::parse(&path, &text)?;
+    let tls = tls.map(Tls::load).transpose()?;
     let mut registry = Registry::with_prefix("stowage");
     let buckets = Buckets::new(store.clone(), &mut registry);
     buckets.configure(config.clone()).await.context("cannot record the declared buckets")?;
 
-    let (idle_timeout, endpoint) = (protocol.idle_timeout, Endpoint::new(buckets.clone(), protocol));
+    let idle_timeout = protocol.idle_timeout;
+    let endpoint = Endpoint::new(buckets.clone(), protocol);
     let server = Arc::new(Server {
         metrics: Metrics::new(registry, &endpoint),
         endpoint,
@@ -93,7 +96,8 @@ pub async fn serve(
         closing: CancellationToken::new(),
     });
     let [listener, admin_listener] = listeners;
-    let (address, admin) = (listener.local_addr()?.to_string(), admin_listener.local_addr()?.to_string());
+    let address = listener.local_addr()?.to_string();
+    let admin = admin_listener.local_addr()?.to_string();
     tokio::spawn(admin::serve(admin_listener, server.clone()));
     tokio::spawn(reload::keep_current(server.clone(), path, text));
     let housekeeping = tokio::spawn(buckets.keep_house());

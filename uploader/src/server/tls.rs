@@ -36,7 +36,8 @@ impl Tls {
 
     /// Takes up the files if they have changed. After an error the last good pair stays in use.
     pub fn refresh(&self) -> Result<()> {
-        let (content, mut loaded) = (self.files.read()?, self.loaded.lock());
+        let content = self.files.read()?;
+        let mut loaded = self.loaded.lock();
         if content != *loaded {
             self.config.store(Arc::new(self.files.parse(&content)?));
             *loaded = content;
@@ -52,7 +53,8 @@ impl TlsFiles {
     }
 
     fn parse(&self, [certificate, key]: &[Vec<u8>; 2]) -> Result<ServerConfig> {
-        let (certificate_path, key_path) = (self.certificate.display(), self.key.display());
+        let certificate_path = self.certificate.display();
+        let key_path = self.key.display();
         let chain: Vec<_> = CertificateDer::pem_slice_iter(certificate).collect::<Result<_, _>>().unwrap_or_default();
         ensure!(!chain.is_empty(), "{certificate_path} holds no PEM certificate");
         let key =

@@ -80,19 +80,29 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// The checksum of an object, from each part's checksum and size.
-    pub fn apply(self, parts: &[(Checksum, u64)]) -> Checksum {
+    /// The plan under which `checksum` could have come about.
+    pub fn implied_by(checksum: &Checksum) -> Self {
+        Self { algorithm: checksum.algorithm, composite: checksum.parts.is_some() || !checksum.algorithm.combines() }
+    }
+
+    /// The checksum of an object, from each part's digests and size. `None` if a part lacks its own.
+    pub fn apply(self, parts: &[(&Digests, u64)]) -> Option<Checksum> {
         let algorithm = self.algorithm;
+        let mut values = Vec::new();
+        for (digests, size) in parts {
+            let checksum = digests.checksum.as_ref().filter(|checksum| checksum.algorithm == algorithm)?;
+            values.push((checksum.value.as_slice(), *size));
+        }
         if let Some(crc) = algorithm.crc().filter(|_| !self.composite) {
             let number = |bytes: &[u8]| bytes.iter().fold(0, |sum, byte| sum << 8 | u64::from(*byte));
-            let whole = combine(crc, parts.iter().map(|(checksum, size)| (number(&checksum.value), *size)));
-            return Checksum { algorithm, value: algorithm.crc_bytes(whole), parts: None };
+            let whole = combine(crc, values.into_iter().map(|(value, size)| (number(value), size)));
+            return Some(Checksum { algorithm, value: algorithm.crc_bytes(whole), parts: None });
         }
         let mut hasher = Hasher::new(algorithm);
-        for (checksum, _) in parts {
-            hasher.update(&checksum.value);
+        for (value, _) in values {
+            hasher.update(value);
         }
-        Checksum { parts: parts.len().try_into().ok(), ..hasher.finish() }
+        Some(Checksum { parts: parts.len().try_into().ok(), ..hasher.finish() })
     }
 }
 

@@ -125,7 +125,8 @@ impl Location {
         self.check_engine(&marker)?;
         let lock = files::open_lock(&dir.join(SWEEP_LOCK)).and_then(|lock| lock.lock().map(|()| lock));
         let lock = lock.with_context(|| format!("cannot lock {}", dir.join(SWEEP_LOCK).display()))?;
-        let (engine, volumes) = (self.engine(&marker, Purpose::Maintenance)?, self.volumes(false));
+        let engine = self.engine(&marker, Purpose::Maintenance)?;
+        let volumes = self.volumes(false);
         catalog::snapshot(&mut *engine.connect()?, |tx| {
             self.check_catalog(tx, &marker)?;
             check_tiers(&volumes, &tx.tiers_in_use()?, &marker)
@@ -216,7 +217,8 @@ pub fn prepare(volume: &Volume, marker: &Marker) -> std::io::Result<()> {
 
 fn check_tiers(volumes: &Volumes, in_use: &[StorageClass], marker: &Marker) -> Result<()> {
     for tier in [StorageClass::Warm, StorageClass::Cold] {
-        let (name, volume) = (tier_name(tier), volumes.0.iter().find(|volume| volume.tier == tier));
+        let name = tier_name(tier);
+        let volume = volumes.0.iter().find(|volume| volume.tier == tier);
         let owner = volume.map(|volume| files::read_if_present(&volume.root.join(TIER_MARKER))).transpose()?.flatten();
         match owner {
             Some(id) => ensure!(id == marker.id.as_bytes(), "--{name}-dir belongs to another data directory"),

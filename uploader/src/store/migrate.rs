@@ -28,8 +28,8 @@ pub fn migrate(location: &Location, progress: &dyn Progress) -> Result<bool> {
 
     let path = dir.join(directory::CATALOG);
     ensure!(path.exists(), "{} is missing; restore it from a backup", path.display());
-    let (mut sqlite, mut postgres) =
-        (Sqlite(path.clone()).connect()?, Postgres::reach(options, Purpose::Maintenance)?.connect()?);
+    let mut sqlite = Sqlite(path.clone()).connect()?;
+    let mut postgres = Postgres::reach(options, Purpose::Maintenance)?.connect()?;
     catalog::snapshot(&mut *sqlite, |from| {
         location.check_catalog(from, &marker)?;
         catalog::transact(&mut *postgres, |into| {

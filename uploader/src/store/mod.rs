@@ -146,7 +146,9 @@ impl Store {
     ) -> Result<Option<(Version, Option<Arc<Content>>)>> {
         let mut pin: Option<sweeper::Pin> = None;
         loop {
-            let (key, id, pinned) = (key.to_owned(), id.map(str::to_owned), pin.as_ref().map(|pin| pin.content));
+            let key = key.to_owned();
+            let id = id.map(str::to_owned);
+            let pinned = pin.as_ref().map(|pin| pin.content);
             let find = move |tx: &mut Tx| {
                 let Some(version) = tx.version(bucket, &key, id.as_deref())? else { return Ok(None) };
                 let worth_reading = |object: &&Object| pinned == Some(object.content) || object.size <= CHUNK as u64;

@@ -90,7 +90,9 @@ impl Cursor {
             if self.range.start < self.segment_start + segment.size {
                 break segment;
             }
-            (self.segment, self.segment_start, self.open) = (self.segment + 1, self.segment_start + segment.size, None);
+            self.segment += 1;
+            self.segment_start += segment.size;
+            self.open = None;
         };
         let (codec, file) = if let Some(open) = &self.open {
             open
@@ -129,7 +131,8 @@ pub(super) fn read_frames(
     frames: Range<u64>,
 ) -> Result<Vec<u8>> {
     let offset = |index: u64| (index * layout.frame() as u64).min(layout.stored_size(segment.size));
-    let (start, end) = (offset(frames.start), offset(frames.end));
+    let start = offset(frames.start);
+    let end = offset(frames.end);
     let cut_short = || Error::damaged(format!("segment {} is cut short", segment.number));
     let Some(file) = file else {
         return Ok(inline.and_then(|body| body.get(small(start)..small(end))).ok_or_else(cut_short)?.to_vec());

@@ -246,7 +246,8 @@ impl Version {
     /// deleted, and remove its own good copy.
     pub(super) fn damaged(key: String, id: String, place: Place, locked_until: Option<Millis>) -> Self {
         let retention = locked_until.map(|until| Retention { mode: RetentionMode::Compliance, until });
-        let (digests, attributes) = (Digests::default(), Attributes { retention, ..Attributes::default() });
+        let digests = Digests::default();
+        let attributes = Attributes { retention, ..Attributes::default() };
         let object = Some(Object { content: 0, size: 0, digests, shape: Shape::Damaged, attributes });
         Self { key, id, place, modified: Millis(0), owner: String::new(), object }
     }
@@ -277,6 +278,12 @@ impl Version {
 
     pub fn size(&self) -> u64 {
         self.object.as_ref().map_or(0, |object| object.size)
+    }
+}
+
+impl Usage {
+    pub fn adjust(&mut self, added: u64, freed: u64) {
+        self.bytes = (self.bytes + added).saturating_sub(freed);
     }
 }
 

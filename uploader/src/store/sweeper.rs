@@ -119,7 +119,8 @@ impl Store {
             self.write(move |tx| ended.into_iter().try_for_each(|blob| tx.end_lease(blob))).await?;
             self.claims.ended.lock().drain(..count);
         }
-        let (store, garbage) = (self.clone(), self.lookup(|tx| tx.garbage(BATCH)).await?);
+        let store = self.clone();
+        let garbage = self.lookup(|tx| tx.garbage(BATCH)).await?;
         if garbage.is_empty() {
             return Ok(0);
         }

@@ -29,7 +29,7 @@ on_both_catalogs!(
 );
 
 const BUCKET: i64 = 1;
-const LARGE: [u8; CHUNK + 1] = [7; CHUNK + 1];
+static LARGE: [u8; CHUNK + 1] = [7; CHUNK + 1];
 
 async fn stage(store: &Arc<Store>, pieces: &[&[u8]], data_key: Option<&Key>) -> Staged {
     let mut writer = SegmentWriter::new(store, StorageClass::Standard, data_key, None).unwrap();
@@ -46,9 +46,12 @@ async fn attach(store: &Arc<Store>, key: &str, staged: Staged) -> Result<()> {
     let (key, size) = (key.to_owned(), staged.size());
     let change = move |tx: &mut super::Tx, pieces: Vec<super::Piece>| {
         let content = tx.new_id()?;
-        let (digests, shape, attributes) = (Digests::default(), Shape::Whole, Attributes::default());
-        let (id, owner, object) =
-            ("null".to_owned(), String::new(), Some(Object { content, size, digests, shape, attributes }));
+        let digests = Digests::default();
+        let shape = Shape::Whole;
+        let attributes = Attributes::default();
+        let id = "null".to_owned();
+        let owner = String::new();
+        let object = Some(Object { content, size, digests, shape, attributes });
         tx.replace_current(BUCKET, &Version { key, id, place: Place(0), modified: Millis(0), owner, object })?;
         tx.add_segment(content, &pieces[0])
     };
@@ -61,7 +64,8 @@ async fn open(store: &Arc<Store>, key: &str) -> (Version, Arc<Content>) {
 }
 
 async fn read(content: &Arc<Content>, range: std::ops::Range<usize>, data_key: Option<Key>) -> Vec<u8> {
-    let (mut reader, mut bytes) = (content.read(range.start as u64..range.end as u64, data_key), Vec::new());
+    let mut reader = content.read(range.start as u64..range.end as u64, data_key);
+    let mut bytes = Vec::new();
     while let Some(data) = reader.next().await.unwrap() {
         bytes.extend_from_slice(&data);
     }
@@ -86,7 +90,8 @@ fn any_range_reads_back_however_the_body_arrived(site: &Site) {
         cuts.sort_unstable();
         let pieces: Vec<_> = cuts.windows(2).map(|ends| &body[ends[0]..ends[1]]).collect();
         let [one, other] = ends.map(|end| end.index(size + 1));
-        let (range, key) = (one.min(other)..one.max(other), encrypted.then(|| Key::new(vec![1; 32])));
+        let range = one.min(other)..one.max(other);
+        let key = encrypted.then(|| Key::new(vec![1; 32]));
         block_on(async {
             attach(&store, "key", stage(&store, &pieces, key.as_ref()).await).await.unwrap();
             let (_, content) = open(&store, "key").await;
@@ -99,7 +104,8 @@ fn any_range_reads_back_however_the_body_arrived(site: &Site) {
 }
 
 fn keys_are_ordered_bytewise(site: &Site) {
-    let (store, longest) = (site.open(), "\u{10ffff}".repeat(256));
+    let store = site.open();
+    let longest = "\u{10ffff}".repeat(256);
     let keys = ["\0", " ", "%", "'", "B", "Z", "a", "a\0", "a-b", "a/", "a/b", "ab", "é", "\u{ffff}", "😀", &longest];
     block_on(async {
         for key in keys.iter().rev() {

@@ -71,7 +71,8 @@ impl SegmentWriter {
     }
 
     pub async fn write(&mut self, mut data: &[u8]) -> Result<()> {
-        let (frame, trailer) = (self.codec.layout.frame(), self.codec.layout.trailer());
+        let frame = self.codec.layout.frame();
+        let trailer = self.codec.layout.trailer();
         self.size += data.len() as u64;
         while !data.is_empty() {
             // A full chunk is closed only now, when it is known not to be the last.
@@ -139,7 +140,9 @@ impl SegmentWriter {
             Some(previous) => previous.await??,
             None => Sink::new(self.store.lease(self.tier).await?),
         };
-        let (codec, first, mut batch) = (self.codec.clone(), self.frames_written, std::mem::take(&mut self.batch));
+        let codec = self.codec.clone();
+        let first = self.frames_written;
+        let mut batch = std::mem::take(&mut self.batch);
         self.frames_written += (batch.len() / codec.layout.frame()) as u64;
         Ok(spawn_blocking(move || {
             codec.seal(first, &mut batch, last)?;
@@ -162,7 +165,8 @@ impl Sink {
     }
 
     pub fn write(&mut self, frames: &[u8], last: bool) -> Result<()> {
-        let (blob, volume) = (self.lease.blob, self.lease.store.volumes.holding(self.lease.blob)?);
+        let blob = self.lease.blob;
+        let volume = self.lease.store.volumes.holding(self.lease.blob)?;
         volume.space.claim(frames.len() as u64)?;
         let file = match &mut self.file {
             Some(file) => file,

@@ -16,8 +16,8 @@ use crate::protocol::presign::{FormRules, Pattern, Presigner};
 use crate::protocol::signature::v4::LONGEST_URL_LIFE;
 use crate::time::Millis;
 
-const VARIABLES: &str = "The bucket and the key come from BUCKET_NAME, BUCKET_URL (or AWS_ENDPOINT_URL), AWS_REGION, and \
-    AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY or their OBS_ twins. A credentials Secret holds them all.";
+const VARIABLES: &str = "The bucket and the key come from BUCKET_NAME, BUCKET_URL (or AWS_ENDPOINT_URL), \
+    AWS_REGION, and AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY or their OBS_ twins. A credentials Secret holds them.";
 
 const OWN_FIELDS: &str = "key content-type file policy bucket token signature accesskeyid obsaccesskeyid \
     awsaccesskeyid algorithm credential date security-token";
@@ -82,7 +82,8 @@ pub struct Common {
     #[arg(long, value_name = "URL")]
     url: Option<String>,
     /// How long the signature is good for, up to a week
-    #[arg(long, value_name = "SECONDS", default_value_t = 3600, value_parser = value_parser!(u64).range(1..=LONGEST_URL_LIFE))]
+    #[arg(long, value_name = "SECONDS", default_value_t = 3600)]
+    #[arg(value_parser = value_parser!(u64).range(1..=LONGEST_URL_LIFE))]
     expires: u64,
     /// How to sign
     #[arg(long, default_value = "s3")]
@@ -117,8 +118,11 @@ impl Sign {
 
 impl Form {
     fn sign(self) -> Result<String> {
-        let (rules, signer) = (self.rules()?, self.common.presigner()?);
-        let (url, fields, expires) = (signer.form_url(), signer.form(&rules), Millis::now().plus(signer.life));
+        let rules = self.rules()?;
+        let signer = self.common.presigner()?;
+        let url = signer.form_url();
+        let fields = signer.form(&rules);
+        let expires = Millis::now().plus(signer.life);
         Ok(match self.common.format {
             _ if self.html => output::page(&signer.bucket, &url, &fields, &rules, expires),
             Format::Json => output::form_json(&url, &fields, expires),

@@ -38,13 +38,15 @@ impl<'a, S: Source> Form<'a, S> {
     /// Reads up to the first byte of the file.
     pub async fn read(source: &'a mut S, content_type: &str) -> Result<Self> {
         let mut reader = PartReader { scanner: Scanner::new(source, &part::boundary(content_type)?), consumed: 0 };
-        let (mut fields, mut part) = (Fields::default(), Part::default());
+        let mut fields = Fields::default();
+        let mut part = Part::default();
         reader.finish(&mut part).await?;
         while part.end != Some(End::Form) {
             part = Part::default();
             let head = reader.head(&mut part).await?;
             if head.name.trim().eq_ignore_ascii_case("file") {
-                let (first, ended) = (part.bytes.into(), part.end.is_some());
+                let first = part.bytes.into();
+                let ended = part.end.is_some();
                 let file = File { scanner: reader.scanner, first, ended, size: 0, sizes: 0..=u64::MAX, sha256: None };
                 return Ok(Self { fields, file, file_head: head });
             }

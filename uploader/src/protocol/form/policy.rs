@@ -90,7 +90,8 @@ impl Policy {
         for condition in &self.conditions {
             let field = fields.0.iter().find(|field| field.is_named_like(&condition.expected));
             if !condition.admits(field.map_or("", |field| &field.value)) {
-                let (name, value) = (condition.expected.full_name(), &condition.expected.value);
+                let name = condition.expected.full_name();
+                let value = &condition.expected.value;
                 let relation = if condition.is_prefix { "begin with" } else { "be" };
                 return Err(Code::PolicyNotMet.because(format!("The policy requires {name} to {relation} {value:?}.")));
             }
@@ -131,7 +132,9 @@ fn check_bounds(text: &str) -> Result<()> {
     if text.len() > LARGEST {
         return Err(invalid("it is longer than 32 KiB"));
     }
-    let (mut depth, mut quote, mut bytes) = (0usize, None, text.bytes());
+    let mut depth = 0usize;
+    let mut quote = None;
+    let mut bytes = text.bytes();
     while let Some(byte) = bytes.next() {
         match (quote, byte) {
             (Some(_), b'\\') => drop(bytes.next()),

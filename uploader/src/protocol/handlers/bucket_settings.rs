@@ -4,7 +4,7 @@ use stowage_crds::settings::{CorsRule, DefaultRetention, ServerEncryption, Versi
 
 use super::object_settings::requested_acl;
 use crate::bucket::Bucket;
-use crate::error::{Code, Result};
+use crate::error::{Code, Error, Result};
 use crate::protocol::call::Call;
 use crate::protocol::dialect::{Dialect, master_key_name, retention_mode_name};
 use crate::protocol::reply::Reply;
@@ -88,12 +88,10 @@ pub async fn put_object_lock(mut call: Call<'_>, bucket: &Bucket) -> Result<Repl
 fn default_retention(element: &Element, dialect: Dialect) -> Result<DefaultRetention> {
     let mode = Some(element.required("Mode")?.parse_text(|mode| dialect.retention_mode(mode))?);
     // OBS writes the unit that is not in use as 0.
-    let period = |unit| {
-        Ok::<_, crate::error::Error>(
-            element.parsed(unit, |count| count.parse::<i64>().ok())?.filter(|count| *count != 0),
-        )
-    };
-    let (days, years) = (period("Days")?, period("Years")?);
+    let period =
+        |unit| Ok::<_, Error>(element.parsed(unit, |count| count.parse::<i64>().ok())?.filter(|count| *count != 0));
+    let days = period("Days")?;
+    let years = period("Years")?;
     if days.is_some() && years.is_some() {
         return Err(malformed("DefaultRetention has both Days and Years"));
     }
@@ -167,14 +165,16 @@ pub async fn put_encryption(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply
     Code::InvalidArgument
         .unless(master_key.is_none() || kind == ServerEncryption::Kms, "A KMS key id needs encryption with KMS.")?;
     change(call.reply(), bucket, move |record| {
-        (record.settings.defaults.get_or_insert_default().encryption, record.master_key) = (Some(kind), master_key);
+        record.settings.defaults.get_or_insert_default().encryption = Some(kind);
+        record.master_key = master_key;
     })
     .await
 }
 
 pub async fn delete_encryption(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     change(call.no_content(), bucket, |record| {
-        (record.settings.defaults.get_or_insert_default().encryption, record.master_key) = (None, None);
+        record.settings.defaults.get_or_insert_default().encryption = None;
+        record.master_key = None;
     })
     .await
 }

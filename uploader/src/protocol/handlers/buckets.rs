@@ -67,7 +67,8 @@ pub async fn create(mut call: Call<'_>, caller: &Caller) -> Result<Reply> {
 
 pub fn head(call: &Call, bucket: &Bucket) -> Result<Reply> {
     bucket.check_visible()?;
-    let (mut reply, dialect) = (call.reply(), call.dialect);
+    let mut reply = call.reply();
+    let dialect = call.dialect;
     reply
         .own(dialect.pick("bucket-location", "bucket-region"), region(call, &bucket.record))
         .set(

@@ -16,7 +16,8 @@ pub async fn object(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let (source, opened) = open_source(&call, bucket).await?;
     let original = opened.version.object()?;
     let mut request = options::new_object(call.head.key.clone(), &call.fields, call.dialect)?;
-    let (new_metadata, new_tags) = (replaces(&call, "metadata-directive")?, replaces(&call, "tagging-directive")?);
+    let new_metadata = replaces(&call, "metadata-directive")?;
+    let new_tags = replaces(&call, "tagging-directive")?;
     Code::InvalidArgument
         .unless(call.fields.option("copy-source-range").is_none(), "Only a part copy takes a range.")?;
 
@@ -52,7 +53,8 @@ pub async fn object(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 
 pub async fn part(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let (source, opened) = open_source(&call, bucket).await?;
-    let (upload, number) = (multipart::upload(&call, bucket).await?, multipart::part_number(&call)?);
+    let upload = multipart::upload(&call, bucket).await?;
+    let number = multipart::part_number(&call)?;
     let (announced, mut reader) =
         opened.as_body(call.fields.option_value("copy-source-range").map(range::exact).transpose()?)?;
     let customer_key = options::customer_key(&call.fields, "")?;

@@ -3,6 +3,7 @@
 use crate::bucket::{Address, Bucket, Deletion};
 use crate::error::{Code, Result};
 use crate::protocol::call::Call;
+use crate::protocol::head::check_key;
 use crate::protocol::reply::Reply;
 use crate::protocol::xml::{Element, malformed};
 use crate::protocol::{digests, failure, text};
@@ -69,7 +70,7 @@ fn deletion(object: &Element, encoded: bool) -> Result<Deletion> {
     Code::NotImplemented.unless(!unsupported, "A deletion can be made conditional on the ETag only.")?;
     let key = &object.required("Key")?.text;
     let key = if encoded { text::decode_component(key)? } else { key.clone() };
-    crate::protocol::head::check_key(&key)?;
+    check_key(&key)?;
     let version = object.value("VersionId").filter(|id| !id.is_empty()).map(str::to_owned);
     Ok(Deletion { address: Address { key, version }, if_match: object.value("ETag").map(str::to_owned) })
 }

@@ -1,31 +1,27 @@
-//! GET and HEAD, and an object's attributes.
+//! GET and HEAD.
 
-use std::collections::VecDeque;
 use std::ops::Range;
 
-use bytes::Bytes;
-use futures_util::stream;
 use http::{Method, StatusCode};
-use http_body_util::{BodyExt as _, Either, StreamBody};
-use hyper::body::Frame;
-use prometheus_client::metrics::counter::Counter;
 
-use crate::bucket::{Bucket, MOST_PARTS, Opened, ReadCondition};
+use super::streaming::{Download, Piece};
+use crate::bucket::{Bucket, Opened, ReadCondition};
 use crate::error::{Code, Result};
 use crate::protocol::call::Call;
 use crate::protocol::description::STORED_HEADERS;
 use crate::protocol::dialect::{Dialect, retention_mode_name};
 use crate::protocol::digests::quoted;
-use crate::protocol::reply::{Body, Reply};
+use crate::protocol::reply::Reply;
 use crate::protocol::{dates, options, range, text};
-use crate::store::Reader;
 use crate::store::records::{Object, Shape, Version};
+use crate::time::Millis;
 
 pub async fn get(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let asks_to_encrypt = call.fields.option("server-side-encryption").is_some();
     Code::InvalidArgument.unless(!asks_to_encrypt, "A read takes no server-side-encryption option.")?;
     let opened = open(&call, bucket).await?;
-    let (version, object) = (&opened.version, opened.version.object()?);
+    let version = &opened.version;
+    let object = opened.version.object()?;
     let mut reply = call.reply();
     reply.set("etag", quoted(&object.digests.etag)).set("last-modified", version.modified.http_date());
     if !read_condition(|name| call.fields.plain_value(name)).wants(version)? {
@@ -54,12 +50,12 @@ pub async fn get(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     if call.head.method == Method::GET {
         opened.check_restored()?;
         let damaged = call.endpoint.damaged_reads.clone();
-        reply.body = Download { opened, pieces: pieces.into(), reader: None, damaged }.into_body(length).await?;
+        reply.body = Download::new(opened, pieces, damaged).into_body(length).await?;
     }
     Ok(reply)
 }
 
-async fn open(call: &Call<'_>, bucket: &Bucket) -> Result<Opened> {
+pub async fn open(call: &Call<'_>, bucket: &Bucket) -> Result<Opened> {
     bucket.get(&call.address()?, options::customer_key(&call.fields, "")?.as_ref()).await
 }
 
@@ -76,8 +72,7 @@ fn describe(call: &Call, reply: &mut Reply, bucket: &Bucket, version: &Version) 
     let Object { attributes, shape, size, .. } = version.object()?;
     call.describe_storage(reply, bucket, version)?;
     reply.description(&attributes.description).set("accept-ranges", "bytes");
-    let restore =
-        |until: crate::time::Millis| format!(r#"ongoing-request="false", expiry-date="{}""#, until.http_date());
+    let restore = |until: Millis| format!(r#"ongoing-request="false", expiry-date="{}""#, until.http_date());
     reply.own_if("restore", attributes.restored().map(restore));
     match shape {
         Shape::Whole | Shape::Damaged => &mut *reply,
@@ -161,7 +156,8 @@ fn content_range(range: &Range<u64>, size: u64) -> String {
 }
 
 fn multipart_ranges(reply: &mut Reply, ranges: &[Range<u64>], object: &Object) -> Vec<Piece> {
-    let (boundary, kind) = (format!("{:032x}", rand::random::<u128>()), object.attributes.description.content_type());
+    let boundary = format!("{:032x}", rand::random::<u128>());
+    let kind = object.attributes.description.content_type();
     reply.status = StatusCode::PARTIAL_CONTENT;
     reply.set("content-type", format!("multipart/byteranges; boundary={boundary}"));
     let mut pieces = Vec::new();
@@ -174,107 +170,4 @@ fn multipart_ranges(reply: &mut Reply, ranges: &[Range<u64>], object: &Object) -
     }
     pieces.push(Piece::Text(format!("--{boundary}--\r\n")));
     pieces
-}
-
-enum Piece {
-    Text(String),
-    Stored(Range<u64>),
-}
-
-impl Piece {
-    fn length(&self) -> u64 {
-        match self {
-            Self::Text(text) => text.len() as u64,
-            Self::Stored(range) => range.end - range.start,
-        }
-    }
-}
-
-struct Download {
-    opened: Opened,
-    pieces: VecDeque<Piece>,
-    reader: Option<Reader>,
-    damaged: Counter,
-}
-
-impl Download {
-    /// Reads the first bytes now, while damage can still be answered with an error. Later damage breaks
-    /// the connection short of `Content-Length`, which no client takes for success.
-    async fn into_body(mut self, length: u64) -> Result<Body> {
-        let first = self.next().await?.unwrap_or_default();
-        if first.len() as u64 == length {
-            return Ok(Either::Left(first.into()));
-        }
-        let frames = stream::try_unfold((self, Some(first)), async |(mut download, first)| {
-            let data = if first.is_some() {
-                first
-            } else {
-                download.next().await.inspect_err(|error| download.report(error))?
-            };
-            Ok(data.map(|data| (Frame::data(data), (download, None))))
-        });
-        Ok(Either::Right(StreamBody::new(frames).boxed_unsync()))
-    }
-
-    async fn next(&mut self) -> Result<Option<Bytes>> {
-        loop {
-            if let Some(reader) = &mut self.reader
-                && let Some(data) = reader.next().await?
-            {
-                return Ok(Some(data));
-            }
-            match self.pieces.pop_front() {
-                Some(Piece::Stored(range)) => self.reader = Some(self.opened.read(range)?),
-                Some(Piece::Text(text)) => return Ok(Some(text.into())),
-                None => return Ok(None),
-            }
-        }
-    }
-
-    fn report(&self, error: &crate::error::Error) {
-        self.damaged.inc_by((error.code == Code::Damaged).into());
-        let Version { key, id, .. } = &self.opened.version;
-        tracing::error!(key, version = id, error = error.to_string(), "a download was cut off");
-    }
-}
-
-pub async fn attributes(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let opened = open(&call, bucket).await?;
-    let (version, object) = (&opened.version, opened.version.object()?);
-    let known = ["ETag", "Checksum", "ObjectParts", "StorageClass", "ObjectSize"];
-    let names =
-        |_, list: &str| list.split(',').map(|name| known.into_iter().find(|known| *known == name.trim())).collect();
-    let wanted: Option<Vec<_>> =
-        call.fields.parse("object-attributes", &format!("choose among {}", known.join(", ")), names)?;
-    let wanted =
-        wanted.ok_or_else(|| Code::InvalidArgument.because("Name the attributes to return in object-attributes."))?;
-    let number = |name| call.fields.parse(name, "give a whole number", |_, value| text::number::<u32>(value));
-    let (after, limit) =
-        (number("part-number-marker")?.unwrap_or(0), number("max-parts")?.unwrap_or(1000).min(MOST_PARTS.into()));
-
-    let mut reply = call.xml("GetObjectAttributesResponse", |xml| {
-        let when = |name| wanted.contains(&name);
-        xml.text_if("ETag", when("ETag").then_some(&object.digests.etag));
-        xml.each("Checksum", object.digests.checksum.as_ref().filter(|_| when("Checksum")), |xml, checksum| {
-            xml.checksum(Some(checksum)).text("ChecksumType", checksum.wire_type())
-        });
-        if let (Shape::Multipart { parts, .. }, true) = (&object.shape, when("ObjectParts")) {
-            let last = after.saturating_add(limit).min(u32::from(*parts));
-            let page = (1..).zip(&opened.content.segments).filter(|(number, _)| after < *number && *number <= last);
-            xml.element("ObjectParts", |xml| {
-                xml.text("PartsCount", parts).text("PartNumberMarker", after).text("NextPartNumberMarker", last);
-                xml.text("MaxParts", limit).text("IsTruncated", last < u32::from(*parts));
-                xml.each("Part", page, |xml, (number, segment)| {
-                    let checksum = segment.part.as_ref().and_then(|part| part.digests.checksum.as_ref());
-                    xml.text("PartNumber", number)
-                        .text("Size", segment.size)
-                        .checksum(checksum.filter(|_| object.digests.checksum.is_some()))
-                })
-            });
-        }
-        xml.text_if("StorageClass", when("StorageClass").then(|| call.dialect.class_name(object.attributes.class)));
-        xml.text_if("ObjectSize", when("ObjectSize").then_some(object.size))
-    });
-    reply.version(bucket, version).set("last-modified", version.modified.http_date());
-    Ok(reply)
 }

@@ -45,7 +45,8 @@ pub fn page_size(call: &Call, parameter: &str) -> Result<usize> {
 
 fn query(call: &Call, size: &str, key_marker: &str, id_marker: Option<&str>) -> Result<ListQuery> {
     let text = |name| call.head.param(name).unwrap_or_default().to_owned();
-    let (after_key, after_id) = (text(key_marker), id_marker.map(text).filter(|id| !id.is_empty()));
+    let after_key = text(key_marker);
+    let after_id = id_marker.map(text).filter(|id| !id.is_empty());
     let is_id = |id: &String| id == NULL_VERSION || Place::of_id(id).is_some();
     Code::InvalidArgument.unless(after_id.iter().all(is_id), "The id marker is not one that this server gave out.")?;
     Ok(ListQuery {
@@ -81,7 +82,8 @@ fn entry<'a>(xml: &'a mut Writer, dialect: Dialect, version: &Version, with_owne
 pub async fn objects(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let kind = call.head.param("list-type");
     Code::InvalidArgument.unless(matches!(kind, None | Some("1" | "2")), "list-type must be 2, or left out.")?;
-    let (v2, keys) = (kind == Some("2"), Spelling::of(&call)?);
+    let v2 = kind == Some("2");
+    let keys = Spelling::of(&call)?;
     let mut query = query(&call, "max-keys", if v2 { "start-after" } else { "marker" }, None)?;
     let token = call.head.param("continuation-token").filter(|_| v2);
     if let Some(token) = token.filter(|token| !token.is_empty()) {
@@ -144,7 +146,8 @@ pub async fn versions(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub async fn uploads(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let (keys, query) = (Spelling::of(&call)?, query(&call, "max-uploads", "key-marker", Some("upload-id-marker"))?);
+    let keys = Spelling::of(&call)?;
+    let query = query(&call, "max-uploads", "key-marker", Some("upload-id-marker"))?;
     let page = bucket.list_uploads(query.clone()).await?;
     Ok(call.xml("ListMultipartUploadsResult", |xml| {
         markers(

@@ -1,5 +1,6 @@
 //! One function for each operation: it reads the request, calls the bucket, and writes the answer.
 
+mod attributes;
 mod bucket_settings;
 mod buckets;
 mod copy;
@@ -8,6 +9,7 @@ mod download;
 mod listing;
 mod multipart;
 mod object_settings;
+mod streaming;
 mod upload;
 
 use std::sync::Arc;
@@ -45,7 +47,7 @@ pub async fn dispatch(
         O::AppendObject => Box::pin(upload::append(call, &bucket)).await,
         O::CopyObject => Box::pin(copy::object(call, &bucket)).await,
         O::GetObject | O::HeadObject => Box::pin(download::get(call, &bucket)).await,
-        O::GetObjectAttributes => download::attributes(call, &bucket).await,
+        O::GetObjectAttributes => attributes::get(call, &bucket).await,
         O::DeleteObject => delete::one(call, &bucket).await,
         O::DeleteObjects => delete::many(call, &bucket).await,
 

@@ -56,7 +56,8 @@ fn checksum_plan(call: &Call) -> Result<Option<Plan>> {
 
 pub async fn put_part(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let number = part_number(&call)?;
-    let (upload, announced) = (upload(&call, bucket).await?, call.announced()?);
+    let upload = upload(&call, bucket).await?;
+    let announced = call.announced()?;
     let customer_key = options::customer_key(&call.fields, "")?;
     let _slot = call.endpoint.upload_slot()?;
     let part = bucket.put_part(&upload, number, customer_key.as_ref(), announced, call.payload).await?;
@@ -99,7 +100,8 @@ fn listed_part(part: &Element) -> Result<ListedPart> {
 }
 
 fn completed(call: &Call, bucket: &Bucket, version: &Version) -> Result<Reply> {
-    let (digests, key) = (&version.object()?.digests, Spelling::of(call).unwrap_or_default());
+    let digests = &version.object()?.digests;
+    let key = Spelling::of(call).unwrap_or_default();
     let mut reply = call.xml("CompleteMultipartUploadResult", |xml| {
         key.announce(xml).text("Location", call.object_url(&version.key)).text("Bucket", &bucket.record.name);
         xml.text("Key", key.spell(&version.key))
@@ -117,7 +119,8 @@ pub async fn abort(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub async fn list_parts(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let (upload, key) = (upload(&call, bucket).await?, Spelling::of(&call)?);
+    let upload = upload(&call, bucket).await?;
+    let key = Spelling::of(&call)?;
     let after = call.head.numeric_param::<u32>("part-number-marker")?.unwrap_or(0);
     let limit = page_size(&call, "max-parts")?;
     let mut parts = bucket.parts(&upload, after.try_into().unwrap_or(MOST_PARTS), limit + 1).await?;

@@ -19,8 +19,8 @@ use crate::time::Millis;
 
 pub async fn put(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     bucket.check_may_upload(&call.head.key)?;
-    let (mut request, announced) =
-        (options::new_object(call.head.key.clone(), &call.fields, call.dialect)?, call.announced()?);
+    let mut request = options::new_object(call.head.key.clone(), &call.fields, call.dialect)?;
+    let announced = call.announced()?;
     // OBS opens an anonymous PUT to everyone. Every other way of uploading is private by default.
     request.fallback_acl = bucket.caller.0.is_none().then_some(CannedAcl::PublicRead);
     let _slot = call.endpoint.upload_slot()?;
@@ -46,7 +46,8 @@ pub async fn post(mut call: Call<'_>, mut bucket: Bucket, trace: &mut Trace) -> 
     let (key, signer) = form.admit(&Verifier { keys: &keys, now: Millis::now() }, head, dialect)?;
     if let Some(signer) = signer {
         Code::InvalidArgument.unless(bucket.caller.0.is_none(), "A request may carry only one credential.")?;
-        (trace.access_key, bucket.caller) = (signer.key_id().map(str::to_owned), signer);
+        trace.access_key = signer.key_id().map(str::to_owned);
+        bucket.caller = signer;
     }
     trace.key.clone_from(&key);
     bucket.check_may_upload(&key)?;
@@ -55,8 +56,8 @@ pub async fn post(mut call: Call<'_>, mut bucket: Bucket, trace: &mut Trace) -> 
     }
     options::refuse_unsupported(&form.fields)?;
     Code::InvalidArgument.unless(form.fields.option("trailer").is_none(), "A form has no trailers.")?;
-    let (request, announced) =
-        (options::new_object(key, &form.fields, dialect)?, digests::announced(&form.fields, None)?);
+    let request = options::new_object(key, &form.fields, dialect)?;
+    let announced = digests::announced(&form.fields, None)?;
     let _slot = endpoint.upload_slot()?;
     let version = bucket.put(request, &announced, &mut form.file).await?;
 
@@ -76,7 +77,8 @@ fn answer_form(call: &Call, bucket: &Bucket, version: &Version) -> Result<Reply>
     Ok(match call.fields.plain_value("success_action_status") {
         Some("200") => reply,
         Some("201") => {
-            let (mut xml, etag) = (Writer::new("PostResponse", None), quoted(&version.object()?.digests.etag));
+            let mut xml = Writer::new("PostResponse", None);
+            let etag = quoted(&version.object()?.digests.etag);
             xml.text("Location", url).text("Bucket", &bucket.record.name).text("Key", &version.key).text("ETag", etag);
             reply.status(StatusCode::CREATED).xml(xml)
         }
@@ -88,8 +90,8 @@ pub async fn append(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     bucket.check_may_upload(&call.head.key)?;
     let position = call.head.numeric_param("position")?;
     let position = position.ok_or_else(|| Code::InvalidArgument.because("An append needs its position."))?;
-    let (request, announced) =
-        (options::new_object(call.head.key.clone(), &call.fields, call.dialect)?, call.announced()?);
+    let request = options::new_object(call.head.key.clone(), &call.fields, call.dialect)?;
+    let announced = call.announced()?;
     let _slot = call.endpoint.upload_slot()?;
     let (version, appended) = bucket.append(request, position, &announced, call.payload).await?;
 
@@ -122,6 +124,8 @@ fn redirect_url(target: &str, bucket: &Bucket, version: &Version) -> Result<Opti
         Some((_, query)) if query.is_empty() || query.ends_with('&') => "",
         Some(_) => "&",
     };
-    let (name, key, etag) = (&bucket.record.name, encode_component(&version.key), &version.object()?.digests.etag);
+    let name = &bucket.record.name;
+    let key = encode_component(&version.key);
+    let etag = &version.object()?.digests.etag;
     Ok(Some(format!("{address}{separator}bucket={name}&key={key}&etag=%22{etag}%22{fragment}")))
 }

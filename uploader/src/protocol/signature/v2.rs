@@ -54,7 +54,8 @@ fn from_header(verifier: &Verifier, head: &Head, dialect: Dialect) -> Result<(St
     let malformed = || Code::InvalidArgument.because("Write Authorization as the scheme, a space and ID:SIGNATURE.");
     let (key_id, signature) = credential.ok_or_else(malformed)?;
     // A prefixed date is signed among the headers, and leaves the date line empty.
-    let (own_date, date) = (head.header(dialect.pick("x-obs-date", "x-amz-date")), head.header("date"));
+    let own_date = head.header(dialect.pick("x-obs-date", "x-amz-date"));
+    let date = head.header("date");
     let signed_at = own_date.as_ref().or(date.as_ref());
     verifier.check_skew(signed_at.and_then(|text| dates::http(text).or_else(|| dates::compact(text))))?;
     let date_line = date.filter(|_| own_date.is_none()).unwrap_or_default();

@@ -111,7 +111,8 @@ pub(super) fn verify(verifier: &Verifier, head: &Head, carrier: Carrier) -> Resu
     let key = verifier.key(key_id)?;
     check_coverage(head, claim.signed_headers, carrier)?;
 
-    let (signer, query) = (Signer::new(&key.secret, scope), canonical_query(&head.query));
+    let signer = Signer::new(&key.secret, scope);
+    let query = canonical_query(&head.query);
     let mut shown = None;
     for path in head.signed_paths() {
         // boto collapses runs of spaces in header values, as the specification says. The OBS SDK does not.

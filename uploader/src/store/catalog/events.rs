@@ -1,6 +1,6 @@
 //! Notifications that wait for delivery.
 
-use super::engine::{encode, params};
+use super::engine::{Value, encode, params};
 use super::tx::Tx;
 use crate::error::Result;
 use crate::store::records::{BucketId, Event};
@@ -25,7 +25,7 @@ impl Tx<'_> {
     ) -> Result<Vec<(i64, Event)>> {
         let sql =
             "SELECT id, record FROM events WHERE bucket = ?1 AND receiver = ?2 AND due <= ?3 ORDER BY due LIMIT ?4";
-        let read = |row: &[super::engine::Value]| Ok(row[0].int().ok().zip(row[1].record().ok()));
+        let read = |row: &[Value]| Ok(row[0].int().ok().zip(row[1].record().ok()));
         Ok(self.rows(sql, params![bucket, receiver, now, limit], read)?.into_iter().flatten().collect())
     }
 

@@ -32,7 +32,8 @@ impl Tx<'_> {
     }
 
     pub fn heartbeat(&mut self, pins: &[ContentId]) -> Result<()> {
-        let (server, tick) = (self.server, self.number("UPDATE counters SET tick = tick + 1 RETURNING tick", &[])?);
+        let server = self.server;
+        let tick = self.number("UPDATE counters SET tick = tick + 1 RETURNING tick", &[])?;
         let sql = "INSERT INTO servers VALUES (?1, ?2) ON CONFLICT (id) DO UPDATE SET tick = ?2";
         self.execute(sql, params![server, tick])?;
         self.execute("DELETE FROM pins WHERE server = ?1", params![server])?;

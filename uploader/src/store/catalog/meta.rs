@@ -23,7 +23,8 @@ impl Tx<'_> {
 
     /// The id of the volume that the catalog describes, and its format version.
     pub fn identity(&mut self) -> Result<(String, u32)> {
-        let (volume, format) = (self.meta("volume")?, self.meta("format")?.and_then(|text| text.parse().ok()));
+        let volume = self.meta("volume")?;
+        let format = self.meta("format")?.and_then(|text| text.parse().ok());
         volume.zip(format).ok_or_else(|| Error::damaged("the catalog names no volume or format"))
     }
 

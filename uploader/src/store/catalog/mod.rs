@@ -47,7 +47,8 @@ pub struct Catalog {
 impl Catalog {
     /// Registers this server and starts its committer. Blocks.
     pub fn start(engine: Arc<dyn Engine>) -> Result<Self> {
-        let (mut connection, server) = (engine.connect()?, rand::random_range(1..i64::MAX));
+        let mut connection = engine.connect()?;
+        let server = rand::random_range(1..i64::MAX);
         transact(&mut *connection, |tx| tx.join(server, engine.is_shared()))?;
         Ok(Self {
             committer: Committer::start(engine.clone(), connection, server)?,

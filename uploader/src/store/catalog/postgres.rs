@@ -58,7 +58,8 @@ impl Postgres {
     /// Returns once the database has accepted a connection.
     pub fn reach(options: &PostgresOptions, purpose: Purpose) -> anyhow::Result<Self> {
         let (config, tls) = options.resolve()?;
-        let (engine, started) = (Self { config, tls, purpose, volume: OnceLock::new() }, Instant::now());
+        let engine = Self { config, tls, purpose, volume: OnceLock::new() };
+        let started = Instant::now();
         loop {
             match engine.connect() {
                 Err(error) if error.code == Code::ServiceUnavailable && started.elapsed() < STARTUP_PATIENCE => {

@@ -29,7 +29,9 @@ pub struct PostgresOptions {
 impl PostgresOptions {
     pub(super) fn resolve(&self) -> Result<(Config, MakeRustlsConnect)> {
         let (base, query) = self.url.expose().split_once('?').unwrap_or((self.url.expose(), ""));
-        let (mut ca, mut verify, mut kept) = (self.ca.clone(), false, Vec::new());
+        let mut ca = self.ca.clone();
+        let mut verify = false;
+        let mut kept = Vec::new();
         // The client library knows neither of these.
         for parameter in query.split('&').filter(|parameter| !parameter.is_empty()) {
             match parameter.split_once('=') {

@@ -17,7 +17,8 @@ impl Tx<'_> {
     /// Stores an upload, or notes that it has just received a part.
     pub fn touch_upload(&mut self, bucket: BucketId, upload: &Upload, now: Millis) -> Result<()> {
         self.execute(
-            "INSERT INTO uploads VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT (bucket, key, place) DO UPDATE SET touched = ?4",
+            "INSERT INTO uploads VALUES (?1, ?2, ?3, ?4, ?5)
+            ON CONFLICT (bucket, key, place) DO UPDATE SET touched = ?4",
             params![bucket, &upload.key, upload.place.0, now, &encode(upload)],
         )
     }
@@ -42,7 +43,8 @@ impl Tx<'_> {
 
 /// A damaged record yields a stand-in, which can be listed and cleaned up but not continued.
 fn listed(row: &[Value]) -> Result<Upload> {
-    let (key, place) = (String::from_utf8_lossy(row[0].bytes()?), Place(row[1].int()?));
+    let key = String::from_utf8_lossy(row[0].bytes()?);
+    let place = Place(row[1].int()?);
     Ok(row[2].record().ok().filter(|upload: &Upload| upload.key == key && upload.place == place).unwrap_or_else(|| {
         Upload {
             key: key.into_owned(),

@@ -43,7 +43,9 @@ macro_rules! select {
 
 /// A row whose record is damaged, or is another row's, yields a stand-in made from its other columns.
 fn read(row: &[Value]) -> Result<Version> {
-    let (key, place, id) = (row[0].bytes()?, Place(row[1].int()?), row[2].bytes()?);
+    let key = row[0].bytes()?;
+    let place = Place(row[1].int()?);
+    let id = row[2].bytes()?;
     let belongs =
         |version: &Version| (version.key.as_bytes(), version.place, version.id.as_bytes()) == (key, place, id);
     Ok(row[4].record().ok().filter(belongs).unwrap_or_else(|| {
@@ -148,7 +150,8 @@ impl Tx<'_> {
     }
 
     fn store_version(&mut self, sql: &'static str, bucket: BucketId, version: &Version) -> Result<()> {
-        let (expires, locked_until) = (version.due_for_removal(), version.locked_until());
+        let expires = version.due_for_removal();
+        let locked_until = version.locked_until();
         let Version { key, place, id, .. } = version;
         self.execute(sql, params![bucket, key, place.0, id, expires, locked_until, &encode(version)])
     }

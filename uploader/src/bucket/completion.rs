@@ -1,0 +1,147 @@
+//! Completing a multipart upload, which hands its content to an object. No byte moves.
+
+use super::Bucket;
+use super::multipart::{self, MOST_PARTS};
+use super::write::{self, Draft, WriteCondition};
+use crate::error::{Code, Result};
+use crate::store::Tx;
+use crate::store::checksum::{Checksum, Digests, Plan};
+use crate::store::encryption::Key;
+use crate::store::records::{Object, Segment, Shape, Upload, Version};
+
+const SMALLEST_PART: u64 = 100 * 1024;
+
+/// What a client says of one part when it completes an upload.
+pub struct ListedPart {
+    pub number: u16,
+    pub etag: String,
+    pub checksum: Option<Checksum>,
+}
+
+pub struct Completion {
+    pub parts: Vec<ListedPart>,
+    pub size: Option<u64>,
+    pub crc64: Option<u64>,
+    pub checksum: Option<Checksum>,
+    pub condition: WriteCondition,
+    /// Not needed, since no byte is read, but checked if sent.
+    pub customer_key: Option<Key>,
+}
+
+impl Bucket {
+    /// A client that never saw the answer may ask again, and gets the same one.
+    pub async fn complete_upload(&self, key: &str, id: &str, completion: Completion) -> Result<Version> {
+        let shape = Shape::Multipart { upload: id.to_owned(), parts: count(&completion.parts) };
+        let outcome = match self.upload(key, id).await {
+            Ok(upload) => self.assemble(upload, shape.clone(), completion).await,
+            Err(error) => Err(error),
+        };
+        match outcome {
+            Err(error) if error.code == Code::NoSuchUpload => self.current_of_shape(key, &shape).await?.ok_or(error),
+            outcome => outcome,
+        }
+    }
+
+    async fn current_of_shape(&self, key: &str, shape: &Shape) -> Result<Option<Version>> {
+        let (bucket, key) = (self.record.id, key.to_owned());
+        let current = self.store().lookup(move |tx| tx.current(bucket, &key)).await?;
+        Ok(current.filter(|version| version.object.as_ref().is_some_and(|object| object.shape == *shape)))
+    }
+
+    async fn assemble(&self, upload: Upload, shape: Shape, completion: Completion) -> Result<Version> {
+        if let Some(key) = &completion.customer_key {
+            self.store().master_keys.open(upload.attributes.encryption.as_ref(), Some(key))?;
+        }
+        let (bucket, plan, content) = (self.record.id, upload.checksum, upload.content);
+        let condition = completion.condition.clone();
+        // Joining ten thousand checksums takes a while, so it is done before the commit, not within it.
+        let survey = move |tx: &mut Tx| {
+            let (stored, _) = tx.content(content)?;
+            let chosen = choose(stored, &completion.parts)?;
+            let digests = completion.check(&chosen, plan)?;
+            Ok((chosen, digests))
+        };
+        let (chosen, digests) = self.store().scan(survey).await?;
+        let size = total_size(&chosen);
+        self.check_object_size(size)?;
+
+        let commit = move |tx: &mut Tx| {
+            multipart::find(tx, bucket, &upload.key, &upload.id)?;
+            let (stored, _) = tx.content(content)?;
+            let is_chosen = |stored: &Segment| chosen.binary_search_by_key(&stored.number, |part| part.number).is_ok();
+            let (kept, unlisted): (Vec<_>, Vec<_>) = stored.into_iter().partition(is_chosen);
+            Code::InvalidPart.unless(kept == chosen, "A part was replaced while the upload was being completed.")?;
+
+            let object = Some(Object { content, size, digests, shape, attributes: upload.attributes.clone() });
+            let draft = Draft { key: upload.key.clone(), owner: upload.owner.clone(), object, condition };
+            let version = write::publish(tx, bucket, draft, 0)?;
+            for part in unlisted {
+                let freed = tx.release_segments(content, part.number..=part.number)?;
+                tx.usage_mut(bucket)?.adjust(0, freed);
+            }
+            tx.remove_upload(bucket, &upload)?;
+            Ok(version)
+        };
+        self.store().write(commit).await.inspect(|_| self.wake_deliverers())
+    }
+}
+
+/// The stored parts that the client listed, in order.
+fn choose(stored: Vec<Segment>, listed: &[ListedPart]) -> Result<Vec<Segment>> {
+    let ascending = listed.is_sorted_by(|a, b| a.number < b.number);
+    Code::InvalidPartOrder.unless(ascending, "List the parts in ascending order, each once.")?;
+    let mut stored = stored.into_iter();
+    let mut chosen = Vec::new();
+    for part in listed {
+        let Some(segment) = stored.find(|segment| part.describes(segment)) else {
+            let problem = format!("Part {} was not uploaded, or has another ETag or checksum.", part.number);
+            return Err(Code::InvalidPart.because(problem));
+        };
+        chosen.push(segment);
+    }
+    if let Some(small) = chosen.iter().rev().skip(1).find(|part| part.size < SMALLEST_PART) {
+        let problem = format!("Part {} is not the last, and under 100 KiB.", small.number);
+        return Err(Code::EntityTooSmall.because(problem));
+    }
+    Ok(chosen)
+}
+
+impl ListedPart {
+    fn describes(&self, segment: &Segment) -> bool {
+        let Some(part) = &segment.part else { return false };
+        segment.number == self.number
+            && part.digests.etag == self.etag.trim_matches('"')
+            && (self.checksum.is_none() || self.checksum == part.digests.checksum)
+    }
+}
+
+impl Completion {
+    /// Works out the digests of the whole object, and compares them with what the client expects.
+    fn check(&self, parts: &[Segment], plan: Option<Plan>) -> Result<Digests> {
+        let pieces: Vec<_> =
+            parts.iter().filter_map(|segment| Some((&segment.part.as_ref()?.digests, segment.size))).collect();
+        let plan = plan.or(self.checksum.as_ref().map(Plan::implied_by));
+        let checksum = plan.and_then(|plan| plan.apply(&pieces));
+        let digests = Digests { checksum, ..Digests::joined(&pieces, count(parts)) };
+
+        let size_matches = self.size.is_none_or(|sent| sent == total_size(parts));
+        Code::InvalidRequest.unless(size_matches, "The parts do not add up to the size given.")?;
+        let crc64_matches = self.crc64.is_none() || self.crc64 == digests.crc64;
+        Code::InvalidCrc64.unless(crc64_matches, "The CRC64 does not match the parts.")?;
+        let checksum_matches = match (&self.checksum, &digests.checksum) {
+            // Clients may leave the number of parts out.
+            (Some(sent), Some(made)) => *made == Checksum { parts: sent.parts.or(made.parts), ..sent.clone() },
+            (sent, _) => sent.is_none(),
+        };
+        Code::BadDigest.unless(checksum_matches, "The checksum does not match the parts.")?;
+        Ok(digests)
+    }
+}
+
+fn total_size(parts: &[Segment]) -> u64 {
+    parts.iter().map(|part| part.size).sum()
+}
+
+fn count<T>(parts: &[T]) -> u16 {
+    parts.len().try_into().unwrap_or(MOST_PARTS)
+}

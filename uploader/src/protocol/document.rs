@@ -1,0 +1,66 @@
+//! Reads a request's body as one XML document, within limits on size, time and shared memory.
+
+use tokio::sync::{Semaphore, SemaphorePermit};
+
+use super::call::Call;
+use super::digests;
+use super::payload::Payload;
+use super::xml::Element;
+use crate::bucket::{Announced, Digester, Source as _};
+use crate::error::{Code, Result};
+
+/// For settings, ACLs and tags.
+const SMALL: usize = 64 * 1024;
+/// For lists of keys or parts.
+const LARGE: usize = 4 << 20;
+/// The bytes of large documents that all requests together may hold.
+pub const BUDGET: usize = 16 << 20;
+
+const MISSING: &str = "The request needs an XML body.";
+
+impl Call<'_> {
+    pub async fn document(&mut self, root: &str) -> Result<Element> {
+        self.optional_document(root).await?.ok_or_else(|| Code::MissingRequestBodyError.because(MISSING))
+    }
+
+    pub async fn optional_document(&mut self, root: &str) -> Result<Option<Element>> {
+        let announced = digests::announced(&self.fields, None)?;
+        let bytes = self.endpoint.in_time(collect(self.payload, SMALL, None)).await?;
+        self.parse(&bytes, root, &announced)
+    }
+
+    /// Reads a list of keys or parts. Check the caller's permission first, since this takes shared memory.
+    pub async fn large_document(&mut self, root: &str, announced: &Announced) -> Result<Element> {
+        let bytes = self.endpoint.in_time(collect(self.payload, LARGE, Some(&self.endpoint.documents))).await?;
+        let code = self.dialect.pick(Code::MissingRequestBodyError, Code::MalformedXml);
+        self.parse(&bytes, root, announced)?.ok_or_else(|| code.because(MISSING))
+    }
+
+    fn parse(&mut self, bytes: &[u8], root: &str, announced: &Announced) -> Result<Option<Element>> {
+        let mut digester = Digester::new(announced, None);
+        digester.update(bytes);
+        digester.finish(&self.payload.trailing()?)?;
+        (!bytes.is_empty()).then(|| Element::parse(bytes, root)).transpose()
+    }
+}
+
+/// Holds a permit of `budget` for each byte, for as long as it waits for more.
+async fn collect(payload: &mut Payload, limit: usize, budget: Option<&Semaphore>) -> Result<Vec<u8>> {
+    let too_large = || Code::DocumentTooLarge.because(format!("This request's XML may have at most {limit} bytes."));
+    let busy = |_| Code::SlowDown.because("Too many large requests are under way. Try again.");
+    if payload.size.is_some_and(|size| size > limit as u64) {
+        return Err(too_large());
+    }
+    let mut bytes = Vec::new();
+    let mut held: Option<SemaphorePermit> = budget.and_then(|budget| budget.try_acquire_many(0).ok());
+    while let Some(data) = payload.next().await? {
+        if bytes.len() + data.len() > limit {
+            return Err(too_large());
+        }
+        if let Some((held, budget)) = held.as_mut().zip(budget) {
+            held.merge(budget.try_acquire_many(data.len().try_into().unwrap_or(u32::MAX)).map_err(busy)?);
+        }
+        bytes.extend_from_slice(&data);
+    }
+    Ok(bytes)
+}

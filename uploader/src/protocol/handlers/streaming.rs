@@ -1,0 +1,82 @@
+//! The body of a download.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use bytes::Bytes;
+use futures_util::stream;
+use http_body_util::{BodyExt as _, Either, StreamBody};
+use hyper::body::Frame;
+use prometheus_client::metrics::counter::Counter;
+
+use crate::bucket::Opened;
+use crate::error::{Code, Error, Result};
+use crate::protocol::reply::Body;
+use crate::store::Reader;
+use crate::store::records::Version;
+
+pub enum Piece {
+    Text(String),
+    Stored(Range<u64>),
+}
+
+impl Piece {
+    pub fn length(&self) -> u64 {
+        match self {
+            Self::Text(text) => text.len() as u64,
+            Self::Stored(range) => range.end - range.start,
+        }
+    }
+}
+
+pub struct Download {
+    opened: Opened,
+    pieces: VecDeque<Piece>,
+    reader: Option<Reader>,
+    damaged: Counter,
+}
+
+impl Download {
+    pub fn new(opened: Opened, pieces: Vec<Piece>, damaged: Counter) -> Self {
+        Self { opened, pieces: pieces.into(), reader: None, damaged }
+    }
+
+    /// Reads the first bytes now, while damage can still be answered with an error. Later damage breaks
+    /// the connection short of `Content-Length`, which no client takes for success.
+    pub async fn into_body(mut self, length: u64) -> Result<Body> {
+        let first = self.next().await?.unwrap_or_default();
+        if first.len() as u64 == length {
+            return Ok(Either::Left(first.into()));
+        }
+        let frames = stream::try_unfold((self, Some(first)), async |(mut download, first)| {
+            let data = if first.is_some() {
+                first
+            } else {
+                download.next().await.inspect_err(|error| download.report(error))?
+            };
+            Ok(data.map(|data| (Frame::data(data), (download, None))))
+        });
+        Ok(Either::Right(StreamBody::new(frames).boxed_unsync()))
+    }
+
+    async fn next(&mut self) -> Result<Option<Bytes>> {
+        loop {
+            if let Some(reader) = &mut self.reader
+                && let Some(data) = reader.next().await?
+            {
+                return Ok(Some(data));
+            }
+            match self.pieces.pop_front() {
+                Some(Piece::Stored(range)) => self.reader = Some(self.opened.read(range)?),
+                Some(Piece::Text(text)) => return Ok(Some(text.into())),
+                None => return Ok(None),
+            }
+        }
+    }
+
+    fn report(&self, error: &Error) {
+        self.damaged.inc_by((error.code == Code::Damaged).into());
+        let Version { key, id, .. } = &self.opened.version;
+        tracing::error!(key, version = id, error = error.to_string(), "a download was cut off");
+    }
+}
