@@ -8,7 +8,7 @@ from functools import partial
 
 from cluster import images, kube, toolbox
 from cluster.bucket import Bucket
-from cluster.installation import Operator, total
+from cluster.installation import Operator
 from cluster.kube import wait_for
 from cluster.namespace import Namespace
 
@@ -63,24 +63,6 @@ def many_buckets(namespace: Namespace, count: int) -> None:
     wait_for("all buckets", lambda: ready() == count, timeout=1200)
 
 
-def resident_mib(operator: Operator) -> tuple[float, float]:
-    """Now and at its peak. The image has no tools, so this reads the process from a pod that sees the node's."""
-    [pod] = operator.pods()
-    script = 'for p in /proc/[0-9]*; do busybox grep -qs "$0" $p/cgroup && busybox grep -s ^Vm $p/status; done; true'
-    container_id = pod["status"]["containerStatuses"][0]["containerID"].rpartition("/")[2]
-    spec = {
-        **toolbox.pod_spec(["sh", "-c", script, container_id]),
-        "hostPID": True,
-        "nodeName": pod["spec"]["nodeName"],
-    }
-    namespace = Namespace.new(operator.namespace.cluster, "memory", restricted=False)
-    status = toolbox.run_pod(namespace, "memory", spec).replace(" kB", "").replace("\t", " ")
-    namespace.remove()
-    now, peak = (total(status, field) / 1024 for field in ("VmRSS", "VmHWM"))
-    assert now, f"cannot find the operator's process: {status}"
-    return now, peak
-
-
 def row(what: str, result: str, aim: str = "") -> None:
     print(f"| {what} | {result} | {aim} |", flush=True)
 
@@ -107,7 +89,7 @@ def measure(operator: Operator, count: int) -> None:
     time.sleep(IDLE_SECONDS)
     writes, passes = operator.writes(*WRITABLE) - writes, operator.metric("stowage_operator_reconciles_total") - passes
     row(f"API writes in {IDLE_SECONDS} idle seconds, but for leases", f"{writes:.0f} in {passes:.0f} passes", "none")
-    now, peak = resident_mib(operator)
+    now, peak = operator.resident_mib()
     row(f"Operator's resident memory at {count} buckets", f"{now:.1f} MiB (peak {peak:.1f} MiB)", "under 40 MiB")
     namespace.remove()
 

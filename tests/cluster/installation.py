@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from cluster.kube import Json, wait_for
 from cluster.namespace import Namespace, is_ready
-from cluster.toolbox import Agent
+from cluster.toolbox import Agent, pod_spec, run_pod
 
 
 def total(metrics: str, pattern: str) -> float:
@@ -49,3 +49,22 @@ class Operator:
         """The API server's own count of the requests to create or change these resources, whoever made them."""
         labels = f',resource="(?:{"|".join(resources)})".*verb="(?:{verbs})"'
         return total(self.namespace.cluster.text("/metrics"), f"apiserver_request_total.*{labels}")
+
+    def resident_mib(self) -> tuple[float, float]:
+        """Now and at its peak. The image has no tools, so this reads the process from a pod that sees the node's."""
+        [pod] = self.pods()
+        script = (
+            'for p in /proc/[0-9]*; do busybox grep -qs "$0" $p/cgroup && busybox grep -s ^Vm $p/status; done; true'
+        )
+        container_id = pod["status"]["containerStatuses"][0]["containerID"].rpartition("/")[2]
+        spec = {
+            **pod_spec(["sh", "-c", script, container_id]),
+            "hostPID": True,
+            "nodeName": pod["spec"]["nodeName"],
+        }
+        namespace = Namespace.new(self.namespace.cluster, "memory", restricted=False)
+        status = run_pod(namespace, "memory", spec).replace(" kB", "").replace("\t", " ")
+        namespace.remove()
+        now, peak = (total(status, field) / 1024 for field in ("VmRSS", "VmHWM"))
+        assert now, f"cannot find the operator's process: {status}"
+        return now, peak

@@ -49,6 +49,14 @@ def test_the_operator_has_no_more_rights_than_it_uses(cluster):
         assert not may(cluster, OPERATOR, verb, resource, "default", group), (verb, resource)
 
 
+def test_other_peoples_secrets_are_not_cached(operator, namespace):
+    before, _ = operator.resident_mib()
+    for number in range(40):
+        namespace.create("Secret", f"theirs-{number}", stringData={"data": "x" * 1_000_000})
+    after, _ = operator.resident_mib()
+    assert after - before < 20, "40 MB of Secrets were created"
+
+
 def test_the_built_in_roles_cover_the_resource(cluster, namespace):
     def allowed(user):
         asked = [("list", "uploadbuckets"), ("create", "uploadbuckets"), ("update", "uploadbuckets/status")]
