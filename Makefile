@@ -59,7 +59,7 @@ lint: ## Check formatting and run every linter, which also builds the binaries
 	$(VENV)/ruff check
 	$(VENV)/mypy
 	shellcheck $(SHELL_SCRIPTS)
-	$(VENV)/jactionlint --ignore 'unpinned-uses|unpinned-images'
+	$(VENV)/jactionlint --ignore unpinned-uses --ignore unpinned-images
 	helm lint --strict charts/stowage
 	$(LINTING_CARGO) build --locked --workspace --all-targets
 
