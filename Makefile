@@ -79,7 +79,8 @@ chart: ## Package the Helm chart into dist/
 
 bench-operator: ## Measure the operator on a throwaway cluster
 	tests/cluster/install
-	cargo build --locked --release --workspace
+	cargo build --locked --release
+	cargo build --locked --release --package stowage-operator
 	STOWAGE_UPLOADER=$(TARGET)/release/stowage-uploader STOWAGE_OPERATOR=$(TARGET)/release/stowage-operator \
 		PYTHONPATH=tests python3 -m bench.operator_bench
 

@@ -1,7 +1,12 @@
 """A server that must not start says why in its last line, and harms nothing."""
 
+import fcntl
 import json
+import os
+import signal
 import socket
+import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -10,7 +15,7 @@ from support.digests import MIB, data
 from support.keys import configuration
 from support.operations import LARGE, storage_class
 from support.server import Server
-from support.tools import make_certificate
+from support.tools import binary, make_certificate, tool, wait_for
 
 CONFIG = configuration({"name": "photos"})
 
@@ -119,3 +124,20 @@ def test_verify_does_not_pass_a_directory_that_holds_no_store(tmp_path):
     outcome = verify(tmp_path)
     assert (outcome.returncode, "is not a Stowage data directory" in outcome.stderr) == (1, True), outcome
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_containers_first_process_ends_on_sigterm_before_it_serves(used):
+    # `verify` waits for this lock, and the kernel drops a signal that process 1 has no handler for.
+    with (used.data_dir / "sweep.lock").open() as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        command = [tool("unshare"), "--pid", "--kill-child", binary("uploader"), "verify", "--data-dir", used.data_dir]
+        with subprocess.Popen(command) as container:
+            try:
+                children = Path(f"/proc/{container.pid}/task/{container.pid}/children")
+                first = wait_for("the first process", lambda: children.read_text().strip())
+                waiting = f"-> FLOCK  ADVISORY  WRITE {first} "
+                wait_for("it to wait for the lock", lambda: waiting in Path("/proc/locks").read_text())
+                os.kill(int(first), signal.SIGTERM)
+                assert container.wait(timeout=10) == 128 + signal.SIGTERM
+            finally:
+                container.kill()

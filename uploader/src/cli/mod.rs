@@ -7,8 +7,11 @@ mod sign;
 use std::io::Write as _;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use clap::{Args, Parser};
+use signal_hook::consts::SIGTERM;
 
 use crate::store::{Location, PostgresOptions};
 
@@ -69,8 +72,13 @@ pub fn run() -> ExitCode {
     if arguments.len() == 1 {
         arguments.push("serve".into());
     }
+    // A container's first process ignores SIGTERM unless it handles it. Until a server has requests to
+    // drain, ending at once is safe: every command can be interrupted.
+    let exits_at_once = Arc::new(AtomicBool::new(true));
+    let _ = signal_hook::flag::register_conditional_shutdown(SIGTERM, 128 + SIGTERM, exits_at_once.clone());
+
     let outcome = match Command::parse_from(arguments) {
-        Command::Serve(serve) => serve.run(),
+        Command::Serve(serve) => serve.run(&exits_at_once),
         Command::Sign(sign) => sign.run(),
         Command::Verify(storage) => maintain::verify(&storage.into()),
         Command::Backup { storage, to } => maintain::backup(&storage.into(), &to),

@@ -3,6 +3,7 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use anyhow::Result;
@@ -83,7 +84,8 @@ fn domain(name: &str) -> Result<String, &'static str> {
 }
 
 impl Serve {
-    pub fn run(self) -> Result<()> {
+    /// Clears `exits_at_once` when SIGTERM is to start a drain instead.
+    pub fn run(self, exits_at_once: &AtomicBool) -> Result<()> {
         let Self { config, listen, admin_listen, domain, region, tls_cert, tls_key, log, log_format, storage, limits } =
             self;
         logging::start(log_format, &log)?;
@@ -124,6 +126,7 @@ impl Serve {
                 address.set_ip(Ipv4Addr::LOCALHOST.into());
             }
             let on_ready = |config: &Config| {
+                exits_at_once.store(false, Ordering::SeqCst);
                 if is_generated {
                     welcome(config, &format!("{scheme}://{address}"), &region, &path).into_iter().for_each(say);
                 }

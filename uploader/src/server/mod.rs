@@ -66,7 +66,7 @@ pub fn bind(address: SocketAddr, flag: &str) -> Result<TcpListener> {
     bind().with_context(|| format!("cannot listen on {address}; choose another address with {flag}"))
 }
 
-/// Serves until SIGTERM or SIGINT. `on_ready` is called once requests are being answered.
+/// Serves until SIGTERM or SIGINT. `on_ready` is called just before the first request is taken.
 pub async fn serve(
     store: Arc<Store>,
     listeners: [TcpListener; 2],
@@ -101,9 +101,9 @@ pub async fn serve(
     tokio::spawn(admin::serve(admin_listener, server.clone()));
     tokio::spawn(reload::keep_current(server.clone(), path, text));
     let housekeeping = tokio::spawn(buckets.keep_house());
+    on_ready(&config);
     let connections = TaskTracker::new();
     let accepting = tokio::spawn(accept(listener, server.clone(), connections.clone(), max_connections));
-    on_ready(&config);
     tracing::info!(address, admin, "listening");
 
     tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }

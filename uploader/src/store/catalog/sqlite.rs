@@ -13,7 +13,6 @@ use crate::store::files;
 /// `synchronous=FULL` is what makes a commit durable: it syncs the log before it returns.
 const SETTINGS: &str = "
     PRAGMA synchronous = FULL;
-    PRAGMA wal_autocheckpoint = 2000;
     PRAGMA journal_size_limit = 16777216;
     PRAGMA temp_store = MEMORY;";
 const SETTINGS_OF_A_NEW_FILE: &str = "PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL;";
