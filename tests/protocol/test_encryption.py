@@ -138,6 +138,25 @@ def test_a_customer_key_is_needed_for_every_part_and_append(bucket):
             assert_error(append(bucket, "log", b"more", headers, position=5), 400, "InvalidRequest")
 
 
+@every_kind
+def test_a_part_that_is_sent_twice_keeps_its_etag(bucket, kind):
+    ask, read = asking(bucket, kind)
+    multipart = Multipart.start(bucket, "key", ask)
+    parts = multipart.parts([b"part"], read)
+    assert multipart.parts([b"else"], read) != parts
+    assert multipart.parts([b"part"], read) == parts
+    multipart.complete(parts).ok()
+    assert bucket.read("key", headers=read) == b"part"
+
+
+def test_a_completion_is_refused_with_a_wrong_customer_key(bucket):
+    multipart = Multipart.start(bucket, "key", customer_key())
+    parts = multipart.parts([b"part"], customer_key())
+    with unchanged(bucket):
+        assert_error(multipart.complete(parts, OTHER_KEY), 400, "InvalidRequest")
+    multipart.complete(parts, customer_key()).ok()
+
+
 def test_a_copy_needs_the_sources_key_and_chooses_its_own_encryption(bucket):
     bucket.put("source", data(LARGE), customer_key()).ok()
     with unchanged(bucket):

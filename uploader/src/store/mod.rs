@@ -125,6 +125,7 @@ impl Store {
         self.check_room()?;
         let (pieces, leases): (Vec<_>, Vec<_>) = staged.into_iter().map(|staged| (staged.piece, staged.lease)).unzip();
         let outcome = self
+            .catalog
             .write(move |tx| {
                 for blob in pieces.iter().filter_map(|piece| piece.segment.blob) {
                     let lost = "The server lost contact with its catalog during the upload. Try again.";

@@ -54,10 +54,12 @@ impl Space {
         self.take(bytes, bytes)
     }
 
-    /// Gives up or restores the ballast, as the free space asks.
+    /// Gives up or restores the ballast, as the free space asks. It measures afresh, because something else
+    /// may just have filled the volume.
     pub fn trim(&self) {
+        let mut state = self.room.lock();
         // A volume that cannot be measured fails the write that follows, with a better error.
-        drop(self.take(0, 0));
+        *state = self.measure().ok().map(|room| (room, Instant::now()));
     }
 
     fn take(&self, needed: u64, used: u64) -> Result<()> {
