@@ -46,7 +46,8 @@ def test_the_size_and_number_of_headers(bucket):
     bucket.put("key", b"content", {"filler": "x" * 63 * KIB}).ok()
     bucket.put("key", b"content", numbered(250)).ok()
     with unchanged(bucket):
-        assert bucket.put("key", data(LARGE), {"filler": "x" * 128 * KIB}).status == 431
+        assert bucket.put("key", data(LARGE), {"filler": "x" * 65 * KIB}).status == 431
+        assert bucket.put("key", data(LARGE), {"filler": "x" * 600 * KIB}).status == 431
         assert bucket.put("key", data(LARGE), numbered(257)).status == 431
         assert bucket.put("key", data(LARGE), query={"filler": "x" * 65 * KIB}).status in (414, 431)
 

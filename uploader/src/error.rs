@@ -22,6 +22,7 @@ pub enum Code {
     EntityTooLarge,
     EntityTooSmall,
     FormPreambleTooLarge,
+    HeadTooLarge,
     IncompleteBody,
     IncorrectNumberOfFilesInPostRequest,
     InternalError,

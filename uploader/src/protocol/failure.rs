@@ -81,6 +81,7 @@ pub fn spell(code: Code, dialect: Dialect) -> (u16, &'static str) {
         Code::MissingContentLength => (411, "MissingContentLength"),
         Code::PreconditionFailed => (412, "PreconditionFailed"),
         Code::InvalidRange => (416, "InvalidRange"),
+        Code::HeadTooLarge => (431, "RequestHeaderSectionTooLarge"),
         Code::Damaged | Code::InternalError => (500, "InternalError"),
         Code::NotImplemented => (501, dialect.pick("ServiceNotImplemented", "NotImplemented")),
         Code::ServiceUnavailable => (503, "ServiceUnavailable"),

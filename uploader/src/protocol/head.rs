@@ -7,6 +7,8 @@ use http::{HeaderMap, Method, Uri};
 use super::text;
 use crate::error::{Code, Result};
 
+/// The most that a request's line and headers may take.
+pub const LARGEST_HEAD: usize = 64 * 1024;
 const LONGEST_KEY: usize = 1024;
 const MOST_PARAMETERS: usize = 256;
 
@@ -32,6 +34,10 @@ impl Head {
 
     /// Works out the bucket, the key and the query.
     pub fn resolve(&mut self, domains: &[String], is_declared: impl Fn(&str) -> bool) -> Result<()> {
+        let target = self.uri.path_and_query().map_or(0, |target| target.as_str().len());
+        let headers: usize = self.headers.iter().map(|(name, value)| name.as_str().len() + value.len()).sum();
+        Code::HeadTooLarge
+            .unless(target + headers <= LARGEST_HEAD, "A request's line and headers have at most 64 KiB.")?;
         // A signature may name the host where it would name the bucket, so the host must not look like a path.
         let is_host = self.host().bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~:[]".contains(&byte));
         Code::BadRequest

@@ -17,12 +17,10 @@ use tokio::net::TcpStream;
 use tokio::time::timeout;
 
 use super::Server;
-use super::rationed::Rationed;
+use super::rationed::{self, Rationed};
 use crate::protocol::operation::Operation;
 use crate::protocol::{Body, Trace, failure};
 
-/// The most that a request's line and headers may take. It is also the size of a connection's read buffer.
-const LARGEST_HEAD: usize = 64 * 1024;
 const MOST_HEADERS: usize = 256;
 /// A closing connection waits this long for each further piece of a refused body, and so long in all.
 const LINGER_IDLE: Duration = Duration::from_secs(2);
@@ -89,7 +87,7 @@ impl Client<'_> {
         let mut connection = http1::Builder::new()
             .timer(TokioTimer::new())
             .header_read_timeout(self.patience())
-            .max_buf_size(LARGEST_HEAD)
+            .max_buf_size(rationed::buffer_size())
             .max_headers(MOST_HEADERS)
             .half_close(true)
             .serve_connection(TokioIo::new(Rationed::new(stream)), service);

@@ -10,7 +10,10 @@ use std::task::{Context, Poll, ready};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
+use crate::protocol::head::LARGEST_HEAD;
+
 const BUDGET: usize = 2 << 20;
+const ROOMY_CONNECTIONS: usize = 20;
 /// Just short of filling hyper's first buffer.
 const SMALLEST_SHARE: usize = 8 * 1024 - 1;
 
@@ -23,6 +26,11 @@ impl<S> Rationed<S> {
         CONNECTIONS.fetch_add(1, Ordering::Relaxed);
         Self(stream)
     }
+}
+
+/// The most that a new connection may buffer, each way. Large buffers speed up a few streams by a third.
+pub fn buffer_size() -> usize {
+    if CONNECTIONS.load(Ordering::Relaxed) < ROOMY_CONNECTIONS { 4 * LARGEST_HEAD } else { LARGEST_HEAD + 1024 }
 }
 
 impl<S> Drop for Rationed<S> {

@@ -45,7 +45,9 @@ use crate::error::{Code, Error, Result};
 
 /// Transfers share this many chunks of buffer, so that many at once cost little more memory than a few.
 const SHARED_FRAMES: usize = 256;
-const LARGEST_BATCH: usize = 16;
+/// Deep enough that hashing never waits for the writing thread to wake.
+const LARGEST_WRITE: usize = 64;
+const LARGEST_READ: usize = 16;
 /// What an ordinary record adds to the catalog, generously.
 const ROW_OVERHEAD: u64 = 2048;
 
@@ -204,9 +206,9 @@ impl Store {
 struct Transfer(Arc<AtomicUsize>);
 
 impl Transfer {
-    /// How many frames this transfer may buffer at a time.
-    fn batch_frames(&self) -> usize {
-        (SHARED_FRAMES / self.0.load(Ordering::Relaxed).max(1)).clamp(1, LARGEST_BATCH)
+    /// How many frames this transfer may buffer at a time, up to `most`.
+    fn batch_frames(&self, most: usize) -> usize {
+        (SHARED_FRAMES / self.0.load(Ordering::Relaxed).max(1)).clamp(1, most)
     }
 }
 

@@ -15,7 +15,7 @@ use super::frames::{CHUNK, Codec, Layout};
 use super::records::Segment;
 use super::sweeper::Pin;
 use super::volumes::unreadable;
-use super::{Store, Transfer};
+use super::{LARGEST_READ, Store, Transfer};
 use crate::error::{Error, Result};
 
 /// An object's bytes. They stay readable for as long as this lives, whatever happens to the object.
@@ -50,7 +50,7 @@ impl Reader {
     pub async fn next(&mut self) -> Result<Option<Bytes>> {
         if self.ready.is_empty() {
             let mut cursor = self.cursor.take().ok_or_else(|| Error::internal("read after a failed read"))?;
-            let frames = self.transfer.batch_frames() as u64;
+            let frames = self.transfer.batch_frames(LARGEST_READ) as u64;
             let (cursor, batch) = if cursor.range.is_empty() || cursor.content.inline.is_some() {
                 let batch = cursor.read(frames);
                 (cursor, batch)

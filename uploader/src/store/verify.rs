@@ -9,7 +9,7 @@ use super::frames::Layout;
 use super::reader::read_frames;
 use super::records::{BucketId, Segment};
 use super::volumes::Volumes;
-use super::{LARGEST_BATCH, Progress};
+use super::{LARGEST_READ, Progress};
 use crate::error::{Code, Error};
 
 const PAGE: usize = 64;
@@ -31,8 +31,8 @@ impl Stored<'_> {
         let layout = Layout { salt: self.segment.salt, encrypted: self.encrypted };
         let file = self.segment.blob.map(|blob| volumes.holding(blob)?.open(blob)).transpose()?;
         let count = Layout::frames(self.segment.size);
-        for first in (0..count).step_by(LARGEST_BATCH) {
-            let end = count.min(first + LARGEST_BATCH as u64);
+        for first in (0..count).step_by(LARGEST_READ) {
+            let end = count.min(first + LARGEST_READ as u64);
             let frames = read_frames(layout, self.segment, file.as_ref(), self.inline, first..end)?;
             (first..).zip(frames.chunks(layout.frame())).try_for_each(|(index, frame)| layout.check(index, frame))?;
             each(&frames, end == count)?;

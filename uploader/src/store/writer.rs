@@ -13,7 +13,7 @@ use super::encryption::Key;
 use super::frames::{CHUNK, Codec};
 use super::records::Segment;
 use super::sweeper::Lease;
-use super::{Store, Transfer};
+use super::{LARGEST_WRITE, Store, Transfer};
 use crate::error::Result;
 
 /// The disk is set to work after this many bytes, so the final sync has little left to do.
@@ -130,7 +130,7 @@ impl SegmentWriter {
 
     async fn flush(&mut self) -> Result<()> {
         self.writing = Some(self.write_batch(false).await?);
-        self.batch_frames = self.transfer.batch_frames();
+        self.batch_frames = self.transfer.batch_frames(LARGEST_WRITE);
         self.batch.reserve_exact(self.batch_frames * self.codec.layout.frame());
         Ok(())
     }
