@@ -80,11 +80,20 @@ class Load:
     def lost(self) -> list[str]:
         connection = connect(self.secret["BUCKET_URL"])
 
-        def digest(key: str) -> str:
-            answer = send(connection, "GET", f"/{key}", b"", signed(self.secret, "GET", key, {}))
-            return hashlib.sha256(bytes.fromhex(answer["body"])).hexdigest()
+        def read(key: str) -> tuple[int, bytes]:
+            # No answer at all says nothing about the object, so it is asked for again.
+            for _ in range(3):
+                answer = send(connection, "GET", f"/{key}", b"", signed(self.secret, "GET", key, {}))
+                if answer["status"]:
+                    break
+            return answer["status"], bytes.fromhex(answer["body"])
 
-        return [key for key, expected in self.stored.items() if digest(key) != expected]
+        answers = ((key, *read(key)) for key in self.stored)
+        return [
+            f"{key}: {status} {body[:200]!r}"
+            for key, status, body in answers
+            if hashlib.sha256(body).hexdigest() != self.stored[key]
+        ]
 
 
 class Agent:
@@ -123,7 +132,7 @@ class Agent:
         return {"stored": len(self.load.stored), "failures": self.load.failures}
 
     def stop_load(self) -> list[str]:
-        """The keys that were acknowledged and do not read back as they were sent."""
+        """The keys that were acknowledged and do not read back as they were sent, each with what came instead."""
         self.load.stopping.set()
         for thread in self.load.threads:
             thread.join()
