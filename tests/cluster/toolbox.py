@@ -26,6 +26,8 @@ def pod_spec(command: Sequence[str], image: str = images.TOOLBOX, **container: o
         "restartPolicy": "Never",
         "terminationGracePeriodSeconds": 1,
         "enableServiceLinks": False,
+        # Kubernetes 1.20 refuses a pod that wants a token before its new namespace has one.
+        "automountServiceAccountToken": False,
         "securityContext": {"fsGroup": 1000, "fsGroupChangePolicy": "OnRootMismatch"},
         "containers": [
             {"name": "main", "image": image, "command": command, "securityContext": restricted, **container}
