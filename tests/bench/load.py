@@ -16,8 +16,6 @@ from bench.signer import BOUNDARY, Signer
 from support.tools import run, tool
 
 KIB, MIB, GIB = 1 << 10, 1 << 20, 1 << 30
-# ext4 without a journal searches past inodes that were freed this recently, as the last run's just were.
-SETTLE_SECONDS = 6
 Naming = Literal["numbered", "scattered", "fixed"]
 
 
@@ -58,13 +56,11 @@ def curl(*arguments: str | Path) -> None:
 def measure(signers: Sequence[Signer], workload: Workload, seconds: int) -> Result:
     """The connections are shared evenly among the servers of `signers`."""
     os.sync()
-    quiet_at = time.monotonic() + SETTLE_SECONDS
     if workload.size > MIB:
         return _one_stream(signers[0], workload.size)
     share = Workload(workload.method, workload.size, workload.connections // len(signers))
     with ThreadPoolExecutor() as pool:
         prepared = [_prepare(signer, share, seconds) for signer in signers]
-        time.sleep(max(0, quiet_at - time.monotonic()) if workload.method == "PUT" else 0)
         results = list(pool.map(lambda load: load.run(seconds), prepared))
     for load in prepared:
         load.check()

@@ -1,7 +1,9 @@
 """The servers that are compared, each started afresh on loopback in a directory of its own."""
 
+import atexit
 import os
 import secrets
+import shutil
 import socket
 import subprocess
 import tempfile
@@ -26,8 +28,8 @@ def stowage_server(directory: Path | None = None, url: str | None = None, **sett
         "accessKeys": [{"id": KEY_ID, "secret": SECRET, "role": "Admin"}],
         "buckets": [{"name": "bench", **settings}],
     }
-    with tempfile.TemporaryDirectory() as own:
-        server = Server(Path(own), config, data_dir=directory, postgres_url=url)
+    with _directory() as own:
+        server = Server(own, config, data_dir=directory, postgres_url=url)
         try:
             yield server.start()
         finally:
@@ -43,8 +45,11 @@ def stowage(**settings: object) -> Iterator[list[Signer]]:
 @contextmanager
 def replicas(count: int) -> Iterator[list[Signer]]:
     with ExitStack() as stack:
-        url = stack.enter_context(Postgres()).create_database()
-        volume = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        postgres = Postgres()
+        stack.callback(_retire, postgres.directory)
+        postgres.start()
+        stack.callback(postgres.stop, "immediate")
+        url, volume = postgres.create_database(), stack.enter_context(_directory())
         yield [Signer(stack.enter_context(stowage_server(volume, url)).port) for _ in range(count)]
 
 
@@ -52,8 +57,8 @@ def replicas(count: int) -> Iterator[list[Signer]]:
 def garage() -> Iterator[list[Signer]]:
     """With SQLite, and both of its sync options on."""
     port, rpc_port = _free_port(), _free_port()
-    with tempfile.TemporaryDirectory() as directory:
-        config = Path(directory, "garage.toml")
+    with _directory() as directory:
+        config = directory / "garage.toml"
         config.write_text(f"""
             metadata_dir = "{directory}/meta"
             data_dir = "{directory}/data"
@@ -79,8 +84,8 @@ def garage() -> Iterator[list[Signer]]:
 def nginx() -> Iterator[list[Signer]]:
     """WebDAV PUT, with no signature, hash, sync or log: the ceiling."""
     port = _free_port()
-    with tempfile.TemporaryDirectory() as directory:
-        config = Path(directory, "nginx.conf")
+    with _directory() as directory:
+        config = directory / "nginx.conf"
         config.write_text(f"""
             daemon off; {"user root;" if os.geteuid() == 0 else ""} worker_processes auto;
             pid {directory}/pid; error_log stderr;
@@ -105,6 +110,27 @@ CONTENDERS: dict[str, Contender] = {
     "PostgreSQL, 1 replica": partial(replicas, 1),
     "PostgreSQL, 2 replicas": partial(replicas, 2),
 }
+
+
+@contextmanager
+def _directory() -> Iterator[Path]:
+    directory = Path(tempfile.mkdtemp(prefix="stowage-bench-"))
+    try:
+        yield directory
+    finally:
+        _retire(directory)
+
+
+def _retire(directory: Path) -> None:
+    """Gives back the space now, and the inodes at exit.
+
+    For minutes after a file is deleted, ext4 without a journal steps over its inode whenever it creates one. That would
+    charge each server for the files of the one before it.
+    """
+    atexit.register(shutil.rmtree, directory)
+    for path in directory.rglob("*"):
+        if path.is_file():
+            os.truncate(path, 0)
 
 
 def _free_port() -> int:
