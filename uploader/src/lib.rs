@@ -20,5 +20,6 @@ mod server;
 mod store;
 mod time;
 mod trust;
+mod wildcard;
 
 pub use cli::run;

@@ -16,6 +16,7 @@ use crate::store::records::{
     Version,
 };
 use crate::time::Millis;
+use crate::wildcard;
 
 /// What an upload asks for. The bucket's defaults fill in the rest.
 #[derive(Clone, Default)]
@@ -138,12 +139,10 @@ impl Bucket {
         let allowed = self.record.settings.limits.as_ref().map_or(&[][..], |limits| &limits.allowed_content_types);
         let declared = description.content_type();
         let essence = declared.split(';').next().unwrap_or_default().trim().to_ascii_lowercase();
-        let admits = |pattern: &String| match pattern.to_ascii_lowercase().split_once('*') {
-            _ if pattern == "*/*" => true,
-            // A browser obeys the last type of a list, so `image/png, text/html` is no image.
-            _ if declared.contains(',') => false,
-            Some((start, end)) => essence.strip_prefix(start).is_some_and(|rest| rest.ends_with(end)),
-            None => essence.eq_ignore_ascii_case(pattern),
+        // A browser obeys the last type of a list, so `image/png, text/html` is no image.
+        let is_list = declared.contains(',');
+        let admits = |pattern: &String| {
+            pattern == "*/*" || !is_list && wildcard::matches(&pattern.to_ascii_lowercase(), &essence)
         };
         if allowed.is_empty() || allowed.iter().any(admits) {
             return Ok(());

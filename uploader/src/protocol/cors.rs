@@ -6,6 +6,7 @@ use super::head::Head;
 use super::reply::Reply;
 use crate::error::{Code, Result};
 use crate::store::records::BucketRecord;
+use crate::wildcard;
 
 const DEFAULT_MAX_AGE: u32 = 3000;
 const METHODS: [CorsMethod; 5] =
@@ -65,17 +66,11 @@ fn matching<'a>(head: &Head, rules: &'a [CorsRule]) -> Option<&'a CorsRule> {
     let method = method(head.header("access-control-request-method").as_deref().unwrap_or(head.method.as_str()))?;
     let requested = head.header("access-control-request-headers").unwrap_or_default().to_ascii_lowercase();
     rules.iter().find(|rule| {
-        let allowed =
-            |header| rule.allowed_headers.iter().any(|pattern| matches(&pattern.to_ascii_lowercase(), header));
+        let allowed = |header| {
+            rule.allowed_headers.iter().any(|pattern| wildcard::matches(&pattern.to_ascii_lowercase(), header))
+        };
         rule.allowed_methods.contains(&method)
-            && rule.allowed_origins.iter().any(|pattern| matches(pattern, &origin))
+            && rule.allowed_origins.iter().any(|pattern| wildcard::matches(pattern, &origin))
             && requested.split(',').map(str::trim).filter(|header| !header.is_empty()).all(allowed)
     })
-}
-
-fn matches(pattern: &str, text: &str) -> bool {
-    match pattern.split_once('*') {
-        Some((start, end)) => text.strip_prefix(start).is_some_and(|rest| rest.ends_with(end)),
-        None => pattern == text,
-    }
 }
