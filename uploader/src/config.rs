@@ -25,6 +25,18 @@ pub fn generated(data_dir: &Path) -> Result<PathBuf> {
     Ok(path)
 }
 
+/// A valid configuration file, as it was read.
+pub struct Loaded {
+    pub path: PathBuf,
+    pub bytes: Vec<u8>,
+    pub config: Config,
+}
+
+pub fn load(path: PathBuf) -> Result<Loaded> {
+    let bytes = read(&path)?;
+    Ok(Loaded { config: parse(&path, &bytes)?, path, bytes })
+}
+
 pub fn read(path: &Path) -> Result<Vec<u8>> {
     std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))
 }

@@ -94,16 +94,17 @@ impl Serve {
         let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
 
         // A mistake in the file should show before a data directory is made for it.
-        config.iter().try_for_each(|path| config::parse(path, &config::read(path)?).map(drop))?;
+        let given = config.map(config::load).transpose()?;
         let location = Location::from(storage);
         let store = Store::open(&location)?;
-        let is_generated = config.is_none();
+        let is_generated = given.is_none();
         let tls = tls_cert.zip(tls_key).map(|(certificate, key)| TlsFiles { certificate, key });
-        let path = config.map_or_else(|| config::generated(&location.data_dir), Ok)?;
+        let config = given.map_or_else(|| config::load(config::generated(&location.data_dir)?), Ok)?;
+        let path = config.path.clone();
         let scheme = if tls.is_some() { "https" } else { "http" };
         let seconds = |seconds: u32| Duration::from_secs(seconds.into());
         let options = server::Options {
-            config: path.clone(),
+            config,
             protocol: protocol::Settings {
                 domains: domain,
                 region: region.clone(),

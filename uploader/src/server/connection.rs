@@ -17,7 +17,7 @@ use tokio::net::TcpStream;
 use tokio::time::timeout;
 
 use super::Server;
-use super::rationed::{self, Rationed};
+use super::rationed::Rationed;
 use crate::protocol::operation::Operation;
 use crate::protocol::{Body, Trace, failure};
 
@@ -84,13 +84,14 @@ impl Client<'_> {
             refused.store(closes, Ordering::Relaxed);
             Ok::<_, Infallible>(response)
         });
+        let stream = Rationed::new(stream, &self.server.connections);
         let mut connection = http1::Builder::new()
             .timer(TokioTimer::new())
             .header_read_timeout(self.patience())
-            .max_buf_size(rationed::buffer_size())
+            .max_buf_size(stream.buffer_size())
             .max_headers(MOST_HEADERS)
             .half_close(true)
-            .serve_connection(TokioIo::new(Rationed::new(stream)), service);
+            .serve_connection(TokioIo::new(stream), service);
         let outcome = if let Some(outcome) = self.server.closing.run_until_cancelled(&mut connection).await {
             outcome
         } else {

@@ -8,7 +8,6 @@ mod reload;
 mod tls;
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -33,7 +32,7 @@ use crate::store::Store;
 const MOST_REFUSALS: usize = 256;
 
 pub struct Options {
-    pub config: PathBuf,
+    pub config: config::Loaded,
     pub tls: Option<TlsFiles>,
     pub protocol: protocol::Settings,
     pub max_connections: usize,
@@ -48,6 +47,7 @@ struct Server {
     metrics: Metrics,
     tls: Option<Tls>,
     idle_timeout: Duration,
+    connections: TaskTracker,
     /// Why the newest configuration file was refused.
     config_error: Mutex<Option<String>>,
     /// A signal has come: clients are asked to reconnect elsewhere.
@@ -73,11 +73,10 @@ pub async fn serve(
     options: Options,
     on_ready: impl FnOnce(&Config),
 ) -> Result<()> {
-    let Options { config: path, tls, protocol, max_connections, drain_delay, drain_timeout } = options;
+    let Options { config, tls, protocol, max_connections, drain_delay, drain_timeout } = options;
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
-    let text = config::read(&path)?;
-    let config = config::parse(&path, &text)?;
+    let config::Loaded { path, bytes, config } = config;
     let tls = tls.map(Tls::load).transpose()?;
     let mut registry = Registry::with_prefix("stowage");
     let buckets = Buckets::new(store.clone(), &mut registry);
@@ -91,6 +90,7 @@ pub async fn serve(
         buckets: buckets.clone(),
         tls,
         idle_timeout,
+        connections: TaskTracker::new(),
         config_error: Mutex::default(),
         leaving: CancellationToken::new(),
         closing: CancellationToken::new(),
@@ -99,11 +99,11 @@ pub async fn serve(
     let address = listener.local_addr()?.to_string();
     let admin = admin_listener.local_addr()?.to_string();
     tokio::spawn(admin::serve(admin_listener, server.clone()));
-    tokio::spawn(reload::keep_current(server.clone(), path, text));
+    tokio::spawn(reload::keep_current(server.clone(), path, bytes));
     let housekeeping = tokio::spawn(buckets.keep_house());
     on_ready(&config);
-    let connections = TaskTracker::new();
-    let accepting = tokio::spawn(accept(listener, server.clone(), connections.clone(), max_connections));
+    let connections = &server.connections;
+    let accepting = tokio::spawn(accept(listener, server.clone(), max_connections));
     tracing::info!(address, admin, "listening");
 
     tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
@@ -127,7 +127,8 @@ pub async fn serve(
     Ok(())
 }
 
-async fn accept(listener: TcpListener, server: Arc<Server>, connections: TaskTracker, limit: usize) {
+async fn accept(listener: TcpListener, server: Arc<Server>, limit: usize) {
+    let connections = &server.connections;
     while let Some(accepted) = server.closing.run_until_cancelled(listener.accept()).await {
         match accepted {
             Ok((stream, peer)) if connections.len() < limit + MOST_REFUSALS => {

@@ -5,10 +5,10 @@
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::io::{AsyncRead, AsyncReadExt as _, AsyncWrite, ReadBuf};
+use tokio_util::task::TaskTracker;
 
 use crate::protocol::head::LARGEST_HEAD;
 
@@ -17,60 +17,47 @@ const ROOMY_CONNECTIONS: usize = 20;
 /// Just short of filling hyper's first buffer.
 const SMALLEST_SHARE: usize = 8 * 1024 - 1;
 
-static CONNECTIONS: AtomicUsize = AtomicUsize::new(0);
+pub struct Rationed<'a, S> {
+    stream: S,
+    connections: &'a TaskTracker,
+}
 
-pub struct Rationed<S>(S);
+impl<'a, S> Rationed<'a, S> {
+    pub fn new(stream: S, connections: &'a TaskTracker) -> Self {
+        Self { stream, connections }
+    }
 
-impl<S> Rationed<S> {
-    pub fn new(stream: S) -> Self {
-        CONNECTIONS.fetch_add(1, Ordering::Relaxed);
-        Self(stream)
+    /// The most that the connection may buffer, each way. Large buffers speed up a few streams by a third.
+    pub fn buffer_size(&self) -> usize {
+        if self.connections.len() <= ROOMY_CONNECTIONS { 4 * LARGEST_HEAD } else { LARGEST_HEAD + 1024 }
     }
 }
 
-/// The most that a new connection may buffer, each way. Large buffers speed up a few streams by a third.
-pub fn buffer_size() -> usize {
-    if CONNECTIONS.load(Ordering::Relaxed) < ROOMY_CONNECTIONS { 4 * LARGEST_HEAD } else { LARGEST_HEAD + 1024 }
-}
-
-impl<S> Drop for Rationed<S> {
-    fn drop(&mut self) {
-        CONNECTIONS.fetch_sub(1, Ordering::Relaxed);
-    }
-}
-
-impl<S: AsyncRead + Unpin> AsyncRead for Rationed<S> {
+impl<S: AsyncRead + Unpin> AsyncRead for Rationed<'_, S> {
     fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context, buffer: &mut ReadBuf) -> Poll<io::Result<()>> {
-        let share = (BUDGET / CONNECTIONS.load(Ordering::Relaxed).max(1)).max(SMALLEST_SHARE);
-        if buffer.remaining() <= share {
-            return Pin::new(&mut self.0).poll_read(cx, buffer);
-        }
-        let mut part = ReadBuf::new(buffer.initialize_unfilled_to(share));
-        ready!(Pin::new(&mut self.0).poll_read(cx, &mut part))?;
-        let read = part.filled().len();
-        buffer.advance(read);
-        Poll::Ready(Ok(()))
+        let share = (BUDGET / self.connections.len().max(1)).max(SMALLEST_SHARE);
+        Pin::new(&mut (&mut self.stream).take(share as u64)).poll_read(cx, buffer)
     }
 }
 
-impl<S: AsyncWrite + Unpin> AsyncWrite for Rationed<S> {
+impl<S: AsyncWrite + Unpin> AsyncWrite for Rationed<'_, S> {
     fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context, data: &[u8]) -> Poll<io::Result<usize>> {
-        Pin::new(&mut self.0).poll_write(cx, data)
+        Pin::new(&mut self.stream).poll_write(cx, data)
     }
 
     fn poll_write_vectored(mut self: Pin<&mut Self>, cx: &mut Context, data: &[IoSlice]) -> Poll<io::Result<usize>> {
-        Pin::new(&mut self.0).poll_write_vectored(cx, data)
+        Pin::new(&mut self.stream).poll_write_vectored(cx, data)
     }
 
     fn is_write_vectored(&self) -> bool {
-        self.0.is_write_vectored()
+        self.stream.is_write_vectored()
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.0).poll_flush(cx)
+        Pin::new(&mut self.stream).poll_flush(cx)
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.0).poll_shutdown(cx)
+        Pin::new(&mut self.stream).poll_shutdown(cx)
     }
 }
