@@ -10,6 +10,8 @@ FROM scratch
 COPY --from=build /rootfs /
 ENV PATH=/usr/local/bin
 ENV SSL_CERT_FILE=/etc/ssl/certs/ca-certificates.crt
+# glibc would keep freed memory for every thread, and a node with many cores runs many threads.
+ENV MALLOC_ARENA_MAX=4
 ENV STOWAGE_DATA_DIR=/var/lib/stowage/data
 ENV STOWAGE_LISTEN=0.0.0.0:9000
 USER 65532:65532

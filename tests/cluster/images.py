@@ -32,6 +32,8 @@ def stowage(archive: Path) -> None:
     config: dict[str, Any] = {"Env": []}
     for line in stage[2:]:
         match line.split(maxsplit=1):
+            case ["#", _]:
+                pass
             case ["ENV", variable]:
                 config["Env"].append(variable)
             case ["USER", user]:
