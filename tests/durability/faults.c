@@ -4,6 +4,7 @@
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <fnmatch.h>
 #include <limits.h>
 #include <stdio.h>
@@ -41,7 +42,8 @@ INTERCEPT(int, fsync, (int fd), (fd), hits("sync", fd))
 INTERCEPT(int, fdatasync, (int fd), (fd), hits("sync", fd))
 INTERCEPT(ssize_t, write, (int fd, const void *from, size_t n), (fd, from, n), hits("write", fd))
 INTERCEPT(ssize_t, writev, (int fd, const struct iovec *from, int n), (fd, from, n), hits("write", fd))
-INTERCEPT(ssize_t, pwrite64, (int fd, const void *from, size_t n, off64_t at), (fd, from, n, at), hits("write", fd))
+INTERCEPT(ssize_t, pwrite64, (int fd, const void *from, size_t n, off64_t at), (fd, from, n, at),
+          hits("write", fd) || (fcntl(fd, F_GETFL) & O_DIRECT && hits("direct-write", fd)))
 INTERCEPT(ssize_t, read, (int fd, void *to, size_t n), (fd, to, n), hits("read", fd))
 INTERCEPT(ssize_t, pread64, (int fd, void *to, size_t n, off64_t at), (fd, to, n, at), hits("read", fd))
 INTERCEPT(ssize_t, copy_file_range, (int fd, off64_t *at, int to, off64_t *to_at, size_t n, unsigned flags),

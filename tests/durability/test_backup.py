@@ -128,7 +128,7 @@ def test_a_backup_takes_the_generated_access_key_along(start_server, tmp_path):
 def test_a_backup_names_what_is_damaged_and_saves_the_rest(serve, tmp_path):
     bucket = serve()
     bucket.put("bad", data(LARGE)).ok()
-    bucket.server.blobs()[0].unlink()
+    bucket.server.bodies()[0].unlink()
     bucket.put("good", data(LARGE)).ok()
     assert_names_damage(backup(bucket, tmp_path / "copy"), "photos/bad")
     assert serve(data_dir=tmp_path / "copy").read("good") == data(LARGE)

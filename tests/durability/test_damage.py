@@ -75,9 +75,9 @@ def test_a_damaged_file_is_never_served_whole_in_ranges_or_as_a_copy(serve, encr
     secret = customer_key() if encryption == "customer key" else {}
     source_secret = secret and customer_key(stem="x-*-copy-source-server-side-encryption-customer-")
     for name, harm in HARMS.items():
-        key, others = name.replace(" ", "-"), set(bucket.server.blobs())
+        key, others = name.replace(" ", "-"), set(bucket.server.bodies())
         bucket.put(key, BODY, ENCRYPTIONS[encryption]).ok()
-        harm(*set(bucket.server.blobs()) - others)
+        harm(*set(bucket.server.bodies()) - others)
 
         assert_not_served(bucket, key, secret)
         assert_damaged(bucket.get(key, secret | {"Range": f"bytes={MIDDLE}-{MIDDLE}"}))
@@ -101,7 +101,7 @@ def test_two_files_that_have_changed_places_are_both_damaged(serve):
     bucket = serve()
     for key in "ab":
         bucket.put(key, data(LARGE, key)).ok()
-    files = bucket.server.blobs()
+    files = bucket.server.bodies()
     for file, content in zip(files, [file.read_bytes() for file in reversed(files)], strict=True):
         file.write_bytes(content)
     for key in "ab":
@@ -113,7 +113,7 @@ def test_verify_also_reads_older_versions_and_unfinished_uploads(serve):
     older = bucket.put("versioned", data(LARGE)).ok()["x-*-version-id"]
     multipart = Multipart.start(bucket, "unfinished")
     multipart.parts([data(LARGE)])
-    for file in bucket.server.blobs():
+    for file in bucket.server.bodies():
         rewrite(file, lambda stored: flipped(stored, len(stored) - 1))
     bucket.put("versioned", data(LARGE)).ok()
 
@@ -191,7 +191,7 @@ def test_one_damaged_upload_does_not_end_the_check_of_the_others(serve):
     bucket = serve()
     Multipart.start(bucket, "bad-record", {"x-*-meta-note": "original"})
     Multipart.start(bucket, "bad-part").parts([data(LARGE)])
-    bucket.server.blobs()[0].unlink()
+    bucket.server.bodies()[0].unlink()
     replace_in_catalog(bucket.server, b"original", b"origamis")
     assert_names_damage(verify(bucket.server.data_dir), "photos/bad-record", "photos/bad-part")
 

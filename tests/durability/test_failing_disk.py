@@ -1,14 +1,15 @@
 """A disk that reports errors: nothing is acknowledged that was not stored, and service resumes unaided."""
 
 import errno
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from durability.commands import assert_names_damage, assert_sound, uploader, verify, wait_for_blobs
 from durability.faults import BLOB_DIRECTORIES, BLOBS, CATALOG
 from support.checks import assert_error, unchanged
-from support.digests import data
-from support.operations import ENCRYPTION, LARGE, Multipart, append, copy_source
+from support.digests import MIB, data
+from support.operations import ENCRYPTION, LARGE, SMALLEST_FILE, Multipart, append, copy_source
 from support.tools import wait_for
 
 INTERNAL, FULL = (500, "InternalError"), (507, "InsufficientStorage")
@@ -60,6 +61,28 @@ def test_a_failed_write_or_sync_is_never_acknowledged(serve, faults, call, files
     assert_sound(verify(bucket.server.data_dir))
 
 
+def test_a_failed_direct_write_is_never_acknowledged(serve, faults):
+    bucket = serve(env=faults.env)
+    with unchanged(bucket), faults.inject("direct-write", BLOBS, errno.EIO):
+        assert_error(bucket.put("key", data(4 * MIB)), *INTERNAL)
+    wait_for_blobs(bucket.server, 0)
+
+
+def test_a_volume_that_takes_no_direct_writes_stores_all_the_same(serve, faults):
+    bucket = serve(env=faults.env)
+    with faults.inject("direct-write", BLOBS, errno.EINVAL):
+        bucket.put("key", data(4 * MIB)).ok()
+    assert bucket.read("key") == data(4 * MIB)
+
+
+def test_files_made_ahead_are_not_used_unless_their_directory_was_synced(serve, faults):
+    bucket, body = serve(env=faults.env), data(SMALLEST_FILE)
+    with unchanged(bucket), faults.inject("sync", BLOB_DIRECTORIES, errno.EIO), ThreadPoolExecutor(16) as pool:
+        for response in pool.map(lambda number: bucket.put(str(number), body), range(400)):
+            assert_error(response, *INTERNAL)
+    wait_for_blobs(bucket.server, 0)
+
+
 def test_a_commit_that_fails_after_the_body_was_stored_leaves_the_old_object_or_the_new(serve, faults):
     bucket, old, new = serve(env=faults.env), data(LARGE, "old"), data(LARGE, "new")
     bucket.put("key", old).ok()
@@ -91,7 +114,7 @@ def test_a_file_that_cannot_be_removed_does_not_hold_up_the_others(serve, faults
     bucket = serve(env=faults.env)
     for number in range(8):
         bucket.put(str(number), data(LARGE)).ok()
-    stuck = min(bucket.server.blobs())
+    stuck = min(bucket.server.bodies())
     with faults.inject("unlink", stuck, errno.EIO):
         for key in bucket.keys(prefix=""):
             bucket.delete(key).ok()

@@ -49,7 +49,7 @@ def test_every_way_of_uploading_is_refused_and_leaves_nothing_behind(make_disk, 
     append(bucket, "log", body).ok()
     multipart = Multipart.start(bucket, "parts")
     upload_until_full(bucket, data(MIB))
-    files = len(bucket.server.blobs())
+    files = len(bucket.server.bodies())
     with unchanged(bucket):
         assert_full(bucket.put("log", body))
         assert_full(bucket.send(bucket.signed("PUT", "log", body).chunked()))

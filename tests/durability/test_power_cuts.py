@@ -2,6 +2,7 @@
 
 import os
 import random
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -9,7 +10,7 @@ from durability.commands import assert_sound, verify, wait_for_blobs
 from durability.faults import BLOBS, CATALOG, SKIP
 from durability.workload import Lost, Workload
 from support.digests import MIB, data
-from support.operations import ENCRYPTION, LARGE
+from support.operations import ENCRYPTION, LARGE, SMALLEST_FILE
 from support.tools import wait_for
 
 ROUNDS = int(os.environ.get("POWER_CUTS", "5"))
@@ -62,6 +63,25 @@ def test_the_loss_is_noticed_when_a_sync_is_removed(make_disk, serve, faults, fi
         cut_under_load(disk, workload, changes=60)
     with pytest.raises(Lost):
         workload.check()
+
+
+def test_files_made_ahead_keep_what_they_were_given_and_the_unused_ones_go(make_disk, serve):
+    disk = make_disk(512 * MIB)
+    bucket, keys = serve(data_dir=disk.root), []
+
+    def has_files_to_spare():
+        more = [str(len(keys) + number) for number in range(64)]
+        list(pool.map(lambda key: bucket.put(key, data(SMALLEST_FILE, key)).ok(), more))
+        keys.extend(more)
+        return len(bucket.server.blobs()) > len(keys)
+
+    with ThreadPoolExecutor(16) as pool:
+        for _ in range(2):
+            wait_for("files to be made ahead", has_files_to_spare)
+    disk.cut_power()
+    power_on(disk, bucket.server)
+    assert all(bucket.read(key) == data(SMALLEST_FILE, key) for key in keys)
+    wait_for_blobs(bucket.server, len(keys))
 
 
 def test_the_very_first_upload_survives_with_its_directories_and_its_master_key(make_disk, serve):

@@ -89,7 +89,7 @@ def test_a_read_survives_the_overwrite_and_the_deletion_of_its_object(serve, cle
     bucket.put("overwritten", b"new").ok()
     bucket.delete("deleted").ok()
     time.sleep(SWEPT_WITHIN)
-    assert len(bucket.server.blobs()) == 2 * len(PARTS)
+    assert len(bucket.server.bodies()) == 2 * len(PARTS)
     assert (bucket.read("overwritten"), bucket.keys()) == (b"new", ["overwritten"])
     for download in downloads:
         assert download.read().ok().body == b"".join(PARTS)

@@ -116,7 +116,7 @@ def test_neither_plaintext_nor_a_customer_key_is_left_at_rest(start_server, requ
     key = data(32, "customer key")
     for forbidden in (secret, key, b64(key).encode(), key.hex().encode()):
         assert forbidden not in at_rest
-    bodies = [path.read_bytes()[:KIB] for path in server.blobs()]
+    bodies = [path.read_bytes()[:KIB] for path in server.bodies()]
     assert len(set(bodies)) >= len(bodies) - 1 > 10, "equal plaintexts must not give equal ciphertexts"
 
 

@@ -184,7 +184,7 @@ def test_an_upload_survives_a_kill_and_completes_without_rewriting_its_parts(sta
     server.start()
 
     def files():
-        return {(path.stat().st_ino, path.stat().st_mtime_ns) for path in server.blobs()}
+        return {(path.stat().st_ino, path.stat().st_mtime_ns) for path in server.bodies()}
 
     before = files()
     multipart.complete(parts).ok()

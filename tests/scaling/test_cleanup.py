@@ -19,10 +19,10 @@ MIB = 1 << 20
 @contextmanager
 def upload_under_way(bucket):
     """Yields a function that sends the second half of the object `slow` and returns the answer."""
-    request, before = bucket.signed("PUT", "slow", data(MIB)), set(bucket.server.blobs())
+    request, before = bucket.signed("PUT", "slow", data(MIB)), set(bucket.server.bodies())
     with bucket.connect() as connection:
         connection.write(request.head() + request.body[: MIB // 2])
-        wait_for("the upload's file", lambda: set(bucket.server.blobs()) - before)
+        wait_for("the upload's file", lambda: set(bucket.server.bodies()) - before)
 
         def finish():
             connection.offer(request.body[MIB // 2 :])
@@ -33,9 +33,9 @@ def upload_under_way(bucket):
 
 def see_a_sweep(bucket):
     """Returns once a file that was discarded just now has been removed."""
-    before = set(bucket.server.blobs())
+    before = set(bucket.server.bodies())
     bucket.put("canary", data(LARGE)).ok()
-    [canary] = set(bucket.server.blobs()) - before
+    [canary] = set(bucket.server.bodies()) - before
     bucket.delete("canary").ok()
     wait_for("a sweep", lambda: not canary.exists())
 
@@ -71,7 +71,7 @@ def test_a_download_survives_removal_by_another_server(replicas, removal):
             other.server.restart(later=timedelta(days=3))
             wait_for("the expiry", lambda: not reader.keys())
         see_a_sweep(other)
-        assert len(other.server.blobs()) == 3
+        assert len(other.server.bodies()) == 3
         assert download.read().ok().body == b"".join(bodies)
     wait_for("the files to go once they are read", lambda: not other.server.blobs())
 

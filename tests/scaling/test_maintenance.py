@@ -15,7 +15,7 @@ def test_verify_names_damage_in_a_file_and_in_the_database(replicas, postgres, d
     volume = bucket.server.data_dir
     assert "Checked 3 versions" in maintain("verify", volume, database)
 
-    [file] = bucket.server.blobs()
+    [file] = bucket.server.bodies()
     file.write_bytes(file.read_bytes()[::-1])
     postgres.sql("UPDATE segments SET body = overlay(body PLACING 'rot' FROM 9) WHERE length(body) > 999", database)
     damaged = [line.split()[1] for line in maintain("verify", volume, database, status=1).splitlines() if "d: " in line]

@@ -13,6 +13,7 @@ from support.digests import KIB, b64, content_md5, data
 from support.wire import Request, Response
 
 SMALLEST_PART = 100 * KIB
+SMALLEST_FILE = 32 * KIB + 1
 LARGE = 200 * KIB
 """A size that is stored in a file of its own rather than in the catalog."""
 

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import uuid
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, Self
@@ -183,3 +184,11 @@ class Server:
     def blobs(self, directory: Path | None = None) -> list[Path]:
         """The body files in the data directory, or in a tier's."""
         return [Path(at, name) for at, _, names in os.walk((directory or self.data_dir) / "blobs") for name in names]
+
+    def bodies(self) -> list[Path]:
+        """The blobs but for the empty ones, which come and go while the server makes files ahead."""
+        written = []
+        for path in self.blobs():
+            with suppress(FileNotFoundError):
+                written += [path] if path.stat().st_size else []
+        return written

@@ -79,9 +79,10 @@ impl Buckets {
         Arc::new(Self { store, configured: ArcSwap::default(), new_events: Notify::new(), deliveries })
     }
 
-    /// Sweeps, expires and delivers for as long as it is polled.
+    /// Stocks, sweeps, expires and delivers for as long as it is polled.
     pub async fn keep_house(self: Arc<Self>) {
-        tokio::join!(self.store.clone().keep_sweeping(), self.keep_expiring(), self.keep_delivering());
+        let store = &self.store;
+        tokio::join!(store.keep_stocked(), store.keep_sweeping(), self.keep_expiring(), self.keep_delivering());
     }
 
     pub fn access_key(&self, id: &str) -> Option<Arc<AccessKey>> {

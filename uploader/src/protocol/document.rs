@@ -26,20 +26,20 @@ impl Call<'_> {
     pub async fn optional_document(&mut self, root: &str) -> Result<Option<Element>> {
         let announced = digests::announced(&self.fields, None)?;
         let bytes = self.endpoint.in_time(collect(self.payload, SMALL, None)).await?;
-        self.parse(&bytes, root, &announced)
+        self.parse(&bytes, root, &announced).await
     }
 
     /// Reads a list of keys or parts. Check the caller's permission first, since this takes shared memory.
     pub async fn large_document(&mut self, root: &str, announced: &Announced) -> Result<Element> {
         let bytes = self.endpoint.in_time(collect(self.payload, LARGE, Some(&self.endpoint.documents))).await?;
         let code = self.dialect.pick(Code::MissingRequestBodyError, Code::MalformedXml);
-        self.parse(&bytes, root, announced)?.ok_or_else(|| code.because(MISSING))
+        self.parse(&bytes, root, announced).await?.ok_or_else(|| code.because(MISSING))
     }
 
-    fn parse(&mut self, bytes: &[u8], root: &str, announced: &Announced) -> Result<Option<Element>> {
+    async fn parse(&mut self, bytes: &[u8], root: &str, announced: &Announced) -> Result<Option<Element>> {
         let mut digester = Digester::new(announced, None);
-        digester.update(bytes);
-        digester.finish(&self.payload.trailing()?)?;
+        digester.update(bytes).await;
+        digester.finish(&self.payload.trailing()?).await?;
         (!bytes.is_empty()).then(|| Element::parse(bytes, root)).transpose()
     }
 }

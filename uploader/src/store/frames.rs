@@ -16,6 +16,7 @@ use crate::error::{Error, Result};
 pub const CHUNK: usize = 32 * 1024;
 const TAG: usize = 16;
 const CRC: usize = 4;
+pub const LARGEST_FRAME: usize = CHUNK + TAG + CRC;
 
 /// Where a segment's frames lie, and whether they are intact.
 #[derive(Clone, Copy)]

@@ -3,16 +3,20 @@
 //! Bytes are synced before the row that names them is committed, and removed only after that row is gone.
 
 mod backup;
+mod buffers;
 mod catalog;
 pub mod checksum;
 mod directory;
 pub mod encryption;
 pub mod files;
 pub mod frames;
+pub mod md5;
 mod migrate;
 mod reader;
 pub mod records;
+mod sink;
 mod space;
+mod stock;
 mod sweeper;
 #[cfg(test)]
 pub mod testing;
@@ -24,7 +28,6 @@ mod writer;
 
 use std::fs::File;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub use backup::backup;
 pub use catalog::{Cursor, PostgresOptions, Tx};
@@ -43,10 +46,7 @@ use self::records::{BucketId, Object, Segment, Version};
 use self::volumes::Volumes;
 use crate::error::{Code, Error, Result};
 
-/// Transfers share this many chunks of buffer, so that many at once cost little more memory than a few.
-const SHARED_FRAMES: usize = 256;
-/// Deep enough that hashing never waits for the writing thread to wake.
-const LARGEST_WRITE: usize = 64;
+/// How many frames are read from a file at a time, at most.
 const LARGEST_READ: usize = 16;
 /// What an ordinary record adds to the catalog, generously.
 const ROW_OVERHEAD: u64 = 2048;
@@ -62,7 +62,7 @@ pub struct Store {
     volumes: Volumes,
     pub master_keys: MasterKeys,
     claims: sweeper::Claims,
-    transfers: Arc<AtomicUsize>,
+    stock: stock::Stock,
     /// Keeps a second server off a SQLite catalog.
     _lock: Option<File>,
 }
@@ -76,7 +76,7 @@ impl Store {
             master_keys: MasterKeys::new(&location.data_dir),
             volumes,
             claims: sweeper::Claims::default(),
-            transfers: Arc::default(),
+            stock: stock::Stock::default(),
             _lock: lock,
         }))
     }
@@ -136,7 +136,9 @@ impl Store {
                 change(tx, pieces)
             })
             .await?;
-        leases.into_iter().flatten().for_each(|mut lease| lease.used = true);
+        for lease in leases.into_iter().flatten() {
+            lease.keep();
+        }
         Ok(outcome)
     }
 
@@ -184,36 +186,15 @@ impl Store {
         let mut staged = Vec::new();
         for segment in content.segments.iter().filter(elsewhere) {
             let (content, segment) = (content.clone(), segment.clone());
-            let mut sink = writer::Sink::new(self.lease(tier).await?);
+            let mut sink = self.new_blob(tier).await?;
             let copy = move || {
                 let stored = verify::Stored { segment: &segment, inline: content.inline.as_deref(), encrypted };
-                stored.read_checked(&content.store.volumes, |frames, last| sink.write(frames, last))?;
+                stored.read_checked(&content.store.volumes, |frames, last| sink.write(&mut frames.to_vec(), last))?;
                 let piece = Piece { segment: Segment { blob: Some(sink.lease.blob), ..segment }, inline: None };
                 Ok::<_, Error>(Staged { piece, lease: Some(sink.lease) })
             };
             staged.push(tokio::task::spawn_blocking(copy).await??);
         }
         Ok(staged)
-    }
-
-    fn transfer(&self) -> Transfer {
-        self.transfers.fetch_add(1, Ordering::Relaxed);
-        Transfer(self.transfers.clone())
-    }
-}
-
-/// Counts one upload or download as under way.
-struct Transfer(Arc<AtomicUsize>);
-
-impl Transfer {
-    /// How many frames this transfer may buffer at a time, up to `most`.
-    fn batch_frames(&self, most: usize) -> usize {
-        (SHARED_FRAMES / self.0.load(Ordering::Relaxed).max(1)).clamp(1, most)
-    }
-}
-
-impl Drop for Transfer {
-    fn drop(&mut self) {
-        self.0.fetch_sub(1, Ordering::Relaxed);
     }
 }

@@ -6,6 +6,7 @@ use std::io;
 use std::ops::Range;
 use std::os::unix::fs::FileExt as _;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use bytes::Bytes;
 use tokio::task::spawn_blocking;
@@ -15,8 +16,13 @@ use super::frames::{CHUNK, Codec, Layout};
 use super::records::Segment;
 use super::sweeper::Pin;
 use super::volumes::unreadable;
-use super::{LARGEST_READ, Store, Transfer};
+use super::{LARGEST_READ, Store};
 use crate::error::{Error, Result};
+
+/// Readers share this many frames of buffer, so that many at once cost little more memory than a few.
+const SHARED_FRAMES: usize = 256;
+
+static READERS: AtomicUsize = AtomicUsize::new(0);
 
 /// An object's bytes. They stay readable for as long as this lives, whatever happens to the object.
 pub struct Content {
@@ -35,7 +41,8 @@ impl Content {
 
     pub fn read(self: &Arc<Self>, range: Range<u64>, data_key: Option<Key>) -> Reader {
         let cursor = Cursor { content: self.clone(), data_key, range, segment: 0, segment_start: 0, open: None };
-        Reader { cursor: Some(cursor), ready: VecDeque::new(), transfer: self.store.transfer() }
+        READERS.fetch_add(1, Ordering::Relaxed);
+        Reader { cursor: Some(cursor), ready: VecDeque::new() }
     }
 }
 
@@ -43,14 +50,13 @@ pub struct Reader {
     /// Away while a batch is read on another thread, and gone after an error.
     cursor: Option<Cursor>,
     ready: VecDeque<Bytes>,
-    transfer: Transfer,
 }
 
 impl Reader {
     pub async fn next(&mut self) -> Result<Option<Bytes>> {
         if self.ready.is_empty() {
             let mut cursor = self.cursor.take().ok_or_else(|| Error::internal("read after a failed read"))?;
-            let frames = self.transfer.batch_frames(LARGEST_READ) as u64;
+            let frames = (SHARED_FRAMES / READERS.load(Ordering::Relaxed)).clamp(1, LARGEST_READ) as u64;
             let (cursor, batch) = if cursor.range.is_empty() || cursor.content.inline.is_some() {
                 let batch = cursor.read(frames);
                 (cursor, batch)
@@ -65,6 +71,12 @@ impl Reader {
             self.cursor = Some(cursor);
         }
         Ok(self.ready.pop_front())
+    }
+}
+
+impl Drop for Reader {
+    fn drop(&mut self) {
+        READERS.fetch_sub(1, Ordering::Relaxed);
     }
 }
 

@@ -12,7 +12,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use stowage_crds::settings::StorageClass;
 use tokio::sync::Notify;
 use tokio::task::spawn_blocking;
 
@@ -36,13 +35,26 @@ pub(super) struct Claims {
 pub struct Lease {
     pub(super) store: Arc<Store>,
     pub(super) blob: Blob,
-    pub(super) used: bool,
+    kept: bool,
+}
+
+impl Lease {
+    /// Take it before the catalog hears of the name, so that it ends whatever becomes of that commit.
+    pub(super) fn new(store: &Arc<Store>, blob: Blob) -> Self {
+        Self { store: store.clone(), blob, kept: false }
+    }
+
+    /// Lets go of a file that something else now answers for.
+    pub(super) fn keep(mut self) -> Blob {
+        self.kept = true;
+        self.blob
+    }
 }
 
 impl Drop for Lease {
     /// Safe even when a commit's outcome is unknown: if it went through, the file is no longer loose.
     fn drop(&mut self) {
-        if !self.used {
+        if !self.kept {
             self.store.claims.ended.lock().push(self.blob);
             self.store.claims.work.notify_one();
         }
@@ -65,20 +77,13 @@ impl Drop for Pin {
 }
 
 impl Store {
-    pub(super) async fn lease(self: &Arc<Self>, tier: StorageClass) -> Result<Lease> {
-        let blob = Blob { tier, name: rand::random() };
-        let lease = Lease { store: self.clone(), blob, used: false };
-        self.write(move |tx| tx.lease(blob)).await?;
-        Ok(lease)
-    }
-
     pub(super) fn pin(self: &Arc<Self>, content: ContentId) -> Pin {
         *self.claims.pins.lock().entry(content).or_default() += 1;
         Pin { store: self.clone(), content }
     }
 
     /// Sweeps for as long as it is polled.
-    pub async fn keep_sweeping(self: Arc<Self>) {
+    pub async fn keep_sweeping(self: &Arc<Self>) {
         let sweep = async {
             loop {
                 match self.sweep().await.inspect_err(warn) {

@@ -26,6 +26,7 @@ on_both_catalogs!(
     a_file_outlives_its_object_only_while_it_is_read,
     a_file_that_is_never_attached_is_removed,
     a_server_taken_for_dead_cannot_attach_its_files,
+    a_stocked_file_is_either_used_or_removed,
 );
 
 const BUCKET: i64 = 1;
@@ -81,8 +82,8 @@ async fn sweep_thoroughly(store: &Arc<Store>) {
 
 fn any_range_reads_back_however_the_body_arrived(site: &Site) {
     let store = site.open();
-    let sizes =
-        (select(vec![0, 1, 2, 17, 18]), 0..3usize).prop_map(|(chunks, over)| (chunks * CHUNK + over).saturating_sub(1));
+    let sizes = (select(vec![0, 1, 2, 17, 32, 33, 65]), 0..3usize)
+        .prop_map(|(chunks, over)| (chunks * CHUNK + over).saturating_sub(1));
     let cases = (sizes, vec(any::<Index>(), 0..6), any::<[Index; 2]>(), any::<bool>());
     let outcome = TestRunner::new(seeded(48)).run(&cases, |(size, cuts, ends, encrypted)| {
         let body: Vec<u8> = (0..=250).cycle().take(size).collect();
@@ -181,6 +182,51 @@ fn a_server_taken_for_dead_cannot_attach_its_files(site: &Site) {
         sweep_thoroughly(&store).await;
     });
     assert_eq!(site.blob_files(), 0);
+}
+
+fn a_stocked_file_is_either_used_or_removed(site: &Site) {
+    let store = site.open();
+    block_on(async {
+        store.stock_up(8).await.unwrap();
+        attach(&store, "key", stage(&store, &[&LARGE], None).await).await.unwrap();
+        sweep_thoroughly(&store).await;
+        assert_eq!(site.blob_files(), 8);
+        store.clear_stock();
+        sweep_thoroughly(&store).await;
+        assert_eq!(site.blob_files(), 1);
+
+        store.stock_up(8).await.unwrap();
+        store.leave().await.unwrap();
+        sweep_thoroughly(&store).await;
+        assert_eq!(site.blob_files(), 1);
+        let late = stage(&store, &[&LARGE], None).await;
+        assert_eq!(attach(&store, "late", late).await.unwrap_err().code, Code::ServiceUnavailable);
+        assert!(read(&open(&store, "key").await.1, 0..LARGE.len(), None).await == LARGE);
+    });
+}
+
+#[test]
+fn more_bodies_than_buffers_all_read_back() {
+    let site = Site::sqlite();
+    let store = site.open();
+    let bodies: Vec<Vec<u8>> = (0..40).map(|first| (first..=250).cycle().take(70 * CHUNK + 9).collect()).collect();
+    block_on(async {
+        let new_writer = |_| SegmentWriter::new(&store, StorageClass::Standard, None, None).unwrap();
+        let mut writers: Vec<_> = bodies.iter().map(new_writer).collect();
+        // In turns, so that large buffers change hands and files get a mix of direct and cached writes.
+        for turn in 0..=70 {
+            for (number, (writer, body)) in writers.iter_mut().zip(&bodies).enumerate() {
+                writer.write(body.chunks(CHUNK).nth(turn).unwrap()).await.unwrap();
+                if turn == number {
+                    writer.shrink().await.unwrap();
+                }
+            }
+        }
+        for (writer, body) in writers.into_iter().zip(&bodies) {
+            attach(&store, "key", writer.finish(true).await.unwrap()).await.unwrap();
+            assert!(read(&open(&store, "key").await.1, 0..body.len(), None).await == *body);
+        }
+    });
 }
 
 #[test]

@@ -1,23 +1,22 @@
 //! Takes in the bytes of one segment and makes them durable.
 
-use std::fs::File;
-use std::io::Write as _;
-use std::num::NonZero;
 use std::sync::Arc;
 
-use rustix::fs::Advice;
 use stowage_crds::settings::StorageClass;
 use tokio::task::{JoinHandle, spawn_blocking};
 
+use super::Store;
+use super::buffers::{Buffer, Buffers};
 use super::encryption::Key;
-use super::frames::{CHUNK, Codec};
+use super::frames::{CHUNK, Codec, LARGEST_FRAME};
 use super::records::Segment;
+use super::sink::{SLACK, Sink};
 use super::sweeper::Lease;
-use super::{LARGEST_WRITE, Store, Transfer};
 use crate::error::Result;
 
-/// The disk is set to work after this many bytes, so the final sync has little left to do.
-const WRITEBACK: u64 = 2 << 20;
+const BATCH_FRAMES: usize = 32;
+/// 16 MiB for all uploads, so that many at once cost little more memory than a few.
+static BATCHES: Buffers = Buffers::new(16, BATCH_FRAMES * LARGEST_FRAME + SLACK);
 
 /// A segment that is on disk, but that no object names yet. Dropping it removes its file.
 pub struct Staged {
@@ -38,16 +37,18 @@ impl Staged {
 }
 
 /// Gathers chunks into batches. While one batch is sealed and written on another thread, the next fills.
+///
+/// A batch is a single chunk until the body has filled one, after a pause, and while no large buffer is free.
 pub struct SegmentWriter {
     store: Arc<Store>,
-    transfer: Transfer,
     codec: Arc<Codec>,
     tier: StorageClass,
     /// Chunks laid out as frames. All but the last are full, and followed by room for their trailer.
-    batch: Vec<u8>,
-    batch_frames: usize,
+    batch: Buffer,
     frames_written: u64,
     size: u64,
+    /// The sink is made by the first write, and is then in one of these two.
+    sink: Option<Sink>,
     writing: Option<JoinHandle<Result<Sink>>>,
 }
 
@@ -58,14 +59,12 @@ impl SegmentWriter {
         volume.space.expect(expected.unwrap_or(0))?;
         Ok(Self {
             store: store.clone(),
-            transfer: store.transfer(),
             codec: Arc::new(Codec::new(rand::random(), data_key)),
             tier: volume.tier,
-            batch: Vec::new(),
-            // Until a body has filled one chunk, it may well be small or slow.
-            batch_frames: 1,
+            batch: Buffer::default(),
             frames_written: 0,
             size: 0,
+            sink: None,
             writing: None,
         })
     }
@@ -78,15 +77,14 @@ impl SegmentWriter {
             // A full chunk is closed only now, when it is known not to be the last.
             if self.batch.len() % frame == CHUNK {
                 self.leave_room_for_trailer();
-                if self.batch.len() == self.batch_frames * frame {
-                    self.flush().await?;
-                }
+                self.make_room().await?;
             }
             let (now, later) = data.split_at(data.len().min(CHUNK - self.batch.len() % frame));
             let needed = self.batch.len() + now.len() + trailer;
             if needed > self.batch.capacity() {
                 // The first chunk grows as it arrives, but never past its frame.
-                self.batch.reserve_exact(needed.max(2 * self.batch.len()).min(frame) - self.batch.len());
+                let more = needed.max(2 * self.batch.len()).min(frame) - self.batch.len();
+                self.batch.reserve_exact(more);
             }
             self.batch.extend_from_slice(now);
             data = later;
@@ -97,16 +95,18 @@ impl SegmentWriter {
     /// Writes out the chunks that are closed, and gives up the room for more. For when the client pauses.
     pub async fn shrink(&mut self) -> Result<()> {
         let frame = self.codec.layout.frame();
-        if self.batch_frames == 1 {
+        if !self.batch.is_borrowed() {
             return Ok(());
         }
-        let mut open_chunk = Vec::with_capacity(frame);
+        let mut open_chunk = Buffer::default();
+        open_chunk.reserve_exact(frame);
         open_chunk.extend_from_slice(&self.batch[self.batch.len() / frame * frame..]);
-        self.batch.truncate(self.batch.len() - open_chunk.len());
+        let closed = self.batch.len() - open_chunk.len();
+        self.batch.truncate(closed);
         if !self.batch.is_empty() {
-            self.writing = Some(self.write_batch(false).await?);
+            self.start_writing(false).await?;
         }
-        (self.batch, self.batch_frames) = (open_chunk, 1);
+        self.batch = open_chunk;
         Ok(())
     }
 
@@ -114,75 +114,60 @@ impl SegmentWriter {
     pub async fn finish(mut self, may_inline: bool) -> Result<Staged> {
         self.leave_room_for_trailer();
         let mut segment = Segment { number: 1, size: self.size, salt: self.codec.layout.salt, blob: None, part: None };
-        if may_inline && self.writing.is_none() && self.tier == StorageClass::Standard {
+        if may_inline && self.size <= CHUNK as u64 && self.tier == StorageClass::Standard {
             self.store.volumes.main().space.claim(self.size)?;
             self.codec.seal(0, &mut self.batch, true)?;
-            return Ok(Staged { piece: Piece { segment, inline: Some(self.batch) }, lease: None });
+            return Ok(Staged { piece: Piece { segment, inline: Some(std::mem::take(&mut self.batch)) }, lease: None });
         }
-        let lease = self.write_batch(true).await?.await??.lease;
+        self.start_writing(true).await?;
+        let lease = self.idle_sink().await?.lease;
         segment.blob = Some(lease.blob);
         Ok(Staged { piece: Piece { segment, inline: None }, lease: Some(lease) })
     }
 
     fn leave_room_for_trailer(&mut self) {
-        self.batch.resize(self.batch.len() + self.codec.layout.trailer(), 0);
+        self.batch.extend(std::iter::repeat_n(0, self.codec.layout.trailer()));
     }
 
-    async fn flush(&mut self) -> Result<()> {
-        self.writing = Some(self.write_batch(false).await?);
-        self.batch_frames = self.transfer.batch_frames(LARGEST_WRITE);
-        self.batch.reserve_exact(self.batch_frames * self.codec.layout.frame());
+    /// Makes room for the chunk after a closed one.
+    async fn make_room(&mut self) -> Result<()> {
+        let frame = self.codec.layout.frame();
+        if self.batch.is_borrowed() {
+            if self.batch.len() == BATCH_FRAMES * frame {
+                self.start_writing(false).await?;
+                self.batch = BATCHES.try_take().unwrap_or_default();
+            }
+        } else if let Some(mut large) = BATCHES.try_take() {
+            large.extend_from_slice(&self.batch);
+            self.batch = large;
+        } else {
+            // One of a crowd never holds two chunks.
+            self.start_writing(false).await?;
+            self.sink = Some(self.idle_sink().await?);
+            self.batch.reserve_exact(frame);
+        }
         Ok(())
     }
 
-    async fn write_batch(&mut self, last: bool) -> Result<JoinHandle<Result<Sink>>> {
-        let mut sink = match self.writing.take() {
-            Some(previous) => previous.await??,
-            None => Sink::new(self.store.lease(self.tier).await?),
-        };
+    async fn start_writing(&mut self, last: bool) -> Result<()> {
+        let mut sink = self.idle_sink().await?;
         let codec = self.codec.clone();
         let first = self.frames_written;
         let mut batch = std::mem::take(&mut self.batch);
         self.frames_written += (batch.len() / codec.layout.frame()) as u64;
-        Ok(spawn_blocking(move || {
+        self.writing = Some(spawn_blocking(move || {
             codec.seal(first, &mut batch, last)?;
-            sink.write(&batch, last)?;
+            sink.write(&mut batch, last)?;
             Ok(sink)
-        }))
-    }
-}
-
-/// A blob being written. The lease travels with the file, so it cannot end while a write is under way.
-pub(super) struct Sink {
-    file: Option<File>,
-    written: u64,
-    pub lease: Lease,
-}
-
-impl Sink {
-    pub fn new(lease: Lease) -> Self {
-        Self { file: None, written: 0, lease }
-    }
-
-    pub fn write(&mut self, frames: &[u8], last: bool) -> Result<()> {
-        let blob = self.lease.blob;
-        let volume = self.lease.store.volumes.holding(self.lease.blob)?;
-        volume.space.claim(frames.len() as u64)?;
-        let file = match &mut self.file {
-            Some(file) => file,
-            None => self.file.insert(volume.create(blob)?),
-        };
-        file.write_all(frames)?;
-        let before = self.written;
-        self.written += frames.len() as u64;
-        if last {
-            volume.sync(blob, file)?;
-        } else if before / WRITEBACK < self.written / WRITEBACK {
-            // Starts writing out dirty pages, and drops those already written. It is advice, and may fail.
-            let end = self.written / WRITEBACK * WRITEBACK;
-            let start = end.saturating_sub(16 * WRITEBACK);
-            let _ = rustix::fs::fadvise(&*file, start, NonZero::new(end - start), Advice::DontNeed);
-        }
+        }));
         Ok(())
+    }
+
+    async fn idle_sink(&mut self) -> Result<Sink> {
+        match (self.writing.take(), self.sink.take()) {
+            (Some(writing), _) => writing.await?,
+            (None, Some(sink)) => Ok(sink),
+            (None, None) => self.store.new_blob(self.tier).await,
+        }
     }
 }

@@ -1,0 +1,64 @@
+//! Against RustCrypto's MD5, which shares no code with this one.
+
+use futures_util::future::join_all;
+use md5::Digest as _;
+use proptest::collection::vec;
+use proptest::prelude::*;
+
+use super::Md5;
+use super::lanes::{self, BLOCK, Words};
+use crate::store::testing::{block_on, seeded};
+
+async fn assert_agrees(body: Vec<u8>, sizes: Vec<usize>) {
+    let (mut ours, mut rest) = (Md5::new(), &body[..]);
+    for size in sizes {
+        ours.update(rest.split_off(..size).unwrap()).await;
+    }
+    assert_eq!(ours.finish().await, *md5::Md5::digest(&body));
+}
+
+fn random_bytes(count: usize) -> Vec<u8> {
+    let mut bytes = vec![0; count];
+    rand::fill(&mut bytes[..]);
+    bytes
+}
+
+#[test]
+fn every_length_is_padded_rightly() {
+    (0..=3 * BLOCK).for_each(|length| block_on(assert_agrees(random_bytes(length), vec![length])));
+}
+
+#[test]
+fn abandoned_bodies_give_their_buffers_back() {
+    let body = random_bytes(1 << 20);
+    block_on(async {
+        for _ in 0..10 {
+            Md5::new().update(&body).await;
+        }
+        assert_agrees(body, vec![1 << 20]).await;
+    });
+}
+
+proptest! {
+    #![proptest_config(seeded(48))]
+
+    #[test]
+    fn lanes_do_not_mix(starts in vec(any::<Words>(), 1..8), blocks in 0..5usize) {
+        let bodies: Vec<_> = starts.iter().map(|_| random_bytes(blocks * BLOCK)).collect();
+        let (mut together, mut alone) = (starts.clone(), starts);
+        lanes::compress(&mut together.iter_mut().zip(bodies.iter().map(|body| body.as_chunks().0)).collect::<Vec<_>>());
+        for (words, body) in alone.iter_mut().zip(&bodies) {
+            body.as_chunks().0.iter().for_each(|block| fast_md5::transform(words, block));
+        }
+        prop_assert_eq!(together, alone);
+    }
+
+    #[test]
+    fn bodies_that_arrive_together_agree_however_they_are_cut(
+        bodies in vec(vec(prop_oneof![0..200usize, 4000..4200usize, 0..200_000usize], 0..8), 1..8),
+    ) {
+        let receive = |sizes: Vec<usize>| tokio::spawn(assert_agrees(random_bytes(sizes.iter().sum()), sizes));
+        let outcomes = block_on(async { join_all(bodies.into_iter().map(receive)).await });
+        prop_assert!(outcomes.iter().all(Result::is_ok));
+    }
+}

@@ -1,0 +1,118 @@
+//! Writes one blob's file and syncs it.
+
+use std::fs::File;
+use std::io;
+use std::iter::repeat_n;
+use std::num::NonZero;
+use std::os::unix::fs::FileExt as _;
+
+use rustix::fs::{Advice, OFlags};
+
+use super::sweeper::Lease;
+use crate::error::Result;
+
+/// What a direct write's address, offset and length must be multiples of.
+const PAGE: usize = 4096;
+/// A batch with this much spare capacity is aligned in place.
+pub const SLACK: usize = 2 * PAGE;
+/// From this size a write bypasses the page cache, which costs more CPU than the write. Smaller ones are left for
+/// the kernel to merge.
+const DIRECT: usize = 256 << 10;
+/// The disk is set to work on cached writes after this many bytes, so the final sync has little left to do.
+const WRITEBACK: u64 = 2 << 20;
+
+/// A blob being written. The lease travels with the file, so it cannot end while a write is under way.
+pub(super) struct Sink {
+    appender: Option<Appender>,
+    entry_is_synced: bool,
+    pub lease: Lease,
+}
+
+impl Sink {
+    /// A `file` comes with its directory entry synced. Without one, the first write makes it.
+    pub fn new(lease: Lease, file: Option<File>) -> Self {
+        Self { entry_is_synced: file.is_some(), appender: file.map(Appender::new), lease }
+    }
+
+    /// Leaves `batch` in disorder.
+    pub fn write(&mut self, batch: &mut Vec<u8>, last: bool) -> Result<()> {
+        let blob = self.lease.blob;
+        let volume = self.lease.store.volumes.holding(blob)?;
+        volume.space.claim(batch.len() as u64)?;
+        let appender = match &mut self.appender {
+            Some(appender) => appender,
+            None => self.appender.insert(Appender::new(volume.create(blob)?)),
+        };
+        if batch.len() < DIRECT { appender.append_small(batch) } else { appender.append_large(batch) }?;
+        if last {
+            appender.flush()?;
+            // Direct writes need this too: they may rest in the disk's cache, and the file's size is not yet stored.
+            if self.entry_is_synced { appender.file.sync_data() } else { volume.sync(blob, &appender.file) }?;
+        }
+        Ok(())
+    }
+}
+
+struct Appender {
+    file: File,
+    written: u64,
+    /// What followed the last whole page of a large batch. Holding it back keeps the next one aligned.
+    held: Vec<u8>,
+}
+
+impl Appender {
+    fn new(file: File) -> Self {
+        Self { file, written: 0, held: Vec::new() }
+    }
+
+    fn append_small(&mut self, batch: &[u8]) -> io::Result<()> {
+        self.flush()?;
+        self.write_cached(batch)
+    }
+
+    fn append_large(&mut self, batch: &mut Vec<u8>) -> io::Result<()> {
+        // Shifts the bytes so that each lies as far into a page of memory as it will in the file.
+        let into_page = usize::try_from(self.written % PAGE as u64).unwrap_or(0);
+        batch.reserve_exact(SLACK);
+        let padding = into_page.wrapping_sub(batch.as_ptr().addr()) % PAGE;
+        batch.splice(..0, repeat_n(0, padding).chain(self.held.drain(..)));
+
+        let (start, rest) = batch[padding..].split_at((PAGE - into_page) % PAGE);
+        let (pages, end) = rest.split_at(rest.len() / PAGE * PAGE);
+        self.write_cached(start)?;
+        self.write_direct(pages)?;
+        self.held.extend_from_slice(end);
+        Ok(())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        let held = std::mem::take(&mut self.held);
+        self.write_cached(&held)
+    }
+
+    /// Goes through the cache after all if the file system takes no direct writes, or wants them aligned otherwise.
+    fn write_direct(&mut self, pages: &[u8]) -> io::Result<()> {
+        if rustix::fs::fcntl_setfl(&self.file, OFlags::DIRECT).is_err() {
+            return self.write_cached(pages);
+        }
+        let outcome = self.file.write_all_at(pages, self.written);
+        rustix::fs::fcntl_setfl(&self.file, OFlags::empty())?;
+        match outcome {
+            Err(error) if error.kind() == io::ErrorKind::InvalidInput => self.write_cached(pages),
+            outcome => outcome.map(|()| self.written += pages.len() as u64),
+        }
+    }
+
+    fn write_cached(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.file.write_all_at(bytes, self.written)?;
+        let before = self.written;
+        self.written += bytes.len() as u64;
+        let end = self.written / WRITEBACK * WRITEBACK;
+        if end > before {
+            // Starts writing out dirty pages, and drops those already written. It is advice, and may fail.
+            let start = end.saturating_sub(16 * WRITEBACK);
+            let _ = rustix::fs::fadvise(&self.file, start, NonZero::new(end - start), Advice::DontNeed);
+        }
+        Ok(())
+    }
+}
