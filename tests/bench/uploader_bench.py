@@ -16,7 +16,7 @@ def main() -> None:
     parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=list(WORKLOADS))
     parser.add_argument("--servers", nargs="+", choices=CONTENDERS, default=list(CONTENDERS))
     parser.add_argument("--runs", type=int, default=3, help="each figure is the median of this many")
-    parser.add_argument("--seconds", type=int, default=3, help="the length of a throughput run")
+    parser.add_argument("--seconds", type=int, default=5, help="the length of a throughput run")
     parser.add_argument("--chart", type=Path, help="where to write the throughput chart, as SVG")
     options = parser.parse_args()
 

@@ -61,8 +61,8 @@ def test_a_failed_write_or_sync_is_never_acknowledged(serve, faults, call, files
     assert_sound(verify(bucket.server.data_dir))
 
 
-def test_a_failed_direct_write_is_never_acknowledged(serve, faults):
-    bucket = serve(env=faults.env)
+def test_a_failed_direct_write_is_never_acknowledged(make_disk, serve, faults):
+    bucket = serve(data_dir=make_disk(128 * MIB).root, env=faults.env)
     with unchanged(bucket), faults.inject("direct-write", BLOBS, errno.EIO):
         assert_error(bucket.put("key", data(4 * MIB)), *INTERNAL)
     wait_for_blobs(bucket.server, 0)
@@ -76,10 +76,15 @@ def test_a_volume_that_takes_no_direct_writes_stores_all_the_same(serve, faults)
 
 
 def test_files_made_ahead_are_not_used_unless_their_directory_was_synced(serve, faults):
-    bucket, body = serve(env=faults.env), data(SMALLEST_FILE)
-    with unchanged(bucket), faults.inject("sync", BLOB_DIRECTORIES, errno.EIO), ThreadPoolExecutor(16) as pool:
-        for response in pool.map(lambda number: bucket.put(str(number), body), range(400)):
+    bucket, body = serve(env=faults.env | {"STOWAGE_LOG": "debug"}), data(SMALLEST_FILE)
+
+    def has_tried_twice():
+        for response in pool.map(lambda number: bucket.put(str(number), body), range(64)):
             assert_error(response, *INTERNAL)
+        return bucket.server.stderr.count("cannot make files ahead") >= 2
+
+    with unchanged(bucket), faults.inject("sync", BLOB_DIRECTORIES, errno.EIO), ThreadPoolExecutor(16) as pool:
+        wait_for("files to be made ahead", has_tried_twice)
     wait_for_blobs(bucket.server, 0)
 
 

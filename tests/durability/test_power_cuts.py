@@ -67,17 +67,19 @@ def test_the_loss_is_noticed_when_a_sync_is_removed(make_disk, serve, faults, fi
 
 def test_files_made_ahead_keep_what_they_were_given_and_the_unused_ones_go(make_disk, serve):
     disk = make_disk(512 * MIB)
-    bucket, keys = serve(data_dir=disk.root), []
+    bucket, keys, made_ahead = serve(data_dir=disk.root), [], set()
 
-    def has_files_to_spare():
+    def has_used_some_and_has_more():
         more = [str(len(keys) + number) for number in range(64)]
         list(pool.map(lambda key: bucket.put(key, data(SMALLEST_FILE, key)).ok(), more))
         keys.extend(more)
-        return len(bucket.server.blobs()) > len(keys)
+        bodies = set(bucket.server.bodies())
+        spare = set(bucket.server.blobs()) - bodies
+        made_ahead.update(spare)
+        return made_ahead & bodies and spare
 
     with ThreadPoolExecutor(16) as pool:
-        for _ in range(2):
-            wait_for("files to be made ahead", has_files_to_spare)
+        wait_for("files to be made ahead", has_used_some_and_has_more)
     disk.cut_power()
     power_on(disk, bucket.server)
     assert all(bucket.read(key) == data(SMALLEST_FILE, key) for key in keys)

@@ -109,7 +109,8 @@ def test_neither_plaintext_nor_a_customer_key_is_left_at_rest(start_server, requ
                 upload(bucket, way, f"{way}-{kind}-{repeats}", secret * repeats, writing).ok()
             append(bucket, f"append-{kind}-{repeats}", secret * repeats, reading, len(secret) * repeats).ok()
             Multipart.start(bucket, "unfinished", writing).parts([secret * repeats], reading)
-    at_rest = b"".join(path.read_bytes() for path in server.directory.rglob("*") if path.is_file())
+    others = [path for path in server.directory.rglob("*") if path.is_file() and path.parent.parent.name != "blobs"]
+    at_rest = b"".join(path.read_bytes() for path in server.bodies() + others)
     if server.postgres_url:
         at_rest += request.getfixturevalue("postgres").files(server.postgres_url)
     assert control in at_rest

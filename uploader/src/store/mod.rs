@@ -83,6 +83,8 @@ impl Store {
 
     /// Tells the other servers not to wait for this one.
     pub async fn leave(&self) -> Result<()> {
+        // They would sweep the names of files that are still to be created.
+        let _creating = self.stock.creating.lock().await;
         self.write(|tx| tx.leave()).await
     }
 
@@ -189,7 +191,7 @@ impl Store {
             let mut sink = self.new_blob(tier).await?;
             let copy = move || {
                 let stored = verify::Stored { segment: &segment, inline: content.inline.as_deref(), encrypted };
-                stored.read_checked(&content.store.volumes, |frames, last| sink.write(&mut frames.to_vec(), last))?;
+                stored.read_checked(&content.store.volumes, |frames, last| sink.write(frames, last))?;
                 let piece = Piece { segment: Segment { blob: Some(sink.lease.blob), ..segment }, inline: None };
                 Ok::<_, Error>(Staged { piece, lease: Some(sink.lease) })
             };

@@ -43,7 +43,7 @@ impl Sink {
             Some(appender) => appender,
             None => self.appender.insert(Appender::new(volume.create(blob)?)),
         };
-        if batch.len() < DIRECT { appender.append_small(batch) } else { appender.append_large(batch) }?;
+        appender.append(batch)?;
         if last {
             appender.flush()?;
             // Direct writes need this too: they may rest in the disk's cache, and the file's size is not yet stored.
@@ -65,12 +65,11 @@ impl Appender {
         Self { file, written: 0, held: Vec::new() }
     }
 
-    fn append_small(&mut self, batch: &[u8]) -> io::Result<()> {
-        self.flush()?;
-        self.write_cached(batch)
-    }
-
-    fn append_large(&mut self, batch: &mut Vec<u8>) -> io::Result<()> {
+    fn append(&mut self, batch: &mut Vec<u8>) -> io::Result<()> {
+        if batch.len() < DIRECT {
+            self.flush()?;
+            return self.write_cached(batch);
+        }
         // Shifts the bytes so that each lies as far into a page of memory as it will in the file.
         let into_page = usize::try_from(self.written % PAGE as u64).unwrap_or(0);
         batch.reserve_exact(SLACK);
@@ -92,6 +91,7 @@ impl Appender {
 
     /// Goes through the cache after all if the file system takes no direct writes, or wants them aligned otherwise.
     fn write_direct(&mut self, pages: &[u8]) -> io::Result<()> {
+        debug_assert!((pages.as_ptr().addr() as u64 | pages.len() as u64 | self.written).is_multiple_of(PAGE as u64));
         if rustix::fs::fcntl_setfl(&self.file, OFlags::DIRECT).is_err() {
             return self.write_cached(pages);
         }
@@ -114,5 +114,30 @@ impl Appender {
             let _ = rustix::fs::fadvise(&self.file, start, NonZero::new(end - start), Advice::DontNeed);
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+
+    use super::{Appender, DIRECT, PAGE};
+
+    proptest! {
+        #![proptest_config(crate::store::testing::seeded(64))]
+
+        #[test]
+        fn any_mix_of_batches_reads_back(sizes in vec(prop_oneof![0..3 * PAGE, DIRECT - 2..DIRECT + 2 * PAGE], 0..8)) {
+            let mut body = vec![0; sizes.iter().sum()];
+            rand::fill(&mut body[..]);
+            let file = tempfile::NamedTempFile::new().unwrap();
+            let (mut appender, mut rest) = (Appender::new(file.reopen().unwrap()), &body[..]);
+            for size in sizes {
+                appender.append(&mut rest.split_off(..size).unwrap().to_vec()).unwrap();
+            }
+            appender.flush().unwrap();
+            prop_assert!(std::fs::read(file).unwrap() == body);
+        }
     }
 }

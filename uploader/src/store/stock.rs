@@ -1,11 +1,13 @@
 //! Hands out new blob files, and makes them ahead while they are in demand.
 //!
 //! A new file costs a commit, to lease its name, and a sync of its directory. Files made together share both.
+//! The leases go to the catalog directly, since only a delete has a claim on the ballast.
 
+use std::collections::VecDeque;
 use std::fs::File;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use stowage_crds::settings::StorageClass;
@@ -22,13 +24,24 @@ use crate::error::{Error, Result};
 const PERIOD: Duration = Duration::from_millis(100);
 const BRISK: usize = 8;
 const LARGEST_STOCK: usize = 256;
+/// Too short for the server to have been taken for dead, which would have cost it the lease.
+const SHELF_LIFE: Duration = Duration::from_secs(10);
 
-/// Empty files in the data directory, whose names are leased and whose entries are synced.
 #[derive(Default)]
 pub(super) struct Stock {
-    files: Mutex<Vec<(Blob, File)>>,
+    spares: Mutex<VecDeque<Spare>>,
     demand: AtomicUsize,
     asked: Notify,
+    /// Held while files are being created.
+    pub creating: Arc<tokio::sync::Mutex<()>>,
+}
+
+/// An empty file in the data directory, whose name is leased and whose entry is synced.
+struct Spare {
+    /// Not a [`Lease`], which would keep the store alive from within.
+    blob: Blob,
+    file: File,
+    use_by: Instant,
 }
 
 impl Store {
@@ -36,8 +49,11 @@ impl Store {
         if tier == StorageClass::Standard {
             self.stock.demand.fetch_add(1, Ordering::Relaxed);
             self.stock.asked.notify_one();
-            if let Some((blob, file)) = self.stock.files.lock().pop() {
-                return Ok(Sink::new(Lease::new(self, blob), Some(file)));
+            while let Some(Spare { blob, file, use_by }) = self.stock.spares.lock().pop_front() {
+                let lease = Lease::new(self, blob);
+                if Instant::now() < use_by {
+                    return Ok(Sink::new(lease, Some(file)));
+                }
             }
         }
         let blob = Blob { tier, name: rand::random() };
@@ -49,20 +65,24 @@ impl Store {
     /// Follows the demand for as long as it is polled.
     pub async fn keep_stocked(self: &Arc<Self>) {
         loop {
-            if self.stock.files.lock().is_empty() {
+            if self.stock.spares.lock().is_empty() {
                 self.stock.asked.notified().await;
             }
             tokio::time::sleep(PERIOD).await;
-            match self.stock.demand.swap(0, Ordering::Relaxed) {
-                0 => self.clear_stock(),
-                1..BRISK => {}
-                // If this fails, uploads make their own files, and report what is wrong.
-                demand => drop(self.stock_up((2 * demand).min(LARGEST_STOCK)).await),
+            let demand = self.stock.demand.swap(0, Ordering::Relaxed);
+            let lacking = (2 * demand).min(LARGEST_STOCK).saturating_sub(self.stock.spares.lock().len());
+            if demand == 0 {
+                self.clear_stock();
+            } else if demand >= BRISK
+                && let Err(error) = self.stock_up(lacking, Instant::now() + SHELF_LIFE).await
+            {
+                // Uploads then make their own files, and report what is wrong.
+                tracing::debug!(error = error.to_string(), "cannot make files ahead");
             }
         }
     }
 
-    pub(super) async fn stock_up(self: &Arc<Self>, count: usize) -> Result<()> {
+    pub(super) async fn stock_up(self: &Arc<Self>, count: usize, use_by: Instant) -> Result<()> {
         // The first byte of a name chooses its directory.
         let directory: u8 = rand::random();
         let new_blob = |_| {
@@ -70,17 +90,22 @@ impl Store {
             name[0] = directory;
             Blob { tier: StorageClass::Standard, name }
         };
-        let blobs: Vec<_> = (self.stock.files.lock().len()..count).map(new_blob).collect();
+        let blobs: Vec<_> = (0..count).map(new_blob).collect();
         let Some(&first) = blobs.first() else { return Ok(()) };
         let leases: Vec<_> = blobs.iter().map(|blob| Lease::new(self, *blob)).collect();
         self.catalog.write(move |tx| blobs.into_iter().try_for_each(|blob| tx.lease(blob))).await?;
 
-        let store = self.clone();
+        let (store, creating) = (self.clone(), self.stock.creating.clone().lock_owned().await);
         let create = move || {
-            let volume = store.volumes.main();
+            let (volume, _creating) = (store.volumes.main(), creating);
             let made: Vec<_> = leases.iter().map(|lease| volume.create(lease.blob)).collect::<Result<_, _>>()?;
             files::sync_parent(&volume.path(first))?;
-            store.stock.files.lock().extend(leases.into_iter().map(Lease::keep).zip(made));
+            if Instant::now() >= use_by {
+                // After so long a stall, the catalog may have forgotten the names.
+                return Ok(leases.iter().try_for_each(|lease| files::remove_if_present(&volume.path(lease.blob)))?);
+            }
+            let spares = leases.into_iter().zip(made).map(|(lease, file)| Spare { blob: lease.keep(), file, use_by });
+            store.stock.spares.lock().extend(spares);
             Ok::<_, Error>(())
         };
         spawn_blocking(create).await?
@@ -88,9 +113,9 @@ impl Store {
 
     /// Leaves the unused files to the sweeper.
     pub(super) fn clear_stock(self: &Arc<Self>) {
-        let unused = std::mem::take(&mut *self.stock.files.lock());
-        for (blob, _) in unused {
-            drop(Lease::new(self, blob));
+        let unused = std::mem::take(&mut *self.stock.spares.lock());
+        for spare in unused {
+            drop(Lease::new(self, spare.blob));
         }
     }
 }

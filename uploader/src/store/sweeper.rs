@@ -39,7 +39,7 @@ pub struct Lease {
 }
 
 impl Lease {
-    /// Take it before the catalog hears of the name, so that it ends whatever becomes of that commit.
+    /// For a new name, take it before the commit, so that it ends whatever becomes of that.
     pub(super) fn new(store: &Arc<Store>, blob: Blob) -> Self {
         Self { store: store.clone(), blob, kept: false }
     }

@@ -1,6 +1,7 @@
 //! What the store promises the layer above it, on either catalog.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
 use proptest::collection::vec;
@@ -27,6 +28,7 @@ on_both_catalogs!(
     a_file_that_is_never_attached_is_removed,
     a_server_taken_for_dead_cannot_attach_its_files,
     a_stocked_file_is_either_used_or_removed,
+    a_server_back_from_the_dead_does_not_use_its_old_stock,
 );
 
 const BUCKET: i64 = 1;
@@ -187,21 +189,41 @@ fn a_server_taken_for_dead_cannot_attach_its_files(site: &Site) {
 fn a_stocked_file_is_either_used_or_removed(site: &Site) {
     let store = site.open();
     block_on(async {
-        store.stock_up(8).await.unwrap();
+        store.stock_up(8, Instant::now() + Duration::from_hours(1)).await.unwrap();
         attach(&store, "key", stage(&store, &[&LARGE], None).await).await.unwrap();
         sweep_thoroughly(&store).await;
         assert_eq!(site.blob_files(), 8);
         store.clear_stock();
         sweep_thoroughly(&store).await;
-        assert_eq!(site.blob_files(), 1);
+        assert!(read(&open(&store, "key").await.1, 0..LARGE.len(), None).await == LARGE);
 
-        store.stock_up(8).await.unwrap();
+        store.stock_up(8, Instant::now()).await.unwrap();
+    });
+    assert_eq!(site.blob_files(), 1);
+}
+
+fn a_server_back_from_the_dead_does_not_use_its_old_stock(site: &Site) {
+    let store = site.open();
+    block_on(async {
+        let use_by = Instant::now() + Duration::from_secs(1);
+        store.stock_up(8, use_by).await.unwrap();
         store.leave().await.unwrap();
         sweep_thoroughly(&store).await;
+        tokio::time::sleep_until(use_by.into()).await;
+        attach(&store, "key", stage(&store, &[&LARGE], None).await).await.unwrap();
+    });
+    assert_eq!(site.blob_files(), 1);
+}
+
+#[test]
+fn a_slow_body_is_written_chunk_by_chunk() {
+    let site = Site::sqlite();
+    let store = site.open();
+    block_on(async {
+        let mut writer = SegmentWriter::new(&store, StorageClass::Standard, None, None).unwrap();
+        tokio::time::sleep(Duration::from_millis(50)).await;
+        writer.write(&LARGE).await.unwrap();
         assert_eq!(site.blob_files(), 1);
-        let late = stage(&store, &[&LARGE], None).await;
-        assert_eq!(attach(&store, "late", late).await.unwrap_err().code, Code::ServiceUnavailable);
-        assert!(read(&open(&store, "key").await.1, 0..LARGE.len(), None).await == LARGE);
     });
 }
 

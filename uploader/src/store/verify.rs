@@ -26,16 +26,16 @@ impl Stored<'_> {
     pub fn read_checked(
         &self,
         volumes: &Volumes,
-        mut each: impl FnMut(&[u8], bool) -> Result<(), Error>,
+        mut each: impl FnMut(&mut Vec<u8>, bool) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let layout = Layout { salt: self.segment.salt, encrypted: self.encrypted };
         let file = self.segment.blob.map(|blob| volumes.holding(blob)?.open(blob)).transpose()?;
         let count = Layout::frames(self.segment.size);
         for first in (0..count).step_by(LARGEST_READ) {
             let end = count.min(first + LARGEST_READ as u64);
-            let frames = read_frames(layout, self.segment, file.as_ref(), self.inline, first..end)?;
+            let mut frames = read_frames(layout, self.segment, file.as_ref(), self.inline, first..end)?;
             (first..).zip(frames.chunks(layout.frame())).try_for_each(|(index, frame)| layout.check(index, frame))?;
-            each(&frames, end == count)?;
+            each(&mut frames, end == count)?;
         }
         Ok(())
     }

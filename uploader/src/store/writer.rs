@@ -1,6 +1,7 @@
 //! Takes in the bytes of one segment and makes them durable.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use stowage_crds::settings::StorageClass;
 use tokio::task::{JoinHandle, spawn_blocking};
@@ -17,6 +18,9 @@ use crate::error::Result;
 const BATCH_FRAMES: usize = 32;
 /// 16 MiB for all uploads, so that many at once cost little more memory than a few.
 static BATCHES: Buffers = Buffers::new(16, BATCH_FRAMES * LARGEST_FRAME + SLACK);
+
+/// A body that takes this long over a chunk is too slow to be lent a large buffer.
+const SLOW: Duration = Duration::from_millis(20);
 
 /// A segment that is on disk, but that no object names yet. Dropping it removes its file.
 pub struct Staged {
@@ -38,13 +42,14 @@ impl Staged {
 
 /// Gathers chunks into batches. While one batch is sealed and written on another thread, the next fills.
 ///
-/// A batch is a single chunk until the body has filled one, after a pause, and while no large buffer is free.
+/// A batch is a single chunk until the body has filled one, while the body is slow, and while no large buffer is free.
 pub struct SegmentWriter {
     store: Arc<Store>,
     codec: Arc<Codec>,
     tier: StorageClass,
     /// Chunks laid out as frames. All but the last are full, and followed by room for their trailer.
     batch: Buffer,
+    chunk_begun: Instant,
     frames_written: u64,
     size: u64,
     /// The sink is made by the first write, and is then in one of these two.
@@ -62,6 +67,7 @@ impl SegmentWriter {
             codec: Arc::new(Codec::new(rand::random(), data_key)),
             tier: volume.tier,
             batch: Buffer::default(),
+            chunk_begun: Instant::now(),
             frames_written: 0,
             size: 0,
             sink: None,
@@ -72,12 +78,16 @@ impl SegmentWriter {
     pub async fn write(&mut self, mut data: &[u8]) -> Result<()> {
         let frame = self.codec.layout.frame();
         let trailer = self.codec.layout.trailer();
+        if self.chunk_begun.elapsed() > SLOW {
+            self.shrink().await?;
+        }
         self.size += data.len() as u64;
         while !data.is_empty() {
             // A full chunk is closed only now, when it is known not to be the last.
             if self.batch.len() % frame == CHUNK {
                 self.leave_room_for_trailer();
                 self.make_room().await?;
+                self.chunk_begun = Instant::now();
             }
             let (now, later) = data.split_at(data.len().min(CHUNK - self.batch.len() % frame));
             let needed = self.batch.len() + now.len() + trailer;
@@ -137,11 +147,13 @@ impl SegmentWriter {
                 self.start_writing(false).await?;
                 self.batch = BATCHES.try_take().unwrap_or_default();
             }
-        } else if let Some(mut large) = BATCHES.try_take() {
+        } else if self.chunk_begun.elapsed() <= SLOW
+            && let Some(mut large) = BATCHES.try_take()
+        {
             large.extend_from_slice(&self.batch);
             self.batch = large;
         } else {
-            // One of a crowd never holds two chunks.
+            // Waiting for the write means that a crowd of uploads holds one chunk each, not two.
             self.start_writing(false).await?;
             self.sink = Some(self.idle_sink().await?);
             self.batch.reserve_exact(frame);

@@ -33,9 +33,12 @@ impl Md5 {
         self.length += data.len() as u64;
         let (lacking, data) = data.split_at(data.len().min((BLOCK - filled) % BLOCK));
         self.partial[filled..][..lacking.len()].copy_from_slice(lacking);
-        let completed = if filled + lacking.len() == BLOCK { std::slice::from_ref(&self.partial) } else { &[] };
+        let is_small = self.length <= SMALL_BODY;
+        if filled + lacking.len() == BLOCK {
+            self.stream.add(&[self.partial], is_small).await;
+        }
         let (blocks, rest) = data.as_chunks();
-        self.stream.add(completed, blocks, self.length <= SMALL_BODY).await;
+        self.stream.add(blocks, is_small).await;
         self.partial[..rest.len()].copy_from_slice(rest);
     }
 

@@ -1,9 +1,12 @@
 //! Against RustCrypto's MD5, which shares no code with this one.
 
+use std::time::Duration;
+
 use futures_util::future::join_all;
 use md5::Digest as _;
 use proptest::collection::vec;
 use proptest::prelude::*;
+use tokio::time::timeout;
 
 use super::Md5;
 use super::lanes::{self, BLOCK, Words};
@@ -31,12 +34,13 @@ fn every_length_is_padded_rightly() {
 #[test]
 fn abandoned_bodies_give_their_buffers_back() {
     let body = random_bytes(1 << 20);
-    block_on(async {
+    let abandon_some = async {
         for _ in 0..10 {
             Md5::new().update(&body).await;
         }
         assert_agrees(body, vec![1 << 20]).await;
-    });
+    };
+    block_on(async { timeout(Duration::from_mins(1), abandon_some).await }).expect("the buffers ran out");
 }
 
 proptest! {

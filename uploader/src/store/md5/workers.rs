@@ -1,4 +1,4 @@
-//! Hashes bodies on other threads: each on its own while cores are spare, and side by side once none is.
+//! Hashes bodies on other threads: a new one gets its own while cores are spare, and otherwise shares one.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -13,14 +13,14 @@ use crate::store::buffers::{Buffer, Buffers};
 
 /// Fewer blocks than this are hashed on the spot, unless earlier ones are still waiting.
 const FEW_BLOCKS: usize = 64;
-/// A body has one turn for each piece of this many blocks.
-const PIECE: usize = 1024;
+/// Bodies take turns, a piece of this many bytes at a time.
+const PIECE: usize = 64 << 10;
 /// How long a job may be held up in all, for the sake of fuller lanes.
 const PATIENCE: Duration = Duration::from_millis(4);
 
 /// All that waits to be hashed: 4 MiB.
-static PIECES: Buffers = Buffers::new(64, (PIECE + 1) * BLOCK);
-/// How many bodies are being received or synced.
+static PIECES: Buffers = Buffers::new(64, PIECE);
+/// How many bodies are under way. An upload counts until it is synced.
 static STREAMS: AtomicUsize = AtomicUsize::new(0);
 static QUEUE: Mutex<Queue> = Mutex::new(Queue { workers: 0, jobs: VecDeque::new() });
 static QUEUED: Condvar = Condvar::new();
@@ -63,19 +63,21 @@ impl Stream {
         Self(Arc::new(Shared { progress, caught_up: Notify::new() }))
     }
 
-    /// Adds `first`, which is one block or none, and then `blocks`.
-    pub async fn add(&mut self, mut first: &[Block], mut blocks: &[Block], is_small: bool) {
+    pub async fn add(&mut self, mut blocks: &[Block], is_small: bool) {
         if let Some(words) = &mut self.0.progress.lock().words
             && (is_small || blocks.len() < FEW_BLOCKS)
         {
-            return first.iter().chain(blocks).for_each(|block| fast_md5::transform(words, block));
+            return lanes::compress(&mut [(words, blocks)]);
         }
-        while !(first.is_empty() && blocks.is_empty()) {
-            let mut piece = PIECES.take().await;
-            let (now, later) = blocks.split_at(blocks.len().min(PIECE));
-            piece.extend_from_slice(first.as_flattened());
+        while !blocks.is_empty() {
+            let unfilled = self.0.progress.lock().later.pop_back_if(|piece| piece.len() < PIECE);
+            let mut piece = match unfilled {
+                Some(piece) => piece,
+                None => PIECES.take().await,
+            };
+            let (now, later) = blocks.split_at(blocks.len().min((PIECE - piece.len()) / BLOCK));
             piece.extend_from_slice(now.as_flattened());
-            (first, blocks) = (&[], later);
+            blocks = later;
 
             let mut progress = self.0.progress.lock();
             match progress.words.take() {
