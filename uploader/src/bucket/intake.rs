@@ -1,7 +1,6 @@
 //! Receives a body: counts it, hashes it, checks it against what the client announced, and stages it.
 
 use std::pin::pin;
-use std::time::Duration;
 
 use bytes::Bytes;
 use crc_fast::CrcAlgorithm;
@@ -13,11 +12,10 @@ use crate::error::{Code, Error, Result};
 use crate::store::checksum::{Algorithm, Digests, Hasher};
 use crate::store::encryption::Key;
 use crate::store::md5::Md5;
-use crate::store::{SegmentWriter, Staged};
+use crate::store::{SLOW, SegmentWriter, Staged};
 
 /// The most that one request may carry.
 pub(super) const LARGEST_BODY: u64 = 5 << 30;
-const PAUSE: Duration = Duration::from_millis(20);
 
 /// The bytes of an upload. Ending without an error vouches that they are complete.
 pub trait Source: Send {
@@ -79,6 +77,7 @@ impl<'a> Digester<'a> {
         }
     }
 
+    /// Borrows, so that the body counts as under way for the hashing of others until its upload is synced.
     pub async fn finish(&mut self, trailing: &Trailing) -> Result<Digests> {
         let Announced { size, md5: sent_md5, crc64: sent_crc64, checksum: sent_checksum, .. } = self.announced;
         let md5 = OptionFuture::from(self.md5.as_mut().map(Md5::finish)).await;
@@ -155,7 +154,7 @@ impl Bucket {
 /// Waits for more of a body. A client that pauses keeps no more memory than its unfinished chunk.
 async fn next_or_shrink(source: &mut impl Source, writer: &mut SegmentWriter) -> Result<Option<Bytes>> {
     let mut next = pin!(source.next());
-    if let Ok(data) = tokio::time::timeout(PAUSE, &mut next).await {
+    if let Ok(data) = tokio::time::timeout(SLOW, &mut next).await {
         return data;
     }
     writer.shrink().await?;

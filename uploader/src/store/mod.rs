@@ -37,7 +37,7 @@ pub use reader::{Content, Reader};
 pub use space::Capacity;
 use stowage_crds::settings::StorageClass;
 pub use verify::{Findings, verify};
-pub use writer::{Piece, SegmentWriter, Staged};
+pub use writer::{Piece, SLOW, SegmentWriter, Staged};
 
 use self::catalog::Catalog;
 use self::encryption::MasterKeys;

@@ -20,7 +20,7 @@ const BATCH_FRAMES: usize = 32;
 static BATCHES: Buffers = Buffers::new(16, BATCH_FRAMES * LARGEST_FRAME + SLACK);
 
 /// A body that takes this long over a chunk is too slow to be lent a large buffer.
-const SLOW: Duration = Duration::from_millis(20);
+pub const SLOW: Duration = Duration::from_millis(20);
 
 /// A segment that is on disk, but that no object names yet. Dropping it removes its file.
 pub struct Staged {

@@ -63,6 +63,7 @@ impl Stream {
         Self(Arc::new(Shared { progress, caught_up: Notify::new() }))
     }
 
+    /// The blocks of a body that `is_small` never go to another thread.
     pub async fn add(&mut self, mut blocks: &[Block], is_small: bool) {
         if let Some(words) = &mut self.0.progress.lock().words
             && (is_small || blocks.len() < FEW_BLOCKS)
@@ -159,7 +160,7 @@ fn choose(jobs: &mut Vec<Job>) -> bool {
         return false;
     };
 
-    // An empty lane is wasted work. It is worth a wait only when no core is spare and there are bodies enough to fill it.
+    // An empty lane is wasted work, and worth a wait when no core is spare and there are bodies enough to fill it.
     let is_busy = queue.workers == *MOST_WORKERS && STREAMS.load(Ordering::Relaxed) >= LANES;
     if taken < LANES && is_busy && !patience.is_zero() {
         let started = Instant::now();
