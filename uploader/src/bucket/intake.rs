@@ -44,7 +44,16 @@ pub struct Announced {
     pub checksum: Option<Vec<u8>>,
 }
 
-pub struct Digester<'a> {
+impl Announced {
+    /// For a body that is not stored, and so needs no MD5 but the client's.
+    pub async fn check(&self, body: &[u8], trailing: &Trailing) -> Result<()> {
+        let mut digester = Digester { md5: self.md5.map(|_| Md5::new()), ..Digester::new(self, None) };
+        digester.update(body).await;
+        digester.finish(trailing).await.map(drop)
+    }
+}
+
+struct Digester<'a> {
     announced: &'a Announced,
     data_key: Option<&'a Key>,
     size: u64,
@@ -55,7 +64,7 @@ pub struct Digester<'a> {
 
 impl<'a> Digester<'a> {
     /// Of a body that `data_key` encrypts, only the digests that the client sent are kept: others would give it away.
-    pub fn new(announced: &'a Announced, data_key: Option<&'a Key>) -> Self {
+    fn new(announced: &'a Announced, data_key: Option<&'a Key>) -> Self {
         Self {
             announced,
             data_key,
@@ -66,7 +75,7 @@ impl<'a> Digester<'a> {
         }
     }
 
-    pub async fn update(&mut self, data: &[u8]) {
+    async fn update(&mut self, data: &[u8]) {
         self.size += data.len() as u64;
         self.crc64.update(data);
         if let Some(md5) = &mut self.md5 {
@@ -77,12 +86,11 @@ impl<'a> Digester<'a> {
         }
     }
 
-    /// Borrows, so that the body counts as under way for the hashing of others until its upload is synced.
-    pub async fn finish(&mut self, trailing: &Trailing) -> Result<Digests> {
+    async fn finish(self, trailing: &Trailing) -> Result<Digests> {
         let Announced { size, md5: sent_md5, crc64: sent_crc64, checksum: sent_checksum, .. } = self.announced;
-        let md5 = OptionFuture::from(self.md5.as_mut().map(Md5::finish)).await;
+        let md5 = OptionFuture::from(self.md5.map(Md5::finish)).await;
         let crc64 = crc_fast::Digest::finalize(&self.crc64);
-        let checksum = self.checksum.take().map(Hasher::finish);
+        let checksum = self.checksum.map(Hasher::finish);
         Code::IncompleteBody
             .unless(size.is_none_or(|size| size == self.size), "The body is not as long as was announced.")?;
         Code::BadDigest.unless(sent_md5.is_none() || *sent_md5 == md5, "The Content-MD5 does not match the body.")?;

@@ -34,7 +34,7 @@ pub use completion::{Completion, ListedPart};
 pub use copy::CopySource;
 pub use delete::Deletion;
 pub use edit::MetadataChange;
-pub use intake::{Announced, Digester, Source, Trailing};
+pub use intake::{Announced, Source, Trailing};
 pub use listing::{ListQuery, Page};
 pub use multipart::MOST_PARTS;
 use prometheus_client::registry::Registry;

@@ -6,7 +6,7 @@ use super::call::Call;
 use super::digests;
 use super::payload::Payload;
 use super::xml::Element;
-use crate::bucket::{Announced, Digester, Source as _};
+use crate::bucket::{Announced, Source as _};
 use crate::error::{Code, Result};
 
 /// For settings, ACLs and tags.
@@ -37,9 +37,7 @@ impl Call<'_> {
     }
 
     async fn parse(&mut self, bytes: &[u8], root: &str, announced: &Announced) -> Result<Option<Element>> {
-        let mut digester = Digester::new(announced, None);
-        digester.update(bytes).await;
-        digester.finish(&self.payload.trailing()?).await?;
+        announced.check(bytes, &self.payload.trailing()?).await?;
         (!bytes.is_empty()).then(|| Element::parse(bytes, root)).transpose()
     }
 }

@@ -4,6 +4,7 @@
 
 mod backup;
 mod buffers;
+mod bulk;
 mod catalog;
 pub mod checksum;
 mod directory;

@@ -244,7 +244,7 @@ fn more_bodies_than_buffers_all_read_back() {
                 }
             }
         }
-        for (writer, body) in writers.into_iter().zip(&bodies) {
+        for (mut writer, body) in writers.into_iter().zip(&bodies) {
             attach(&store, "key", writer.finish(true).await.unwrap()).await.unwrap();
             assert!(read(&open(&store, "key").await.1, 0..body.len(), None).await == *body);
         }

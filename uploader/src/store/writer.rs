@@ -4,10 +4,11 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use stowage_crds::settings::StorageClass;
-use tokio::task::{JoinHandle, spawn_blocking};
+use tokio::task::JoinHandle;
 
 use super::Store;
 use super::buffers::{Buffer, Buffers};
+use super::bulk::{self, Underway};
 use super::encryption::Key;
 use super::frames::{CHUNK, Codec, LARGEST_FRAME};
 use super::records::Segment;
@@ -50,6 +51,8 @@ pub struct SegmentWriter {
     /// Chunks laid out as frames. All but the last are full, and followed by room for their trailer.
     batch: Buffer,
     chunk_begun: Instant,
+    /// From the first large buffer until the body slows.
+    underway: Option<Underway>,
     frames_written: u64,
     size: u64,
     /// The sink is made by the first write, and is then in one of these two.
@@ -68,6 +71,7 @@ impl SegmentWriter {
             tier: volume.tier,
             batch: Buffer::default(),
             chunk_begun: Instant::now(),
+            underway: None,
             frames_written: 0,
             size: 0,
             sink: None,
@@ -105,6 +109,7 @@ impl SegmentWriter {
     /// Writes out the chunks that are closed, and gives up the room for more. For when the client pauses.
     pub async fn shrink(&mut self) -> Result<()> {
         let frame = self.codec.layout.frame();
+        self.underway = None;
         if !self.batch.is_borrowed() {
             return Ok(());
         }
@@ -121,7 +126,9 @@ impl SegmentWriter {
     }
 
     /// Syncs what was written. With `may_inline`, a body of one chunk is left for the catalog to keep.
-    pub async fn finish(mut self, may_inline: bool) -> Result<Staged> {
+    ///
+    /// Borrows, so that the upload counts as under way until it is hashed too.
+    pub async fn finish(&mut self, may_inline: bool) -> Result<Staged> {
         self.leave_room_for_trailer();
         let mut segment = Segment { number: 1, size: self.size, salt: self.codec.layout.salt, blob: None, part: None };
         if may_inline && self.size <= CHUNK as u64 && self.tier == StorageClass::Standard {
@@ -152,6 +159,7 @@ impl SegmentWriter {
         {
             large.extend_from_slice(&self.batch);
             self.batch = large;
+            self.underway.get_or_insert_with(Underway::new);
         } else {
             // Waiting for the write means that a crowd of uploads holds one chunk each, not two.
             self.start_writing(false).await?;
@@ -167,7 +175,7 @@ impl SegmentWriter {
         let first = self.frames_written;
         let mut batch = std::mem::take(&mut self.batch);
         self.frames_written += (batch.len() / codec.layout.frame()) as u64;
-        self.writing = Some(spawn_blocking(move || {
+        self.writing = Some(bulk::spawn(move || {
             codec.seal(first, &mut batch, last)?;
             sink.write(&mut batch, last)?;
             Ok(sink)

@@ -1,16 +1,24 @@
-//! MD5's compression function (RFC 1321, section 3.4) for a few messages at once.
+//! MD5's compression function (RFC 1321, section 3.4) for several messages at once.
 //!
-//! Each of MD5's steps needs the one before, so one message leaves most of a core idle. Interleaved, three
-//! messages take half as long as one after another.
+//! Each of MD5's steps needs the one before, so one message leaves most of a core idle. Two or three are interleaved
+//! in the ordinary registers. More share vector registers, where a step is slower but serves eight.
+
+#![expect(clippy::inline_always, reason = "words must stay in registers, and vector code under its CPU features")]
 
 use std::array;
+use std::hint::black_box;
+use std::ops::{BitAnd, BitOr, BitXor, Not};
+
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, u32x8};
 
 pub const BLOCK: usize = 64;
 pub type Block = [u8; BLOCK];
 pub type Words = [u32; 4];
+/// A message's words so far, and its next blocks.
+pub type Lane<'a> = (&'a mut Words, &'a [Block]);
 
-/// More would not fit in the registers.
-pub const LANES: usize = 3;
+pub const LANES: usize = 8;
 
 #[rustfmt::skip]
 const SINES: [u32; 64] = [
@@ -25,45 +33,83 @@ const SINES: [u32; 64] = [
 ];
 const ROTATIONS: [[u32; 4]; 4] = [[7, 12, 17, 22], [5, 9, 14, 20], [4, 11, 16, 23], [6, 10, 15, 21]];
 
-/// Adds to each lane's words its blocks, of which all lanes have equally many.
-pub fn compress(lanes: &mut [(&mut Words, &[Block])]) {
-    for group in lanes.chunks_mut(LANES) {
-        match group {
-            [a, b, c] => interleave([a, b, c]),
-            [a, b] => interleave([a, b]),
-            [(words, blocks)] => blocks.iter().for_each(|block| fast_md5::transform(words, block)),
-            _ => unreachable!("a group has one to three lanes"),
-        }
+/// Adds to each lane's words its blocks. There are at most [`LANES`], and all have equally many blocks.
+pub fn compress(lanes: &mut [Lane]) {
+    match lanes {
+        [(words, blocks)] => blocks.iter().for_each(|block| fast_md5::transform(words, block)),
+        [a, b] => interleave([a, b]),
+        [a, b, c] => interleave([a, b, c]),
+        _ => compress_in_vectors(Level::new(), lanes),
     }
 }
 
-fn interleave<const N: usize>(lanes: [&mut (&mut Words, &[Block]); N]) {
+pub fn compress_in_vectors(level: Level, lanes: &mut [Lane]) {
+    dispatch!(level, simd => in_vectors(simd, lanes));
+}
+
+fn interleave<const N: usize>(lanes: [&mut Lane; N]) {
     let mut sums: [Words; N] = array::from_fn(|lane| *lanes[lane].0);
     for index in 0..lanes[0].1.len() {
-        let blocks = &array::from_fn(|lane| decode(&lanes[lane].1[index]));
-        let mut words = sums;
-        round::<0, N>(&mut words, blocks);
-        round::<1, N>(&mut words, blocks);
-        round::<2, N>(&mut words, blocks);
-        round::<3, N>(&mut words, blocks);
-        for (sum, word) in sums.as_flattened_mut().iter_mut().zip(words.as_flattened()) {
-            *sum = sum.wrapping_add(*word);
-        }
+        add_blocks(&mut sums, &array::from_fn(|lane| decode(&lanes[lane].1[index])));
     }
     for (lane, sum) in lanes.into_iter().zip(sums) {
         *lane.0 = sum;
     }
 }
 
+#[inline(always)]
+fn in_vectors<S: Simd>(simd: S, lanes: &mut [Lane]) {
+    // Spare lanes repeat the others.
+    let all: [(Words, &[Block]); LANES] =
+        array::from_fn(|lane| &lanes[lane % lanes.len()]).map(|lane| (*lane.0, lane.1));
+    let mut sums = [array::from_fn(|word| u32x8::load_array(simd, all.map(|lane| lane.0[word])))];
+    for index in 0..all[0].1.len() {
+        let mut block = [u32x8::splat(simd, 0); 16];
+        for (half, rows) in block.as_chunks_mut().0.iter_mut().enumerate() {
+            for (row, lane) in rows.iter_mut().zip(&all) {
+                *row = u32x8::from_slice(simd, &decode(&lane.1[index])[8 * half..][..8]);
+            }
+            transpose(rows);
+        }
+        add_blocks(&mut sums, &[block]);
+    }
+    for (index, lane) in lanes.iter_mut().enumerate() {
+        *lane.0 = sums[0].map(|word| word[index]);
+    }
+}
+
+/// Turns eight words of each message into one word of all eight messages, by three perfect shuffles.
+#[inline(always)]
+fn transpose<S: Simd>(rows: &mut [u32x8<S>; LANES]) {
+    for _ in 0..3 {
+        let before = *rows;
+        for row in 0..4 {
+            (rows[2 * row], rows[2 * row + 1]) = before[row].interleave(before[row + 4]);
+        }
+    }
+}
+
+#[inline(always)]
 fn decode(block: &Block) -> [u32; 16] {
     let words = block.as_chunks().0;
     array::from_fn(|index| u32::from_le_bytes(words[index]))
 }
 
-/// Sixteen steps, in loops short enough for the compiler to unroll.
-#[expect(clippy::inline_always, reason = "the words must stay in registers from round to round")]
 #[inline(always)]
-fn round<const ROUND: usize, const N: usize>(lanes: &mut [Words; N], blocks: &[[u32; 16]; N]) {
+fn add_blocks<W: Word, const N: usize>(sums: &mut [[W; 4]; N], blocks: &[[W; 16]; N]) {
+    let mut words = *sums;
+    round::<0, W, N>(&mut words, blocks);
+    round::<1, W, N>(&mut words, blocks);
+    round::<2, W, N>(&mut words, blocks);
+    round::<3, W, N>(&mut words, blocks);
+    for (sum, word) in sums.as_flattened_mut().iter_mut().zip(words.as_flattened()) {
+        *sum = sum.plus(*word);
+    }
+}
+
+/// Sixteen steps, in loops short enough for the compiler to unroll.
+#[inline(always)]
+fn round<const ROUND: usize, W: Word, const N: usize>(lanes: &mut [[W; 4]; N], blocks: &[[W; 16]; N]) {
     for quarter in 0..4 {
         for turn in 0..4 {
             let step = 4 * quarter + turn;
@@ -72,14 +118,55 @@ fn round<const ROUND: usize, const N: usize>(lanes: &mut [Words; N], blocks: &[[
                 let [a, b, c, d] = lanes[lane];
                 let mixed = match ROUND {
                     0 => d ^ (b & (c ^ d)),
-                    1 => (c & !d).wrapping_add(b & d),
+                    1 => (c & !d).plus(b & d),
                     2 => b ^ c ^ d,
                     _ => c ^ (b | !d),
                 };
-                let input = blocks[lane][position].wrapping_add(SINES[16 * ROUND + step]);
-                let sum = a.wrapping_add(input).wrapping_add(mixed);
-                lanes[lane] = [d, sum.rotate_left(ROTATIONS[ROUND][step % 4]).wrapping_add(b), b, c];
+                let sum = a.plus(blocks[lane][position]).plus_constant(SINES[16 * ROUND + step]).plus(mixed);
+                lanes[lane] = [d, sum.rotated(ROTATIONS[ROUND][step % 4]).plus(b), b, c];
             }
         }
+    }
+}
+
+/// A word of one message, or the same word of eight.
+trait Word: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Output = Self> + Not<Output = Self> {
+    fn plus(self, other: Self) -> Self;
+    fn plus_constant(self, constant: u32) -> Self;
+    fn rotated(self, bits: u32) -> Self;
+}
+
+impl Word for u32 {
+    #[inline(always)]
+    fn plus(self, other: Self) -> Self {
+        self.wrapping_add(other)
+    }
+
+    #[inline(always)]
+    fn plus_constant(self, constant: u32) -> Self {
+        self.wrapping_add(constant)
+    }
+
+    #[inline(always)]
+    fn rotated(self, bits: u32) -> Self {
+        self.rotate_left(bits)
+    }
+}
+
+impl<S: Simd> Word for u32x8<S> {
+    #[inline(always)]
+    fn plus(self, other: Self) -> Self {
+        self + other
+    }
+
+    #[inline(always)]
+    fn plus_constant(self, constant: u32) -> Self {
+        // Keeps the compiler from adding it last, where the next step would wait for it.
+        black_box(self + constant)
+    }
+
+    #[inline(always)]
+    fn rotated(self, bits: u32) -> Self {
+        (self << bits) | (self >> (32 - bits))
     }
 }

@@ -42,7 +42,7 @@ impl Md5 {
         self.partial[..rest.len()].copy_from_slice(rest);
     }
 
-    pub async fn finish(&mut self) -> [u8; 16] {
+    pub async fn finish(self) -> [u8; 16] {
         let mut last = [[0; BLOCK]; 2];
         let filled = self.filled();
         let bits = self.length.wrapping_mul(8).to_le_bytes();

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use fearless_simd::Level;
 use futures_util::future::join_all;
 use md5::Digest as _;
 use proptest::collection::vec;
@@ -9,15 +10,41 @@ use proptest::prelude::*;
 use tokio::time::timeout;
 
 use super::Md5;
-use super::lanes::{self, BLOCK, Words};
+use super::lanes::{self, BLOCK, LANES, Lane, Words};
+use crate::store::bulk::Underway;
 use crate::store::testing::{block_on, seeded};
 
 async fn assert_agrees(body: Vec<u8>, sizes: Vec<usize>) {
+    let _underway = Underway::new();
     let (mut ours, mut rest) = (Md5::new(), &body[..]);
     for size in sizes {
         ours.update(rest.split_off(..size).unwrap()).await;
     }
     assert_eq!(ours.finish().await, *md5::Md5::digest(&body));
+}
+
+fn assert_each_lane_agrees(starts: &[Words], blocks: usize, compress: impl Fn(&mut [Lane])) {
+    let bodies: Vec<_> = starts.iter().map(|_| random_bytes(blocks * BLOCK)).collect();
+    let (mut together, mut alone) = (starts.to_vec(), starts.to_vec());
+    compress(&mut together.iter_mut().zip(bodies.iter().map(|body| body.as_chunks().0)).collect::<Vec<_>>());
+    for (words, body) in alone.iter_mut().zip(&bodies) {
+        body.as_chunks().0.iter().for_each(|block| fast_md5::transform(words, block));
+    }
+    assert_eq!(together, alone);
+}
+
+/// All that this processor has, since each is compiled to code of its own.
+fn instruction_sets() -> Vec<Level> {
+    let best = Level::new();
+    let levels = [
+        Some(Level::baseline()),
+        #[cfg(target_arch = "x86_64")]
+        best.as_sse4_2().map(Level::Sse4_2),
+        #[cfg(target_arch = "x86_64")]
+        best.as_avx2().map(Level::Avx2),
+        Some(best),
+    ];
+    levels.into_iter().flatten().collect()
 }
 
 fn random_bytes(count: usize) -> Vec<u8> {
@@ -47,19 +74,16 @@ proptest! {
     #![proptest_config(seeded(48))]
 
     #[test]
-    fn lanes_do_not_mix(starts in vec(any::<Words>(), 1..8), blocks in 0..5usize) {
-        let bodies: Vec<_> = starts.iter().map(|_| random_bytes(blocks * BLOCK)).collect();
-        let (mut together, mut alone) = (starts.clone(), starts);
-        lanes::compress(&mut together.iter_mut().zip(bodies.iter().map(|body| body.as_chunks().0)).collect::<Vec<_>>());
-        for (words, body) in alone.iter_mut().zip(&bodies) {
-            body.as_chunks().0.iter().for_each(|block| fast_md5::transform(words, block));
+    fn lanes_do_not_mix(starts in vec(any::<Words>(), 1..=LANES), blocks in 0..5usize) {
+        assert_each_lane_agrees(&starts, blocks, lanes::compress);
+        for level in instruction_sets() {
+            assert_each_lane_agrees(&starts, blocks, |lanes| lanes::compress_in_vectors(level, lanes));
         }
-        prop_assert_eq!(together, alone);
     }
 
     #[test]
     fn bodies_that_arrive_together_agree_however_they_are_cut(
-        bodies in vec(vec(prop_oneof![0..200usize, 4000..4200usize, 0..200_000usize], 0..8), 1..8),
+        bodies in vec(vec(prop_oneof![0..200usize, 4000..4200usize, 0..200_000usize], 0..8), 1..2 * LANES),
     ) {
         let receive = |sizes: Vec<usize>| tokio::spawn(assert_agrees(random_bytes(sizes.iter().sum()), sizes));
         let outcomes = block_on(async { join_all(bodies.into_iter().map(receive)).await });

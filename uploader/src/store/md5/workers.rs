@@ -1,7 +1,6 @@
 //! Hashes bodies on other threads: a new one gets its own while cores are spare, and otherwise shares one.
 
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
@@ -10,6 +9,7 @@ use tokio::sync::Notify;
 
 use super::lanes::{self, BLOCK, Block, LANES, Words};
 use crate::store::buffers::{Buffer, Buffers};
+use crate::store::bulk::{self, CROWD};
 
 /// Fewer blocks than this are hashed on the spot, unless earlier ones are still waiting.
 const FEW_BLOCKS: usize = 64;
@@ -20,8 +20,6 @@ const PATIENCE: Duration = Duration::from_millis(4);
 
 /// All that waits to be hashed: 4 MiB.
 static PIECES: Buffers = Buffers::new(64, PIECE);
-/// How many bodies are under way. An upload counts until it is synced.
-static STREAMS: AtomicUsize = AtomicUsize::new(0);
 static QUEUE: Mutex<Queue> = Mutex::new(Queue { workers: 0, jobs: VecDeque::new() });
 static QUEUED: Condvar = Condvar::new();
 /// Half of the cores, since the rest receive and write. Eight outrun any disk.
@@ -58,7 +56,6 @@ struct Job {
 
 impl Stream {
     pub fn new(words: Words) -> Self {
-        STREAMS.fetch_add(1, Ordering::Relaxed);
         let progress = Mutex::new(Progress { words: Some(words), later: VecDeque::new() });
         Self(Arc::new(Shared { progress, caught_up: Notify::new() }))
     }
@@ -98,12 +95,6 @@ impl Stream {
     }
 }
 
-impl Drop for Stream {
-    fn drop(&mut self) {
-        STREAMS.fetch_sub(1, Ordering::Relaxed);
-    }
-}
-
 impl Job {
     fn blocks_left(&self) -> usize {
         self.piece.len() / BLOCK - self.blocks_done
@@ -130,7 +121,7 @@ fn submit(job: Job) {
     let mut queue = QUEUE.lock();
     if queue.workers < *MOST_WORKERS {
         queue.workers += 1;
-        tokio::task::spawn_blocking(|| work(vec![job]));
+        bulk::spawn(|| work(vec![job]));
     } else {
         queue.jobs.push_back(job);
         QUEUED.notify_one();
@@ -160,11 +151,11 @@ fn choose(jobs: &mut Vec<Job>) -> bool {
         return false;
     };
 
-    // An empty lane is wasted work, and worth a wait when no core is spare and there are bodies enough to fill it.
-    let is_busy = queue.workers == *MOST_WORKERS && STREAMS.load(Ordering::Relaxed) >= LANES;
-    if taken < LANES && is_busy && !patience.is_zero() {
+    // When no core is spare, it is worth waiting for as many bodies as are surely under way.
+    let is_busy = queue.workers == *MOST_WORKERS && bulk::is_crowded();
+    if taken < CROWD && is_busy && !patience.is_zero() {
         let started = Instant::now();
-        QUEUED.wait_while_for(&mut queue, |queue| taken + queue.jobs.len() < LANES, patience);
+        QUEUED.wait_while_for(&mut queue, |queue| taken + queue.jobs.len() < CROWD, patience);
         let waited = started.elapsed();
         for job in &mut *jobs {
             job.patience = job.patience.saturating_sub(waited);
