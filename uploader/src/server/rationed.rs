@@ -27,7 +27,7 @@ impl<'a, S> Rationed<'a, S> {
         Self { stream, connections }
     }
 
-    /// The most that the connection may buffer, each way. Large buffers speed up a few streams by a third.
+    /// The most that the connection may buffer, each way. Large buffers spare a few streams some CPU.
     pub fn buffer_size(&self) -> usize {
         if self.connections.len() <= ROOMY_CONNECTIONS { 4 * LARGEST_HEAD } else { LARGEST_HEAD + 1024 }
     }

@@ -1,7 +1,7 @@
 //! Hands out new blob files, and makes them ahead while they are in demand.
 //!
 //! A new file costs a commit, to lease its name, and a sync of its directory. Files made together share both.
-//! The leases go to the catalog directly, since only a delete has a claim on the ballast.
+//! The leases go to the catalog directly, since `Store::write` would measure the volume for each.
 
 use std::collections::VecDeque;
 use std::fs::File;
