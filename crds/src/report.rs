@@ -16,9 +16,24 @@ pub struct Report {
     pub client_warnings: Vec<String>,
     /// Why the catalog cannot be read. `buckets` is then empty, which does not mean "no data".
     pub catalog_error: Option<String>,
+    /// Why a volume cannot be used. The server is then not ready.
+    pub volume_error: Option<String>,
+    /// The format of the stored data. Servers that know only format 1 do not give it, nor `missing_master_keys`.
+    pub format: Option<u32>,
+    /// Master keys that objects were encrypted with, and that the server does not hold.
+    pub missing_master_keys: Vec<MissingKey>,
     /// Free space on the main volume.
     pub free_bytes: u64,
     pub buckets: Vec<BucketReport>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct MissingKey {
+    /// What the key was called when it was first used.
+    pub name: String,
+    /// Tells keys of one name apart. It stays the same in snapshots and backups of the data.
+    pub id: String,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

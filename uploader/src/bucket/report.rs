@@ -18,12 +18,11 @@ impl Buckets {
         Report {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             revision: configured.config.as_ref().and_then(|config| config.revision.clone()),
-            config_error: None,
             warnings: configured.warnings.clone(),
-            client_warnings: Vec::new(),
             catalog_error: buckets.as_ref().err().map(ToString::to_string),
             free_bytes: self.capacity().free,
             buckets: buckets.unwrap_or_default(),
+            ..Report::default()
         }
     }
 }

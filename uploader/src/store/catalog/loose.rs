@@ -4,8 +4,8 @@
 //! once every server has had a heartbeat since it was discarded, and none pins it. Ticks stand in for time
 //! because they need no agreement between clocks, and stand still while the database is away.
 
-use super::engine::{encode, params};
-use super::tx::Tx;
+use super::engine::{Connection, encode, params};
+use super::tx::{Tx, transact};
 use crate::error::Result;
 use crate::store::records::{Blob, ContentId};
 
@@ -14,9 +14,15 @@ const MISSED_HEARTBEATS: i64 = 240;
 /// The `since` of a file that nobody can have been reading.
 const NEVER_READ: i64 = -2;
 
+/// Registers a new server, and returns its id.
+pub(super) fn register(connection: &mut dyn Connection, shared: bool) -> Result<i64> {
+    let server = rand::random_range(1..i64::MAX);
+    transact(connection, |tx| tx.join(server, shared)).map(|()| server)
+}
+
 impl Tx<'_> {
     /// Registers `server`. With the catalog to itself, it knows that every earlier one is dead.
-    pub(super) fn join(&mut self, server: i64, shared: bool) -> Result<()> {
+    fn join(&mut self, server: i64, shared: bool) -> Result<()> {
         self.server = server;
         if !shared {
             self.execute("DELETE FROM servers", &[])?;

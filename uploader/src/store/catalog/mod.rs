@@ -48,8 +48,7 @@ impl Catalog {
     /// Registers this server and starts its committer. Blocks.
     pub fn start(engine: Arc<dyn Engine>) -> Result<Self> {
         let mut connection = engine.connect()?;
-        let server = rand::random_range(1..i64::MAX);
-        transact(&mut *connection, |tx| tx.join(server, engine.is_shared()))?;
+        let server = loose::register(&mut *connection, engine.is_shared())?;
         Ok(Self {
             committer: Committer::start(engine.clone(), connection, server)?,
             readers: Arc::new(Readers { engine, idle: Mutex::default() }),
