@@ -1,5 +1,8 @@
 //! Deleting objects and versions.
 
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
 use super::access::{Action, denied_unless};
 use super::events;
 use super::write::{self, Draft};
@@ -9,6 +12,11 @@ use crate::store::Tx;
 use crate::store::records::{BucketId, Permission, Version, WriteCondition};
 use crate::time::Millis;
 
+/// How long a batch keeps every other writer waiting, on all servers, before it commits and queues again.
+const TURN: Duration = Duration::from_millis(20);
+/// Batches that run together share a commit, so their turns add up.
+pub(super) const BATCHES_AT_ONCE: usize = 4;
+
 pub struct Deletion {
     pub address: Address,
     pub condition: WriteCondition,
@@ -17,6 +25,11 @@ pub struct Deletion {
 /// The version that a deletion removed, or the delete marker that it added. `None` if nothing was there.
 pub type Removed = Option<Version>;
 
+struct Batch {
+    waiting: VecDeque<Deletion>,
+    outcomes: Vec<Result<Removed>>,
+}
+
 impl Bucket {
     /// Fails unless the caller may delete at least some keys.
     pub fn check_may_delete(&self) -> Result<()> {
@@ -24,25 +37,37 @@ impl Bucket {
         denied_unless(self.is_granted(Permission::Write))
     }
 
-    /// Carries out each deletion that is allowed, in one commit, and reports on each.
+    /// Carries out each deletion that is allowed, in order, and reports on each.
+    ///
+    /// A long batch takes several commits, so an error may come after some deletions have been made.
     pub async fn delete(&self, deletions: Vec<Deletion>, bypass_governance: bool) -> Result<Vec<Result<Removed>>> {
         self.check_may_delete()?;
-        let bucket = self.clone();
         let bypass = self.bypasses(bypass_governance);
-        let delete = move |tx: &mut Tx| {
-            let mut outcomes = Vec::new();
-            for deletion in deletions {
-                match bucket.delete_one(tx, deletion, bypass) {
-                    // These come before any write. Anything else must fail the whole request.
-                    Err(error) if ![Code::AccessDenied, Code::PreconditionFailed].contains(&error.code) => {
-                        return Err(error);
-                    }
-                    outcome => outcomes.push(outcome),
+        let _running = if deletions.len() > 1 { Some(self.service.batch_deletes.acquire().await) } else { None };
+        let mut batch = Batch { waiting: deletions.into(), outcomes: Vec::new() };
+        while !batch.waiting.is_empty() {
+            let bucket = self.clone();
+            batch = self.store().write(move |tx| bucket.delete_for_a_turn(tx, batch, bypass)).await?;
+            self.wake_deliverers();
+        }
+        Ok(batch.outcomes)
+    }
+
+    fn delete_for_a_turn(&self, tx: &mut Tx, mut batch: Batch, bypass_governance: bool) -> Result<Batch> {
+        let began = Instant::now();
+        while let Some(deletion) = batch.waiting.pop_front() {
+            match self.delete_one(tx, deletion, bypass_governance) {
+                // These come before any write. Anything else must fail the whole request.
+                Err(error) if ![Code::AccessDenied, Code::PreconditionFailed].contains(&error.code) => {
+                    return Err(error);
                 }
+                outcome => batch.outcomes.push(outcome),
             }
-            Ok(outcomes)
-        };
-        self.store().write(delete).await.inspect(|_| self.wake_deliverers())
+            if began.elapsed() >= TURN {
+                break;
+            }
+        }
+        Ok(batch)
     }
 
     fn delete_one(&self, tx: &mut Tx, deletion: Deletion, bypass_governance: bool) -> Result<Removed> {

@@ -44,7 +44,7 @@ pub use multipart::MOST_PARTS;
 use prometheus_client::registry::Registry;
 pub use read::{Opened, ReadCondition};
 use stowage_crds::config::AccessKey;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, Semaphore};
 pub use write::NewObject;
 
 use self::declared::Configured;
@@ -58,6 +58,7 @@ pub struct Buckets {
     /// Wakes the deliverers when events have been committed.
     new_events: Notify,
     deliveries: delivery::Counts,
+    batch_deletes: Semaphore,
 }
 
 /// One bucket, as one caller may use it.
@@ -79,7 +80,8 @@ impl Buckets {
     pub fn new(store: Arc<Store>, metrics: &mut Registry) -> Arc<Self> {
         let deliveries = delivery::Counts::default();
         metrics.register("notification_deliveries", "Attempts to deliver an event", deliveries.clone());
-        Arc::new(Self { store, configured: ArcSwap::default(), new_events: Notify::new(), deliveries })
+        let batch_deletes = Semaphore::new(delete::BATCHES_AT_ONCE);
+        Arc::new(Self { store, configured: ArcSwap::default(), new_events: Notify::new(), deliveries, batch_deletes })
     }
 
     /// Stocks, sweeps, expires and delivers for as long as it is polled.

@@ -1,4 +1,7 @@
 //! Multipart uploads that are under way.
+//!
+//! A plan that PostgreSQL made while the table was small may search by the bucket alone, in the index by age. So a
+//! statement on one upload asks for the primary key's order, or names the age too.
 
 use super::engine::{Value, encode, params};
 use super::tx::Tx;
@@ -10,7 +13,8 @@ use crate::time::Millis;
 impl Tx<'_> {
     pub fn upload(&mut self, bucket: BucketId, key: &str, id: &str) -> Result<Option<Upload>> {
         let Some(place) = Place::of_id(id) else { return Ok(None) };
-        let sql = "SELECT record FROM uploads WHERE bucket = ?1 AND key = ?2 AND place = ?3";
+        let sql = "SELECT record FROM uploads
+            WHERE bucket = ?1 AND key = ?2 AND place BETWEEN ?3 AND ?3 ORDER BY place LIMIT 1";
         Ok(self.record::<Upload>(sql, params![bucket, key, place.0])?.filter(|upload| upload.id == id))
     }
 
@@ -25,7 +29,8 @@ impl Tx<'_> {
 
     /// Forgets an upload. Its content is the caller's to keep or release.
     pub fn remove_upload(&mut self, bucket: BucketId, upload: &Upload) -> Result<()> {
-        let sql = "DELETE FROM uploads WHERE bucket = ?1 AND key = ?2 AND place = ?3";
+        let sql = "DELETE FROM uploads WHERE bucket = ?1 AND key = ?2 AND place = ?3 AND touched = (SELECT touched
+            FROM uploads WHERE bucket = ?1 AND key = ?2 AND place BETWEEN ?3 AND ?3 ORDER BY place LIMIT 1)";
         self.execute(sql, params![bucket, &upload.key, upload.place.0])
     }
 

@@ -1,12 +1,18 @@
 //! The versions of each key, as a stack with the newest on top.
 //!
 //! A top that is an object lies in `objects`, and all else in `history`. That split stays in this file.
+//!
+//! Both indexes of `history` begin with the bucket and the key. While keys have few versions PostgreSQL takes either,
+//! and keeps that plan when one key gets thousands. So a statement on one version names both its place and its id,
+//! or asks for an order that only one index has.
 
 use super::engine::{Value, encode, params};
 use super::tx::Tx;
 use crate::error::Result;
 use crate::store::records::{BucketId, Place, Version};
 use crate::time::Millis;
+
+const ABOVE_ALL: Place = Place(i64::MIN);
 
 /// A position in a listing. What follows it is listed.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -21,7 +27,7 @@ impl Cursor {
     }
 
     pub fn before(key: &str) -> Self {
-        Self::at(key, Place(i64::MIN))
+        Self::at(key, ABOVE_ALL)
     }
 
     pub fn after(key: &str) -> Self {
@@ -65,10 +71,11 @@ impl Tx<'_> {
         match (self.current(bucket, key)?, id) {
             (Some(current), _) if id.is_none_or(|id| id == current.id) => Ok(Some(current)),
             (_, Some(id)) => {
-                let sql = select!("history WHERE bucket = ?1 AND key = ?2 AND id = ?3");
+                let sql =
+                    select!("history WHERE bucket = ?1 AND key = ?2 AND id BETWEEN ?3 AND ?3 ORDER BY id LIMIT 1");
                 Ok(self.rows(sql, params![bucket, key, id], read)?.pop())
             }
-            (_, None) => self.top_of_history(bucket, key),
+            (_, None) => self.top_of_history(bucket, key, ABOVE_ALL),
         }
     }
 
@@ -95,16 +102,19 @@ impl Tx<'_> {
     /// Takes a version out of the stack. Its content is the caller's to release.
     pub fn remove_version(&mut self, bucket: BucketId, version: &Version) -> Result<()> {
         let key = &version.key;
-        if self.is_current(bucket, version)? {
+        let nothing_above = if self.is_current(bucket, version)? {
             self.execute(REMOVE_CURRENT, params![bucket, key])?;
+            // Spares PostgreSQL the rows of versions that were removed just before.
+            version.place
         } else {
-            self.execute(REMOVE_HISTORY, params![bucket, key, version.place.0])?;
+            self.execute(REMOVE_HISTORY, params![bucket, key, version.place.0, &version.id])?;
             if self.current(bucket, key)?.is_some() {
                 return Ok(());
             }
-        }
-        if let Some(top) = self.top_of_history(bucket, key)?.filter(|top| top.object.is_some()) {
-            self.execute(REMOVE_HISTORY, params![bucket, key, top.place.0])?;
+            ABOVE_ALL
+        };
+        if let Some(top) = self.top_of_history(bucket, key, nothing_above)?.filter(|top| top.object.is_some()) {
+            self.execute(REMOVE_HISTORY, params![bucket, key, top.place.0, &top.id])?;
             self.store_version(PUT_CURRENT, bucket, &top)?;
         }
         Ok(())
@@ -139,9 +149,9 @@ impl Tx<'_> {
             || self.exists("SELECT bucket FROM history WHERE bucket = ?1 AND locked_until > ?2 LIMIT 1", params)?)
     }
 
-    fn top_of_history(&mut self, bucket: BucketId, key: &str) -> Result<Option<Version>> {
-        let sql = select!("history WHERE bucket = ?1 AND key = ?2 ORDER BY place LIMIT 1");
-        Ok(self.rows(sql, params![bucket, key], read)?.pop())
+    fn top_of_history(&mut self, bucket: BucketId, key: &str, from: Place) -> Result<Option<Version>> {
+        let sql = select!("history WHERE bucket = ?1 AND key = ?2 AND place >= ?3 ORDER BY place LIMIT 1");
+        Ok(self.rows(sql, params![bucket, key, from.0], read)?.pop())
     }
 
     fn is_current(&mut self, bucket: BucketId, version: &Version) -> Result<bool> {
@@ -162,4 +172,4 @@ const PUT_CURRENT: &str = "INSERT INTO objects VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?
 const PUT_HISTORY: &str = "INSERT INTO history VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)
     ON CONFLICT (bucket, key, place) DO UPDATE SET expires = ?5, locked_until = ?6, record = ?7";
 const REMOVE_CURRENT: &str = "DELETE FROM objects WHERE bucket = ?1 AND key = ?2";
-const REMOVE_HISTORY: &str = "DELETE FROM history WHERE bucket = ?1 AND key = ?2 AND place = ?3";
+const REMOVE_HISTORY: &str = "DELETE FROM history WHERE bucket = ?1 AND key = ?2 AND place = ?3 AND id = ?4";
