@@ -1,9 +1,10 @@
+# Nothing here needs BuildKit, which the Docker of some distributions lacks.
 FROM rust:1.95-bookworm AS build
 WORKDIR /src
 COPY . .
-RUN --mount=type=cache,target=/usr/local/cargo/registry --mount=type=cache,target=/src/target \
-    cargo build --locked --release --workspace \
-    && image/assemble /rootfs target/release/stowage-operator target/release/stowage-uploader
+RUN cargo build --locked --release --workspace \
+    && image/assemble /rootfs target/release/stowage-operator target/release/stowage-uploader \
+    && rm -r target
 
 # The tests build this stage without Docker: they run image/assemble and read the lines below.
 FROM scratch

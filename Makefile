@@ -4,6 +4,8 @@ TARGET := $(abspath $(or $(CARGO_TARGET_DIR),target))
 VENV := .venv/bin
 KUBE_TOOLS ?= $(HOME)/.cache/kube-tools
 IMAGE ?= stowage:$(shell sed -n 's/^appVersion: "\(.*\)"/\1/p' charts/stowage/Chart.yaml)
+# A Mac's own processor says nothing about its user's cluster. Elsewhere the default is the machine's own platform.
+PLATFORM ?= $(if $(filter Darwin,$(shell uname -s)),linux/amd64)
 FUZZ_TARGETS ?= $(basename $(notdir $(wildcard fuzz/targets/*.rs)))
 FUZZ_SECONDS ?= 300
 
@@ -24,6 +26,7 @@ help:
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1\t\2/p' Makefile | expand -t 18
 
 demo: ## Start a throwaway cluster, install Stowage and upload a file
+	@python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { echo "The demo needs Python 3.11 or later as python3." >&2; exit 1; }
 	PYTHONPATH=tests python3 -m cluster.demo up
 
 demo-down: ## Remove the demo's cluster
@@ -47,7 +50,8 @@ fuzz: ## Fuzz each parser for five minutes; FUZZ_TARGETS and FUZZ_SECONDS narrow
 			-dict=fuzz/tokens.dict -len_control=0 -max_len=1024 -max_total_time=$(FUZZ_SECONDS) -timeout=30 || exit; \
 	done
 
-install: ## Install what the tests need (Debian, as root)
+install: ## Install what the tests need (Debian 12, as root)
+	tests/cluster/prepare
 	tests/install
 	tests/cluster/install
 	tests/crd/install
@@ -71,8 +75,8 @@ crd: build ## Regenerate the CRD from the Rust types
 	$(STOWAGE_OPERATOR) crd >crds/uploadbucket.yaml
 	cp crds/uploadbucket.yaml charts/stowage/files/
 
-image: ## Build the container image with Docker; IMAGE names it
-	docker build --tag $(IMAGE) .
+image: ## Build the container image with Docker; IMAGE names it, and PLATFORM is such as linux/arm64
+	docker build $(if $(PLATFORM),--platform $(PLATFORM) )--tag $(IMAGE) .
 
 chart: ## Package the Helm chart into dist/
 	helm package charts/stowage --destination dist

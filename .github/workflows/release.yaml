@@ -39,7 +39,7 @@ jobs:
         run: |
           version=${GITHUB_REF_NAME#v}
           image=ghcr.io/${GITHUB_REPOSITORY,,}:$version-$ARCH
-          docker build --tag "$image" .
+          make image IMAGE="$image"
           test "$(docker run --rm "$image" --version)" = "stowage-uploader $version"
           docker login ghcr.io --username "$GITHUB_ACTOR" --password-stdin <<<"$TOKEN"
           docker push "$image"

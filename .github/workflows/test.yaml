@@ -17,30 +17,33 @@ jobs:
   suite:
     name: Lint and all tests but the cluster's
     runs-on: ubuntu-24.04
-    timeout-minutes: 60
+    timeout-minutes: 90
     container:
       image: rust:1.95-bookworm
-      # The power-cut and full-disk tests mount loop devices.
+      # The power-cut and full-disk tests mount loop devices, and the shared volume is a FUSE mount.
       options: --privileged --volume /dev:/dev
     steps:
       - uses: actions/checkout@v5
         with:
           persist-credentials: false
+          # The upgrade tests build an earlier commit.
+          fetch-depth: 0
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - run: rustup component add clippy rustfmt
-      - run: apt-get update -qq && apt-get install -qq python3-pip
       - run: make test PYTEST_ARGS=--ignore=tests/cluster
 
   kind:
     name: Cluster tests on a current Kubernetes
     runs-on: ubuntu-24.04
-    timeout-minutes: 60
+    timeout-minutes: 90
     env:
       RUSTUP_TOOLCHAIN: "1.95"
     steps:
       - uses: actions/checkout@v5
         with:
           persist-credentials: false
+          # The upgrade tests build an earlier commit.
+          fetch-depth: 0
       - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
@@ -64,3 +67,23 @@ jobs:
       - run: pytest tests/cluster
         env:
           STOWAGE_TEST_CONTEXT: kind-stowage
+
+  image:
+    name: The image builds, and both binaries start in it
+    strategy:
+      matrix:
+        include:
+          - {runner: ubuntu-24.04, buildkit: "0"}
+          - {runner: ubuntu-24.04-arm, buildkit: "1"}
+    runs-on: ${{ matrix.runner }}
+    timeout-minutes: 60
+    env:
+      DOCKER_BUILDKIT: ${{ matrix.buildkit }}
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - run: make image IMAGE=stowage:test
+      - run: docker run --rm stowage:test --version
+      - run: docker run --rm --entrypoint stowage-operator stowage:test crd | diff - crds/uploadbucket.yaml
+        shell: bash

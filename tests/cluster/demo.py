@@ -1,6 +1,7 @@
 """`make demo` and `make demo-down`: from nothing to a stored upload, on a throwaway cluster."""
 
 import hashlib
+import os
 import shlex
 import shutil
 import subprocess
@@ -22,20 +23,21 @@ def step(text: str) -> None:
     print(f"==> {text}", flush=True)
 
 
-def show(*command: str | Path) -> None:
-    subprocess.run(command, cwd=ROOT, check=True)
+def show(*command: str | Path, advice: str = "") -> None:
+    """Runs a command that explains its own failure."""
+    if subprocess.run(command, cwd=ROOT, check=False).returncode != 0:
+        sys.exit(f"`{shlex.join(map(str, command))}` failed. {advice}".strip())
 
 
-def has_kind() -> bool:
-    present = all(shutil.which(name) for name in ("docker", "kind"))
-    return present and subprocess.run(["docker", "info"], capture_output=True, check=False).returncode == 0
+def lacking_for_kind() -> list[str]:
+    lacking = [name for name in ("docker", "kind", "kubectl", "helm") if not shutil.which(name)]
+    if not lacking and subprocess.run(["docker", "info"], capture_output=True, check=False).returncode != 0:
+        return ["a running Docker that this user may use"]
+    return lacking
 
 
 def start_kind() -> tuple[kube.Cluster, str]:
     """The cluster, and an image with Python in it."""
-    for client in ("kubectl", "helm"):
-        if not shutil.which(client):
-            sys.exit(f"The demo needs {client} on PATH.")
     step("Building the image")
     show("docker", "build", "--tag", images.STOWAGE, ".")
     step("Starting a kind cluster")
@@ -45,9 +47,14 @@ def start_kind() -> tuple[kube.Cluster, str]:
     return kube.with_kubeconfig(KUBECONFIG, kube.kind_loader("stowage-demo")), "python:3.13-alpine"
 
 
-def start_harness() -> tuple[kube.Cluster, str]:
+def start_harness(lacking: list[str]) -> tuple[kube.Cluster, str]:
+    advice = f"To run on kind instead, the demo needs: {', '.join(lacking)}."
+    if os.geteuid() != 0:
+        sys.exit(f"Without kind, the demo needs root on Debian 12. {advice}")
+    if not shutil.which("cargo"):
+        sys.exit(f"Without kind, the demo needs Rust's cargo on PATH. {advice}")
     step("No Docker with kind here, so installing a Kubernetes node from Debian's packages")
-    show(kube.NODE.with_name("install"))
+    show(kube.NODE.with_name("install"), advice=advice)
     step("Building")
     show("make", "--no-print-directory", "build")
     step("Starting the cluster and loading the image")
@@ -79,7 +86,8 @@ def walk_through(namespace: Namespace, agent: toolbox.Agent) -> None:
 
 def up() -> None:
     down()
-    cluster, client_image = start_kind() if has_kind() else start_harness()
+    lacking = lacking_for_kind()
+    cluster, client_image = start_harness(lacking) if lacking else start_kind()
     with cluster.connected():
         step("Installing the chart")
         cluster.install()
