@@ -1,3 +1,5 @@
+# As a subchart it also takes `enabled`, for the parent's `condition: stowage.enabled`. It reads nothing in `global`.
+
 # The image with both binaries. None is published: build and push your own (see docs/operations.md).
 image:
   repository: stowage

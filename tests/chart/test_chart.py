@@ -1,6 +1,7 @@
 """What the chart renders. tests/cluster/ installs it."""
 
 import json
+import shutil
 import subprocess
 import tomllib
 
@@ -135,3 +136,26 @@ def test_monitoring_is_optional():
     assert rules["spec"] == yaml.safe_load((CHART / "files/alerts.yaml").read_text())
     [dashboard] = of_kind(manifests, "ConfigMap")
     assert json.loads(dashboard["data"]["stowage.json"])["title"] == "Stowage"
+
+
+def render_in_a_parent(directory, *values, condition="stowage.enabled"):
+    shutil.copytree(CHART, directory / "charts/stowage", dirs_exist_ok=True)
+    dependency = {"name": "stowage", "version": "*", "condition": condition}
+    parent = {"apiVersion": "v2", "name": "shop", "version": "1.0.0", "dependencies": [dependency]}
+    (directory / "Chart.yaml").write_text(yaml.safe_dump(parent))
+    command = [tool("helm"), "template", "stowage", directory, "--namespace=ops", *(f"--set={v}" for v in values)]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+def test_a_parent_chart_turns_it_on_and_off(tmp_path):
+    on = render_in_a_parent(tmp_path, "stowage.enabled=true", "stowage.replicas=2", "global.domain=example.com")
+    assert on.returncode == 0, on.stderr
+    assert [manifest for manifest in yaml.load_all(on.stdout, yaml.CSafeLoader) if manifest] == render("replicas=2")
+    off = render_in_a_parent(tmp_path, "stowage.enabled=false")
+    assert (off.returncode, off.stdout.strip()) == (0, "")
+
+
+def test_turning_it_off_is_refused_where_that_would_not_work(tmp_path):
+    done = render_in_a_parent(tmp_path, "stowage.enabled=false", condition="")
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "`condition`" in done.stderr

@@ -25,6 +25,20 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Bucket {{ $labels.namespace }}/{{ $labels.upload_bucket }} has under 10% free. Raise spec.storage.size.
+      - alert: StowageTierAlmostFull
+        expr: min by (namespace, upload_bucket, tier) (stowage_tier_free_bytes / stowage_tier_size_bytes) < 0.1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            The {{ $labels.tier }} tier of {{ $labels.namespace }}/{{ $labels.upload_bucket }} has under 10% free.
+            Raise spec.storage.tiers.{{ $labels.tier }}.size.
+      - alert: StowageVolumeUnavailable
+        expr: stowage_volume_up == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Pod {{ $labels.namespace }}/{{ $labels.pod }} cannot use a volume. Its log says why.
       - alert: StowageRequestsFailing
         expr: >-
           sum by (namespace, upload_bucket) (rate(stowage_requests_total{status=~"5..", status!="501"}[5m]))

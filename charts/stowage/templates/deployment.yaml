@@ -1,3 +1,6 @@
+{{- if eq (toString .Values.enabled) "false" }}
+{{- fail "enabled=false works only in a parent chart whose dependency on this one has it as its `condition`" }}
+{{- end }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
