@@ -55,6 +55,7 @@ install: ## Install what the tests need (Debian 12, as root)
 	tests/install
 	tests/cluster/install
 	tests/crd/install
+	tests/install-released
 
 lint: ## Check formatting and run every linter, which also builds the binaries
 	cargo fmt --all --check

@@ -48,4 +48,6 @@ INTERCEPT(ssize_t, read, (int fd, void *to, size_t n), (fd, to, n), hits("read",
 INTERCEPT(ssize_t, pread64, (int fd, void *to, size_t n, off64_t at), (fd, to, n, at), hits("read", fd))
 INTERCEPT(ssize_t, copy_file_range, (int fd, off64_t *at, int to, off64_t *to_at, size_t n, unsigned flags),
           (fd, at, to, to_at, n, flags), hits("read", fd))
+INTERCEPT(int, linkat, (int dir, const char *path, int to_dir, const char *to, int flags), (dir, path, to_dir, to, flags),
+          hits_path("link", to))
 INTERCEPT(int, unlink, (const char *path), (path), hits_path("unlink", path))

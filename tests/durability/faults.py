@@ -7,7 +7,7 @@ from typing import Literal
 
 from support.tools import run, tool
 
-Call = Literal["read", "write", "direct-write", "sync", "unlink"]
+Call = Literal["read", "write", "direct-write", "sync", "link", "unlink"]
 
 CATALOG = "*/catalog.db*"
 BLOBS = "*/blobs/??/*"

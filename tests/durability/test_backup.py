@@ -3,9 +3,11 @@
 import errno
 import itertools
 import shutil
+import sqlite3
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 from durability.commands import (
     SWEPT_WITHIN,
@@ -18,7 +20,7 @@ from durability.commands import (
 )
 from durability.faults import BLOBS, WAIT
 from support.checks import assert_denied, snapshot
-from support.digests import MIB, data
+from support.digests import KIB, MIB, data
 from support.operations import ENCRYPTION, LARGE, Multipart, days_ahead, lock, restore, storage_class
 from support.server import Server
 from support.tools import wait_for
@@ -55,6 +57,44 @@ def test_a_restored_backup_has_the_versions_retention_tiers_and_master_key(serve
     Multipart(restored, multipart.key, multipart.id).complete(parts).ok()
     assert restored.read("ledger", locked) == body
     assert [restored.read(key) for key in ("encrypted", "WARM", "COLD", "unfinished")] == [body] * 4
+
+
+def test_a_backup_serves_its_tiers_from_inside_until_they_are_moved(serve, tmp_path):
+    bucket, body = serve(args=["--warm-dir", tmp_path / "warm"]), data(LARGE)
+    bucket.put("key", body, storage_class(bucket, "WARM")).ok()
+    assert_sound(backup(bucket, tmp_path / "copy", *bucket.server.args))
+
+    (tmp_path / "new claim").mkdir()
+    restored = serve(data_dir=tmp_path / "copy", args=["--warm-dir", tmp_path / "new claim"])
+    restored.put("later", body, storage_class(bucket, "WARM")).ok()
+    [warning] = restored.server.status()["warnings"]
+    assert f"the warm tier is still in {tmp_path}/copy/warm" in warning
+
+    restored.server.stop()
+    for entry in (tmp_path / "copy/warm").iterdir():
+        shutil.move(entry, tmp_path / "new claim")
+    assert restored.server.start().status()["warnings"] == []
+    assert restored.read("key") == restored.read("later") == body
+
+
+def test_uploads_resume_when_a_slow_reader_of_the_catalog_ends(make_disk, serve):
+    disk, body = make_disk(96 * MIB), data(30 * KIB)
+    bucket = serve(data_dir=disk.root)
+    # What a backup does while it copies the catalog, and what keeps the catalog's log from starting over.
+    with closing(sqlite3.connect(disk.root / "catalog.db", isolation_level=None)) as slow:
+        slow.execute("BEGIN").execute("SELECT * FROM buckets").fetchall()
+        assert 507 in (bucket.put("key", body).status for _ in range(10_000))
+    wait_for("uploads to resume", lambda: bucket.put("resumed", body).status == 200)
+    bucket.put("large", data(32 * MIB)).ok()
+
+
+def test_a_backup_needs_no_more_room_than_it_fills(make_disk, serve):
+    bucket, disk = serve(), make_disk(32 * MIB)
+    count = disk.free() * 2 // 3 // (32 * KIB)
+    for number in range(count):
+        bucket.put(str(number), data(30 * KIB)).ok()
+    assert_sound(backup(bucket, disk.root))
+    assert f"Checked {count} " in verify(disk.root).stdout
 
 
 def test_a_backup_under_load_shows_one_instant(serve, tmp_path):

@@ -108,3 +108,7 @@ def test_a_full_tier_refuses_only_its_own_class(make_disk, serve):
     with unchanged(bucket):
         assert_full(bucket.put("warm", data(LARGE), storage_class(bucket, "WARM")))
     bucket.put("standard", data(LARGE)).ok()
+    wait_for(
+        "the tier to show as full", lambda: bucket.server.samples("stowage_tier_free_bytes") == [({"tier": "warm"}, 0)]
+    )
+    assert SIZE / 2 < bucket.server.metric("stowage_tier_size_bytes", tier="warm") <= SIZE

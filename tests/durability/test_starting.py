@@ -1,5 +1,6 @@
 """A server that must not start says why in its last line, and harms nothing."""
 
+import errno
 import fcntl
 import json
 import os
@@ -34,11 +35,11 @@ def used(serve):
 
 
 def test_a_newer_format_is_refused_untouched(used, tmp_path):
-    (used.data_dir / "stowage.json").write_text(json.dumps({"format": 2, "everything else": "is different"}))
+    (used.data_dir / "stowage.json").write_text(json.dumps({"format": 3, "everything else": "is different"}))
     before = contents(used.data_dir)
-    assert "has format 2, which is newer" in refusal_to_start(used)
+    assert "has format 3, which is newer" in refusal_to_start(used)
     for outcome in (verify(used.data_dir), uploader("backup", "--data-dir", used.data_dir, "--to", tmp_path / "copy")):
-        assert (outcome.returncode, "has format 2, which is newer" in outcome.stderr) == (1, True), outcome
+        assert (outcome.returncode, "has format 3, which is newer" in outcome.stderr) == (1, True), outcome
     assert contents(used.data_dir) == before
 
 
@@ -87,6 +88,12 @@ def test_a_read_only_volume_is_named(make_disk, serve):
     refusal = refusal_to_start(bucket.server)
     assert str(disk.root) in refusal
     assert "Read-only file system" in refusal
+
+
+@pytest.mark.parametrize("error", [errno.EPERM, errno.EOPNOTSUPP])
+def test_a_file_system_without_hard_links_is_named(faults, tmp_path, error):
+    with faults.inject("link", "*", error):
+        assert "has no hard links" in refusal_to_start(Server(tmp_path, CONFIG, env=faults.env))
 
 
 def test_a_data_directory_that_is_a_file_is_named(tmp_path):

@@ -24,7 +24,8 @@ Json = dict[str, Any]
 class Server:
     """One uploader. `directory` holds its `data/`, `config.json`, `stdout` and `stderr`.
 
-    `wrapper` is a command that goes before the binary and must exec it, such as `prlimit`.
+    `wrapper` is a command that goes before the binary and must exec it, such as `prlimit`. `program` is another
+    binary than the one under test.
     """
 
     def __init__(
@@ -38,6 +39,7 @@ class Server:
         postgres_url: str | None = None,
         tls: bool = False,
         wrapper: Sequence[str] = (),
+        program: Path | None = None,
     ) -> None:
         self.directory = directory
         self.data_dir = data_dir or directory / "data"
@@ -47,6 +49,7 @@ class Server:
         self.env = dict(env or {})
         self.postgres_url = postgres_url
         self.wrapper = wrapper
+        self.program = program
         self.port = self.admin_port = 0
         self.clock_offset = timedelta()
         self.certificate: Path | None = None
@@ -61,7 +64,8 @@ class Server:
 
     def spawn(self) -> subprocess.Popen[bytes]:
         """Starts the process without waiting for it, for tests of a start that fails."""
-        command = [*self.wrapper, binary("uploader"), "serve", "--data-dir", self.data_dir, "--domain", DOMAIN]
+        program = self.program or binary("uploader")
+        command = [*self.wrapper, program, "serve", "--data-dir", self.data_dir, "--domain", DOMAIN]
         command += ["--listen", f"127.0.0.1:{self.port}", "--admin-listen", "127.0.0.1:0", *self.args]
         if self.config_file.exists():
             command += ["--config", self.config_file]

@@ -26,6 +26,14 @@ def binary(name: str) -> Path:
     return path
 
 
+def released(name: str) -> Path:
+    """The `uploader` or `operator` of the release that wrote format 1."""
+    path = Path(_STARTING_ENVIRONMENT.get("CARGO_TARGET_DIR", ROOT / "target"), f"released/stowage-{name}").resolve()
+    if not path.is_file():
+        raise FileNotFoundError(f"{path} is missing: run tests/install-released")
+    return path
+
+
 def tool(name: str) -> str:
     """A program from the virtual environment or PATH. A missing one fails the test."""
     path = shutil.which(name, path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")

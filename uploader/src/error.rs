@@ -122,7 +122,8 @@ impl Error {
     }
 
     pub fn volume_full() -> Self {
-        Code::VolumeFull.because("The volume is full. Delete objects or grow it.")
+        Code::VolumeFull
+            .because("The volume is full. Grow it, or delete objects: in a versioned bucket, by version id.")
     }
 
     #[must_use]

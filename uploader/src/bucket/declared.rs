@@ -33,7 +33,7 @@ impl Buckets {
             (previous.declared.clone(), previous.warnings.clone())
         } else {
             let buckets = config.buckets.clone();
-            let (records, warnings) = self.store.write(move |tx| declare_all(tx, &buckets)).await?;
+            let (records, warnings) = self.store.write_essential(move |tx| declare_all(tx, &buckets)).await?;
             for warning in &warnings {
                 tracing::warn!(warning, "stored data overrules the configuration");
             }

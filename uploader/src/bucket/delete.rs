@@ -3,20 +3,25 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
+use stowage_crds::settings::Versioning;
+
 use super::access::{Action, denied_unless};
 use super::events;
 use super::write::{self, Draft};
 use super::{Address, Bucket, lock};
 use crate::error::{Code, Result};
 use crate::store::Tx;
-use crate::store::records::{BucketId, Permission, Version, WriteCondition};
+use crate::store::records::{BucketId, NULL_VERSION, Permission, Version, WriteCondition};
 use crate::time::Millis;
 
 /// How long a batch keeps every other writer waiting, on all servers, before it commits and queues again.
 const TURN: Duration = Duration::from_millis(20);
 /// Batches that run together share a commit, so their turns add up.
 pub(super) const BATCHES_AT_ONCE: usize = 4;
+/// These come before any write. Any other error must fail the whole request.
+const REFUSALS: [Code; 3] = [Code::AccessDenied, Code::PreconditionFailed, Code::VolumeFull];
 
+#[derive(Clone)]
 pub struct Deletion {
     pub address: Address,
     pub condition: WriteCondition,
@@ -25,6 +30,7 @@ pub struct Deletion {
 /// The version that a deletion removed, or the delete marker that it added. `None` if nothing was there.
 pub type Removed = Option<Version>;
 
+#[derive(Clone)]
 struct Batch {
     waiting: VecDeque<Deletion>,
     outcomes: Vec<Result<Removed>>,
@@ -47,7 +53,7 @@ impl Bucket {
         let mut batch = Batch { waiting: deletions.into(), outcomes: Vec::new() };
         while !batch.waiting.is_empty() {
             let bucket = self.clone();
-            batch = self.store().write(move |tx| bucket.delete_for_a_turn(tx, batch, bypass)).await?;
+            batch = self.store().write_deletion(move |tx| bucket.delete_for_a_turn(tx, batch, bypass)).await?;
             self.wake_deliverers();
         }
         Ok(batch.outcomes)
@@ -57,8 +63,7 @@ impl Bucket {
         let began = Instant::now();
         while let Some(deletion) = batch.waiting.pop_front() {
             match self.delete_one(tx, deletion, bypass_governance) {
-                // These come before any write. Anything else must fail the whole request.
-                Err(error) if ![Code::AccessDenied, Code::PreconditionFailed].contains(&error.code) => {
+                Err(error) if !REFUSALS.contains(&error.code) => {
                     return Err(error);
                 }
                 outcome => batch.outcomes.push(outcome),
@@ -80,7 +85,14 @@ impl Bucket {
         if target.as_ref().is_some_and(|target| target.object.is_some()) {
             condition.check(target.as_ref())?;
         }
-        if id.is_none() && tx.bucket(bucket)?.has_versions() {
+        let record = tx.bucket(bucket)?;
+        if id.is_none() && record.has_versions() {
+            // A marker takes space, and frees none unless it replaces a version.
+            if record.settings.effective_versioning() == Versioning::Enabled
+                || tx.version(bucket, &key, Some(NULL_VERSION))?.is_none()
+            {
+                self.store().check_room_for_changes()?;
+            }
             let marker =
                 Draft { key, owner: self.uploader().to_owned(), object: None, condition: WriteCondition::default() };
             return write::publish(tx, bucket, marker, 0).map(Some);

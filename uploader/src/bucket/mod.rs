@@ -86,8 +86,7 @@ impl Buckets {
 
     /// Stocks, sweeps, expires and delivers for as long as it is polled.
     pub async fn keep_house(self: Arc<Self>) {
-        let store = &self.store;
-        tokio::join!(store.keep_stocked(), store.keep_sweeping(), self.keep_expiring(), self.keep_delivering());
+        tokio::join!(self.store.keep_house(), self.keep_expiring(), self.keep_delivering());
     }
 
     pub fn access_key(&self, id: &str) -> Option<Arc<AccessKey>> {

@@ -16,7 +16,7 @@ pub const MOST_PARTS: u16 = 10_000;
 impl Bucket {
     pub async fn begin_upload(&self, request: NewObject, checksum: Option<Plan>) -> Result<Upload> {
         let (key, condition) = (request.key.clone(), request.condition.clone());
-        let (attributes, _) = self.prepare(request)?;
+        let (attributes, _) = self.prepare(request).await?;
         self.store().check_room()?;
         let bucket = self.record.id;
         let owner = self.uploader().to_owned();
@@ -115,7 +115,7 @@ impl Bucket {
             find(tx, bucket, &upload.key, &upload.id)?;
             discard(tx, bucket, &upload)
         };
-        self.store().write(abort).await
+        self.store().write_deletion(abort).await
     }
 }
 

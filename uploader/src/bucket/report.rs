@@ -4,14 +4,10 @@ use stowage_crds::report::{BacklogReport, BucketReport, Report};
 
 use super::Buckets;
 use crate::error::Result;
-use crate::store::{Capacity, Tx};
+use crate::store::Tx;
 use crate::time::Millis;
 
 impl Buckets {
-    pub fn capacity(&self) -> Capacity {
-        self.store.capacity().unwrap_or_default()
-    }
-
     pub async fn report(&self) -> Report {
         let configured = self.configured.load_full();
         let buckets = self.store.scan(bucket_reports).await;
@@ -20,7 +16,7 @@ impl Buckets {
             revision: configured.config.as_ref().and_then(|config| config.revision.clone()),
             warnings: configured.warnings.clone(),
             catalog_error: buckets.as_ref().err().map(ToString::to_string),
-            free_bytes: self.capacity().free,
+            free_bytes: self.store.capacity().free,
             buckets: buckets.unwrap_or_default(),
             ..Report::default()
         }

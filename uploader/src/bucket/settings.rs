@@ -117,7 +117,7 @@ impl Bucket {
             }
             tx.remove_bucket(id)
         };
-        self.store().write(destroy).await
+        self.store().write_essential(destroy).await
     }
 
     fn check_undeclared(&self) -> Result<()> {

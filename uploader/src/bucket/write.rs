@@ -81,7 +81,7 @@ impl Bucket {
         source: &mut impl Source,
     ) -> Result<Version> {
         let (key, condition) = (request.key.clone(), request.condition.clone());
-        let (attributes, data_key) = self.prepare(request)?;
+        let (attributes, data_key) = self.prepare(request).await?;
         let is_small = announced.size.is_some_and(|size| size <= CHUNK as u64);
         let room = if is_small { None } else { self.foresee(&key, &condition).await? };
         let to = Destination { attributes: &attributes, data_key, whole: shape == Shape::Whole, offset: 0, room };
@@ -105,7 +105,7 @@ impl Bucket {
     }
 
     /// Checks an upload's caller and options, and settles its attributes and its data key.
-    pub(super) fn prepare(&self, request: NewObject) -> Result<(Attributes, Option<Key>)> {
+    pub(super) async fn prepare(&self, request: NewObject) -> Result<(Attributes, Option<Key>)> {
         let NewObject { key, description, tags, acl, class, encryption, expires_days, retention, legal_hold, .. } =
             request;
         self.check_may_upload(&key)?;
@@ -122,7 +122,10 @@ impl Bucket {
         let acl = self.object_acl(acl, self.uploader())?;
         let by_default = |kind| Encryption::Server { kind, master_key: self.record.master_key.clone() };
         let encryption = encryption.or_else(|| defaults.encryption.map(by_default));
-        let (envelope, data_key) = encryption.map(|how| self.store().master_keys.seal(&how)).transpose()?.unzip();
+        let (envelope, data_key) = match encryption {
+            Some(how) => Some(self.store().seal(&how).await?).unzip(),
+            None => (None, None),
+        };
         let attributes = Attributes {
             description,
             tags,

@@ -1,6 +1,6 @@
 //! `verify`, `backup` and `migrate`.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use indicatif::{HumanBytes, ProgressBar, ProgressStyle};
@@ -9,8 +9,12 @@ use super::say;
 use crate::config;
 use crate::store::{self, Findings, Location, Progress};
 
-pub fn verify(location: &Location) -> Result<()> {
-    let findings = store::verify(location, &Bar::new())?;
+pub fn verify(location: &Location, config: Option<PathBuf>) -> Result<()> {
+    let config = config.map(config::load).transpose()?.map(|loaded| loaded.config);
+    if config.is_none() {
+        eprintln!("Master keys are checked only if --config names the server's configuration.");
+    }
+    let findings = store::verify(location, config, &Bar::new())?;
     report(&findings, "Checked")
 }
 

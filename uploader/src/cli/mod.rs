@@ -22,12 +22,18 @@ use crate::store::{Location, PostgresOptions};
 #[command(name = "stowage-uploader", version)]
 enum Command {
     /// Serve uploads
-    Serve(serve::Serve),
+    Serve(Box<serve::Serve>),
     /// Print a signed URL or form, from the variables of a credentials Secret
     #[command(subcommand)]
     Sign(sign::Sign),
     /// Check every stored object for damage; a server may be running
-    Verify(Storage),
+    Verify {
+        #[command(flatten)]
+        storage: Storage,
+        /// The server's configuration, to check that it has every master key
+        #[arg(long, env = "STOWAGE_CONFIG", value_name = "FILE")]
+        config: Option<PathBuf>,
+    },
     /// Copy everything into a new data directory; a server may be running
     Backup {
         #[command(flatten)]
@@ -40,7 +46,7 @@ enum Command {
     Migrate(Storage),
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = "Storage")]
 struct Storage {
     /// Where objects and the catalog are kept
@@ -62,7 +68,8 @@ struct Storage {
 
 impl From<Storage> for Location {
     fn from(Storage { data_dir, warm_dir, cold_dir, postgres_url, postgres_ca: ca }: Storage) -> Self {
-        Self { data_dir, warm_dir, cold_dir, postgres: postgres_url.map(|url| PostgresOptions { url: url.into(), ca }) }
+        let postgres = postgres_url.map(|url| PostgresOptions { url: url.into(), ca });
+        Self { data_dir, warm_dir, cold_dir, postgres, accepted: None }
     }
 }
 
@@ -77,10 +84,11 @@ pub fn run() -> ExitCode {
     let exits_at_once = Arc::new(AtomicBool::new(true));
     let _ = signal_hook::flag::register_conditional_shutdown(SIGTERM, 128 + SIGTERM, exits_at_once.clone());
 
+    crate::store::let_group_write();
     let outcome = match Command::parse_from(arguments) {
         Command::Serve(serve) => serve.run(&exits_at_once),
         Command::Sign(sign) => sign.run(),
-        Command::Verify(storage) => maintain::verify(&storage.into()),
+        Command::Verify { storage, config } => maintain::verify(&storage.into(), config),
         Command::Backup { storage, to } => maintain::backup(&storage.into(), &to),
         Command::Migrate(storage) => maintain::migrate(&storage.into()),
     };

@@ -3,6 +3,7 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
@@ -55,6 +56,9 @@ pub struct Serve {
     log_format: Option<logging::Format>,
     #[command(flatten)]
     storage: Storage,
+    /// Serve a catalog and volumes from different moments; the refusal to start gives the token
+    #[arg(long, env = "STOWAGE_ACCEPT_CATALOG", value_name = "TOKEN", help_heading = "Storage")]
+    accept_catalog: Option<String>,
     #[command(flatten)]
     limits: Limits,
 }
@@ -89,40 +93,39 @@ fn domain(name: &str) -> Result<String, &'static str> {
 impl Serve {
     /// Clears `exits_at_once` when SIGTERM is to start a drain instead.
     pub fn run(self, exits_at_once: &AtomicBool) -> Result<()> {
-        let Self {
-            config,
-            listen,
-            admin_listen,
-            domain,
-            path_style_host,
-            region,
-            tls_cert,
-            tls_key,
-            log,
-            log_format,
-            storage,
-            limits,
-        } = self;
-        logging::start(log_format, &log)?;
+        logging::start(self.log_format, &self.log)?;
         // An upload takes a socket and a file, and the usual soft limit is 1,024.
         let files = getrlimit(Resource::Nofile);
         let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
 
         // A mistake in the file should show before a data directory is made for it.
-        let given = config.map(config::load).transpose()?;
-        let location = Location::from(storage);
-        let store = Store::open(&location)?;
+        let given = self.config.clone().map(config::load).transpose()?;
+        let runtime =
+            tokio::runtime::Builder::new_multi_thread().max_blocking_threads(BLOCKING_THREADS).enable_all().build()?;
+        let store = Store::open(&Location { accepted: self.accept_catalog.clone(), ..self.storage.clone().into() })?;
+        let outcome = runtime.block_on(async {
+            let outcome = self.serve(store.clone(), given, exits_at_once).await;
+            // Also after a failed start. Otherwise the other servers find out by the missing heartbeats.
+            let _ = tokio::time::timeout(Duration::from_secs(2), store.leave()).await;
+            outcome.inspect(|()| tracing::info!("stopped"))
+        });
+        runtime.shutdown_timeout(Duration::from_secs(2));
+        outcome
+    }
+
+    async fn serve(self, store: Arc<Store>, given: Option<config::Loaded>, exits_at_once: &AtomicBool) -> Result<()> {
+        let Self { region, limits, .. } = self;
         let is_generated = given.is_none();
-        let tls = tls_cert.zip(tls_key).map(|(certificate, key)| TlsFiles { certificate, key });
-        let config = given.map_or_else(|| config::load(config::generated(&location.data_dir)?), Ok)?;
+        let tls = self.tls_cert.zip(self.tls_key).map(|(certificate, key)| TlsFiles { certificate, key });
+        let config = given.map_or_else(|| config::load(config::generated(&self.storage.data_dir)?), Ok)?;
         let path = config.path.clone();
         let scheme = if tls.is_some() { "https" } else { "http" };
         let seconds = |seconds: u32| Duration::from_secs(seconds.into());
         let options = server::Options {
             config,
             protocol: protocol::Settings {
-                domains: domain,
-                path_style_hosts: path_style_host,
+                domains: self.domain,
+                path_style_hosts: self.path_style_host,
                 region: region.clone(),
                 tls: tls.is_some(),
                 idle_timeout: seconds(limits.idle_timeout.get()),
@@ -134,24 +137,18 @@ impl Serve {
             drain_timeout: seconds(limits.drain_timeout),
         };
 
-        let runtime =
-            tokio::runtime::Builder::new_multi_thread().max_blocking_threads(BLOCKING_THREADS).enable_all().build()?;
-        let outcome = runtime.block_on(async {
-            let listeners = [server::bind(listen, "--listen")?, server::bind(admin_listen, "--admin-listen")?];
-            let mut address = listeners[0].local_addr()?;
-            if address.ip().is_unspecified() {
-                address.set_ip(Ipv4Addr::LOCALHOST.into());
+        let listeners = [server::bind(self.listen, "--listen")?, server::bind(self.admin_listen, "--admin-listen")?];
+        let mut address = listeners[0].local_addr()?;
+        if address.ip().is_unspecified() {
+            address.set_ip(Ipv4Addr::LOCALHOST.into());
+        }
+        let on_ready = |config: &Config| {
+            exits_at_once.store(false, Ordering::SeqCst);
+            if is_generated {
+                welcome(config, &format!("{scheme}://{address}"), &region, &path).into_iter().for_each(say);
             }
-            let on_ready = |config: &Config| {
-                exits_at_once.store(false, Ordering::SeqCst);
-                if is_generated {
-                    welcome(config, &format!("{scheme}://{address}"), &region, &path).into_iter().for_each(say);
-                }
-            };
-            server::serve(store, listeners, options, on_ready).await
-        });
-        runtime.shutdown_timeout(Duration::from_secs(2));
-        outcome
+        };
+        server::serve(store, listeners, options, on_ready).await
     }
 }
 

@@ -1,5 +1,6 @@
 //! The admin port. It changes nothing, and shows no secret and no object's key.
 
+use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,6 +15,7 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use stowage_crds::report::Report;
 use tokio::net::TcpListener;
+use tokio::runtime::{Builder, Handle, Runtime};
 use tokio_util::task::TaskTracker;
 
 use super::Server;
@@ -21,9 +23,34 @@ use super::Server;
 const MOST_CONNECTIONS: usize = 256;
 const PATIENCE: Duration = Duration::from_secs(5);
 
-pub async fn serve(mut listener: TcpListener, server: Arc<Server>) {
+/// A thread of its own, so that the port still says what is wrong when a hung volume has stopped the others.
+pub struct Admin(Option<Runtime>);
+
+impl Admin {
+    pub fn start(listener: TcpListener, server: Arc<Server>) -> io::Result<Self> {
+        let (listener, uploads) = (listener.into_std()?, Handle::current());
+        let runtime = Builder::new_multi_thread().worker_threads(1).thread_name("admin").enable_all().build()?;
+        let listener = {
+            let _within = runtime.enter();
+            TcpListener::from_std(listener)?
+        };
+        runtime.spawn(serve(listener, server, uploads));
+        Ok(Self(Some(runtime)))
+    }
+}
+
+impl Drop for Admin {
+    /// Waits, since the catalog is closed only when nothing holds it.
+    fn drop(&mut self) {
+        if let Some(runtime) = self.0.take() {
+            tokio::task::block_in_place(|| runtime.shutdown_timeout(Duration::from_secs(1)));
+        }
+    }
+}
+
+async fn serve(mut listener: TcpListener, server: Arc<Server>, uploads: Handle) {
     let routes = Router::new()
-        .route("/healthz", get("ok\n"))
+        .route("/healthz", get(move |State(server)| alive(server, uploads.clone())))
         .route("/readyz", get(ready))
         .route("/status", get(async |State(server): State<Arc<Server>>| Json(report(&server).await)))
         .route("/metrics", get(metrics))
@@ -42,24 +69,53 @@ pub async fn serve(mut listener: TcpListener, server: Arc<Server>) {
     }
 }
 
-/// Stays ready while the catalog is away, so that clients get a 503 to retry rather than no answer.
+/// Answers once the upload port's threads do. If it is the volume that has stopped them, a restart would not help.
+async fn alive(server: Arc<Server>, uploads: Handle) -> &'static str {
+    tokio::select! { _ = uploads.spawn(async {}) => {}, () = volume_failure(&server) => {} }
+    "ok\n"
+}
+
+/// Stays ready while the catalog is away, so that clients get a 503 to retry rather than no answer. A volume
+/// can be lost to one replica alone.
 async fn ready(State(server): State<Arc<Server>>) -> impl IntoResponse {
     if server.leaving.is_cancelled() {
-        (StatusCode::SERVICE_UNAVAILABLE, "draining\n")
+        (StatusCode::SERVICE_UNAVAILABLE, "draining\n".to_owned())
+    } else if let Err(error) = server.store.check_volumes() {
+        (StatusCode::SERVICE_UNAVAILABLE, format!("{error}\n"))
     } else {
-        (StatusCode::OK, "ok\n")
+        (StatusCode::OK, "ok\n".to_owned())
+    }
+}
+
+async fn volume_failure(server: &Server) {
+    while server.store.check_volumes().is_ok() {
+        tokio::time::sleep(Duration::from_millis(100)).await;
     }
 }
 
 async fn report(server: &Server) -> Report {
+    let store = &server.store;
     let mut report = server.buckets.report().await;
+    if report.catalog_error.is_none() {
+        let read = async { store.refresh_samples().await.and(store.scan(|tx| tx.format()).await) };
+        match read.await {
+            Ok(format) => report.format = Some(format),
+            Err(error) => report.catalog_error = Some(error.to_string()),
+        }
+    }
     let client_warnings = server.endpoint.doubts.warnings();
-    report.warnings.extend_from_slice(&client_warnings);
-    Report { config_error: server.config_error.lock().clone(), client_warnings, ..report }
+    report.warnings.extend([store.warnings.clone(), store.master_keys.conflicts(), client_warnings.clone()].concat());
+    Report {
+        config_error: server.config_error.lock().clone(),
+        volume_error: store.check_volumes().err().map(|error| error.to_string()),
+        missing_master_keys: store.master_keys.missing(),
+        client_warnings,
+        ..report
+    }
 }
 
 async fn metrics(State(server): State<Arc<Server>>) -> impl IntoResponse {
-    let text =
-        server.metrics.render(&report(&server).await, server.buckets.capacity(), server.endpoint.uploads_in_flight());
+    let capacities: Vec<_> = server.store.capacities().collect();
+    let text = server.metrics.render(&report(&server).await, &capacities, server.endpoint.uploads_in_flight());
     ([("content-type", "application/openmetrics-text; version=1.0.0; charset=utf-8")], text)
 }

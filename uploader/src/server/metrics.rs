@@ -65,29 +65,40 @@ impl Metrics {
         self.sent.inc_by(sent);
     }
 
-    pub fn render(&self, report: &Report, capacity: Capacity, uploads: usize) -> String {
+    pub fn render(&self, report: &Report, capacities: &[(&str, Capacity)], uploads: usize) -> String {
         let mut text = String::new();
         // Writing to a string cannot fail.
         let _ = encode_registry(&mut text, &self.registry)
-            .and_then(|()| encode(&mut text, &state(report, capacity, uploads)));
+            .and_then(|()| encode(&mut text, &state(report, capacities, uploads)));
         text
     }
 }
 
 /// The metrics that are read afresh for each scrape, so that a deleted bucket leaves none behind.
-fn state(report: &Report, capacity: Capacity, uploads: usize) -> Registry {
+fn state(report: &Report, capacities: &[(&str, Capacity)], uploads: usize) -> Registry {
     let mut registry = Registry::with_prefix("stowage");
+    let (capacity, tiers) = (capacities[0].1, &capacities[1..]);
     for (name, help, value) in [
         ("uploads_in_flight", "Uploads being received", uploads as u64),
         ("volume_free_bytes", "Free space on the main volume", capacity.free),
         ("volume_size_bytes", "Size of the main volume", capacity.total),
         ("config_valid", "Whether the newest configuration is the one in use", report.config_error.is_none().into()),
         ("catalog_up", "Whether the catalog can be read", report.catalog_error.is_none().into()),
+        ("volume_up", "Whether every volume answers", report.volume_error.is_none().into()),
+        ("master_keys_missing", "Master keys that were used and are not held", report.missing_master_keys.len() as u64),
     ] {
         registry.register(name, help, ConstGauge::new(value.cast_signed()));
     }
 
-    let [objects, bytes, backlog] = [(); 3].map(|()| Family::<Vec<(&str, String)>, Gauge>::default());
+    let [objects, bytes, backlog, free, size] = [(); 5].map(|()| Family::<Vec<(&str, String)>, Gauge>::default());
+    for (tier, capacity) in tiers {
+        let labels = vec![("tier", (*tier).to_owned())];
+        free.get_or_create(&labels).set(capacity.free.cast_signed());
+        size.get_or_create(&labels).set(capacity.total.cast_signed());
+    }
+    registry.register("tier_free_bytes", "Free space on a tier's own volume", free);
+    registry.register("tier_size_bytes", "Size of a tier's own volume", size);
+
     let dropped = Family::<Vec<(&str, String)>, Counter>::default();
     for bucket in &report.buckets {
         let labels = vec![("bucket", bucket.name.clone())];

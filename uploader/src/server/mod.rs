@@ -45,6 +45,7 @@ pub struct Options {
 struct Server {
     endpoint: Endpoint,
     buckets: Arc<Buckets>,
+    store: Arc<Store>,
     metrics: Metrics,
     tls: Option<Tls>,
     idle_timeout: Duration,
@@ -90,6 +91,7 @@ pub async fn serve(
         metrics: Metrics::new(registry, &endpoint),
         endpoint,
         buckets: buckets.clone(),
+        store: store.clone(),
         tls,
         idle_timeout,
         header_case: header_case::usual().await?,
@@ -101,7 +103,12 @@ pub async fn serve(
     let [listener, admin_listener] = listeners;
     let address = listener.local_addr()?.to_string();
     let admin = admin_listener.local_addr()?.to_string();
-    tokio::spawn(admin::serve(admin_listener, server.clone()));
+    // Only now, so that a start that fails leaves the data as the earlier release can open it.
+    store.raise_format().await;
+    for warning in store.warnings.iter().chain(&store.master_keys.conflicts()) {
+        tracing::warn!(warning, "the stored data needs attention");
+    }
+    let _admin = admin::Admin::start(admin_listener, server.clone())?;
     tokio::spawn(reload::keep_current(server.clone(), path, bytes));
     let housekeeping = tokio::spawn(buckets.keep_house());
     on_ready(&config);
@@ -124,9 +131,6 @@ pub async fn serve(
         tracing::warn!(connections = connections.len(), "cutting off the requests that have not finished");
     }
     housekeeping.abort();
-    // If this fails, the other servers find out by the missing heartbeats.
-    let _ = tokio::time::timeout(Duration::from_secs(2), store.leave()).await;
-    tracing::info!("stopped");
     Ok(())
 }
 

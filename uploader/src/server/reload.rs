@@ -13,6 +13,7 @@ use crate::config;
 
 const INTERVAL: Duration = Duration::from_millis(200);
 const SETTLE: Duration = Duration::from_millis(50);
+const PATIENCE: Duration = Duration::from_millis(500);
 
 /// `serving` is the content that the server started with.
 pub async fn keep_current(server: Arc<Server>, path: PathBuf, mut serving: Vec<u8>) {
@@ -27,20 +28,29 @@ pub async fn keep_current(server: Arc<Server>, path: PathBuf, mut serving: Vec<u
     }
 }
 
+/// The file may lie on a volume that hangs.
+async fn read(path: &Path) -> Result<Vec<u8>> {
+    let path = path.to_owned();
+    tokio::task::spawn_blocking(move || config::read(&path)).await?
+}
+
 async fn reload(server: &Server, path: &Path, serving: &mut Vec<u8>) -> Result<()> {
-    let mut content = config::read(path)?;
+    let mut content = read(path).await?;
     if content == *serving {
         return Ok(());
     }
     // Half of a file can be valid, and would revoke whatever the other half declares.
     loop {
         tokio::time::sleep(SETTLE).await;
-        let earlier = std::mem::replace(&mut content, config::read(path)?);
+        let earlier = std::mem::replace(&mut content, read(path).await?);
         if earlier == content {
             break;
         }
     }
     let config = config::parse(path, &content)?;
+    // While the catalog is away, what it said last will do.
+    drop(tokio::time::timeout(PATIENCE, server.store.refresh_samples()).await);
+    server.store.master_keys.check_replacement(config.keyring.as_ref())?;
     let revision = config.revision.clone();
     server.buckets.configure(config).await.context("cannot record the declared buckets")?;
     *server.config_error.lock() = None;

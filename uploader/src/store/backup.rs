@@ -8,9 +8,10 @@ use stowage_crds::settings::StorageClass;
 
 use super::catalog::{self, Engine as _, Sqlite};
 use super::directory::{self, EngineKind, Location, Marker};
+use super::format::FORMAT;
 use super::verify::{Findings, Stored, inspect};
 use super::volumes::{Volume, Volumes, tier_name, unreadable};
-use super::{Progress, encryption, files};
+use super::{Progress, epoch, files, master_keys};
 use crate::error::Error;
 
 /// `extras` names further files of the data directory to take along where they exist.
@@ -22,13 +23,17 @@ pub fn backup(location: &Location, to: &Path, extras: &[&str], progress: &dyn Pr
 
     // A new id keeps the copy from being paired with the original's database or tiers.
     let marker = Marker::new(Some(EngineKind::Sqlite));
-    let mut copy = Sqlite(to.join(directory::CATALOG)).connect()?;
-    catalog::snapshot(&mut *source.engine.connect()?, |from| {
-        catalog::transact(&mut *copy, |into| {
-            into.create_schema(&marker.id, directory::FORMAT)?;
-            into.copy_from(from, progress)
+    let target = Sqlite::new(&to.join(directory::CATALOG));
+    let mut original = source.engine.connect()?;
+    let mismatch = epoch::find_mismatch(&mut *original, &source.volumes)?;
+    catalog::snapshot(&mut *original, |from| {
+        catalog::transact(&mut *target.connect_unjournaled()?, |into| {
+            into.create_schema(&marker.id, FORMAT)?;
+            into.copy_from(from, progress)?;
+            into.remove_meta(epoch::META)
         })
     })?;
+    let mut copy = target.connect()?;
 
     let mut volumes = Volumes(Vec::new());
     for tier in source.volumes.0.iter().map(|volume| volume.tier) {
@@ -36,10 +41,11 @@ pub fn backup(location: &Location, to: &Path, extras: &[&str], progress: &dyn Pr
         volumes.0.push(Volume::new(tier, &root, false));
     }
     volumes.0.iter().try_for_each(|volume| directory::prepare(volume, &marker))?;
-    let findings = inspect(&mut *copy, progress, |stored| copy_segment(stored, &source.volumes, &volumes))?;
+    let mut findings = inspect(&mut *copy, progress, None, |stored| copy_segment(stored, &source.volumes, &volumes))?;
+    findings.damaged.extend(mismatch);
     drop(copy);
 
-    for name in extras.iter().chain(&encryption::FILES) {
+    for name in extras.iter().chain(&master_keys::FILES) {
         if let Some(content) = files::read_if_present(&location.data_dir.join(name))? {
             files::replace(&to.join(name), &content)?;
         }

@@ -9,18 +9,14 @@ use serde::{Deserialize, Serialize};
 use stowage_crds::settings::StorageClass;
 
 use super::catalog::{self, Engine, Postgres, PostgresOptions, Purpose, Sqlite, Tx};
-use super::files;
-use super::volumes::{Volume, Volumes, tier_name};
+use super::format::{self, FORMAT};
+use super::volumes::{MARKER, TIER_MARKER, Volume, Volumes, tier_name};
+use super::{epoch, files, permissions};
 use crate::error::Code;
 
-/// The version of everything stored: the directory's layout, the catalog's schema and records, and frames.
-pub const FORMAT: u32 = 1;
-
-pub const MARKER: &str = "stowage.json";
 pub const CATALOG: &str = "catalog.db";
 pub const SERVER_LOCK: &str = "server.lock";
 pub const SWEEP_LOCK: &str = "sweep.lock";
-const TIER_MARKER: &str = "stowage-tier";
 
 /// Where a store keeps things.
 #[derive(Clone, Default)]
@@ -29,6 +25,8 @@ pub struct Location {
     pub warm_dir: Option<PathBuf>,
     pub cold_dir: Option<PathBuf>,
     pub postgres: Option<PostgresOptions>,
+    /// Names a catalog and volumes from different moments that are to be served all the same.
+    pub accepted: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -61,12 +59,13 @@ impl Marker {
         let unreadable = || format!("cannot read {}", path.display());
         let Some(text) = files::read_if_present(&path).with_context(unreadable)? else { return Ok(None) };
         let AnyFormat { format } = serde_json::from_slice(&text).with_context(unreadable)?;
-        ensure!(
-            format <= FORMAT,
-            "{} has format {format}, which is newer than this program's {FORMAT}; run a newer stowage-uploader",
-            data_dir.display()
-        );
+        format::check_known(data_dir.display(), format)?;
         serde_json::from_slice(&text).map(Some).with_context(unreadable)
+    }
+
+    pub fn raise(data_dir: &Path) -> Result<()> {
+        let older = Self::read(data_dir)?.filter(|marker| marker.format < FORMAT);
+        older.map_or(Ok(()), |marker| Self { format: FORMAT, ..marker }.write(data_dir))
     }
 
     pub fn write(&self, data_dir: &Path) -> Result<()> {
@@ -89,11 +88,12 @@ impl Location {
             None => self.mark_as_new().with_context(unwritable)?,
         };
         self.check_engine(&marker)?;
+        let volumes = self.volumes(self.postgres.is_none());
+        volumes.0.iter().try_for_each(|volume| permissions::mend(volume))?;
         let lock = self.postgres.is_none().then(|| self.lock_out_other_servers()).transpose()?;
         files::open_lock(&dir.join(SWEEP_LOCK)).with_context(unwritable)?;
-        let volumes = self.volumes(self.postgres.is_none());
         // On a full volume this makes the room that opening the catalog needs.
-        volumes.main().space.trim();
+        volumes.main().space.measure().with_context(unwritable)?;
 
         let engine = self.engine(&marker, Purpose::Serving)?;
         let mut connection = engine.connect()?;
@@ -107,6 +107,7 @@ impl Location {
         })?;
         engine.bind_to_volume(&marker.id);
         check_tiers(&volumes, &tiers, &marker)?;
+        epoch::check(&mut *connection, &volumes, self.accepted.as_deref())?;
         for volume in &volumes.0 {
             prepare(volume, &marker).with_context(|| format!("cannot write to {}", volume.root.display()))?;
         }
@@ -165,7 +166,7 @@ impl Location {
         }
         let path = self.data_dir.join(CATALOG);
         ensure!(marker.catalog.is_none() || path.exists(), "{} is missing; restore it from a backup", path.display());
-        let engine = Sqlite(path.clone());
+        let engine = Sqlite::new(&path);
         engine.connect().map_err(|error| {
             let advice = if error.code == Code::Damaged { "; restore it from a backup" } else { "" };
             anyhow!("cannot open {}: {error}{advice}", path.display())
@@ -177,10 +178,7 @@ impl Location {
         let dir = self.data_dir.display();
         ensure!(tx.has_schema()?, "the catalog is empty, so it does not belong to {dir}, which has been in use");
         let (id, format) = tx.identity()?;
-        ensure!(
-            format <= FORMAT,
-            "the catalog has format {format}, which is newer than this program's {FORMAT}; run a newer stowage-uploader"
-        );
+        format::check_known("the catalog", format)?;
         ensure!(id == marker.id, "the catalog belongs to another volume than {dir}; give each volume its own database");
         Ok(())
     }
@@ -197,12 +195,32 @@ impl Location {
 
     fn volumes(&self, holds_catalog: bool) -> Volumes {
         let mut volumes = vec![Volume::new(StorageClass::Standard, &self.data_dir, holds_catalog)];
-        for (tier, given) in [(StorageClass::Warm, &self.warm_dir), (StorageClass::Cold, &self.cold_dir)] {
-            // A backup keeps its tiers inside itself.
+        for (tier, given) in self.tier_directories() {
+            // A backup keeps its tiers inside itself, until they have been moved to where they are said to be.
             let inside = Some(self.data_dir.join(tier_name(tier))).filter(|dir| dir.join(TIER_MARKER).exists());
-            volumes.extend(given.clone().or(inside).map(|dir| Volume::new(tier, &dir, false)));
+            let given = given.clone().filter(|dir| inside.is_none() || dir.join(TIER_MARKER).exists());
+            volumes.extend(given.or(inside).map(|dir| Volume::new(tier, &dir, false)));
         }
         Volumes(volumes)
+    }
+
+    pub(super) fn warnings(&self, volumes: &Volumes) -> Vec<String> {
+        let passed_over = |(tier, given): (StorageClass, &Option<PathBuf>)| {
+            let used = &volumes.for_class(tier).root;
+            given.as_ref().filter(|given| *given != used).map(|given| {
+                let (given, used) = (given.display(), used.display());
+                format!(
+                    "the {} tier is still in {used}, as a backup keeps it; to use {given}, stop the server and move \
+                     that directory's contents there",
+                    tier_name(tier)
+                )
+            })
+        };
+        self.tier_directories().into_iter().filter_map(passed_over).collect()
+    }
+
+    fn tier_directories(&self) -> [(StorageClass, &Option<PathBuf>); 2] {
+        [(StorageClass::Warm, &self.warm_dir), (StorageClass::Cold, &self.cold_dir)]
     }
 }
 

@@ -5,6 +5,8 @@ use std::io::{self, Write as _};
 use std::os::unix::fs::OpenOptionsExt as _;
 use std::path::{Path, PathBuf};
 
+use rustix::io::Errno;
+
 pub fn sync_directory(path: &Path) -> io::Result<()> {
     File::open(path)?.sync_all()
 }
@@ -34,7 +36,7 @@ pub fn create_once(path: &Path, content: &[u8]) -> io::Result<()> {
         let draft = write_draft(path, content)?;
         let linked = unless(io::ErrorKind::AlreadyExists, fs::hard_link(&draft, path));
         fs::remove_file(draft)?;
-        linked?;
+        linked.map_err(explain_link)?;
     }
     // Also when another writer won: it may not have got this far.
     sync_parent(path)
@@ -52,6 +54,15 @@ pub fn open_lock(path: &Path) -> io::Result<File> {
 
 /// The group may read and write, so a pod can change its user id and keep its volume.
 pub const FILE_MODE: u32 = 0o660;
+
+fn explain_link(error: io::Error) -> io::Error {
+    if !matches!(Errno::from_io_error(&error), Some(Errno::PERM | Errno::NOTSUP | Errno::NOSYS)) {
+        return error;
+    }
+    io::Error::other(format!(
+        "its file system has no hard links ({error}); SMB shares such as Azure Files lack them, so use NFS or a disk"
+    ))
+}
 
 fn write_draft(path: &Path, content: &[u8]) -> io::Result<PathBuf> {
     let draft = path.with_extension(format!("{:016x}.tmp", rand::random::<u64>()));

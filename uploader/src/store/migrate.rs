@@ -7,7 +7,8 @@ use anyhow::{Context as _, Result, ensure};
 
 use super::catalog::{self, Engine as _, Postgres, Purpose, Sqlite};
 use super::directory::{self, EngineKind, Location, Marker};
-use super::{Progress, files};
+use super::format::FORMAT;
+use super::{Progress, files, space};
 
 /// Returns whether there was anything to move.
 pub fn migrate(location: &Location, progress: &dyn Progress) -> Result<bool> {
@@ -28,7 +29,7 @@ pub fn migrate(location: &Location, progress: &dyn Progress) -> Result<bool> {
 
     let path = dir.join(directory::CATALOG);
     ensure!(path.exists(), "{} is missing; restore it from a backup", path.display());
-    let mut sqlite = Sqlite(path.clone()).connect()?;
+    let mut sqlite = Sqlite::new(&path).connect()?;
     let mut postgres = Postgres::reach(options, Purpose::Maintenance)?.connect()?;
     catalog::snapshot(&mut *sqlite, |from| {
         location.check_catalog(from, &marker)?;
@@ -38,7 +39,7 @@ pub fn migrate(location: &Location, progress: &dyn Progress) -> Result<bool> {
                 let unfinished = into.meta(catalog::MIGRATING)?.is_some();
                 ensure!(unfinished, "the database is in use by a later state of this volume; give an empty one");
             } else {
-                into.create_schema(&marker.id, directory::FORMAT)?;
+                into.create_schema(&marker.id, FORMAT)?;
             }
             into.set_meta(catalog::MIGRATING, b"yes")?;
             Ok(into.copy_from(from, progress)?)
@@ -49,6 +50,6 @@ pub fn migrate(location: &Location, progress: &dyn Progress) -> Result<bool> {
     marker.catalog = Some(EngineKind::Postgres);
     marker.write(dir)?;
     std::fs::rename(&path, path.with_extension("db.migrated"))?;
-    files::remove_if_present(&dir.join("ballast"))?;
+    files::remove_if_present(&dir.join(space::BALLAST))?;
     Ok(true)
 }

@@ -10,10 +10,16 @@ pub mod checksum;
 mod content;
 mod directory;
 pub mod encryption;
+mod epoch;
 pub mod files;
+mod format;
 pub mod frames;
+mod health;
+mod last_resort;
+mod master_keys;
 pub mod md5;
 mod migrate;
+mod permissions;
 mod reader;
 pub mod records;
 mod sink;
@@ -35,15 +41,16 @@ pub use backup::backup;
 pub use catalog::{Cursor, PostgresOptions, Tx};
 pub use directory::Location;
 pub use migrate::migrate;
+pub use permissions::let_group_write;
 pub use reader::{Content, Reader};
 pub use space::Capacity;
 pub use verify::{Findings, verify};
 pub use writer::{Piece, SLOW, SegmentWriter, Staged};
 
 use self::catalog::Catalog;
-use self::encryption::MasterKeys;
-use self::volumes::Volumes;
-use crate::error::{Code, Result};
+use self::master_keys::MasterKeys;
+use self::volumes::{Volume, Volumes};
+use crate::error::{Code, Error, Result};
 
 /// How many frames are read from a file at a time, at most.
 const LARGEST_READ: usize = 16;
@@ -60,6 +67,9 @@ pub struct Store {
     catalog: Catalog,
     volumes: Volumes,
     pub master_keys: MasterKeys,
+    agreement: epoch::Agreement,
+    /// What is unusual about where things are kept, and what to do about it.
+    pub warnings: Vec<String>,
     claims: sweeper::Claims,
     stock: stock::Stock,
     /// Keeps a second server off a SQLite catalog.
@@ -70,34 +80,54 @@ impl Store {
     /// Opens the data directory for serving, and sets it up if it is new. Blocks.
     pub fn open(location: &Location) -> anyhow::Result<Arc<Self>> {
         let directory::Opened { engine, volumes, lock } = location.open_for_serving()?;
-        Ok(Arc::new(Self {
+        let mut connection = engine.connect()?;
+        let samples = master_keys::load_samples(&mut *connection)?;
+        let has_company = engine.is_shared() && catalog::snapshot(&mut *connection, |tx| tx.has_servers())?;
+        let store = Arc::new(Self {
             catalog: Catalog::start(engine)?,
-            master_keys: MasterKeys::new(&location.data_dir),
+            master_keys: MasterKeys::new(&location.data_dir, samples),
+            agreement: epoch::Agreement::new(has_company),
+            warnings: location.warnings(&volumes),
             volumes,
             claims: sweeper::Claims::default(),
             stock: stock::Stock::default(),
             _lock: lock,
-        }))
+        });
+        store.watch_volumes()?;
+        Ok(store)
     }
 
-    /// Tells the other servers not to wait for this one.
-    pub async fn leave(&self) -> Result<()> {
+    /// Does the store's own background work for as long as it is polled.
+    pub async fn keep_house(self: &Arc<Self>) {
+        tokio::join!(self.keep_stocked(), self.keep_sweeping(), self.keep_epoch(), self.raise_format_when_alone());
+    }
+
+    /// Tells the other servers not to wait for this one, and ends the epoch of its last changes.
+    pub async fn leave(self: &Arc<Self>) -> Result<()> {
         // They would sweep the names of files that are still to be created.
         let _creating = self.stock.creating.lock().await;
-        self.write(|tx| tx.leave()).await
+        self.commit(|tx| tx.leave()).await?;
+        self.renew_epoch_if_due().await
     }
 
-    pub fn capacity(&self) -> Result<Capacity> {
-        Ok(self.volumes.main().space.capacity()?)
+    /// The space on each volume, the data directory's first.
+    pub fn capacities(&self) -> impl Iterator<Item = (&'static str, Capacity)> {
+        self.volumes.0.iter().map(|volume| (volumes::tier_name(volume.tier), volume.space.capacity()))
+    }
+
+    pub fn capacity(&self) -> Capacity {
+        self.volumes.main().space.capacity()
     }
 
     /// Reads a few rows from one snapshot.
     pub async fn lookup<T: Send + 'static>(&self, read: impl Fn(&mut Tx) -> Result<T> + Send + 'static) -> Result<T> {
+        self.check_catalog()?;
         self.catalog.lookup(read).await
     }
 
     /// Reads many rows from one snapshot.
     pub async fn scan<T: Send + 'static>(&self, read: impl Fn(&mut Tx) -> Result<T> + Send + 'static) -> Result<T> {
+        self.check_catalog()?;
         self.catalog.scan(read).await
     }
 
@@ -105,18 +135,53 @@ impl Store {
     ///
     /// A change must do all its refusing before its first write: it shares a transaction with others.
     pub async fn write<T: Send + 'static>(
+        self: &Arc<Self>,
+        change: impl FnOnce(&mut Tx) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let store = self.clone();
+        self.write_essential(move |tx| store.check_room_for_changes().and_then(|()| change(tx))).await
+    }
+
+    /// Like [`write`](Self::write), for a change that frees space or takes a bounded amount, and so may use the last.
+    pub async fn write_essential<T: Send + 'static>(
         &self,
         change: impl FnOnce(&mut Tx) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        if !self.catalog.is_shared() {
-            self.volumes.main().space.trim();
-        }
-        self.catalog.write(change).await
+        self.check_catalog()?;
+        self.commit(change).await
     }
 
-    /// Fails if the catalog may not grow. What room is left then is kept for deleting.
+    /// Fails if there is no room for another upload's record.
     pub fn check_room(&self) -> Result<()> {
-        if self.catalog.is_shared() { Ok(()) } else { self.volumes.main().space.claim(ROW_OVERHEAD) }
+        self.catalog_volume().map_or(Ok(()), |volume| volume.space.claim(ROW_OVERHEAD))
+    }
+
+    /// Fails if what room is left is kept for deleting.
+    pub fn check_room_for_changes(&self) -> Result<()> {
+        let has_room = self.catalog_volume().is_none_or(|volume| volume.space.has_room_for_changes());
+        if has_room { Ok(()) } else { Err(Error::volume_full()) }
+    }
+
+    fn catalog_volume(&self) -> Option<&Arc<Volume>> {
+        (!self.catalog.is_shared()).then(|| self.volumes.main())
+    }
+
+    fn check_catalog(&self) -> Result<()> {
+        self.catalog_volume().map_or(Ok(()), |volume| volume.check_health())?;
+        self.agreement.check()
+    }
+
+    async fn commit<T: Send + 'static>(&self, change: impl FnOnce(&mut Tx) -> Result<T> + Send + 'static) -> Result<T> {
+        let volume = self.catalog_volume().cloned();
+        let measured = move |tx: &mut Tx| {
+            if let Some(volume) = volume {
+                // Something else may just have filled the volume. If it cannot be measured, the write says why.
+                drop(volume.space.measure());
+                tx.is_short_of_room = volume.space.is_exhausted();
+            }
+            change(tx)
+        };
+        self.catalog.write(measured).await
     }
 
     /// Like [`write`](Self::write), for a change that gives staged segments to an object or an upload.
@@ -125,6 +190,7 @@ impl Store {
         staged: Vec<Staged>,
         change: impl FnOnce(&mut Tx, Vec<Piece>) -> Result<T> + Send + 'static,
     ) -> Result<T> {
+        self.check_catalog()?;
         self.check_room()?;
         let (pieces, leases): (Vec<_>, Vec<_>) = staged.into_iter().map(|staged| (staged.piece, staged.lease)).unzip();
         let outcome = self

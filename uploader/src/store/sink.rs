@@ -38,6 +38,7 @@ impl Sink {
     pub fn write(&mut self, batch: &mut Vec<u8>, last: bool) -> Result<()> {
         let blob = self.lease.blob;
         let volume = self.lease.store.volumes.holding(blob)?;
+        volume.check_health()?;
         volume.space.claim(batch.len() as u64)?;
         let appender = match &mut self.appender {
             Some(appender) => appender,
@@ -48,6 +49,8 @@ impl Sink {
             appender.flush()?;
             // Direct writes need this too: they may rest in the disk's cache, and the file's size is not yet stored.
             if self.entry_is_synced { appender.file.sync_data() } else { volume.sync(blob, &appender.file) }?;
+            // Closing may wait for a network volume, which this thread can afford.
+            self.appender = None;
         }
         Ok(())
     }

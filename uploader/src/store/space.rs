@@ -1,12 +1,10 @@
 //! Keeps a volume from filling so far that objects can no longer be deleted.
 //!
-//! Deleting is a catalog write, and needs room. So uploads stop short of a margin, and a ballast file
-//! is given up if something else eats that margin.
+//! Deleting is a catalog write, and needs room. So uploads stop short of a margin, other changes stop a little way
+//! into it, and a ballast file is given up if something else eats the rest.
 
-use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use rustix::fs::FallocateFlags;
@@ -14,9 +12,8 @@ use rustix::fs::FallocateFlags;
 use super::files;
 use crate::error::{Error, Result};
 
+pub const BALLAST: &str = "ballast";
 const LARGEST_MARGIN: u64 = 16 << 20;
-/// How long a measurement is trusted, less what has been claimed since.
-const FRESH: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, Default)]
 pub struct Capacity {
@@ -24,24 +21,35 @@ pub struct Capacity {
     pub total: u64,
 }
 
+impl Capacity {
+    fn margin(self) -> u64 {
+        (self.total / 8).min(LARGEST_MARGIN)
+    }
+}
+
+/// Only [`measure`](Self::measure) touches the volume. The rest goes by what it found last.
 pub struct Space {
     root: PathBuf,
     ballast: Option<PathBuf>,
-    /// The bytes that uploads may still take, and when that was measured.
-    room: Mutex<Option<(u64, Instant)>>,
+    measuring: Mutex<()>,
+    last: Mutex<Measurement>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Measurement {
+    capacity: Capacity,
+    /// The free bytes, less those of a ballast that is missing and those claimed since.
+    spare: u64,
 }
 
 impl Space {
     pub fn new(root: &Path, holds_catalog: bool) -> Self {
-        Self { root: root.to_owned(), ballast: holds_catalog.then(|| root.join("ballast")), room: Mutex::new(None) }
+        let ballast = holds_catalog.then(|| root.join(BALLAST));
+        Self { root: root.to_owned(), ballast, measuring: Mutex::default(), last: Mutex::default() }
     }
 
-    pub fn capacity(&self) -> io::Result<Capacity> {
-        let stats = rustix::fs::statvfs(&self.root)?;
-        Ok(Capacity {
-            free: stats.f_bavail.saturating_mul(stats.f_frsize),
-            total: stats.f_blocks.saturating_mul(stats.f_frsize),
-        })
+    pub fn capacity(&self) -> Capacity {
+        self.last.lock().capacity
     }
 
     /// Fails unless an upload of `bytes` would fit.
@@ -49,44 +57,57 @@ impl Space {
         self.take(bytes, 0)
     }
 
-    /// Counts `bytes` as written, or fails if they do not fit.
+    /// Counts `bytes` of an upload as written, or fails if they do not fit.
     pub fn claim(&self, bytes: u64) -> Result<()> {
         self.take(bytes, bytes)
     }
 
-    /// Gives up or restores the ballast, as the free space asks. It measures afresh, because something else
-    /// may just have filled the volume.
-    pub fn trim(&self) {
-        let mut state = self.room.lock();
-        // A volume that cannot be measured fails the write that follows, with a better error.
-        *state = self.measure().ok().map(|room| (room, Instant::now()));
+    /// Whether a change that frees nothing may still be made: an ACL, a hold or a delete marker.
+    pub fn has_room_for_changes(&self) -> bool {
+        let Measurement { capacity, spare } = *self.last.lock();
+        spare > capacity.margin() / 4 * 3
+    }
+
+    /// Whether so much of the margin is gone that deleting must write no more than it has to.
+    pub fn is_exhausted(&self) -> bool {
+        let Measurement { capacity, spare } = *self.last.lock();
+        spare <= capacity.margin() / 2
+    }
+
+    /// Also gives up or restores the ballast, as the free space asks. Blocks.
+    pub fn measure(&self) -> io::Result<()> {
+        let _alone = self.measuring.lock();
+        let stats = rustix::fs::statvfs(&self.root)?;
+        let bytes = |blocks: u64| blocks.saturating_mul(stats.f_frsize);
+        let capacity = Capacity { free: bytes(stats.f_bavail), total: bytes(stats.f_blocks) };
+        let owed = self.ballast.as_ref().map_or(0, |ballast| adjust(ballast, capacity));
+        *self.last.lock() = Measurement { capacity, spare: capacity.free.saturating_sub(owed) };
+        Ok(())
     }
 
     fn take(&self, needed: u64, used: u64) -> Result<()> {
-        let mut state = self.room.lock();
-        let (room, measured) = match *state {
-            Some((room, measured)) if room > needed && measured.elapsed() < FRESH => (room, measured),
-            _ => (self.measure()?, Instant::now()),
-        };
-        let fits = room > needed;
-        *state = Some((if fits { room - used } else { room }, measured));
-        if fits { Ok(()) } else { Err(Error::volume_full()) }
+        let mut last = self.last.lock();
+        if last.spare.saturating_sub(last.capacity.margin()) <= needed {
+            return Err(Error::volume_full());
+        }
+        last.spare -= used;
+        Ok(())
     }
+}
 
-    fn measure(&self) -> io::Result<u64> {
-        let Capacity { free, total } = self.capacity()?;
-        let margin = (total / 8).min(LARGEST_MARGIN);
-        let Some(ballast) = &self.ballast else { return Ok(free.saturating_sub(margin)) };
-        if ballast.metadata().is_ok_and(|metadata| metadata.len() > 0) {
-            if free < margin / 2 {
-                files::remove_if_present(ballast)?;
-            }
-            return Ok(free.saturating_sub(margin));
+/// Returns how much of the free space that was measured belongs to the ballast.
+fn adjust(ballast: &Path, capacity: Capacity) -> u64 {
+    let margin = capacity.margin();
+    // Without fallocate, or on a volume that has turned read-only, the margin alone has to do.
+    if ballast.metadata().is_ok_and(|metadata| metadata.len() > 0) {
+        if capacity.free < margin / 2 {
+            // The blocks are free only once the removal is on disk.
+            drop(files::remove_if_present(ballast).and_then(|()| files::sync_parent(ballast)));
         }
-        if free > 2 * margin {
-            // Without fallocate there is no ballast, and the margin alone has to do.
-            drop(File::create(ballast).map(|file| rustix::fs::fallocate(file, FallocateFlags::empty(), 0, margin)));
-        }
-        Ok(free.saturating_sub(2 * margin))
+        return 0;
     }
+    if capacity.free > 2 * margin {
+        drop(files::open_lock(ballast).map(|file| rustix::fs::fallocate(file, FallocateFlags::empty(), 0, margin)));
+    }
+    margin
 }

@@ -4,10 +4,10 @@
 //! from when its object goes until it is unlinked. So finding orphans never walks the objects.
 //!
 //! A [`Lease`] protects a loose file that is being written, and a [`Pin`] one that is being read.
-//! `catalog::loose` shares both among servers.
+//! `catalog::loose` shares both among servers, and the epoch proves that the list is about these volumes as they are.
 
 use std::collections::{BTreeSet, HashMap};
-use std::fs::TryLockError;
+use std::fs::{File, TryLockError};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -16,8 +16,8 @@ use tokio::sync::Notify;
 use tokio::task::spawn_blocking;
 
 use super::records::{Blob, ContentId};
-use super::{Store, directory, files};
-use crate::error::{Error, Result};
+use super::{Store, Tx, directory, files};
+use crate::error::{Code, Error, Result};
 
 const INTERVAL: Duration = Duration::from_millis(500);
 const RETRY: Duration = Duration::from_secs(2);
@@ -97,7 +97,9 @@ impl Store {
         let beat = async {
             loop {
                 // A server that is alone and idle writes nothing. One of several must be seen to be alive.
-                if self.catalog.is_shared() || self.lookup(|tx| tx.has_garbage()).await.unwrap_or(false) {
+                let server = self.catalog.server;
+                let has_garbage = move |tx: &mut Tx| Ok(!tx.loose_apart_from(server, BATCH)?.is_empty());
+                if self.catalog.is_shared() || self.lookup(has_garbage).await.unwrap_or(false) {
                     drop(self.heartbeat().await);
                 }
                 tokio::time::sleep(INTERVAL).await;
@@ -109,31 +111,28 @@ impl Store {
     pub(super) async fn heartbeat(self: &Arc<Self>) -> Result<()> {
         let store = self.clone();
         // The pins are read inside the transaction, so they are newer than every discard committed before it.
-        self.write(move |tx| {
+        self.commit(move |tx| {
             let pins: Vec<_> = store.claims.pins.lock().keys().copied().collect();
-            tx.heartbeat(&pins)
+            tx.heartbeat(&pins, store.catalog.is_shared())
         })
         .await
     }
 
     /// One round. Returns how many files it removed.
     pub(super) async fn sweep(self: &Arc<Self>) -> Result<usize> {
-        self.volumes.main().space.trim();
+        self.check_volumes()?;
         let ended = self.claims.ended.lock().clone();
         if let count @ 1.. = ended.len() {
-            self.write(move |tx| ended.into_iter().try_for_each(|blob| tx.end_lease(blob))).await?;
-            self.claims.ended.lock().drain(..count);
+            match self.write_essential(move |tx| ended.into_iter().try_for_each(|blob| tx.end_lease(blob))).await {
+                Ok(()) => drop(self.claims.ended.lock().drain(..count)),
+                // What follows may make the room.
+                Err(error) if error.code == Code::VolumeFull => {}
+                Err(error) => return Err(error),
+            }
         }
-        let store = self.clone();
-        let garbage = self.lookup(|tx| tx.garbage(BATCH)).await?;
-        if garbage.is_empty() {
-            return Ok(0);
-        }
-        let Some(Unlinked { removed, stuck }) = spawn_blocking(move || store.unlink(garbage)).await?? else {
-            return Ok(0);
-        };
+        let Some(Unlinked { removed, stuck }) = self.unlink_loose(self.garbage().await?).await? else { return Ok(0) };
         let count = removed.len();
-        self.write(move |tx| {
+        self.write_essential(move |tx| {
             removed.into_iter().try_for_each(|blob| tx.forget(blob))?;
             stuck.into_iter().try_for_each(|blob| tx.postpone(blob))
         })
@@ -141,14 +140,50 @@ impl Store {
         Ok(count)
     }
 
-    /// Does nothing while a backup or a check holds the files still.
-    fn unlink(&self, garbage: Vec<Blob>) -> Result<Option<Unlinked>> {
+    async fn garbage(self: &Arc<Self>) -> Result<Vec<Blob>> {
+        if self.catalog_volume().is_some_and(|volume| volume.space.is_exhausted()) {
+            // There may be no room for a heartbeat, and a lone server knows every pin without one.
+            let server = self.catalog.server;
+            return Ok(self.unpinned(self.lookup(move |tx| tx.loose_apart_from(server, BATCH)).await?));
+        }
+        if self.lookup(|tx| tx.garbage(1)).await?.is_empty() {
+            return Ok(Vec::new());
+        }
+        // From the writer's connection, since that is the one whose epoch is checked.
+        self.write_essential(|tx| tx.garbage(BATCH)).await
+    }
+
+    pub(super) fn unpinned(&self, files: Vec<(Blob, ContentId)>) -> Vec<Blob> {
+        let pins = self.claims.pins.lock();
+        files.into_iter().filter(|(_, content)| !pins.contains_key(content)).map(|(blob, _)| blob).collect()
+    }
+
+    /// Does nothing while a backup or a check holds the files still, or without proof that the catalog is theirs.
+    pub(super) async fn unlink_loose(self: &Arc<Self>, files: Vec<Blob>) -> Result<Option<Unlinked>> {
+        if files.is_empty() {
+            return Ok(None);
+        }
+        let store = self.clone();
+        let Some(lock) = spawn_blocking(move || store.lock_for_sweeping()).await?? else { return Ok(None) };
+        // A new epoch keeps any copy of the catalog that still names these files from being served.
+        let is_ours = match self.renew_epoch().await {
+            Err(error) if error.code == Code::VolumeFull => self.epoch_matches().await?,
+            renewed => renewed?,
+        };
+        let store = self.clone();
+        spawn_blocking(move || is_ours.then(|| store.unlink(files, &lock)).transpose()).await?
+    }
+
+    fn lock_for_sweeping(&self) -> Result<Option<File>> {
         let lock = files::open_lock(&self.volumes.main().root.join(directory::SWEEP_LOCK))?;
         match lock.try_lock_shared() {
-            Ok(()) => {}
-            Err(TryLockError::WouldBlock) => return Ok(None),
-            Err(TryLockError::Error(error)) => return Err(error.into()),
+            Ok(()) => Ok(Some(lock)),
+            Err(TryLockError::WouldBlock) => Ok(None),
+            Err(TryLockError::Error(error)) => Err(error.into()),
         }
+    }
+
+    fn unlink(&self, garbage: Vec<Blob>, _lock: &File) -> Result<Unlinked> {
         let mut directories = BTreeSet::new();
         let mut unlink = |blob: Blob| {
             let mut path = self.volumes.holding(blob)?.path(blob);
@@ -160,11 +195,12 @@ impl Store {
         let (removed, stuck) = garbage.into_iter().partition(|blob| unlink(*blob).inspect_err(warn).is_ok());
         // Otherwise a power cut could bring back a file that the catalog has forgotten.
         directories.iter().try_for_each(|directory| files::sync_directory(directory))?;
-        Ok(Some(Unlinked { removed, stuck }))
+        self.volumes.0.iter().try_for_each(|volume| volume.space.measure())?;
+        Ok(Unlinked { removed, stuck })
     }
 }
 
-struct Unlinked {
+pub(super) struct Unlinked {
     removed: Vec<Blob>,
     stuck: Vec<Blob>,
 }

@@ -254,7 +254,7 @@ fn more_bodies_than_buffers_all_read_back() {
 #[test]
 fn a_silent_server_holds_its_files_only_until_it_is_taken_for_dead() {
     let site = Site::postgres();
-    let (silent, busy) = (site.open(), site.open());
+    let (busy, silent) = (site.open(), site.open());
     block_on(async {
         let staged = stage(&silent, &[&LARGE], None).await;
         sweep_thoroughly(&busy).await;

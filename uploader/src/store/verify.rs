@@ -1,15 +1,17 @@
-//! Checks everything that a data directory stores. It needs no keys, and a server may be running.
+//! Checks everything that a data directory stores. A server may be running.
 
 use anyhow::Result;
+use stowage_crds::config::Config;
 
 use super::catalog::{self, Connection, Cursor, SegmentsAndBody, Tx};
 use super::directory::Location;
-use super::encryption::MasterKeys;
+use super::encryption::Envelope;
 use super::frames::Layout;
+use super::master_keys::MasterKeys;
 use super::reader::read_frames;
 use super::records::{BucketId, Segment};
 use super::volumes::Volumes;
-use super::{LARGEST_READ, Progress};
+use super::{LARGEST_READ, Progress, epoch};
 use crate::error::{Code, Error};
 
 const PAGE: usize = 64;
@@ -50,14 +52,18 @@ pub struct Findings {
     pub damaged: Vec<String>,
 }
 
-pub fn verify(location: &Location, progress: &dyn Progress) -> Result<Findings> {
+/// With the server's `config` it also checks that each object's master key is there.
+pub fn verify(location: &Location, config: Option<Config>, progress: &dyn Progress) -> Result<Findings> {
     let opened = location.open_for_reading()?;
     let mut connection = opened.engine.connect()?;
-    let mut findings =
-        inspect(&mut *connection, progress, |stored| stored.read_checked(&opened.volumes, |_, _| Ok(())))?;
+    let keys = MasterKeys::new(&location.data_dir, Vec::new());
+    let known_keys = config.map(|config| keys.configure(config.keyring)).map(|()| &keys);
+    let read = |stored: &Stored| stored.read_checked(&opened.volumes, |_, _| Ok(()));
+    let mut findings = inspect(&mut *connection, progress, known_keys, read)?;
+    findings.damaged.extend(epoch::find_mismatch(&mut *connection, &opened.volumes)?);
     let faults = catalog::snapshot(&mut *connection, |tx| tx.integrity_faults())?;
     findings.damaged.extend(faults.into_iter().map(|fault| format!("the catalog: {fault}")));
-    findings.damaged.extend(MasterKeys::new(&location.data_dir).check_generated().err().map(|error| error.to_string()));
+    findings.damaged.extend(keys.check_generated().err().map(|error| error.to_string()));
     Ok(findings)
 }
 
@@ -65,7 +71,7 @@ pub fn verify(location: &Location, progress: &dyn Progress) -> Result<Findings> 
 struct Holder {
     position: Cursor,
     name: String,
-    encrypted: bool,
+    envelope: Option<Envelope>,
     /// A delete marker has none.
     content: Option<Result<SegmentsAndBody, Error>>,
 }
@@ -76,6 +82,7 @@ type ReadPage = fn(&mut Tx, BucketId, &Cursor) -> Result<Vec<Holder>, Error>;
 pub(super) fn inspect(
     connection: &mut dyn Connection,
     progress: &dyn Progress,
+    keys: Option<&MasterKeys>,
     mut visit: impl FnMut(&Stored) -> Result<(), Error>,
 ) -> Result<Findings> {
     let mut findings = Findings::default();
@@ -90,7 +97,7 @@ pub(super) fn inspect(
                 let page = catalog::snapshot(connection, |tx| Ok::<_, Error>(read_page(tx, bucket, &cursor)))?;
                 for holder in findings.note(&format!("a list of the bucket {name}"), page)?.unwrap_or_default() {
                     from = Some(holder.position.clone());
-                    findings.check(&name, holder, progress, &mut visit)?;
+                    findings.check(&name, holder, progress, keys, &mut visit)?;
                 }
             }
         }
@@ -104,6 +111,7 @@ impl Findings {
         bucket: &str,
         holder: Holder,
         progress: &dyn Progress,
+        keys: Option<&MasterKeys>,
         visit: &mut impl FnMut(&Stored) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let Some(content) = holder.content else { return Ok(()) };
@@ -111,12 +119,16 @@ impl Findings {
             format!("{bucket}/{} ({})", String::from_utf8_lossy(&holder.position.key).escape_debug(), holder.name);
         self.checked += 1;
         let (segments, inline) = self.note(&name, content)?.unwrap_or_default();
+        let encrypted = holder.envelope.is_some();
         // Every segment is visited, so that a backup saves what is left of a damaged object.
         let mut outcome = Ok(());
         for segment in &segments {
-            outcome = outcome.and(visit(&Stored { segment, inline: inline.as_deref(), encrypted: holder.encrypted }));
+            outcome = outcome.and(visit(&Stored { segment, inline: inline.as_deref(), encrypted }));
             self.bytes += segment.size;
             progress.advance(segment.size);
+        }
+        if let Some((keys, envelope)) = keys.zip(holder.envelope.filter(|envelope| envelope.master_key().is_some())) {
+            outcome = outcome.and(keys.open(Some(&envelope), None).map(drop).map_err(Error::damaged));
         }
         self.note(&name, outcome).map(drop)
     }
@@ -136,7 +148,7 @@ impl Findings {
 fn versions(tx: &mut Tx, bucket: BucketId, from: &Cursor) -> Result<Vec<Holder>, Error> {
     let page = tx.list_versions(bucket, from, PAGE)?.into_iter().map(|version| Holder {
         content: version.object.as_ref().map(|object| version.check_intact().and_then(|()| tx.content_of(object))),
-        encrypted: version.object.is_some_and(|object| object.attributes.encryption.is_some()),
+        envelope: version.object.and_then(|object| object.attributes.encryption),
         name: format!("version {}", version.id),
         position: Cursor::at(version.key, version.place),
     });
@@ -146,7 +158,7 @@ fn versions(tx: &mut Tx, bucket: BucketId, from: &Cursor) -> Result<Vec<Holder>,
 fn uploads(tx: &mut Tx, bucket: BucketId, from: &Cursor) -> Result<Vec<Holder>, Error> {
     let page = tx.list_uploads(bucket, from, PAGE)?.into_iter().map(|upload| Holder {
         content: Some(tx.upload(bucket, &upload.key, &upload.id).and_then(|_| tx.content(upload.content))),
-        encrypted: upload.attributes.encryption.is_some(),
+        envelope: upload.attributes.encryption,
         name: format!("upload {}", upload.id),
         position: Cursor::at(upload.key, upload.place),
     });

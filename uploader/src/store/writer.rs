@@ -64,6 +64,7 @@ impl SegmentWriter {
     /// `expected` is the size, where the client has announced it.
     pub fn new(store: &Arc<Store>, class: StorageClass, data_key: Option<&Key>, expected: Option<u64>) -> Result<Self> {
         let volume = store.volumes.for_class(class);
+        volume.check_health()?;
         volume.space.expect(expected.unwrap_or(0))?;
         Ok(Self {
             store: store.clone(),

@@ -34,6 +34,8 @@ const TABLES: [Table; 8] = [
     table!("events", "?1, ?2, ?3, ?4, ?5"),
 ];
 
+const IDENTITY: [&str; 2] = ["volume", "format"];
+
 impl Tx<'_> {
     /// Replaces this catalog's rows with those of `source`.
     pub fn copy_from(&mut self, source: &mut Tx, progress: &dyn Progress) -> Result<()> {
@@ -49,6 +51,10 @@ impl Tx<'_> {
                 self.execute(table.insert, row)
             })?;
         }
-        source.tiers_in_use()?.into_iter().try_for_each(|tier| self.note_tier_in_use(tier))
+        // Whatever else the catalog knows of itself goes along.
+        source.connection.query("SELECT name, value FROM stowage_meta", &[], &mut |row| {
+            let name = String::from_utf8_lossy(row[0].bytes()?);
+            if IDENTITY.contains(&&*name) { Ok(()) } else { self.set_meta(&name, row[1].bytes()?) }
+        })
     }
 }

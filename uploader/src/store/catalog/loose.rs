@@ -6,7 +6,8 @@
 
 use super::engine::{Connection, encode, params};
 use super::tx::{Tx, transact};
-use crate::error::Result;
+use crate::error::{Code, Result};
+use crate::store::format::FORMAT;
 use crate::store::records::{Blob, ContentId};
 
 /// A server that has missed this many heartbeats, two minutes' worth, is taken for dead.
@@ -14,21 +15,30 @@ const MISSED_HEARTBEATS: i64 = 240;
 /// The `since` of a file that nobody can have been reading.
 const NEVER_READ: i64 = -2;
 
+/// A server's id is negative, and has the newest format that it knows above its random bits. Format 1's are positive.
+const RANDOM_BITS: u32 = 48;
+
 /// Registers a new server, and returns its id.
 pub(super) fn register(connection: &mut dyn Connection, shared: bool) -> Result<i64> {
-    let server = rand::random_range(1..i64::MAX);
-    transact(connection, |tx| tx.join(server, shared)).map(|()| server)
+    let server = highest_id(FORMAT) - rand::random_range(0..1 << RANDOM_BITS);
+    match transact(connection, |tx| tx.join(server, shared)) {
+        // It can read and free space all the same, and its first heartbeat registers it.
+        Err(error) if error.code == Code::VolumeFull && !shared => Ok(server),
+        outcome => outcome.map(|()| server),
+    }
+}
+
+fn highest_id(format: u32) -> i64 {
+    -(i64::from(format) << RANDOM_BITS)
 }
 
 impl Tx<'_> {
-    /// Registers `server`. With the catalog to itself, it knows that every earlier one is dead.
     fn join(&mut self, server: i64, shared: bool) -> Result<()> {
         self.server = server;
         if !shared {
-            self.execute("DELETE FROM servers", &[])?;
             self.hasten_events()?;
         }
-        self.heartbeat(&[])?;
+        self.heartbeat(&[], shared)?;
         self.clear_after_the_dead()
     }
 
@@ -37,7 +47,17 @@ impl Tx<'_> {
         self.clear_after_the_dead()
     }
 
-    pub fn heartbeat(&mut self, pins: &[ContentId]) -> Result<()> {
+    pub fn has_servers(&mut self) -> Result<bool> {
+        self.exists("SELECT id FROM servers LIMIT 1", &[])
+    }
+
+    /// Whether a server is registered that does not know `format`.
+    pub fn has_servers_before(&mut self, format: u32) -> Result<bool> {
+        self.exists("SELECT id FROM servers WHERE id > ?1 LIMIT 1", params![highest_id(format)])
+    }
+
+    /// A server that has the catalog to itself knows that every other is dead.
+    pub fn heartbeat(&mut self, pins: &[ContentId], shared: bool) -> Result<()> {
         let server = self.server;
         let tick = self.number("UPDATE counters SET tick = tick + 1 RETURNING tick", &[])?;
         let sql = "INSERT INTO servers VALUES (?1, ?2) ON CONFLICT (id) DO UPDATE SET tick = ?2";
@@ -45,7 +65,8 @@ impl Tx<'_> {
         self.execute("DELETE FROM pins WHERE server = ?1", params![server])?;
         pins.iter().try_for_each(|pin| self.execute("INSERT INTO pins VALUES (?1, ?2)", params![*pin, server]))?;
 
-        let oldest_alive = tick - MISSED_HEARTBEATS * self.number("SELECT count(*) FROM servers", &[])?;
+        let missed = if shared { MISSED_HEARTBEATS * self.number("SELECT count(*) FROM servers", &[])? } else { 0 };
+        let oldest_alive = tick - missed;
         if self.exists("DELETE FROM servers WHERE tick < ?1 RETURNING id", params![oldest_alive])? {
             self.clear_after_the_dead()?;
         }
@@ -69,11 +90,16 @@ impl Tx<'_> {
         self.exists("SELECT server FROM loose WHERE name = ?1 AND server = ?2", params![&blob.name, self.server])
     }
 
+    pub fn has_leases(&mut self, server: i64) -> Result<bool> {
+        self.exists("SELECT server FROM loose WHERE server = ?1 LIMIT 1", params![server])
+    }
+
     pub fn end_lease(&mut self, blob: Blob) -> Result<()> {
         self.execute("UPDATE loose SET server = NULL WHERE name = ?1", params![&blob.name])
     }
 
     pub(super) fn discard(&mut self, blob: Blob, content: ContentId) -> Result<()> {
+        self.discarded.iter_mut().for_each(|discarded| discarded.push((blob, content)));
         let sql = "INSERT INTO loose VALUES (?1, ?2, NULL, ?3, (SELECT tick FROM counters))";
         self.execute(sql, params![&blob.name, &encode(&blob), content])
     }
@@ -85,11 +111,21 @@ impl Tx<'_> {
 
     /// The file is no longer loose: a segment names it, or it is gone.
     pub fn forget(&mut self, blob: Blob) -> Result<()> {
+        // Using up an id is what makes the epoch due for renewal.
+        self.new_id()?;
         self.execute("DELETE FROM loose WHERE name = ?1", params![&blob.name])
     }
 
-    pub fn has_garbage(&mut self) -> Result<bool> {
-        self.exists("SELECT since FROM loose WHERE server IS NULL LIMIT 1", &[])
+    /// Leaves every loose file where it is, for good.
+    pub fn forget_loose_files(&mut self) -> Result<()> {
+        self.execute("DELETE FROM loose", &[])
+    }
+
+    /// The loose files that `server` is not writing, each with the content that it was part of.
+    pub fn loose_apart_from(&mut self, server: i64, limit: usize) -> Result<Vec<(Blob, ContentId)>> {
+        let sql = "SELECT record, content FROM loose WHERE server IS NULL OR server <> ?1 LIMIT ?2";
+        let rows = self.rows(sql, params![server, limit], |row| Ok(row[0].record().ok().zip(row[1].int().ok())))?;
+        Ok(rows.into_iter().flatten().collect())
     }
 
     pub fn garbage(&mut self, limit: usize) -> Result<Vec<Blob>> {

@@ -1,8 +1,10 @@
 //! Facts about the catalog itself.
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use stowage_crds::settings::StorageClass;
 
-use super::engine::params;
+use super::engine::{encode, params};
 use super::tx::Tx;
 use crate::error::{Error, Result};
 use crate::store::volumes::tier_name;
@@ -18,6 +20,14 @@ impl Tx<'_> {
     pub fn create_schema(&mut self, volume_id: &str, format: u32) -> Result<()> {
         self.connection.create_schema(include_str!("schema.sql"))?;
         self.set_meta("volume", volume_id.as_bytes())?;
+        self.set_format(format)
+    }
+
+    pub fn format(&mut self) -> Result<u32> {
+        Ok(self.identity()?.1)
+    }
+
+    pub fn set_format(&mut self, format: u32) -> Result<()> {
         self.set_meta("format", format.to_string().as_bytes())
     }
 
@@ -53,6 +63,16 @@ impl Tx<'_> {
     pub fn set_meta(&mut self, name: &str, value: &[u8]) -> Result<()> {
         let sql = "INSERT INTO stowage_meta VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET value = excluded.value";
         self.execute(sql, params![name, value])
+    }
+
+    /// `None` if it is absent or damaged.
+    pub fn meta_record<T: DeserializeOwned>(&mut self, name: &str) -> Result<Option<T>> {
+        let sql = "SELECT value FROM stowage_meta WHERE name = ?1";
+        Ok(self.rows(sql, params![name], |row| Ok(row[0].record().ok()))?.pop().flatten())
+    }
+
+    pub fn set_meta_record(&mut self, name: &str, record: &impl Serialize) -> Result<()> {
+        self.set_meta(name, &encode(record))
     }
 
     pub fn remove_meta(&mut self, name: &str) -> Result<()> {

@@ -42,6 +42,8 @@ pub struct Catalog {
     readers: Arc<Readers>,
     turns: Arc<Semaphore>,
     committer: Committer,
+    /// The id under which this server is registered.
+    pub server: i64,
 }
 
 impl Catalog {
@@ -53,6 +55,7 @@ impl Catalog {
             committer: Committer::start(engine.clone(), connection, server)?,
             readers: Arc::new(Readers { engine, idle: Mutex::default() }),
             turns: Arc::new(Semaphore::new(READERS)),
+            server,
         })
     }
 

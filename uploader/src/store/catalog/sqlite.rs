@@ -1,13 +1,14 @@
 //! The catalog in a file on the volume.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use rusqlite::types::{Null, ValueRef};
-use rusqlite::{CachedStatement, ErrorCode};
+use rusqlite::{CachedStatement, ErrorCode, OpenFlags, ffi};
 
 use super::engine::{Connection, Engine, Value};
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::store::files;
 
 /// `synchronous=FULL` is what makes a commit durable: it syncs the log before it returns.
@@ -20,26 +21,65 @@ const SETTINGS_OF_A_NEW_FILE: &str = "PRAGMA auto_vacuum = INCREMENTAL; PRAGMA j
 const SPARE_PAGES: i64 = 64;
 /// No table has more columns.
 const MOST_COLUMNS: usize = 8;
+const ORDINARY: &str = "unix";
+/// Keeps the log's index in memory, for a volume that has no room for it, and so shuts other processes out.
+const WITHOUT_SHARED_INDEX: &str = "unix-excl";
+/// A log beyond this size has been held up by a long reader, and is cut back once that has gone.
+const LONG_LOG: u64 = 8 << 20;
+const BUSY_TIMEOUT: Duration = Duration::from_secs(10);
 
-pub struct Sqlite(pub PathBuf);
+pub struct Sqlite {
+    path: PathBuf,
+    /// How the first connection reached the file. All others must do the same.
+    vfs: OnceLock<&'static str>,
+}
+
+impl Sqlite {
+    pub fn new(path: &Path) -> Self {
+        Self { path: path.to_owned(), vfs: OnceLock::new() }
+    }
+
+    /// For filling a new file that is thrown away if that fails. A log would take as much space again.
+    pub fn connect_unjournaled(&self) -> Result<Box<dyn Connection>> {
+        let session = self.open(ORDINARY)?;
+        session.0.execute_batch("PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = OFF;")?;
+        Ok(Box::new(session))
+    }
+
+    fn open(&self, vfs: &str) -> Result<Session> {
+        if self.path.metadata().map_or(true, |metadata| metadata.len() == 0) {
+            // SQLite would let everyone read it, and gives its other files the same mode.
+            files::open_lock(&self.path)?;
+        }
+        let connection = rusqlite::Connection::open_with_flags_and_vfs(&self.path, OpenFlags::default(), vfs)?;
+        connection.busy_timeout(BUSY_TIMEOUT)?;
+        connection.set_prepared_statement_cache_capacity(64);
+        connection.execute_batch(SETTINGS)?;
+        Ok(Session(connection))
+    }
+
+    fn open_logged(&self, vfs: &'static str) -> Result<Session> {
+        let session = self.open(vfs)?;
+        let mode: String = session.0.pragma_query_value(None, "journal_mode", |row| row.get(0))?;
+        if mode != "wal" {
+            session.0.execute_batch(SETTINGS_OF_A_NEW_FILE)?;
+            files::sync_parent(&self.path)?;
+        }
+        self.vfs.get_or_init(|| vfs);
+        Ok(session)
+    }
+}
 
 impl Engine for Sqlite {
     fn connect(&self) -> Result<Box<dyn Connection>> {
-        let is_new = self.0.metadata().map_or(true, |metadata| metadata.len() == 0);
-        if is_new {
-            // SQLite would let everyone read it, and gives its other files the same mode.
-            files::open_lock(&self.0)?;
-        }
-        let connection = rusqlite::Connection::open(&self.0)?;
-        connection.busy_timeout(Duration::from_secs(10))?;
-        connection.set_prepared_statement_cache_capacity(64);
-        connection.execute_batch(SETTINGS)?;
-        let mode: String = connection.pragma_query_value(None, "journal_mode", |row| row.get(0))?;
-        if mode != "wal" {
-            connection.execute_batch(SETTINGS_OF_A_NEW_FILE)?;
-            files::sync_parent(&self.0)?;
-        }
-        Ok(Box::new(Session(connection)))
+        let session = match self.vfs.get() {
+            Some(vfs) => self.open_logged(vfs),
+            None => match self.open_logged(ORDINARY) {
+                Err(error) if error.code == Code::VolumeFull => self.open_logged(WITHOUT_SHARED_INDEX),
+                outcome => outcome,
+            },
+        };
+        Ok(Box::new(session?))
     }
 
     fn is_shared(&self) -> bool {
@@ -60,6 +100,19 @@ impl Session {
             }?;
         }
         Ok(statement)
+    }
+
+    /// Returns whether a reader still keeps the log long.
+    fn shorten_log(&self) -> Result<bool> {
+        let log = format!("{}-wal", self.0.path().unwrap_or_default());
+        if std::fs::metadata(log).map_or(true, |metadata| metadata.len() <= LONG_LOG) {
+            return Ok(false);
+        }
+        // Every change waits meanwhile, so this must not wait for readers.
+        self.0.busy_timeout(Duration::ZERO)?;
+        let is_busy = self.0.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
+        self.0.busy_timeout(BUSY_TIMEOUT)?;
+        Ok(is_busy?)
     }
 
     fn free_pages(&self) -> Result<i64> {
@@ -125,19 +178,21 @@ impl Connection for Session {
 
     fn tidy(&mut self) -> Result<bool> {
         if self.free_pages()? <= SPARE_PAGES {
-            return Ok(false);
+            return self.shorten_log();
         }
         // Each row of the result stands for one page, which is freed only when that row is fetched.
         self.query("PRAGMA incremental_vacuum(512)", &[], &mut |_| Ok(()))?;
         self.query("PRAGMA wal_checkpoint(PASSIVE)", &[], &mut |_| Ok(()))?;
-        Ok(self.free_pages()? > 0)
+        Ok(true)
     }
 }
 
 impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Self {
         let cause = format!("SQLite: {error}");
+        let extended = error.sqlite_error().map(|error| error.extended_code.get());
         match error.sqlite_error_code() {
+            _ if extended == Some(ffi::SQLITE_IOERR_SHMSIZE) => Self::volume_full().caused_by(cause),
             Some(ErrorCode::DiskFull) => Self::volume_full().caused_by(cause),
             Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase) => Self::damaged(cause),
             _ => Self::internal(cause),

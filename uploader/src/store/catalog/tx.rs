@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use super::buckets::LoadedBucket;
 use super::engine::{Connection, Value, params};
 use crate::error::{Error, Result};
-use crate::store::records::BucketId;
+use crate::store::records::{Blob, BucketId, ContentId};
 
 pub struct Tx<'a> {
     pub(super) connection: &'a mut dyn Connection,
@@ -19,6 +19,10 @@ pub struct Tx<'a> {
     /// Counts writes, so the committer can tell whether a failed change left any behind.
     pub(super) writes: u64,
     broken: Option<Error>,
+    /// The volume is all but full, so nothing should be stored that can be done without.
+    pub is_short_of_room: bool,
+    /// If present, collects the files that are left to the sweeper.
+    pub discarded: Option<Vec<(Blob, ContentId)>>,
 }
 
 /// Runs `read` on one snapshot. After an error the connection must be dropped.
@@ -46,7 +50,16 @@ impl Tx<'_> {
         server: i64,
         work: impl FnOnce(&mut Tx) -> Result<T, E>,
     ) -> Result<T, E> {
-        let mut tx = Tx { connection, server, buckets: HashMap::new(), next_id: None, writes: 0, broken: None };
+        let mut tx = Tx {
+            connection,
+            server,
+            buckets: HashMap::new(),
+            next_id: None,
+            writes: 0,
+            broken: None,
+            is_short_of_room: false,
+            discarded: None,
+        };
         let outcome = work(&mut tx)?;
         tx.check_connection()?;
         tx.flush_usage()?;
@@ -64,12 +77,13 @@ impl Tx<'_> {
 
     /// A number that has never been given out, for a bucket, content or an event.
     pub fn new_id(&mut self) -> Result<i64> {
-        let id = match self.next_id {
-            Some(id) => id,
-            None => self.number("SELECT next_id FROM counters", &[])?,
-        };
+        let id = self.peek_id()?;
         self.next_id = Some(id + 1);
         Ok(id)
+    }
+
+    pub fn peek_id(&mut self) -> Result<i64> {
+        self.next_id.map_or_else(|| self.number("SELECT next_id FROM counters", &[]), Ok)
     }
 
     pub(super) fn execute(&mut self, sql: &'static str, params: &[Value]) -> Result<()> {

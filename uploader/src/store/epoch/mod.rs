@@ -1,0 +1,143 @@
+//! Tells whether the catalog and the volumes are from the same moment.
+//!
+//! An older copy of the catalog lists files as loose that have since become objects, so it must never sweep. Each
+//! volume therefore carries a random token that the catalog repeats, and both get a new one while the data changes.
+//!
+//! A renewal has three steps, and the pair matches after each: the catalog announces the new token beside the
+//! current one, the volumes take it, and the catalog drops the old one.
+
+mod files;
+mod renewal;
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use anyhow::ensure;
+use aws_lc_rs::digest::{SHA256, digest};
+use serde::{Deserialize, Serialize};
+use stowage_crds::settings::StorageClass;
+
+pub use self::files::FILE;
+use self::files::Turn;
+pub(super) use self::renewal::Agreement;
+use super::catalog::{self, Connection, Tx};
+use super::volumes::{Volumes, tier_name};
+use crate::error::Result;
+
+pub(super) const META: &str = "epoch";
+/// How long a mismatch must last. Another server may be half way through a renewal, or a shared volume's cache stale.
+const DOUBT: Duration = Duration::from_secs(3);
+
+/// What the volumes hold, by tier. A volume that has never had a token holds the empty one.
+type Tokens = BTreeMap<String, String>;
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+struct Epoch {
+    current: Tokens,
+    /// Present while a renewal is under way.
+    announced: Tokens,
+    /// The catalog's next id when the epoch began. It has moved if anything was stored since.
+    next_id: i64,
+}
+
+impl Epoch {
+    /// A damaged record matches no volume that has a token.
+    fn read(tx: &mut Tx) -> Result<Self> {
+        Ok(tx.meta_record(META)?.unwrap_or_default())
+    }
+
+    fn matches(&self, found: &Tokens) -> bool {
+        found.iter().all(|(tier, token)| {
+            self.current.get(tier).map_or("", String::as_str) == token || self.announced.get(tier) == Some(token)
+        })
+    }
+
+    /// Step one. An interrupted renewal keeps its token, which some volumes may hold already.
+    fn announce(mut self, tx: &mut Tx, volumes: &Volumes) -> Result<Tokens> {
+        let token = hex::encode(rand::random::<[u8; 16]>());
+        // A tier that was never written to may be exchanged for another.
+        for tier in tx.tiers_in_use()?.into_iter().chain([StorageClass::Standard]) {
+            if volumes.0.iter().any(|volume| volume.tier == tier) {
+                self.announced.entry(tier_name(tier).to_owned()).or_insert_with(|| token.clone());
+            }
+        }
+        self.next_id = tx.peek_id()?;
+        tx.set_meta_record(META, &self)?;
+        Ok(self.announced)
+    }
+
+    /// Step three.
+    fn conclude(tx: &mut Tx, written: &Tokens) -> Result<()> {
+        let mut epoch = Self::read(tx)?;
+        let done = epoch.announced.extract_if(.., |tier, token| written.get(tier) == Some(token));
+        epoch.current.extend(done);
+        tx.set_meta_record(META, &epoch)
+    }
+
+    /// Names this very mismatch, so that accepting it accepts no later one.
+    fn acceptance(&self, found: &Tokens) -> String {
+        let pair = serde_json::to_vec(&(&self.current, found)).expect("maps have text keys");
+        hex::encode(&digest(&SHA256, &pair).as_ref()[..8])
+    }
+
+    fn mismatch(&self, found: &Tokens) -> String {
+        format!(
+            "the catalog and the volumes are from different moments, as after restoring only one of them; give the \
+             database and volumes that belong together, or serve these as they are with --accept-catalog {}",
+            self.acceptance(found)
+        )
+    }
+}
+
+/// Since when the catalog has stood still without matching. One that moves is being renewed by a server that sees a match.
+#[derive(Default)]
+struct Doubt(Option<(Epoch, Instant)>);
+
+impl Doubt {
+    fn has_lasted(&mut self, epoch: &Epoch) -> bool {
+        self.0.take_if(|(doubted, _)| doubted != epoch);
+        self.0.get_or_insert_with(|| (epoch.clone(), Instant::now())).1.elapsed() >= DOUBT
+    }
+}
+
+/// Why the catalog does not belong to the volumes, if it does not. Blocks.
+pub(super) fn find_mismatch(connection: &mut dyn Connection, volumes: &Volumes) -> Result<Option<String>> {
+    Ok(lasting_mismatch(connection, volumes)?.map(|(epoch, found)| epoch.mismatch(&found)))
+}
+
+/// Fails unless the catalog belongs to the volumes, or `accepted` names their mismatch. Blocks.
+pub(super) fn check(connection: &mut dyn Connection, volumes: &Volumes, accepted: Option<&str>) -> anyhow::Result<()> {
+    let Some((epoch, found)) = lasting_mismatch(connection, volumes)? else { return Ok(()) };
+    ensure!(accepted == Some(&epoch.acceptance(&found)), epoch.mismatch(&found));
+    let _turn = Turn::wait(volumes)?;
+    let found_now = files::read(volumes)?;
+    catalog::transact(connection, |tx| {
+        let epoch_now = Epoch::read(tx)?;
+        // Another replica was given the same word, and came first.
+        if epoch_now.matches(&found_now) {
+            return Ok(());
+        }
+        ensure!(found_now == found, epoch_now.mismatch(&found_now));
+        // Any of these files may be an object in the other catalog.
+        tx.forget_loose_files()?;
+        // An id that never was makes the epoch due for renewal, which stops the other catalog's servers.
+        Ok(tx.set_meta_record(META, &Epoch { current: found, announced: Tokens::new(), next_id: 0 })?)
+    })?;
+    tracing::warn!("accepted a catalog from another moment than the volumes; `verify` names what is missing");
+    Ok(())
+}
+
+fn lasting_mismatch(connection: &mut dyn Connection, volumes: &Volumes) -> Result<Option<(Epoch, Tokens)>> {
+    let mut doubt = Doubt::default();
+    loop {
+        let (epoch, found) = (catalog::snapshot(connection, Epoch::read)?, files::read(volumes)?);
+        if epoch.matches(&found) {
+            return Ok(None);
+        }
+        if doubt.has_lasted(&epoch) {
+            return Ok(Some((epoch, found)));
+        }
+        std::thread::sleep(DOUBT / 10);
+    }
+}

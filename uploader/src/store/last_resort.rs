@@ -1,0 +1,53 @@
+//! Deleting from a volume that has no room left even for the commit that deletes.
+//!
+//! This is the one place where bytes go before their row. The deletion has passed every check by then, and has failed
+//! only for lack of room. If it fails again, the object stays listed as damaged until it is deleted once more.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use tokio::task::spawn_blocking;
+
+use super::records::Blob;
+use super::{Store, Tx};
+use crate::error::{Code, Result};
+
+/// What a commit that deletes adds to the catalog's log, generously: at least, and for each file.
+const ROOM_FOR_A_COMMIT: u64 = 64 << 10;
+const ROOM_PER_FILE: u64 = 16 << 10;
+
+impl Store {
+    /// Like [`write_essential`](Self::write_essential), for a change that does nothing but delete. It may run twice.
+    pub async fn write_deletion<T: Send + 'static>(
+        self: &Arc<Self>,
+        change: impl FnOnce(&mut Tx) -> Result<T> + Clone + Send + 'static,
+    ) -> Result<T> {
+        if !self.catalog_volume().is_some_and(|volume| volume.space.is_exhausted()) {
+            return self.write_essential(change).await;
+        }
+        let discarded = Arc::new(Mutex::new(Vec::new()));
+        let (attempt, noted) = (change.clone(), discarded.clone());
+        let observed = move |tx: &mut Tx| {
+            tx.discarded = Some(Vec::new());
+            let (outcome, files) = (attempt(tx), tx.discarded.take());
+            outcome.inspect(|_| *noted.lock() = files.unwrap_or_default())
+        };
+        let error = match self.write_essential(observed).await {
+            Err(error) if error.code == Code::VolumeFull => error,
+            outcome => return outcome,
+        };
+        let (store, files) = (self.clone(), self.unpinned(std::mem::take(&mut discarded.lock())));
+        let files = spawn_blocking(move || if store.would_make_room(&files) { files } else { Vec::new() }).await?;
+        match self.unlink_loose(files).await? {
+            Some(_) => self.write_essential(change).await,
+            None => Err(error),
+        }
+    }
+
+    fn would_make_room(&self, files: &[Blob]) -> bool {
+        let volume = self.volumes.main();
+        let here = files.iter().filter(|blob| blob.tier == volume.tier);
+        let freed: u64 = here.filter_map(|blob| volume.path(*blob).metadata().ok()).map(|file| file.len()).sum();
+        freed >= ROOM_FOR_A_COMMIT + ROOM_PER_FILE * files.len() as u64
+    }
+}
