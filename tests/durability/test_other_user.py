@@ -20,7 +20,7 @@ GROUP = 61000
 
 @pytest.fixture
 def run_as(cleanup):
-    """Gives `run_as(user, program)`: an unstarted server on volumes that are set up as the kubelet does for `fsGroup`."""
+    """Gives `run_as(user, program)`: an unstarted server on volumes that are set up as for an `fsGroup`."""
     # Other users cannot enter pytest's directories.
     home = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
     home.chmod(0o755)

@@ -1,5 +1,6 @@
 """A catalog and volumes from different moments are never served by accident, and never cost a file."""
 
+import json
 import shutil
 import socket
 import time
@@ -32,10 +33,17 @@ def upload_under_way(bucket, key):
         connection.read().ok()
 
 
+def epoch(postgres, url):
+    record = postgres.sql("SELECT encode(value, 'hex') FROM stowage_meta WHERE name = 'epoch'", url)
+    return json.loads(bytes.fromhex(record)[:-4] or "{}")
+
+
 def wait_until_quiet(postgres, url):
-    sql = "SELECT position(('\"next_id\":' || next_id || '}')::bytea IN value) > 0 AND position('\"announced\":{}' IN value) > 0"
-    sql += " FROM counters, stowage_meta WHERE name = 'epoch'"
-    wait_for("the last change's epoch to end", lambda: postgres.sql(sql, url) == "t")
+    def is_quiet():
+        next_id, now = int(postgres.sql("SELECT next_id FROM counters", url)), epoch(postgres, url)
+        return (now.get("next_id"), now.get("announced")) == (next_id, {})
+
+    wait_for("the last change's epoch to end", is_quiet)
 
 
 def test_a_dump_restored_beside_the_live_database_is_refused(replicas, new_server, postgres, database, tmp_path):
@@ -114,10 +122,8 @@ def test_a_database_restored_under_running_servers_stops_them_until_it_is_put_ba
     newer = dump(database, tmp_path / "newer")
 
     def put_back(file):
-        postgres.sql(
-            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE pid <> pg_backend_pid() AND datname = current_database()",
-            database,
-        )
+        others = "pg_stat_activity WHERE pid <> pg_backend_pid() AND datname = current_database()"
+        postgres.sql(f"SELECT pg_terminate_backend(pid) FROM {others}", database)
         restore(postgres, file, database)
 
     put_back(older)
@@ -158,10 +164,9 @@ def test_a_renewal_that_is_cut_short_is_finished(new_server, database, postgres,
     bucket = Client(server.start(), "photos")
     bucket.put("first", BODY, storage_class(bucket, "WARM")).ok()
     wait_until_quiet(postgres, database)
-    announced = "SELECT position('\"announced\":{\"' IN value) > 0 FROM stowage_meta WHERE name = 'epoch'"
     with faults.inject(call, f"*/{volume}/epoch", WAIT):
         bucket.put("second", BODY).ok()
-        wait_for("the renewal to begin", lambda: postgres.sql(announced, database) == "t")
+        wait_for("the renewal to begin", lambda: epoch(postgres, database)["announced"])
         time.sleep(0.3)
         server.kill()
     postgres.sql("DELETE FROM servers", database)

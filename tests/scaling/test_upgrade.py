@@ -25,7 +25,8 @@ def contents(server):
     seen = {}
     for bucket in (Client(server, name) for name in BUCKETS):
         listed = bucket.get(query="versions").ok()
-        fields = ("Key", "VersionId", "LastModified", "ETag", "Size", "StorageClass")
+        fields = ("Key", "VersionId", "ETag", "Size", "StorageClass")
+        seen[bucket.name, "times"] = [time.partition(".")[0] for time in listed.texts("*/LastModified")]
         seen[bucket.name] = (
             [listed.texts(f"*/{field}") for field in fields],
             bucket.get(query="uploads").texts("*/UploadId"),
