@@ -1,7 +1,8 @@
 """Fixtures for what applications use: events and signed uploads."""
 
+import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import Any
 
 import pytest
@@ -22,6 +23,25 @@ def new_receiver() -> Iterator[Callable[..., Receiver]]:
 @pytest.fixture
 def receiver(new_receiver: Callable[..., Receiver]) -> Receiver:
     return new_receiver()
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def catalog(request: pytest.FixtureRequest) -> str | None:
+    """A server's `postgres_url`, for a test that runs on both catalogs."""
+    return request.getfixturevalue("postgres").create_database() if request.param == "postgres" else None
+
+
+@pytest.fixture
+def sql(request: pytest.FixtureRequest) -> Callable[[Server, str], str]:
+    """Gives `run(server, statement)`: the first value that it yields in the server's catalog, as text."""
+
+    def run(server: Server, statement: str) -> str:
+        if server.postgres_url:
+            return str(request.getfixturevalue("postgres").sql(statement, server.postgres_url))
+        with closing(sqlite3.connect(server.data_dir / "catalog.db")) as database, database:
+            return str(next(iter(database.execute(statement).fetchall()), [""])[0])
+
+    return run
 
 
 @pytest.fixture

@@ -37,6 +37,7 @@ class Receiver:
     url: str = ""
     status: int | None = 204
     """None leaves requests unanswered."""
+    unanswered_key: str | None = None
     location: str | None = None
     deliveries: list[Delivery] = field(default_factory=list)
 
@@ -54,8 +55,9 @@ def receiving(tls: tuple[Path, Path] | None = None) -> Iterator[Receiver]:
 
         def do_POST(self) -> None:
             body, status = self.rfile.read(int(self.headers.get("Content-Length", 0))), receiver.status
-            receiver.deliveries.append(Delivery(self.path, dict(self.headers), body, time.monotonic()))
-            if status is None:
+            delivery = Delivery(self.path, dict(self.headers), body, time.monotonic())
+            receiver.deliveries.append(delivery)
+            if status is None or (receiver.unanswered_key and delivery.summary[1] == receiver.unanswered_key):
                 self.close_connection = closed.wait()
                 return
             self.send_response_only(status)

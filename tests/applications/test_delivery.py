@@ -120,6 +120,20 @@ def test_a_dead_or_hanging_receiver_holds_up_nobody(notifying, receiver, new_rec
     assert len({each.event["id"] for each in hanging.deliveries}) == 40
 
 
+def test_an_unanswered_event_holds_up_no_other(start_server, catalog, receiver):
+    bucket, receiver.unanswered_key = (
+        Client(start_server(telling(receiver.url), postgres_url=catalog), "photos"),
+        "slow",
+    )
+    bucket.put("slow").ok()
+    receiver.wait(1)
+    for n in range(40):
+        bucket.put(str(n)).ok()
+    wait_for("the other events", lambda: backlogs(bucket.server) == {"app": 1})
+    assert attempts(bucket.server, "failed") == 0, "all that happened while the first request hung"
+    assert len(receiver.deliveries) == 41
+
+
 def test_a_backlog_follows_its_receivers_name(start_server, receiver, closed_port):
     bucket = Client(start_server(telling(f"{closed_port}?token=hunter2")), "photos")
     bucket.put("kept").ok()

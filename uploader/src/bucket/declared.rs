@@ -1,20 +1,25 @@
-//! Puts a configuration into effect.
+//! Puts a configuration into effect, and keeps the declared buckets in step with the catalog.
+//!
+//! A server serves the buckets as they are stored, which is not as its own file has them if another server's is newer.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use stowage_crds::config::{AccessKey, Config, DeclaredBucket};
-use stowage_crds::settings::{CannedAcl, Versioning};
 
-use super::acl::{self, Resource};
-use super::{Buckets, events};
-use crate::error::Result;
-use crate::store::Tx;
-use crate::store::records::{BucketRecord, Pairs};
-use crate::time::Millis;
+use super::Buckets;
+use super::declaration::{Declaration, Occasion, Survey};
+use super::precedence::Standing;
+use crate::error::{Code, Result};
+use crate::store::records::BucketRecord;
+
+const INTERVAL: Duration = Duration::from_secs(1);
+/// Servers take up a changed file one by one, so files may differ for this long before that is worth a warning.
+const GRACE: Duration = Duration::from_secs(5);
 
 /// A configuration, arranged for looking things up.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Configured {
     /// `None` until the first is applied.
     pub config: Option<Config>,
@@ -22,97 +27,125 @@ pub(super) struct Configured {
     pub accounts: HashSet<String>,
     pub declared: HashMap<String, Arc<BucketRecord>>,
     pub warnings: Vec<String>,
+    /// How this server's file differs from those of the others.
+    pub disagreement: Option<String>,
+}
+
+/// What one comparison of the file with the catalog leaves for the next.
+#[derive(Default)]
+pub(super) struct Comparison {
+    warn_from: Option<Instant>,
+    /// Whether the catalog has had no room for the file's changes.
+    is_unfinished: bool,
 }
 
 impl Buckets {
     /// Serves by `config` from now on, or changes nothing. It must have been validated.
     pub async fn configure(&self, config: Config) -> Result<()> {
         let previous = self.configured.load_full();
-        // Skipping the catalog here means that a key can be revoked while the database is away.
-        let (declared, warnings) = if previous.config.as_ref().is_some_and(|old| old.buckets == config.buckets) {
-            (previous.declared.clone(), previous.warnings.clone())
-        } else {
-            let buckets = config.buckets.clone();
-            let (records, warnings) = self.store.write_essential(move |tx| declare_all(tx, &buckets)).await?;
-            for warning in &warnings {
-                tracing::warn!(warning, "stored data overrules the configuration");
+        let occasion = match &previous.config {
+            None => Occasion::Start,
+            Some(old) if old.buckets != config.buckets => Occasion::Reload,
+            // Skipping the catalog here means that a key can be revoked while the database is away.
+            Some(_) => {
+                self.serve_by(&config, |_| {});
+                return Ok(());
             }
-            (records.into_iter().map(|record| (record.name.clone(), Arc::new(record))).collect(), warnings)
         };
-        let owners = config.buckets.iter().map(|bucket| bucket.owner.clone());
-        self.store.master_keys.configure(config.keyring.clone());
-        self.configured.store(Arc::new(Configured {
-            keys: config.access_keys.iter().map(|key| (key.id.clone(), Arc::new(key.clone()))).collect(),
-            accounts: config.access_keys.iter().map(|key| key.account.clone()).chain(owners).collect(),
-            config: Some(config),
-            declared,
-            warnings,
-        }));
+        let mut comparison = self.comparison.lock().await;
+        let found = self.compare(&mut comparison, &config.buckets, occasion).await?;
+        self.serve_by(&config, |configured| configured.take_buckets_of(&found));
+        // Whatever fails here is done with the next round of expiry.
+        drop(self.review_backlogs().await);
         Ok(())
+    }
+
+    /// Follows what other servers store, and stores this server's buckets once their turn comes or there is room.
+    pub(super) async fn keep_comparing(&self) {
+        loop {
+            tokio::time::sleep(INTERVAL).await;
+            let mut comparison = self.comparison.lock().await;
+            if self.store.id_among_others().is_none() && !comparison.is_unfinished {
+                return;
+            }
+            let configured = self.configured.load_full();
+            // `/status` tells of a catalog that cannot be read.
+            if let Some(config) = &configured.config
+                && let Ok(found) = self.compare(&mut comparison, &config.buckets, Occasion::Routine).await
+            {
+                self.update(|configured| configured.take_buckets_of(&found));
+            }
+        }
     }
 
     /// What the configuration is generated from, if it is.
     pub(super) fn managed_by(&self) -> Option<String> {
         self.configured.load().config.as_ref()?.managed_by.clone()
     }
+
+    /// Stores what the file changes, if it applies, and returns the buckets and warnings to serve by.
+    async fn compare(&self, state: &mut Comparison, file: &[DeclaredBucket], occasion: Occasion) -> Result<Configured> {
+        let declaration = Declaration { buckets: file.into(), occasion, server: self.store.id_among_others() };
+        let reader = declaration.clone();
+        let mut survey = self.store.scan(move |tx| reader.survey(tx)).await?;
+        if survey.needs_write() {
+            match self.store.write_essential(move |tx| declaration.store(tx)).await {
+                Ok(stored) => survey = stored,
+                // A reload has a good configuration to fall back on. A start must serve, so that space can be freed.
+                Err(error) if occasion == Occasion::Reload || error.code != Code::VolumeFull => return Err(error),
+                Err(_) => {}
+            }
+        }
+
+        let Survey { stored, changes, mut warnings, standing, .. } = survey;
+        state.is_unfinished = !changes.is_empty();
+        warnings.extend(changes.iter().map(|record| {
+            format!("{}: the volume is full, so the stored settings stay; delete objects or grow it", record.name)
+        }));
+        let grace = if (occasion, standing) == (Occasion::Start, Standing::Behind) { Duration::ZERO } else { GRACE };
+        state.warn_from = (standing != Standing::Agreed).then(|| state.warn_from.unwrap_or(Instant::now() + grace));
+        let disagreement = standing.warning().filter(|_| state.warn_from.is_some_and(|from| from <= Instant::now()));
+        let declared = stored.into_iter().filter(|(_, record)| record.declared);
+        let declared = declared.map(|(name, record)| (name, Arc::new(record))).collect();
+        let found = Configured { declared, warnings, disagreement, ..Configured::default() };
+        found.log_new_warnings(&self.configured.load());
+        Ok(found)
+    }
+
+    fn serve_by(&self, config: &Config, also: impl Fn(&mut Configured)) {
+        self.store.master_keys.configure(config.keyring.clone());
+        self.update(|configured| {
+            let owners = config.buckets.iter().map(|bucket| bucket.owner.clone());
+            configured.keys = config.access_keys.iter().map(|key| (key.id.clone(), Arc::new(key.clone()))).collect();
+            configured.accounts = config.access_keys.iter().map(|key| key.account.clone()).chain(owners).collect();
+            configured.config = Some(config.clone());
+            also(configured);
+        });
+    }
+
+    /// Loses no other update: keys change without waiting for a comparison to end.
+    fn update(&self, change: impl Fn(&mut Configured)) {
+        self.configured.rcu(|before| {
+            let mut after = Configured::clone(before);
+            change(&mut after);
+            after
+        });
+    }
 }
 
-fn declare_all(tx: &mut Tx, buckets: &[DeclaredBucket]) -> Result<(Vec<BucketRecord>, Vec<String>)> {
-    let mut stored: HashMap<_, _> =
-        tx.buckets()?.into_iter().map(|(record, _)| (record.name.clone(), record)).collect();
-    let mut records = Vec::new();
-    let mut warnings = Vec::new();
-    for bucket in buckets {
-        let record = declare(tx, bucket, stored.remove(&bucket.name).as_ref(), &mut warnings)?;
-        tx.put_bucket(&record)?;
-        events::drop_former_receivers(tx, &record)?;
-        records.push(record);
+impl Configured {
+    fn take_buckets_of(&mut self, other: &Self) {
+        self.declared.clone_from(&other.declared);
+        self.warnings.clone_from(&other.warnings);
+        self.disagreement.clone_from(&other.disagreement);
     }
-    // A bucket that leaves the configuration keeps its data and its protections, but is no longer open to others.
-    for mut record in stored.into_values().filter(|record| record.declared) {
-        record.declared = false;
-        record.acl = acl::canned(CannedAcl::Private, &record.owner, Resource::Bucket);
-        record.settings.notifications.clear();
-        tx.put_bucket(&record)?;
-        events::drop_former_receivers(tx, &record)?;
-    }
-    Ok((records, warnings))
-}
 
-fn declare(
-    tx: &mut Tx,
-    bucket: &DeclaredBucket,
-    stored: Option<&BucketRecord>,
-    warnings: &mut Vec<String>,
-) -> Result<BucketRecord> {
-    let name = &bucket.name;
-    let mut settings = bucket.settings();
-    let before = stored.map(|record| record.settings.clone()).unwrap_or_default();
-    if before.worm.is_some() && settings.worm.is_none() {
-        warnings.push(format!("{name}: WORM cannot be turned off, and stays on; put `worm` back"));
-        settings.worm = before.worm;
-        settings.versioning = Some(Versioning::Enabled);
+    fn log_new_warnings(&self, before: &Self) {
+        for warning in self.warnings.iter().filter(|warning| !before.warnings.contains(warning)) {
+            tracing::warn!(warning, "stored data overrules the configuration");
+        }
+        if let Some(warning) = self.disagreement.as_ref().filter(|_| self.disagreement != before.disagreement) {
+            tracing::warn!(warning, "the servers' configuration files differ");
+        }
     }
-    let versioning = before.effective_versioning();
-    if versioning != Versioning::Disabled && settings.effective_versioning() == Versioning::Disabled {
-        warnings.push(format!("{name}: versioning cannot return to Disabled, and stays {versioning:?}"));
-        settings.versioning = Some(versioning);
-    }
-    let (id, created) = match stored {
-        Some(record) => (record.id, record.created),
-        None => (tx.new_id()?, Millis::now()),
-    };
-    Ok(BucketRecord {
-        id,
-        name: name.clone(),
-        owner: bucket.owner.clone(),
-        created,
-        declared: true,
-        acl: acl::canned(settings.acl.take().unwrap_or_default(), &bucket.owner, Resource::Bucket),
-        settings,
-        tags: Pairs::new(),
-        location: None,
-        master_key: None,
-        key_project: None,
-    })
 }

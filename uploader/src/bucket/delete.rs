@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 use stowage_crds::settings::Versioning;
 
 use super::access::{Action, denied_unless};
-use super::events;
+use super::events::{self, Change};
 use super::write::{self, Draft};
-use super::{Address, Bucket, lock};
+use super::{Address, Bucket, lock, markers};
 use crate::error::{Code, Result};
 use crate::store::Tx;
 use crate::store::records::{BucketId, NULL_VERSION, Permission, Version, WriteCondition};
@@ -97,16 +97,23 @@ impl Bucket {
                 Draft { key, owner: self.uploader().to_owned(), object: None, condition: WriteCondition::default() };
             return write::publish(tx, bucket, marker, 0).map(Some);
         }
-        target.iter().try_for_each(|target| remove(tx, bucket, target, bypass_governance))?;
+        target.iter().try_for_each(|target| remove(tx, bucket, target, bypass_governance, Change::Removed))?;
         Ok(target)
     }
 }
 
 /// Removes a version for good, unless it is locked.
-pub(super) fn remove(tx: &mut Tx, bucket: BucketId, version: &Version, bypass_governance: bool) -> Result<()> {
+pub(super) fn remove(
+    tx: &mut Tx,
+    bucket: BucketId,
+    version: &Version,
+    bypass_governance: bool,
+    change: Change,
+) -> Result<()> {
     let record = tx.bucket(bucket)?;
     lock::check_removable(version, Millis::now(), bypass_governance)?;
     write::release(tx, bucket, version)?;
     tx.remove_version(bucket, version)?;
-    events::announce(tx, &record, events::Change::Removed, version)
+    markers::after_removal(tx, bucket, version)?;
+    events::announce(tx, &record, change, version)
 }

@@ -9,26 +9,23 @@ use crate::store::Tx;
 use crate::store::records::{BucketRecord, Event, Version};
 use crate::time::Millis;
 
-/// Beyond this many waiting events a receiver's new ones are dropped and counted, so uploads go on.
-pub(super) const LARGEST_BACKLOG: u64 = 100_000;
-
 /// What happened to a version, which may be a delete marker.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Change {
     Added,
     Removed,
+    Expired,
 }
 
 pub(super) fn announce(tx: &mut Tx, bucket: &BucketRecord, change: Change, version: &Version) -> Result<()> {
     let is_created = change == Change::Added && version.object.is_some();
     let kind = if is_created { EventKind::ObjectCreated } else { EventKind::ObjectRemoved };
+    // On a volume that is all but full, events would take the room that deleting needs.
+    let has_room = !tx.is_short_of_room;
     for receiver in bucket.settings.notifications.iter().filter(|receiver| wants(receiver, kind, &version.key)) {
-        let backlog = tx.usage_mut(bucket.id)?.backlogs.entry(receiver.name.clone()).or_default();
-        if backlog.pending >= LARGEST_BACKLOG {
-            backlog.dropped += 1;
+        if !tx.usage_mut(bucket.id)?.backlogs.entry(receiver.name.clone()).or_default().admit(change, has_room) {
             continue;
         }
-        backlog.pending += 1;
         let id = format!("{:032x}", rand::random::<u128>());
         let now = Millis::now();
         let payload = cloud_event(&id, bucket, kind, change, version).to_string();
@@ -37,19 +34,12 @@ pub(super) fn announce(tx: &mut Tx, bucket: &BucketRecord, change: Change, versi
     Ok(())
 }
 
-/// Drops the backlogs of receivers that the bucket no longer has.
-pub(super) fn drop_former_receivers(tx: &mut Tx, bucket: &BucketRecord) -> Result<()> {
-    let is_former = |name: &&String| !bucket.settings.notifications.iter().any(|receiver| receiver.name == **name);
-    let former: Vec<_> = tx.usage(bucket.id)?.backlogs.keys().filter(is_former).cloned().collect();
-    for name in former {
-        tx.usage_mut(bucket.id)?.backlogs.remove(&name);
-        tx.remove_events_of(bucket.id, &name)?;
-    }
-    Ok(())
+pub(super) fn wants_kind(receiver: &Notification, kind: EventKind) -> bool {
+    receiver.events.is_empty() || receiver.events.contains(&kind)
 }
 
 fn wants(receiver: &Notification, kind: EventKind, key: &str) -> bool {
-    (receiver.events.is_empty() || receiver.events.contains(&kind))
+    wants_kind(receiver, kind)
         && receiver.prefix.as_ref().is_none_or(|prefix| key.starts_with(prefix))
         && receiver.suffix.as_ref().is_none_or(|suffix| key.ends_with(suffix))
 }

@@ -27,7 +27,16 @@ fn binding(retention: Option<Retention>, now: Millis, bypass_governance: bool) -
     })
 }
 
-pub(super) fn default_retention(bucket: &BucketRecord, now: Millis) -> Option<Retention> {
+/// An upload's own retention outranks the default only if it has not run out while the upload was under way.
+pub(super) fn retention_at_publication(
+    own: Option<Retention>,
+    bucket: &BucketRecord,
+    now: Millis,
+) -> Option<Retention> {
+    binding(own, now, false).or_else(|| default_retention(bucket, now)).or(own)
+}
+
+fn default_retention(bucket: &BucketRecord, now: Millis) -> Option<Retention> {
     let rule = bucket.settings.worm?.default_retention?;
     Some(Retention { mode: rule.mode.unwrap_or_default(), until: now.plus_days(rule.total_days()) })
 }

@@ -6,9 +6,11 @@
 mod access;
 mod acl;
 mod append;
+mod backlog;
 mod completion;
 mod copy;
 mod creation;
+mod declaration;
 mod declared;
 mod delete;
 mod delivery;
@@ -18,13 +20,17 @@ mod expiry;
 mod intake;
 mod listing;
 mod lock;
+mod markers;
 #[cfg(test)]
 mod model_test;
 mod multipart;
+mod precedence;
 mod read;
 mod repeated;
 mod report;
 mod settings;
+mod throttle;
+mod webhook;
 mod write;
 
 use std::sync::Arc;
@@ -47,7 +53,7 @@ use stowage_crds::config::AccessKey;
 use tokio::sync::{Notify, Semaphore};
 pub use write::NewObject;
 
-use self::declared::Configured;
+use self::declared::{Comparison, Configured};
 use crate::error::{Code, Result};
 use crate::store::Store;
 use crate::store::records::BucketRecord;
@@ -55,6 +61,8 @@ use crate::store::records::BucketRecord;
 pub struct Buckets {
     store: Arc<Store>,
     configured: ArcSwap<Configured>,
+    /// Held while the configuration is compared with the catalog.
+    comparison: tokio::sync::Mutex<Comparison>,
     /// Wakes the deliverers when events have been committed.
     new_events: Notify,
     deliveries: delivery::Counts,
@@ -81,12 +89,19 @@ impl Buckets {
         let deliveries = delivery::Counts::default();
         metrics.register("notification_deliveries", "Attempts to deliver an event", deliveries.clone());
         let batch_deletes = Semaphore::new(delete::BATCHES_AT_ONCE);
-        Arc::new(Self { store, configured: ArcSwap::default(), new_events: Notify::new(), deliveries, batch_deletes })
+        Arc::new(Self {
+            store,
+            configured: ArcSwap::default(),
+            comparison: tokio::sync::Mutex::default(),
+            new_events: Notify::new(),
+            deliveries,
+            batch_deletes,
+        })
     }
 
-    /// Stocks, sweeps, expires and delivers for as long as it is polled.
+    /// Stocks, sweeps, expires, delivers and follows the other servers for as long as it is polled.
     pub async fn keep_house(self: Arc<Self>) {
-        tokio::join!(self.store.keep_house(), self.keep_expiring(), self.keep_delivering());
+        tokio::join!(self.store.keep_house(), self.keep_expiring(), self.keep_delivering(), self.keep_comparing());
     }
 
     pub fn access_key(&self, id: &str) -> Option<Arc<AccessKey>> {

@@ -14,7 +14,7 @@ impl Buckets {
         Report {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             revision: configured.config.as_ref().and_then(|config| config.revision.clone()),
-            warnings: configured.warnings.clone(),
+            warnings: configured.warnings.iter().chain(&configured.disagreement).cloned().collect(),
             catalog_error: buckets.as_ref().err().map(ToString::to_string),
             free_bytes: self.store.capacity().free,
             buckets: buckets.unwrap_or_default(),

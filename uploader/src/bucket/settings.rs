@@ -115,6 +115,7 @@ impl Bucket {
             for upload in tx.list_uploads(id, &Cursor::before(""), usize::MAX)? {
                 multipart::discard(tx, id, &upload)?;
             }
+            tx.remove_all_events(id)?;
             tx.remove_bucket(id)
         };
         self.store().write_essential(destroy).await

@@ -6,7 +6,7 @@ use super::access::Action;
 use super::acl::AclRequest;
 use super::intake::{Announced, Destination, Source, quota_exceeded};
 use super::read::etag_matches;
-use super::{Bucket, events, lock};
+use super::{Bucket, events, lock, markers};
 use crate::error::{Code, Result};
 use crate::store::Tx;
 use crate::store::encryption::{Encryption, Key};
@@ -204,12 +204,12 @@ pub(super) fn publish(tx: &mut Tx, bucket: BucketId, draft: Draft, added: u64) -
     check_quota(tx, &record, added, replaced.as_ref().map_or(0, Version::size))?;
 
     if let Some(object) = &mut object {
-        object.attributes.retention = object.attributes.retention.or(lock::default_retention(&record, now));
+        object.attributes.retention = lock::retention_at_publication(object.attributes.retention, &record, now);
     }
     let place = place_above(top.as_ref(), now);
     let keeps_versions = record.settings.effective_versioning() == Versioning::Enabled;
     let id = if keeps_versions { place.new_id() } else { NULL_VERSION.to_owned() };
-    let version = Version { key, id, place, modified: now, owner, object };
+    let version = Version { key, id, place, modified: now, owner, object, hidden_by: None };
 
     if let Some(replaced) = &replaced {
         release(tx, bucket, replaced)?;
@@ -217,6 +217,7 @@ pub(super) fn publish(tx: &mut Tx, bucket: BucketId, draft: Draft, added: u64) -
     if record.has_versions() {
         if let Some(replaced) = &replaced {
             tx.remove_version(bucket, replaced)?;
+            markers::after_removal(tx, bucket, replaced)?;
             top = tx.current(bucket, &version.key)?;
         }
         tx.push_version(bucket, &version, top.as_ref())?;

@@ -110,6 +110,11 @@ impl Store {
         self.renew_epoch_if_due().await
     }
 
+    /// This server's id, if others may be using the catalog.
+    pub fn id_among_others(&self) -> Option<records::ServerId> {
+        self.catalog.is_shared().then_some(self.catalog.server)
+    }
+
     /// The space on each volume, the data directory's first.
     pub fn capacities(&self) -> impl Iterator<Item = (&'static str, Capacity)> {
         self.volumes.0.iter().map(|volume| (volumes::tier_name(volume.tier), volume.space.capacity()))

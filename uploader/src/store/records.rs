@@ -14,6 +14,7 @@ use crate::time::Millis;
 pub type BucketId = i64;
 /// Names the segments that make up one object or one multipart upload.
 pub type ContentId = i64;
+pub type ServerId = i64;
 pub type Pairs = BTreeMap<String, String>;
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
@@ -51,6 +52,20 @@ pub struct Usage {
 pub struct Backlog {
     pub pending: u64,
     pub dropped: u64,
+    /// Since when so many events have been waiting that expiry holds back.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub crowded_since: Option<Millis>,
+    /// When the receiver left the bucket's settings.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub removed: Option<Millis>,
+}
+
+/// The configuration files of the servers that share a catalog, each known by a fingerprint of its buckets.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Declarations {
+    /// The files that have applied, the newest last.
+    pub order: Vec<String>,
+    pub holders: BTreeMap<ServerId, String>,
 }
 
 /// Orders the versions, or the uploads, of one key: the smallest comes first in a listing.
@@ -81,6 +96,9 @@ pub struct Version {
     pub owner: String,
     /// `None` for a delete marker.
     pub object: Option<Object>,
+    /// The id of the delete marker right above it, if expiry made that.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub hidden_by: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -265,7 +283,7 @@ impl Version {
         let digests = Digests::default();
         let attributes = Attributes { retention, ..Attributes::default() };
         let object = Some(Object { content: 0, size: 0, digests, shape: Shape::Damaged, attributes });
-        Self { key, id, place, modified: Millis(0), owner: String::new(), object }
+        Self { key, id, place, modified: Millis(0), owner: String::new(), object, hidden_by: None }
     }
 
     pub fn check_intact(&self) -> Result<()> {

@@ -55,7 +55,10 @@ async fn attach(store: &Arc<Store>, key: &str, staged: Staged) -> Result<()> {
         let id = "null".to_owned();
         let owner = String::new();
         let object = Some(Object { content, size, digests, shape, attributes });
-        tx.replace_current(BUCKET, &Version { key, id, place: Place(0), modified: Millis(0), owner, object })?;
+        tx.replace_current(
+            BUCKET,
+            &Version { key, id, place: Place(0), modified: Millis(0), owner, object, hidden_by: None },
+        )?;
         tx.add_segment(content, &pieces[0])
     };
     store.attach(vec![staged], change).await

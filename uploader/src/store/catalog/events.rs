@@ -1,10 +1,15 @@
 //! Notifications that wait for delivery.
 
+use std::collections::HashSet;
+
 use super::engine::{Value, encode, params};
 use super::tx::Tx;
 use crate::error::Result;
 use crate::store::records::{BucketId, Event};
 use crate::time::Millis;
+
+/// A row's id, and its event unless the record is damaged.
+type DueEvent = (i64, Option<Event>);
 
 impl Tx<'_> {
     pub fn add_event(&mut self, bucket: BucketId, receiver: &str, event: &Event, due: Millis) -> Result<()> {
@@ -15,18 +20,28 @@ impl Tx<'_> {
         )
     }
 
-    /// The longest-waiting events whose time has come, each with its row.
+    /// The longest-waiting events whose time has come, but for the rows in `except`.
     pub fn due_events(
         &mut self,
         bucket: BucketId,
         receiver: &str,
         now: Millis,
+        except: &HashSet<i64>,
         limit: usize,
-    ) -> Result<Vec<(i64, Event)>> {
+    ) -> Result<Vec<DueEvent>> {
         let sql =
             "SELECT id, record FROM events WHERE bucket = ?1 AND receiver = ?2 AND due <= ?3 ORDER BY due LIMIT ?4";
-        let read = |row: &[Value]| Ok(row[0].int().ok().zip(row[1].record().ok()));
-        Ok(self.rows(sql, params![bucket, receiver, now, limit], read)?.into_iter().flatten().collect())
+        let read = |row: &[Value]| {
+            let id = row[0].int()?;
+            Ok((!except.contains(&id)).then(|| (id, row[1].record().ok())))
+        };
+        let rows = self.rows(sql, params![bucket, receiver, now, limit + except.len()], read)?;
+        Ok(rows.into_iter().flatten().take(limit).collect())
+    }
+
+    /// Keeps other servers off an event until `until`.
+    pub fn claim_event(&mut self, row: i64, until: Millis) -> Result<()> {
+        self.execute("UPDATE events SET due = ?2 WHERE id = ?1", params![row, until])
     }
 
     pub fn postpone_event(&mut self, row: i64, event: &Event, due: Millis) -> Result<()> {
@@ -39,8 +54,16 @@ impl Tx<'_> {
         self.exists("DELETE FROM events WHERE id = ?1 RETURNING id", params![row])
     }
 
-    pub fn remove_events_of(&mut self, bucket: BucketId, receiver: &str) -> Result<()> {
-        self.execute("DELETE FROM events WHERE bucket = ?1 AND receiver = ?2", params![bucket, receiver])
+    /// Removes up to `limit` of a receiver's events, and returns how many.
+    pub fn remove_events_of(&mut self, bucket: BucketId, receiver: &str, limit: usize) -> Result<usize> {
+        self.writes += 1;
+        let sql = "DELETE FROM events WHERE id IN (SELECT id FROM events WHERE bucket = ?1 AND receiver = ?2 LIMIT ?3)
+            RETURNING id";
+        Ok(self.rows(sql, params![bucket, receiver, limit], |_| Ok(()))?.len())
+    }
+
+    pub fn remove_all_events(&mut self, bucket: BucketId) -> Result<()> {
+        self.execute("DELETE FROM events WHERE bucket = ?1", params![bucket])
     }
 
     /// Makes due at once the events that were being delivered, or were close to their next attempt.

@@ -6,8 +6,10 @@
 mod buckets;
 mod committer;
 mod copy;
+mod declarations;
 mod engine;
 mod events;
+mod expiry;
 mod loose;
 mod meta;
 mod postgres;

@@ -43,7 +43,7 @@ impl Cursor {
 /// A query for the columns that [`read`] takes.
 macro_rules! select {
     ($from:literal) => {
-        concat!("SELECT key, place, id, locked_until, record, bucket FROM ", $from)
+        concat!("SELECT key, place, id, locked_until, record FROM ", $from)
     };
 }
 
@@ -132,15 +132,6 @@ impl Tx<'_> {
         versions.sort_by(|a, b| (&a.key, a.place).cmp(&(&b.key, b.place)));
         versions.truncate(limit);
         Ok(versions)
-    }
-
-    /// Versions whose rows say that they are due for removal.
-    pub fn expired(&mut self, now: Millis, limit: usize) -> Result<Vec<(BucketId, Version)>> {
-        let mut expired = Vec::new();
-        for sql in [select!("history WHERE expires <= ?1 LIMIT ?2"), select!("objects WHERE expires <= ?1 LIMIT ?2")] {
-            expired.extend(self.rows(sql, params![now, limit], |row| Ok((row[5].int()?, read(row)?)))?);
-        }
-        Ok(expired)
     }
 
     pub fn any_locked(&mut self, bucket: BucketId, now: Millis) -> Result<bool> {
