@@ -10,7 +10,7 @@ use crate::error::{Code, Error, Result};
 use crate::store::checksum::Digests;
 use crate::store::encryption::Key;
 use crate::store::records::{BucketId, BucketRecord, ContentId, Object, Shape, Version, WriteCondition};
-use crate::store::{Piece, Staged, Tx};
+use crate::store::{Extent, Piece, Staged, Tx};
 use crate::time::Millis;
 
 const MOST_APPENDS: u16 = 10_000;
@@ -124,7 +124,7 @@ impl Bucket {
     async fn copy_for_appending(&self, before: &Version, data_key: Option<Key>) -> Result<Staged> {
         before.check_intact()?;
         let Object { content, size, attributes, .. } = before.object()?;
-        let opened = self.store().open_version(self.record.id, &before.key, None).await?;
+        let opened = self.store().open_version(self.record.id, &before.key, None, |_| Extent::All).await?;
         let is_same = |version: &Version| version.object.as_ref().is_some_and(|object| object.content == *content);
         let stored = opened.filter(|(version, _)| is_same(version)).and_then(|(_, stored)| stored);
         let mut reader = stored.ok_or_else(lost_race)?.read(0..*size, data_key.clone());

@@ -9,8 +9,8 @@ use super::intake::Source;
 use super::read::{Opened, ReadCondition};
 use super::{Address, Bucket};
 use crate::error::{Code, Result};
-use crate::store::Reader;
 use crate::store::encryption::Key;
+use crate::store::{Extent, Reader};
 
 pub struct CopySource {
     pub bucket: Bucket,
@@ -21,10 +21,10 @@ pub struct CopySource {
 
 impl Bucket {
     /// Opens the source of a copy to `key` in this bucket.
-    pub async fn open_for_copy(&self, key: &str, source: &CopySource) -> Result<Opened> {
+    pub async fn open_for_copy(&self, key: &str, source: &CopySource, extent: Extent) -> Result<Opened> {
         self.caller.may(Action::Change, key)?;
         self.check_may_upload(key)?;
-        let opened = source.bucket.get(&source.address, source.customer_key.as_ref()).await?;
+        let opened = source.bucket.get(&source.address, source.customer_key.as_ref(), |_| extent.clone()).await?;
         let wanted = source.condition.wants(&opened.version)?;
         Code::PreconditionFailed.unless(wanted, "The source does not meet the request's condition.")?;
         Ok(opened)

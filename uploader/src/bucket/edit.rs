@@ -7,7 +7,7 @@ use super::acl::AclRequest;
 use super::{Address, Bucket, lock};
 use crate::error::{Code, Result};
 use crate::store::records::{Attributes, Description, Pairs, Permission, Version};
-use crate::store::{Piece, Tx};
+use crate::store::{Extent, Piece, Tx};
 use crate::time::Millis;
 
 pub struct MetadataChange {
@@ -66,7 +66,8 @@ impl Bucket {
     }
 
     pub async fn change_metadata(&self, address: Address, change: MetadataChange) -> Result<Version> {
-        let (before, content) = self.open_content(&address, Action::Change, Standing::Owner).await?;
+        let needed = |_: &Version| if change.class.is_some() { Extent::All } else { Extent::Nothing };
+        let (before, content) = self.open_content(&address, Action::Change, Standing::Owner, needed).await?;
         lock::check_removable(&before, Millis::now(), false)?;
         let object = before.object()?;
         let (id, size) = (object.content, object.size);

@@ -15,6 +15,7 @@ use stowage_crds::settings::{BucketSettings, DefaultRetention, RetentionMode, Ro
 use super::{Address, Announced, Bucket, Buckets, Caller, Deletion, ListQuery, NewObject};
 use crate::error::{Code, Result};
 use crate::protocol::splitting_test::Pieces;
+use crate::store::Extent;
 use crate::store::records::{Retention, WriteCondition};
 use crate::store::testing::{Site, block_on, on_both_catalogs, seeded};
 use crate::time::Millis;
@@ -254,7 +255,8 @@ impl Case {
 }
 
 async fn read(bucket: &Bucket, key: &str, version: Option<&str>) -> Option<Vec<u8>> {
-    match bucket.get(&Address { key: key.to_owned(), version: version.map(str::to_owned) }, None).await {
+    match bucket.get(&Address { key: key.to_owned(), version: version.map(str::to_owned) }, None, |_| Extent::All).await
+    {
         Ok(opened) => {
             Some(opened.read(0..opened.version.size()).unwrap().next().await.unwrap().unwrap_or_default().to_vec())
         }

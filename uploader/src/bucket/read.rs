@@ -10,7 +10,7 @@ use super::{Address, Bucket};
 use crate::error::{Code, Error, Result};
 use crate::store::encryption::{Keeper, Key};
 use crate::store::records::{Attributes, Object, Permission, Version};
-use crate::store::{Content, Reader, Tx};
+use crate::store::{Content, Extent, Reader, Tx};
 use crate::time::Millis;
 
 /// A version that is ready to be read.
@@ -93,8 +93,15 @@ pub(super) fn etag_matches(list: &str, etag: &str) -> bool {
 }
 
 impl Bucket {
-    pub async fn get(&self, address: &Address, customer_key: Option<&Key>) -> Result<Opened> {
-        let (version, content) = self.open_content(address, Action::Read, Standing::Granted(Permission::Read)).await?;
+    /// Only as much of the version can be read as `needed` asks for.
+    pub async fn get(
+        &self,
+        address: &Address,
+        customer_key: Option<&Key>,
+        needed: impl Fn(&Version) -> Extent,
+    ) -> Result<Opened> {
+        let (version, content) =
+            self.open_content(address, Action::Read, Standing::Granted(Permission::Read), needed).await?;
         let envelope = version.object()?.attributes.encryption.as_ref();
         if let Some(Keeper::Server { kind: ServerEncryption::Kms, .. }) = envelope.map(|envelope| &envelope.keeper) {
             let is_owner = self.has_standing(Standing::Owner, &version);
@@ -119,9 +126,12 @@ impl Bucket {
         address: &Address,
         action: Action,
         standing: Standing,
+        needed: impl Fn(&Version) -> Extent,
     ) -> Result<(Version, Arc<Content>)> {
         self.caller.may(action, &address.key)?;
-        let found = self.store().open_version(self.record.id, &address.key, address.version.as_deref()).await?;
+        let needed =
+            |version: &Version| if self.has_standing(standing, version) { needed(version) } else { Extent::Nothing };
+        let found = self.store().open_version(self.record.id, &address.key, address.version.as_deref(), needed).await?;
         let (version, content) = found.unzip();
         let version = self.admit(version, address, standing)?;
         Ok((version, content.flatten().ok_or_else(|| Error::internal("an object has no content"))?))

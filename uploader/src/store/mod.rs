@@ -11,6 +11,7 @@ mod content;
 mod directory;
 pub mod encryption;
 mod epoch;
+mod extent;
 pub mod files;
 mod format;
 pub mod frames;
@@ -40,6 +41,7 @@ use std::sync::Arc;
 pub use backup::backup;
 pub use catalog::{Cursor, PostgresOptions, Tx};
 pub use directory::Location;
+pub use extent::{Extent, Placed};
 pub use migrate::migrate;
 pub use permissions::let_group_write;
 pub use reader::{Content, Reader};
@@ -72,6 +74,7 @@ pub struct Store {
     pub warnings: Vec<String>,
     claims: sweeper::Claims,
     stock: stock::Stock,
+    outlines: extent::Outlines,
     /// Keeps a second server off a SQLite catalog.
     _lock: Option<File>,
 }
@@ -91,6 +94,7 @@ impl Store {
             volumes,
             claims: sweeper::Claims::default(),
             stock: stock::Stock::default(),
+            outlines: extent::Outlines::default(),
             _lock: lock,
         });
         store.watch_volumes()?;

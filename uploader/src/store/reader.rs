@@ -12,6 +12,7 @@ use bytes::Bytes;
 use tokio::task::spawn_blocking;
 
 use super::encryption::Key;
+use super::extent::Placed;
 use super::frames::{CHUNK, Codec, Layout};
 use super::records::Segment;
 use super::sweeper::Pin;
@@ -27,20 +28,25 @@ static READERS: AtomicUsize = AtomicUsize::new(0);
 /// An object's bytes. They stay readable for as long as this lives, whatever happens to the object.
 pub struct Content {
     pub(super) store: Arc<Store>,
-    pub segments: Vec<Segment>,
+    /// In order. Only those that were asked for are sure to be here.
+    pub(super) segments: Vec<Placed>,
     pub(super) inline: Option<Vec<u8>>,
     pub(super) _pin: Option<Pin>,
 }
 
 impl Content {
-    /// Where the segment at `index` lies within the object.
-    pub fn span(&self, index: usize) -> Option<Range<u64>> {
-        let start = self.segments.get(..index)?.iter().map(|segment| segment.size).sum();
-        Some(start..start + self.segments.get(index)?.size)
+    pub fn segment(&self, index: usize) -> Result<&Placed> {
+        let position = self.segments.binary_search_by_key(&index, |placed| placed.index);
+        position.map(|position| &self.segments[position]).map_err(|_| Error::damaged("a segment is missing"))
+    }
+
+    fn holding(&self, offset: u64) -> Result<&Placed> {
+        let found = self.segments.get(self.segments.partition_point(|placed| placed.span().end <= offset));
+        found.filter(|placed| placed.start <= offset).ok_or_else(|| Error::damaged("a segment is missing"))
     }
 
     pub fn read(self: &Arc<Self>, range: Range<u64>, data_key: Option<Key>) -> Reader {
-        let cursor = Cursor { content: self.clone(), data_key, range, segment: 0, segment_start: 0, open: None };
+        let cursor = Cursor { content: self.clone(), data_key, range, open: None };
         READERS.fetch_add(1, Ordering::Relaxed);
         Reader { cursor: Some(cursor), ready: VecDeque::new() }
     }
@@ -85,8 +91,7 @@ struct Cursor {
     data_key: Option<Key>,
     /// What is left to read, as offsets in the object.
     range: Range<u64>,
-    segment: usize,
-    segment_start: u64,
+    /// The segment in which `range` begins.
     open: Option<(Codec, Option<File>)>,
 }
 
@@ -97,15 +102,7 @@ impl Cursor {
             return Ok(VecDeque::new());
         }
         let content = self.content.clone();
-        let segment = loop {
-            let segment = content.segments.get(self.segment).ok_or_else(|| Error::damaged("a segment is missing"))?;
-            if self.range.start < self.segment_start + segment.size {
-                break segment;
-            }
-            self.segment += 1;
-            self.segment_start += segment.size;
-            self.open = None;
-        };
+        let Placed { segment, start: segment_start, .. } = content.holding(self.range.start)?;
         let (codec, file) = if let Some(open) = &self.open {
             open
         } else {
@@ -114,20 +111,24 @@ impl Cursor {
         };
 
         let chunk = CHUNK as u64;
-        let start = self.range.start - self.segment_start;
+        let start = self.range.start - segment_start;
         let first = start / chunk;
-        let end = (self.range.end - self.segment_start).min(segment.size).min((first + most) * chunk);
+        let end = (self.range.end - segment_start).min(segment.size).min((first + most) * chunk);
         let frames = first..end.div_ceil(chunk);
         let mut stored = read_frames(codec.layout, segment, file.as_ref(), content.inline.as_deref(), frames.clone())?;
         for (index, frame) in frames.clone().zip(stored.chunks_mut(codec.layout.frame())) {
             codec.open(index, frame, index + 1 == Layout::frames(segment.size))?;
         }
 
-        self.range.start = self.segment_start + end;
+        self.range.start = segment_start + end;
+        let layout = codec.layout;
+        if end == segment.size {
+            self.open = None;
+        }
         let stored = Bytes::from(stored);
         let wanted = frames.enumerate().map(|(position, index)| {
             let within = |offset: u64| small(offset.saturating_sub(index * chunk).min(chunk));
-            let frame_start = position * codec.layout.frame();
+            let frame_start = position * layout.frame();
             stored.slice(frame_start + within(start)..frame_start + within(end))
         });
         Ok(wanted.collect())

@@ -15,7 +15,7 @@ use super::encryption::Key;
 use super::frames::CHUNK;
 use super::records::{Attributes, Object, Place, Shape, Version};
 use super::testing::{Site, block_on, on_both_catalogs, seeded};
-use super::{Content, Cursor, SegmentWriter, Staged, Store};
+use super::{Content, Cursor, Extent, SegmentWriter, Staged, Store};
 use crate::error::{Code, Result};
 use crate::time::Millis;
 
@@ -65,7 +65,7 @@ async fn attach(store: &Arc<Store>, key: &str, staged: Staged) -> Result<()> {
 }
 
 async fn open(store: &Arc<Store>, key: &str) -> (Version, Arc<Content>) {
-    let (version, content) = store.open_version(BUCKET, key, None).await.unwrap().unwrap();
+    let (version, content) = store.open_version(BUCKET, key, None, |_| Extent::All).await.unwrap().unwrap();
     (version, content.unwrap())
 }
 
@@ -183,7 +183,7 @@ fn a_server_taken_for_dead_cannot_attach_its_files(site: &Site) {
         let staged = stage(&store, &[&LARGE], None).await;
         store.leave().await.unwrap();
         assert_eq!(attach(&store, "key", staged).await.unwrap_err().code, Code::ServiceUnavailable);
-        assert!(store.open_version(BUCKET, "key", None).await.unwrap().is_none());
+        assert!(store.open_version(BUCKET, "key", None, |_| Extent::All).await.unwrap().is_none());
         sweep_thoroughly(&store).await;
     });
     assert_eq!(site.blob_files(), 0);

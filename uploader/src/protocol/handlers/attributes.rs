@@ -1,43 +1,70 @@
 //! An object's attributes: its size, class, checksums and parts, without its bytes.
 
+use std::ops::Range;
+
 use super::download::open;
 use crate::bucket::{Bucket, MOST_PARTS};
 use crate::error::{Code, Result};
 use crate::protocol::call::Call;
 use crate::protocol::reply::Reply;
 use crate::protocol::text;
-use crate::store::records::Shape;
+use crate::store::records::{Shape, Version};
+use crate::store::{Extent, Placed};
+
+const KNOWN: [&str; 5] = ["ETag", "Checksum", "ObjectParts", "StorageClass", "ObjectSize"];
+
+struct Query {
+    wanted: Vec<&'static str>,
+    after: u32,
+    limit: u32,
+}
+
+impl Query {
+    fn read(call: &Call) -> Result<Self> {
+        let names =
+            |_, list: &str| list.split(',').map(|name| KNOWN.into_iter().find(|known| *known == name.trim())).collect();
+        let wanted = call.fields.parse("object-attributes", &format!("choose among {}", KNOWN.join(", ")), names)?;
+        let wanted = wanted
+            .ok_or_else(|| Code::InvalidArgument.because("Name the attributes to return in object-attributes."))?;
+        let number = |name| call.fields.parse(name, "give a whole number", |_, value| text::number::<u32>(value));
+        let after = number("part-number-marker")?.unwrap_or(0);
+        Ok(Self { wanted, after, limit: number("max-parts")?.unwrap_or(1000).min(MOST_PARTS.into()) })
+    }
+
+    /// How many parts the object has and the indexes of those to list, if it has any and they are wanted.
+    fn page(&self, version: &Version) -> Option<(usize, Range<usize>)> {
+        let Shape::Multipart { parts, .. } = version.object.as_ref()?.shape else { return None };
+        let last = self.after.saturating_add(self.limit).min(parts.into());
+        self.wanted.contains(&"ObjectParts").then_some((parts.into(), self.after as usize..last as usize))
+    }
+}
 
 pub async fn get(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let opened = open(&call, bucket).await?;
-    let version = &opened.version;
+    let query = Query::read(&call);
+    let needed = |version: &Version| {
+        let page = query.as_ref().ok().and_then(|query| query.page(version));
+        page.map_or(Extent::Nothing, |(_, indexes)| Extent::Segments(indexes))
+    };
+    let opened = open(&call, bucket, needed).await?;
+    let (query, version) = (query?, &opened.version);
     let object = opened.version.object()?;
-    let known = ["ETag", "Checksum", "ObjectParts", "StorageClass", "ObjectSize"];
-    let names =
-        |_, list: &str| list.split(',').map(|name| known.into_iter().find(|known| *known == name.trim())).collect();
-    let wanted: Option<Vec<_>> =
-        call.fields.parse("object-attributes", &format!("choose among {}", known.join(", ")), names)?;
-    let wanted =
-        wanted.ok_or_else(|| Code::InvalidArgument.because("Name the attributes to return in object-attributes."))?;
-    let number = |name| call.fields.parse(name, "give a whole number", |_, value| text::number::<u32>(value));
-    let after = number("part-number-marker")?.unwrap_or(0);
-    let limit = number("max-parts")?.unwrap_or(1000).min(MOST_PARTS.into());
+    let page = query.page(version);
+    let listed = page.iter().flat_map(|(_, indexes)| indexes.clone()).map(|index| opened.content.segment(index));
+    let listed = listed.collect::<Result<Vec<_>>>()?;
 
     let mut reply = call.xml("GetObjectAttributesResponse", |xml| {
-        let when = |name| wanted.contains(&name);
+        let when = |name| query.wanted.contains(&name);
         xml.text_if("ETag", when("ETag").then_some(&object.digests.etag));
         xml.each("Checksum", object.digests.checksum.as_ref().filter(|_| when("Checksum")), |xml, checksum| {
             xml.checksum(Some(checksum)).text("ChecksumType", checksum.wire_type())
         });
-        if let (Shape::Multipart { parts, .. }, true) = (&object.shape, when("ObjectParts")) {
-            let last = after.saturating_add(limit).min(u32::from(*parts));
-            let page = (1..).zip(&opened.content.segments).filter(|(number, _)| after < *number && *number <= last);
+        if let Some((parts, Range { end: last, .. })) = page {
             xml.element("ObjectParts", |xml| {
-                xml.text("PartsCount", parts).text("PartNumberMarker", after).text("NextPartNumberMarker", last);
-                xml.text("MaxParts", limit).text("IsTruncated", last < u32::from(*parts));
-                xml.each("Part", page, |xml, (number, segment)| {
+                xml.text("PartsCount", parts).text("PartNumberMarker", query.after).text("NextPartNumberMarker", last);
+                xml.text("MaxParts", query.limit).text("IsTruncated", last < parts);
+                xml.each("Part", listed, |xml, Placed { index, segment, .. }| {
                     let checksum = segment.part.as_ref().and_then(|part| part.digests.checksum.as_ref());
-                    xml.text("PartNumber", number)
+                    xml.text("PartNumber", index + 1)
                         .text("Size", segment.size)
                         .checksum(checksum.filter(|_| object.digests.checksum.is_some()))
                 })

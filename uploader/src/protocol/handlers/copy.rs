@@ -9,11 +9,12 @@ use crate::protocol::digests::{self, quoted};
 use crate::protocol::head::check_key;
 use crate::protocol::reply::Reply;
 use crate::protocol::{dates, options, range, text};
+use crate::store::Extent;
 use crate::store::checksum::Digests;
 use crate::time::Millis;
 
 pub async fn object(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let (source, opened) = open_source(&mut call, bucket).await?;
+    let (source, opened) = open_source(&mut call, bucket, Extent::All).await?;
     let original = opened.version.object()?;
     let mut request = options::new_object(call.head.key.clone(), &call.fields, call.dialect)?;
     let new_metadata = options::replaces(&call.fields, "metadata-directive")?;
@@ -52,11 +53,13 @@ pub async fn object(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub async fn part(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let (source, opened) = open_source(&mut call, bucket).await?;
+    let range = call.fields.option_value("copy-source-range").map(range::exact).transpose();
+    let extent =
+        range.clone().map_or(Extent::Nothing, |range| range.map_or(Extent::All, |range| Extent::Bytes(vec![range])));
+    let (source, opened) = open_source(&mut call, bucket, extent).await?;
     let upload = multipart::upload(&call, bucket).await?;
     let number = multipart::part_number(&call)?;
-    let (size, mut reader) =
-        opened.as_body(call.fields.option_value("copy-source-range").map(range::exact).transpose()?)?;
+    let (size, mut reader) = opened.as_body(range?)?;
     let announced = announced(&call, size).await?;
     let repeated = options::repeated(&call.fields, call.dialect)?;
     let _slot = call.endpoint.upload_slot()?;
@@ -68,7 +71,7 @@ pub async fn part(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     Ok(reply)
 }
 
-async fn open_source(call: &mut Call<'_>, bucket: &Bucket) -> Result<(CopySource, Opened)> {
+async fn open_source(call: &mut Call<'_>, bucket: &Bucket, extent: Extent) -> Result<(CopySource, Opened)> {
     bucket.check_may_upload(&call.head.key)?;
     call.no_document().await?;
     let invalid = || Code::InvalidArgument.because("Write the copy source as /BUCKET/KEY, percent-encoded.");
@@ -87,7 +90,7 @@ async fn open_source(call: &mut Call<'_>, bucket: &Bucket) -> Result<(CopySource
         condition: read_condition(|name| call.fields.option_value(&format!("copy-source-{name}"))),
     };
     source.bucket.check_owner(call.fields.option_value("source-expected-bucket-owner"))?;
-    let opened = bucket.open_for_copy(&call.head.key, &source).await?;
+    let opened = bucket.open_for_copy(&call.head.key, &source, extent).await?;
     Ok((source, opened))
 }
 

@@ -14,12 +14,14 @@ use crate::protocol::digests::quoted;
 use crate::protocol::pace::Limit;
 use crate::protocol::reply::Reply;
 use crate::protocol::{dates, options, range, text};
+use crate::store::Extent;
 use crate::store::records::{Object, Shape, Version};
 use crate::time::Millis;
 
 pub async fn get(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let limit = Limit::of(&call.fields)?;
-    let opened = open(&call, bucket).await?;
+    // A request that is to be refused needs nothing. The refusals come below, in their order.
+    let opened = open(&call, bucket, |version| needed(&call, version).unwrap_or(Extent::Nothing)).await?;
     let version = &opened.version;
     let object = opened.version.object()?;
     let mut reply = call.reply();
@@ -55,8 +57,18 @@ pub async fn get(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     Ok(reply)
 }
 
-pub async fn open(call: &Call<'_>, bucket: &Bucket) -> Result<Opened> {
-    bucket.get(&call.address()?, options::customer_key(&call.fields, "")?.as_ref()).await
+pub async fn open(call: &Call<'_>, bucket: &Bucket, needed: impl Fn(&Version) -> Extent) -> Result<Opened> {
+    bucket.get(&call.address()?, options::customer_key(&call.fields, "")?.as_ref(), needed).await
+}
+
+fn needed(call: &Call, version: &Version) -> Result<Extent> {
+    Ok(match asked(call, version)? {
+        _ if !read_condition(|name| call.fields.plain_value(name)).wants(version)? => Extent::Nothing,
+        Asked::Part { index, .. } => Extent::Segments(index..index + 1),
+        _ if call.head.method == Method::HEAD => Extent::Nothing,
+        Asked::Ranges(ranges) => Extent::Bytes(ranges),
+        Asked::Whole => Extent::All,
+    })
 }
 
 pub fn read_condition<'a>(value: impl Fn(&str) -> Option<&'a str>) -> ReadCondition {
@@ -114,15 +126,17 @@ fn override_headers(call: &Call, reply: &mut Reply, bucket: &Bucket) -> Result<(
     Ok(())
 }
 
-/// The ranges to send, or `None` for the whole object. Also adds the checksums that fit that choice.
-fn select(call: &Call, reply: &mut Reply, opened: &Opened) -> Result<Option<Vec<Range<u64>>>> {
-    let object = opened.version.object()?;
-    let wants_checksum =
-        call.fields.option_value("checksum-mode").is_some_and(|mode| mode.eq_ignore_ascii_case("ENABLED"));
-    let checksum = object.digests.checksum.as_ref().filter(|_| wants_checksum);
+enum Asked {
+    Whole,
+    Ranges(Vec<Range<u64>>),
+    Part { index: usize, of: u16 },
+}
+
+fn asked(call: &Call, version: &Version) -> Result<Asked> {
+    let object = version.object()?;
     let is_current = |validator: &str| {
         validator == quoted(&object.digests.etag)
-            || dates::read(validator).is_some_and(|date| date.seconds() == opened.version.modified.seconds())
+            || dates::read(validator).is_some_and(|date| date.seconds() == version.modified.seconds())
     };
     let header =
         call.fields.plain_value("range").filter(|_| call.fields.plain_value("if-range").is_none_or(is_current));
@@ -130,13 +144,7 @@ fn select(call: &Call, reply: &mut Reply, opened: &Opened) -> Result<Option<Vec<
     let ranges = match (call.head.numeric_param::<usize>("partNumber")?, header, &object.shape) {
         (Some(_), Some(_), _) => return Err(Code::InvalidRequest.because("Ask for a part or a range, not both.")),
         (Some(number), None, Shape::Multipart { parts, .. }) if (1..=usize::from(*parts)).contains(&number) => {
-            let part = opened.content.segments.get(number - 1).and_then(|segment| segment.part.as_ref());
-            reply.own("mp-parts-count", parts.to_string());
-            reply.checksum(part.and_then(|part| part.digests.checksum.as_ref()).filter(|_| wants_checksum));
-            reply.own_if("checksum-type", checksum.map(|checksum| checksum.wire_type()));
-            let span = opened.content.span(number - 1).filter(|span| !span.is_empty() || object.size == 0);
-            let span = span.ok_or_else(|| Code::InvalidRange.because("The part is empty."))?;
-            return Ok((!span.is_empty()).then(|| vec![span]));
+            return Ok(Asked::Part { index: number - 1, of: *parts });
         }
         (Some(1), None, _) => (object.size > 0).then(|| std::iter::once(0..object.size).collect()),
         (Some(_), None, _) => return Err(Code::InvalidPart.because("The object has no part with this number.")),
@@ -146,10 +154,31 @@ fn select(call: &Call, reply: &mut Reply, opened: &Opened) -> Result<Option<Vec<
         }
         (None, None, _) => None,
     };
-    if ranges.is_none() {
-        reply.crc64(&object.digests).checksum(checksum);
+    Ok(ranges.map_or(Asked::Whole, Asked::Ranges))
+}
+
+/// The ranges to send, or `None` for the whole object. Also adds the checksums that fit that choice.
+fn select(call: &Call, reply: &mut Reply, opened: &Opened) -> Result<Option<Vec<Range<u64>>>> {
+    let object = opened.version.object()?;
+    let wants_checksum =
+        call.fields.option_value("checksum-mode").is_some_and(|mode| mode.eq_ignore_ascii_case("ENABLED"));
+    let checksum = object.digests.checksum.as_ref().filter(|_| wants_checksum);
+    match asked(call, &opened.version)? {
+        Asked::Whole => {
+            reply.crc64(&object.digests).checksum(checksum);
+            Ok(None)
+        }
+        Asked::Ranges(ranges) => Ok(Some(ranges)),
+        Asked::Part { index, of } => {
+            let placed = opened.content.segment(index)?;
+            let (part, span) = (placed.segment.part.as_ref(), placed.span());
+            reply.own("mp-parts-count", of.to_string());
+            reply.checksum(part.and_then(|part| part.digests.checksum.as_ref()).filter(|_| wants_checksum));
+            reply.own_if("checksum-type", checksum.map(|checksum| checksum.wire_type()));
+            Code::InvalidRange.unless(!span.is_empty() || object.size == 0, "The part is empty.")?;
+            Ok((!span.is_empty()).then(|| vec![span]))
+        }
     }
-    Ok(ranges)
 }
 
 fn content_range(range: &Range<u64>, size: u64) -> String {
