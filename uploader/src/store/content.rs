@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use stowage_crds::settings::StorageClass;
 
+use super::doubt::Doubt;
 use super::extent::{self, Excerpt, Extent};
 use super::frames::CHUNK;
 use super::records::{BucketId, Object, Segment, Shape, Version};
 use super::{Content, Piece, Staged, Store, Tx, verify};
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 impl Store {
     /// Finds a version, the newest if `id` is `None`, together with as much of its content as is `needed`.
@@ -38,7 +39,8 @@ impl Store {
                 (self.excerpt(bucket, &version, object, lacking).await?, Some(pin))
             };
             if let Some((segments, inline)) = excerpt {
-                let content = Content { store: self.clone(), segments, inline, _pin: pin };
+                let doubt = Doubt::from_now(self.catalog.is_shared() && inline.is_none());
+                let content = Content { store: self.clone(), segments, inline, doubt, _pin: pin };
                 return Ok(Some((version, Some(Arc::new(content)))));
             }
         }
@@ -70,18 +72,34 @@ impl Store {
     ) -> Result<Vec<Staged>> {
         let tier = self.volumes.for_class(class).tier;
         let elsewhere = |segment: &&Segment| segment.blob.map_or(StorageClass::Standard, |blob| blob.tier) != tier;
-        let mut staged = Vec::new();
+        let (mut staged, mut doubt) = (Vec::new(), content.doubt);
         for segment in content.segments.iter().map(|placed| &placed.segment).filter(elsewhere) {
-            let (content, segment) = (content.clone(), segment.clone());
-            let mut sink = self.new_blob(tier).await?;
-            let copy = move || {
-                let stored = verify::Stored { segment: &segment, inline: content.inline.as_deref(), encrypted };
-                stored.read_checked(&content.store.volumes, |frames, last| sink.write(frames, last))?;
-                let piece = Piece { segment: Segment { blob: Some(sink.lease.blob), ..segment }, inline: None };
-                Ok::<_, Error>(Staged { piece, lease: Some(sink.lease) })
-            };
-            staged.push(tokio::task::spawn_blocking(copy).await??);
+            staged.push(loop {
+                let copy = self.copy_to(tier, content, segment, encrypted).await;
+                match doubt.pause_after(&copy) {
+                    Some(pause) => tokio::time::sleep(pause).await,
+                    None => break copy?,
+                }
+            });
         }
         Ok(staged)
+    }
+
+    async fn copy_to(
+        self: &Arc<Self>,
+        tier: StorageClass,
+        content: &Arc<Content>,
+        segment: &Segment,
+        encrypted: bool,
+    ) -> Result<Staged> {
+        let (content, segment) = (content.clone(), segment.clone());
+        let mut sink = self.new_blob(tier).await?;
+        let copy = move || {
+            let stored = verify::Stored { segment: &segment, inline: content.inline.as_deref(), encrypted };
+            stored.read_checked(&content.store.volumes, |frames, last| sink.write(frames, last))?;
+            let piece = Piece { segment: Segment { blob: Some(sink.lease.blob), ..segment }, inline: None };
+            Ok(Staged { piece, lease: Some(sink.lease) })
+        };
+        tokio::task::spawn_blocking(copy).await?
     }
 }

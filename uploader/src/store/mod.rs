@@ -9,6 +9,7 @@ mod catalog;
 pub mod checksum;
 mod content;
 mod directory;
+mod doubt;
 pub mod encryption;
 mod epoch;
 mod extent;

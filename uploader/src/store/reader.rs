@@ -9,8 +9,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use bytes::Bytes;
+use rustix::fs::Advice;
 use tokio::task::spawn_blocking;
 
+use super::doubt::Doubt;
 use super::encryption::Key;
 use super::extent::Placed;
 use super::frames::{CHUNK, Codec, Layout};
@@ -31,6 +33,7 @@ pub struct Content {
     /// In order. Only those that were asked for are sure to be here.
     pub(super) segments: Vec<Placed>,
     pub(super) inline: Option<Vec<u8>>,
+    pub(super) doubt: Doubt,
     pub(super) _pin: Option<Pin>,
 }
 
@@ -48,35 +51,42 @@ impl Content {
     pub fn read(self: &Arc<Self>, range: Range<u64>, data_key: Option<Key>) -> Reader {
         let cursor = Cursor { content: self.clone(), data_key, range, open: None };
         READERS.fetch_add(1, Ordering::Relaxed);
-        Reader { cursor: Some(cursor), ready: VecDeque::new() }
+        Reader { cursor: Some(cursor), doubt: self.doubt, ready: VecDeque::new() }
     }
 }
 
 pub struct Reader {
-    /// Away while a batch is read on another thread, and gone after an error.
+    /// Away while a batch is read on another thread.
     cursor: Option<Cursor>,
+    doubt: Doubt,
     ready: VecDeque<Bytes>,
 }
 
 impl Reader {
     pub async fn next(&mut self) -> Result<Option<Bytes>> {
         if self.ready.is_empty() {
-            let mut cursor = self.cursor.take().ok_or_else(|| Error::internal("read after a failed read"))?;
-            let frames = (SHARED_FRAMES / READERS.load(Ordering::Relaxed)).clamp(1, LARGEST_READ) as u64;
-            let (cursor, batch) = if cursor.range.is_empty() || cursor.content.inline.is_some() {
-                let batch = cursor.read(frames);
-                (cursor, batch)
-            } else {
-                spawn_blocking(move || {
-                    let batch = cursor.read(frames);
-                    (cursor, batch)
-                })
-                .await?
+            self.ready = loop {
+                let batch = self.read_batch().await;
+                match self.doubt.pause_after(&batch) {
+                    Some(pause) => tokio::time::sleep(pause).await,
+                    None => break batch?,
+                }
             };
-            self.ready = batch?;
-            self.cursor = Some(cursor);
         }
         Ok(self.ready.pop_front())
+    }
+
+    async fn read_batch(&mut self) -> Result<VecDeque<Bytes>> {
+        let mut cursor = self.cursor.take().ok_or_else(|| Error::internal("read after an interrupted read"))?;
+        let frames = (SHARED_FRAMES / READERS.load(Ordering::Relaxed)).clamp(1, LARGEST_READ) as u64;
+        let needs_no_file = cursor.range.is_empty() || cursor.content.inline.is_some();
+        let read = move || {
+            let batch = cursor.read(frames).inspect_err(|_| cursor.forget_file());
+            (cursor, batch)
+        };
+        let (cursor, batch) = if needs_no_file { read() } else { spawn_blocking(read).await? };
+        self.cursor = Some(cursor);
+        batch
     }
 }
 
@@ -132,6 +142,13 @@ impl Cursor {
             stored.slice(frame_start + within(start)..frame_start + within(end))
         });
         Ok(wanted.collect())
+    }
+
+    /// Closes the file and drops its cached pages, so that another read asks the volume.
+    fn forget_file(&mut self) {
+        if let Some((_, Some(file))) = self.open.take() {
+            let _ = rustix::fs::fadvise(&file, 0, None, Advice::DontNeed);
+        }
     }
 }
 
