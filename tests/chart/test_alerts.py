@@ -1,0 +1,75 @@
+"""The alerts and the dashboard, as Prometheus evaluates them."""
+
+import json
+import re
+
+import pytest
+import yaml
+
+from cluster.kube import CHART
+from support.keys import configuration
+from support.tools import run, tool
+
+ALERTS = CHART / "files/alerts.yaml"
+RULES = {rule["alert"]: rule for rule in yaml.safe_load(ALERTS.read_text())["groups"][0]["rules"]}
+PANELS = json.loads((CHART / "files/dashboard.json").read_text())["panels"]
+QUERIES = [target["expr"] for panel in PANELS for target in panel["targets"]]
+
+POD = 'namespace="shop", upload_bucket="photos", pod="photos-0"'
+BUCKET = 'bucket_namespace="shop", bucket="photos"'
+TIERS = {f'stowage_tier_size_bytes{{{POD}, tier="{tier}"}}': "100x20" for tier in ("warm", "cold")}
+
+
+@pytest.mark.parametrize(
+    ("alert", "series", "labels", "summary"),
+    [
+        (
+            "StowageTierAlmostFull",
+            TIERS
+            | {
+                f'stowage_tier_free_bytes{{{POD}, tier="warm"}}': "11x20",
+                f'stowage_tier_free_bytes{{{POD}, tier="cold"}}': "50x9 9x10",
+            },
+            {"namespace": "shop", "upload_bucket": "photos", "tier": "cold"},
+            "The cold tier of shop/photos has under 10% free. Raise spec.storage.tiers.cold.size.",
+        ),
+        (
+            "StowageVolumeUnavailable",
+            {f"stowage_volume_up{{{POD}}}": "1x7 0 1 0x10"},
+            {"namespace": "shop", "upload_bucket": "photos", "pod": "photos-0"},
+            "Pod shop/photos-0 cannot use a volume. Its log says why.",
+        ),
+        (
+            # A lost node takes its pods' metrics with it, so this rests on the operator's.
+            "StowageBucketUnavailable",
+            {f'stowage_operator_bucket_condition{{{BUCKET}, condition="Available"}}': "1x6 0 0 1 0x10"},
+            {"bucket_namespace": "shop", "bucket": "photos", "condition": "Available"},
+            "No pod of bucket shop/photos takes uploads.",
+        ),
+    ],
+)
+def test_an_alert_fires_once_its_trouble_has_lasted(tmp_path, alert, series, labels, summary):
+    firing = {"exp_labels": labels | RULES[alert]["labels"], "exp_annotations": {"summary": summary}}
+    test = {
+        "interval": "1m",
+        "input_series": [{"series": name, "values": values} for name, values in series.items()],
+        "alert_rule_test": [
+            {"alertname": alert, "eval_time": "8m", "exp_alerts": []},
+            {"alertname": alert, "eval_time": "16m", "exp_alerts": [firing]},
+        ],
+    }
+    (tmp_path / "test.yaml").write_text(yaml.safe_dump({"rule_files": [str(ALERTS)], "tests": [test]}))
+    assert "SUCCESS" in run(tool("promtool"), "test", "rules", tmp_path / "test.yaml")
+
+
+def test_the_dashboards_queries_are_valid(tmp_path):
+    rules = [{"record": f"q{n}", "expr": query.replace("$__rate_interval", "5m")} for n, query in enumerate(QUERIES)]
+    (tmp_path / "rules.yaml").write_text(yaml.safe_dump({"groups": [{"name": "dashboard", "rules": rules}]}))
+    assert f"{len(QUERIES)} rules found" in run(tool("promtool"), "check", "rules", tmp_path / "rules.yaml")
+
+
+def test_every_gauge_of_a_volume_is_served_and_used(start_server, tmp_path):
+    server = start_server(configuration(), args=["--cold-dir", tmp_path / "cold"])
+    name = r"stowage_(?:volume|tier)_\w+"
+    served = set(re.findall(f"^{name}", server.admin("/metrics").ok().body.decode(), re.MULTILINE))
+    assert set(re.findall(name, ALERTS.read_text())) == set(re.findall(name, " ".join(QUERIES))) == served
