@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -11,12 +12,13 @@ from durability.faults import BLOBS, CATALOG, SKIP
 from durability.workload import Lost, Workload
 from support.digests import MIB, data
 from support.operations import ENCRYPTION, LARGE, SMALLEST_FILE
+from support.server import Server
 from support.tools import wait_for
 
 ROUNDS = int(os.environ.get("POWER_CUTS", "5"))
 
 
-def cut_under_load(disk, workload, changes):
+def cut_under_load(disk, workload, changes, start=Server.start):
     def cut():
         disk.cut_power()
         workload.bucket.server.kill()
@@ -24,13 +26,19 @@ def cut_under_load(disk, workload, changes):
     goal = workload.acknowledged().total() + changes
     with workload.running(then=cut):
         wait_for("the writers", lambda: workload.acknowledged().total() >= goal, timeout=90)
-    power_on(disk, workload.bucket.server)
+    power_on(disk, workload.bucket.server, start)
 
 
-def power_on(disk, server):
+def power_on(disk, server, start=Server.start):
     server.kill()
     disk.unmount()
     disk.mount()
+    start(server)
+
+
+def start_whatever_is_left(server):
+    """A catalog that has lost commits may have lost an epoch too."""
+    server.args = " ".join(re.findall(r"--accept-catalog \w+", verify(server.data_dir).stdout)).split()
     server.start()
 
 
@@ -60,7 +68,7 @@ def test_the_loss_is_noticed_when_a_sync_is_removed(make_disk, serve, faults, fi
     disk = make_disk(512 * MIB)
     workload = Workload(serve(data_dir=disk.root, env=faults.env))
     with faults.inject("sync", files, SKIP):
-        cut_under_load(disk, workload, changes=60)
+        cut_under_load(disk, workload, changes=60, start=start_whatever_is_left)
     with pytest.raises(Lost):
         workload.check()
 

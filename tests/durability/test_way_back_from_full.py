@@ -102,8 +102,9 @@ def test_a_server_that_cannot_commit_starts_reads_and_frees_space(make_disk, ser
     with unchanged(bucket):
         assert_full(bucket.put("new", b"new"))
         assert_denied(bucket.delete("locked", query=ids["locked"]))
-        # Its file would not pay for the commit.
-        assert_full(bucket.delete("tiny file", query=ids["tiny file"]))
+        # Its file would not pay for the commit. A server that was killed leaves a log with room in it.
+        if how == "stop":
+            assert_full(bucket.delete("tiny file", query=ids["tiny file"]))
     assert (bucket.read("tiny file"), bucket.read("locked")) == (data(33 * KIB), data(MIB))
     bucket.delete("doomed", query=ids["doomed"]).ok()
     wait_for_room(bucket, data(LARGE))
