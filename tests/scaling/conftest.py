@@ -10,6 +10,7 @@ from support.client import Client
 from support.keys import configuration
 from support.postgres import Postgres
 from support.server import Server
+from support.tools import wait_for
 
 pytest.register_assert_rewrite("scaling.fleet")
 
@@ -20,6 +21,27 @@ def database(postgres: Postgres) -> Iterator[str]:
     yield url
     # Removing its hundreds of files is much quicker before they have reached the disk.
     postgres.sql(f"DROP DATABASE {url.rpartition('/')[2]} WITH (FORCE)")
+
+
+@pytest.fixture
+def primary() -> Iterator[Postgres]:
+    """An instance of the test's own. Servers use its first database, which a standby then has from its start."""
+    with Postgres(fsync="off") as instance:
+        yield instance
+
+
+@pytest.fixture
+def standby(primary: Postgres) -> Iterator[Postgres]:
+    with Postgres(standby_of=primary) as instance:
+        yield instance
+
+
+@pytest.fixture
+def synchronous(primary: Postgres, standby: Postgres) -> Postgres:
+    """The standby, for which every commit now waits."""
+    primary.configure("synchronous_standby_names", "*")
+    wait_for("the standby", lambda: primary.sql("SELECT sync_state FROM pg_stat_replication") == "sync")
+    return standby
 
 
 @pytest.fixture

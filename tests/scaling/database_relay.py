@@ -1,4 +1,4 @@
-"""A network path to PostgreSQL that fails at the worst moment: around one transaction's COMMIT."""
+"""A network path to PostgreSQL that can lead elsewhere, or fail at the worst moment: around one COMMIT."""
 
 import contextlib
 import select
@@ -10,15 +10,19 @@ from dataclasses import dataclass, field
 from typing import Literal
 from urllib.parse import urlsplit
 
-Fault = Literal["unsent", "unanswered", "late", "stalled"]
+Fault = Literal["unsent", "unanswered", "late", "stalled", "torn"]
 """The COMMIT never arrives; arrives, but its answer does not; arrives after `release`, when the client has long been
-cut off; or is held until `release` with both ends still connected."""
+cut off; or is held until `release` with both ends still connected. Or the statement before it arrives only in part."""
 
 COMMIT = b"COMMIT\0"
+SYNC = b"S\0\0\0\4"
 
 
 @dataclass
 class DatabaseRelay:
+    port: int
+    """Where new connections go."""
+    own_port: int = 0
     url: str = ""
     marker: bytes | None = None
     fault: Fault = "unsent"
@@ -51,6 +55,10 @@ class DatabaseRelay:
 
     def _strike(self, client: socket.socket, database: socket.socket, commit: bytes) -> None:
         self.struck.set()
+        if self.fault == "torn":
+            database.sendall(commit[: commit.rindex(SYNC)])
+            self.release.wait()
+            return
         if self.fault == "late":
             client.shutdown(socket.SHUT_RDWR)
         if self.fault in ("late", "stalled"):
@@ -64,18 +72,19 @@ class DatabaseRelay:
 
 @contextlib.contextmanager
 def database_relay(url: str) -> Iterator[DatabaseRelay]:
-    relay, target = DatabaseRelay(), urlsplit(url)
+    relay = DatabaseRelay(urlsplit(url).port or 0)
 
     class Handler(socketserver.BaseRequestHandler):
         def handle(self) -> None:
-            with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", target.port or 0)) as database:
+            with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", relay.port)) as database:
                 for end in (self.request, database):
                     end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 relay.carry(self.request, database)
 
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as listener:
         listener.daemon_threads = True
-        relay.url = url.replace(f":{target.port}/", f":{listener.server_address[1]}/")
+        relay.own_port = listener.server_address[1]
+        relay.url = url.replace(f":{relay.port}/", f":{relay.own_port}/")
         threading.Thread(target=listener.serve_forever, args=(0.02,)).start()
         try:
             yield relay

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 
+from support.checks import assert_error
 from support.client import Client
 from support.digests import data
 from support.operations import LARGE, race
@@ -38,6 +39,15 @@ def refusal(server: Server) -> str:
     """The last words of a server that must not start."""
     assert server.spawn().wait(timeout=30) == 1, server.stderr
     return server.stderr.splitlines()[-1]
+
+
+def assert_unavailable(response: Response) -> None:
+    assert_error(response, 503, "ServiceUnavailable")
+
+
+def url_of(*ports: int, database: str = "postgres") -> str:
+    """A URL with several hosts."""
+    return f"postgresql://stowage@{','.join(f'127.0.0.1:{port}' for port in ports)}/{database}"
 
 
 def race_across(attempts: Sequence[tuple[Client, list[Request]]]) -> list[Response]:

@@ -36,9 +36,10 @@ def guarded(authorities):
     leaf = ("-addext", "subjectAltName=DNS:localhost", "-addext", "basicConstraints=critical,CA:FALSE")
     for file in certificate(home, "server", *leaf, "-CA", ca, "-CAkey", ca.with_suffix(".key")):
         shutil.chown(file, home.owner())
-    (home / "pg_hba.conf").write_text("host all stowage all trust\nhostssl all app all scram-sha-256\n")
+    rules = ["host all stowage all trust", "hostssl all app all scram-sha-256", "hostnossl all plain all trust"]
+    (home / "pg_hba.conf").write_text("\n".join(rules))
     with instance:
-        instance.sql(f"CREATE ROLE app LOGIN PASSWORD '{PASSWORD}'")
+        instance.sql(f"CREATE ROLE app LOGIN PASSWORD '{PASSWORD}'; CREATE ROLE plain LOGIN IN ROLE app")
         yield instance
 
 
@@ -69,6 +70,35 @@ def test_only_the_right_authority_and_host_name_will_do(new_server, url, authori
 def test_without_an_authority_the_connection_is_still_encrypted(new_server, url):
     assert "no encryption" in refusal(new_server(f"{url}?sslmode=disable"))
     Client(new_server(url).start(), "photos").put("key").ok()
+
+
+def test_verify_ca_checks_a_named_authority_but_not_the_host_name(new_server, url, authorities):
+    by_address = f"{url.replace('localhost', '127.0.0.1')}?sslmode=verify-ca"
+    assert "UnknownIssuer" in refusal(new_server(f"{by_address}&sslrootcert={authorities['wrong']}"))
+    assert "not valid for name" in refusal(new_server(by_address, env={"SSL_CERT_FILE": str(authorities["right"])}))
+    Client(new_server(f"{by_address}&sslrootcert={authorities['right']}").start(), "photos").put("key").ok()
+
+
+def encryption_of(guarded, server):
+    """The TLS versions of a server's connections."""
+    name = server.postgres_url.rpartition("/")[2].partition("?")[0]
+    connections = f"pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE datname = '{name}'"
+    return guarded.sql(f"SELECT DISTINCT coalesce(version, 'none') FROM {connections}")
+
+
+@pytest.mark.parametrize(
+    ("user", "parameters", "expected"),
+    [
+        ("app", "sslmode=allow", "TLSv1.3"),
+        ("stowage", "sslmode=allow", "none"),
+        ("stowage", "sslmode=prefer", "TLSv1.3"),
+        ("plain", "sslmode=prefer", "none"),
+        ("app", "ssl_max_protocol_version=TLSv1.2&channel_binding=require", "TLSv1.2"),
+    ],
+)
+def test_encryption_is_negotiated_as_by_libpq(new_server, guarded, url, user, parameters, expected):
+    server = new_server(f"{url.replace('//app:', f'//{user}:')}?{parameters}").start()
+    assert encryption_of(guarded, server) == expected
 
 
 def test_an_authority_is_never_ignored(new_server, database, authorities, tmp_path):

@@ -5,8 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from scaling.database_relay import database_relay
-from scaling.fleet import maintain, uploading
-from support.checks import assert_error
+from scaling.fleet import assert_unavailable, maintain, uploading
 from support.client import Client
 from support.digests import data
 from support.operations import LARGE, Multipart
@@ -25,10 +24,6 @@ def fragile():
 def relay(database):
     with database_relay(database) as relay:
         yield relay
-
-
-def assert_unavailable(response):
-    assert_error(response, 503, "ServiceUnavailable")
 
 
 def wait_for_uploads(load):
@@ -56,7 +51,7 @@ def test_a_database_restart_under_load_loses_nothing(new_server, fragile, mode):
         wait_for_uploads(load)
 
     assert load.refusals == {(503, "ServiceUnavailable")}
-    assert [bucket.server.metric("stowage_catalog_up") for bucket in buckets] == [1, 1]
+    wait_for("both to say so", lambda: [bucket.server.metric("stowage_catalog_up") for bucket in buckets] == [1, 1])
     stored = {key: second.read(key) for key in first.keys("load/")}
     assert load.acknowledged.items() <= stored.items() <= (load.acknowledged | load.refused).items()
     assert second.read("before") == data(LARGE)

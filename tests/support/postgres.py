@@ -9,13 +9,16 @@ import uuid
 from pathlib import Path
 from typing import Self
 
-from support.tools import clean_environment
+from support.tools import clean_environment, wait_for
 
 
 class Postgres:
-    """Listens on loopback and trusts the user `stowage`. `settings` go into postgresql.conf."""
+    """Listens on loopback and trusts the user `stowage`. `settings` go into postgresql.conf.
 
-    def __init__(self, **settings: str) -> None:
+    With `standby_of` it is a streaming standby of that running instance.
+    """
+
+    def __init__(self, standby_of: "Postgres | None" = None, **settings: str) -> None:
         # PostgreSQL refuses to run as root, and its own user cannot enter pytest's directories.
         self.user = "postgres" if os.geteuid() == 0 else None
         self.directory = Path(tempfile.mkdtemp(prefix="stowage-postgres-"))
@@ -25,7 +28,11 @@ class Postgres:
             self.port: int = probe.getsockname()[1]
         # A linguistic collation, as most real databases have, shows up any listing that is not bytewise.
         locale = ("--locale=C.UTF-8", "--locale-provider=icu", "--icu-locale=en-US")
-        self._run("initdb", "--no-sync", "--auth=trust", "--username=stowage", *locale, "--pgdata=data")
+        if standby_of:
+            source = ("--dbname", standby_of.url(), "--checkpoint=fast", "--write-recovery-conf")
+            self._run("pg_basebackup", "--no-sync", *source, "--pgdata=data")
+        else:
+            self._run("initdb", "--no-sync", "--auth=trust", "--username=stowage", *locale, "--pgdata=data")
         defaults = {"listen_addresses": "127.0.0.1", "port": str(self.port), "unix_socket_directories": ""}
         with (self.directory / "data/postgresql.conf").open("a") as file:
             file.writelines(f"{name} = '{value}'\n" for name, value in (defaults | settings).items())
@@ -45,6 +52,15 @@ class Postgres:
     def stop(self, mode: str = "fast") -> None:
         """`immediate` is a crash."""
         self._run("pg_ctl", "--pgdata=data", f"--mode={mode}", "--wait", "stop")
+
+    def promote(self) -> None:
+        self._run("pg_ctl", "--pgdata=data", "--wait", "promote")
+
+    def configure(self, name: str, value: str) -> None:
+        """Changes a setting of the running instance."""
+        self.sql(f"ALTER SYSTEM SET {name} = '{value}'")
+        self.sql("SELECT pg_reload_conf()")
+        wait_for(f"{name} to change", lambda: self.sql(f"SHOW {name}") == value)
 
     def url(self, database: str = "postgres") -> str:
         return f"postgresql://stowage@127.0.0.1:{self.port}/{database}"

@@ -44,7 +44,8 @@ impl Bucket {
 
     async fn current_of_shape(&self, key: &str, shape: &Shape) -> Result<Option<Version>> {
         let (bucket, key) = (self.record.id, key.to_owned());
-        let current = self.store().lookup(move |tx| tx.current(bucket, &key)).await?;
+        // Only a commit proves that the first one is durable: it may never have reached the database's standby.
+        let current = self.store().write_essential(move |tx| tx.current(bucket, &key)).await?;
         Ok(current.filter(|version| version.object.as_ref().is_some_and(|object| object.shape == *shape)))
     }
 

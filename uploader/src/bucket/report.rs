@@ -15,7 +15,7 @@ impl Buckets {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             revision: configured.config.as_ref().and_then(|config| config.revision.clone()),
             warnings: configured.warnings.iter().chain(&configured.disagreement).cloned().collect(),
-            catalog_error: buckets.as_ref().err().map(ToString::to_string),
+            catalog_error: buckets.as_ref().err().map(ToString::to_string).or_else(|| self.store.stall()),
             free_bytes: self.store.capacity().free,
             buckets: buckets.unwrap_or_default(),
             ..Report::default()

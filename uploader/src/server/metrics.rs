@@ -83,7 +83,7 @@ fn state(report: &Report, capacities: &[(&str, Capacity)], uploads: usize) -> Re
         ("volume_free_bytes", "Free space on the main volume", capacity.free),
         ("volume_size_bytes", "Size of the main volume", capacity.total),
         ("config_valid", "Whether the newest configuration is the one in use", report.config_error.is_none().into()),
-        ("catalog_up", "Whether the catalog can be read", report.catalog_error.is_none().into()),
+        ("catalog_up", "Whether the catalog can be read and written", report.catalog_error.is_none().into()),
         ("volume_up", "Whether every volume answers", report.volume_error.is_none().into()),
         ("master_keys_missing", "Master keys that were used and are not held", report.missing_master_keys.len() as u64),
     ] {

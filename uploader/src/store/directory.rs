@@ -126,7 +126,7 @@ impl Location {
         self.check_engine(&marker)?;
         let lock = files::open_lock(&dir.join(SWEEP_LOCK)).and_then(|lock| lock.lock().map(|()| lock));
         let lock = lock.with_context(|| format!("cannot lock {}", dir.join(SWEEP_LOCK).display()))?;
-        let engine = self.engine(&marker, Purpose::Maintenance)?;
+        let engine = self.engine(&marker, Purpose::Inspection)?;
         let volumes = self.volumes(false);
         catalog::snapshot(&mut *engine.connect()?, |tx| {
             self.check_catalog(tx, &marker)?;

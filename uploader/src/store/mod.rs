@@ -129,6 +129,11 @@ impl Store {
         self.volumes.main().space.capacity()
     }
 
+    /// Why changes to the catalog do not commit, if they do not.
+    pub fn stall(&self) -> Option<String> {
+        self.catalog.stall()
+    }
+
     /// Reads a few rows from one snapshot.
     pub async fn lookup<T: Send + 'static>(&self, read: impl Fn(&mut Tx) -> Result<T> + Send + 'static) -> Result<T> {
         self.check_catalog()?;

@@ -4,25 +4,32 @@ use std::sync::Arc;
 
 use super::engine::{Value, encode, params};
 use super::tx::Tx;
-use crate::error::{Code, Result};
+use crate::error::{Code, Error, Result};
 use crate::store::records::{BucketId, BucketRecord, Usage};
 
 pub(super) struct LoadedBucket {
     record: Arc<BucketRecord>,
-    usage: Usage,
+    /// `None` if the stored totals are damaged, and have not been needed yet.
+    usage: Option<Usage>,
+    is_damaged: bool,
     changed: bool,
 }
 
 impl Tx<'_> {
     pub fn buckets(&mut self) -> Result<Vec<(BucketRecord, Usage)>> {
-        self.rows("SELECT record, usage FROM buckets ORDER BY name", &[], record_and_usage)
+        let rows = self.rows("SELECT record, usage FROM buckets ORDER BY name", &[], record_and_usage)?;
+        let complete = |(record, usage): (BucketRecord, Result<Usage>)| {
+            let usage = usage.or_else(|_| self.usage(record.id).cloned())?;
+            Ok((record, usage))
+        };
+        rows.into_iter().map(complete).collect()
     }
 
     /// Each bucket's id and name, and its totals if its records are intact.
     pub fn bucket_rows(&mut self) -> Result<Vec<(BucketId, String, Result<Usage>)>> {
         self.rows("SELECT record, usage, id, name FROM buckets ORDER BY name", &[], |row| {
             let name = String::from_utf8_lossy(row[3].bytes()?).into_owned();
-            Ok((row[2].int()?, name, record_and_usage(row).map(|(_, usage)| usage)))
+            Ok((row[2].int()?, name, record_and_usage(row).and_then(|(_, usage)| usage)))
         })
     }
 
@@ -36,15 +43,29 @@ impl Tx<'_> {
     }
 
     pub fn usage(&mut self, id: BucketId) -> Result<&Usage> {
-        Ok(&self.load(id)?.usage)
+        Ok(self.load_usage(id)?)
     }
 
     pub fn usage_mut(&mut self, id: BucketId) -> Result<&mut Usage> {
-        self.load(id)?;
+        self.load_usage(id)?;
         self.writes += 1;
-        let loaded = self.load(id)?;
-        loaded.changed = true;
-        Ok(&mut loaded.usage)
+        self.load(id)?.changed = true;
+        self.load_usage(id)
+    }
+
+    pub(super) fn has_met_damaged_usage(&self) -> bool {
+        self.buckets.values().any(|loaded| loaded.is_damaged)
+    }
+
+    /// Has every damaged total counted again at the end of this transaction.
+    pub(super) fn repair_usage(&mut self) -> Result<()> {
+        for (id, ..) in self.bucket_rows()?.into_iter().filter(|(.., usage)| usage.is_err()) {
+            // A bucket whose own record is damaged is beyond this.
+            if let Ok(loaded) = self.load(id) {
+                loaded.changed = true;
+            }
+        }
+        Ok(())
     }
 
     /// Creates or replaces a bucket's record.
@@ -64,25 +85,44 @@ impl Tx<'_> {
     }
 
     pub(super) fn flush_usage(&mut self) -> Result<()> {
-        for (id, loaded) in std::mem::take(&mut self.buckets) {
-            if loaded.changed {
-                self.execute("UPDATE buckets SET usage = ?2 WHERE id = ?1", params![id, &encode(&loaded.usage)])?;
-            }
+        for (id, loaded) in std::mem::take(&mut self.buckets).into_iter().filter(|(_, loaded)| loaded.changed) {
+            // An earlier count may have been made in the middle of a change.
+            let usage = if let Some(usage) = loaded.usage.filter(|_| !loaded.is_damaged) {
+                usage
+            } else {
+                tracing::warn!(bucket = loaded.record.name, "a bucket's totals are damaged; counting them again");
+                self.count_usage(id)?
+            };
+            self.execute("UPDATE buckets SET usage = ?2 WHERE id = ?1", params![id, &encode(&usage)])?;
         }
         Ok(())
+    }
+
+    fn load_usage(&mut self, id: BucketId) -> Result<&mut Usage> {
+        let usage = match self.load(id)?.usage.take() {
+            Some(usage) => usage,
+            None => self.count_usage(id)?,
+        };
+        Ok(self.load(id)?.usage.insert(usage))
     }
 
     fn load(&mut self, id: BucketId) -> Result<&mut LoadedBucket> {
         if !self.buckets.contains_key(&id) {
             let row =
                 self.rows("SELECT record, usage FROM buckets WHERE id = ?1", params![id], record_and_usage)?.pop();
-            let loaded = row.map(|(record, usage)| LoadedBucket { record: Arc::new(record), usage, changed: false });
+            let loaded = row.map(|(record, usage)| LoadedBucket {
+                record: Arc::new(record),
+                is_damaged: usage.is_err(),
+                usage: usage.ok(),
+                changed: false,
+            });
             self.buckets.extend(loaded.map(|loaded| (id, loaded)));
         }
         self.buckets.get_mut(&id).ok_or_else(|| Code::NoSuchBucket.because("The bucket has been deleted."))
     }
 }
 
-fn record_and_usage(row: &[Value]) -> Result<(BucketRecord, Usage)> {
-    Ok((row[0].record()?, row[1].record()?))
+fn record_and_usage(row: &[Value]) -> Result<(BucketRecord, Result<Usage>)> {
+    let usage = row[1].record().map_err(|_| Error::damaged("its totals are damaged; a server will count them again"));
+    Ok((row[0].record()?, usage))
 }

@@ -9,8 +9,10 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
+use super::RETRY_WITHIN;
 use super::engine::{Connection, Engine};
 use super::tx::Tx;
 use crate::error::{Error, Result};
@@ -19,18 +21,38 @@ const LARGEST_BATCH: usize = 256;
 /// How long the committer must be idle before it gives space back, and how long at most it puts that off.
 const TIDY_WHEN_IDLE: Duration = Duration::from_millis(200);
 const TIDY_AT_LEAST: Duration = Duration::from_secs(5);
+/// How long changes must have failed, or waited, before that is reported.
+const STALLED: Duration = Duration::from_secs(5);
 
 pub struct Committer {
+    pending: Arc<Mutex<Option<Pending>>>,
     queue: Option<Sender<Box<dyn Job>>>,
     thread: Option<JoinHandle<()>>,
+}
+
+/// From the start of a batch until one commits.
+struct Pending {
+    since: Instant,
+    failure: Option<Error>,
 }
 
 impl Committer {
     pub fn start(engine: Arc<dyn Engine>, connection: Box<dyn Connection>, server: i64) -> Result<Self> {
         let (queue, jobs) = mpsc::channel();
-        let worker = Worker { engine, connection: Some(connection), server, jobs };
+        let pending = Arc::<Mutex<_>>::default();
+        let worker = Worker { engine, connection: Some(connection), server, jobs, pending: pending.clone() };
         let thread = std::thread::Builder::new().name("committer".to_owned()).spawn(|| worker.run())?;
-        Ok(Self { queue: Some(queue), thread: Some(thread) })
+        Ok(Self { pending, queue: Some(queue), thread: Some(thread) })
+    }
+
+    /// Why nothing has been committed for a while, though there is something to commit.
+    pub fn stall(&self) -> Option<String> {
+        let pending = self.pending.lock();
+        let cause = match &pending.as_ref().filter(|pending| pending.since.elapsed() > STALLED)?.failure {
+            Some(error) => error.to_string(),
+            None => "the database is keeping them waiting".to_owned(),
+        };
+        Some(format!("writes cannot commit: {cause}"))
     }
 
     /// The change is queued on the first poll, and runs even if the caller then goes away.
@@ -95,6 +117,7 @@ struct Worker {
     connection: Option<Box<dyn Connection>>,
     server: i64,
     jobs: Receiver<Box<dyn Job>>,
+    pending: Arc<Mutex<Option<Pending>>>,
 }
 
 impl Worker {
@@ -105,7 +128,10 @@ impl Worker {
             {
                 Ok(first) => {
                     let mut batch = vec![first];
+                    let since =
+                        self.pending.lock().get_or_insert(Pending { since: Instant::now(), failure: None }).since;
                     let commit = self.commit(&mut batch);
+                    *self.pending.lock() = commit.clone().err().map(|error| Pending { since, failure: Some(error) });
                     for job in batch {
                         job.answer(&commit);
                     }
@@ -137,10 +163,12 @@ impl Worker {
     }
 
     fn begin(&mut self) -> Result<Box<dyn Connection>> {
-        if let Some(mut connection) = self.connection.take()
-            && connection.begin_write().is_ok()
-        {
-            return Ok(connection);
+        if let Some(mut connection) = self.connection.take() {
+            let started = Instant::now();
+            match connection.begin_write() {
+                Err(_) if started.elapsed() < RETRY_WITHIN => {}
+                outcome => return outcome.map(|()| connection),
+            }
         }
         let mut connection = self.engine.connect()?;
         connection.begin_write()?;

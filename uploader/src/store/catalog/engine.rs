@@ -14,6 +14,11 @@ pub trait Engine: Send + Sync {
 
     /// From now on, refuses to connect to the catalog of any other volume.
     fn bind_to_volume(&self, _id: &str) {}
+
+    /// Whether the last commit failed in such a way that it may be visible, and yet be lost in a failover.
+    fn has_unconfirmed_commit(&self) -> bool {
+        false
+    }
 }
 
 /// A blocking connection. Parameters are written `?1`, `?2` and so on.
@@ -24,7 +29,7 @@ pub trait Connection: Send {
     /// Begins a transaction, and waits until it is the only one that writes.
     fn begin_write(&mut self) -> Result<()>;
 
-    /// Returns once the transaction is on disk.
+    /// Returns once the transaction is on disk, and with a writing one, all that it has seen.
     fn commit(&mut self) -> Result<()>;
 
     /// May be held back, and then fails the next `query` or `commit` instead.
@@ -40,6 +45,11 @@ pub trait Connection: Send {
     fn has_schema(&mut self) -> Result<bool>;
 
     fn create_schema(&mut self, schema: &str) -> Result<()>;
+
+    /// Whether this transaction sees the commit that [`Engine::has_unconfirmed_commit`] tells of.
+    fn sees_unconfirmed_commit(&mut self) -> Result<bool> {
+        Ok(false)
+    }
 
     /// What the engine finds wrong with its own files.
     fn integrity_faults(&mut self) -> Result<Vec<String>> {

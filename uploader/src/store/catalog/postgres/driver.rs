@@ -1,0 +1,141 @@
+//! Runs the client library from blocking code, and says what its failures mean.
+
+use std::error::Error as _;
+use std::pin::{Pin, pin};
+use std::task::Poll;
+use std::time::Duration;
+use std::{fmt, io};
+
+use futures_util::future::{LocalBoxFuture, poll_immediate};
+use tokio::runtime::Runtime;
+use tokio_postgres::error::SqlState;
+
+use crate::error::{Code, Error, Result};
+
+/// The calling thread drives the socket itself, which spares each statement two thread switches.
+pub struct Driver(Option<Runtime>);
+
+impl Driver {
+    pub fn new() -> Result<Self> {
+        Ok(Self(Some(tokio::runtime::Builder::new_current_thread().enable_all().build()?)))
+    }
+
+    pub fn block_on<T>(&self, work: impl Future<Output = T>) -> T {
+        self.0.as_ref().expect("the runtime is taken only on drop").block_on(work)
+    }
+}
+
+impl Drop for Driver {
+    /// A plain drop would panic on an async thread.
+    fn drop(&mut self) {
+        if let Some(runtime) = self.0.take() {
+            runtime.shutdown_background();
+        }
+    }
+}
+
+pub async fn within<T>(limit: Duration, work: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
+    tokio::time::timeout(limit, work).await.unwrap_or(Err(Failure::Silent(limit)))
+}
+
+pub type Request<'a> = LocalBoxFuture<'a, Result<(), Failure>>;
+
+/// Sends `earlier` and then `last` in one round trip, and waits for them all.
+///
+/// A request is sent when it is first polled. One that cannot be sent keeps back those after it, such as a COMMIT.
+pub async fn in_order<T>(
+    earlier: Vec<Request<'_>>,
+    last: impl Future<Output = Result<T, Failure>>,
+) -> Result<T, Failure> {
+    let mut sent = Vec::with_capacity(earlier.len());
+    for mut request in earlier {
+        if start(request.as_mut()).await?.is_pending() {
+            sent.push(request);
+        }
+    }
+    let mut last = pin!(last);
+    let started = start(last.as_mut()).await?;
+    for request in sent {
+        request.await?;
+    }
+    match started {
+        Poll::Ready(outcome) => Ok(outcome),
+        Poll::Pending => last.await,
+    }
+}
+
+async fn start<T>(request: Pin<&mut (impl Future<Output = Result<T, Failure>> + ?Sized)>) -> Result<Poll<T>, Failure> {
+    poll_immediate(request).await.map_or(Ok(Poll::Pending), |outcome| outcome.map(Poll::Ready))
+}
+
+#[derive(Debug)]
+pub enum Failure {
+    Client(tokio_postgres::Error),
+    Silent(Duration),
+    /// The database works, but cannot be used as it is now.
+    Unfit(String),
+}
+
+impl Failure {
+    pub fn is(&self, state: &SqlState) -> bool {
+        matches!(self, Self::Client(error) if error.code() == Some(state))
+    }
+
+    /// Whether the database itself said so.
+    pub fn is_reported(&self) -> bool {
+        matches!(self, Self::Client(error) if error.code().is_some())
+    }
+
+    /// Whether trying again later may help.
+    pub fn may_pass(&self) -> bool {
+        let Self::Client(error) = self else { return true };
+        match error.code() {
+            // Connection, read-only standby, rollback, resources, shutdown or cancellation.
+            Some(state) if ["08", "25", "40", "53", "57"].contains(&&state.code()[..2]) => true,
+            Some(state) => *state == SqlState::LOCK_NOT_AVAILABLE,
+            None => error.is_closed() || self.io_kind().is_some() && !self.is_refused_tls(),
+        }
+    }
+
+    /// A refused certificate or handshake arrives as invalid data.
+    pub fn is_refused_tls(&self) -> bool {
+        self.io_kind() == Some(io::ErrorKind::InvalidData)
+    }
+
+    fn io_kind(&self) -> Option<io::ErrorKind> {
+        let Self::Client(error) = self else { return None };
+        error.source()?.downcast_ref::<io::Error>().map(io::Error::kind)
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            // A database error's detail may quote a row, so only its message is kept.
+            Self::Client(error) => match (error.as_db_error(), error.source()) {
+                (Some(reported), _) => f.write_str(reported.message()),
+                (None, Some(source)) => write!(f, "{error}: {source}"),
+                (None, None) => write!(f, "{error}"),
+            },
+            Self::Silent(limit) => write!(f, "no answer in {} s", limit.as_secs()),
+            Self::Unfit(reason) => f.write_str(reason),
+        }
+    }
+}
+
+impl From<tokio_postgres::Error> for Failure {
+    fn from(error: tokio_postgres::Error) -> Self {
+        Self::Client(error)
+    }
+}
+
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Self {
+        let cause = format!("PostgreSQL: {failure}");
+        if failure.may_pass() { unavailable(cause) } else { Self::internal(cause) }
+    }
+}
+
+pub fn unavailable(cause: impl fmt::Display) -> Error {
+    Code::ServiceUnavailable.because("The catalog's database cannot be reached. Try again.").caused_by(cause)
+}

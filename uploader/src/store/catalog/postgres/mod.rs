@@ -1,0 +1,108 @@
+//! The catalog in a PostgreSQL database that several servers share.
+//!
+//! `url`, `settings` and `tls` read the connection string. `dial` asks its hosts what they are, `choice` settles on
+//! one for all of this process's connections, and `session` runs transactions on it.
+
+mod choice;
+mod dial;
+mod driver;
+mod pipeline;
+mod session;
+mod settings;
+mod sql;
+mod tls;
+mod url;
+mod values;
+
+use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use stowage_crds::Secret;
+
+use self::choice::Choice;
+use self::driver::{Driver, unavailable};
+use self::session::Session;
+use self::settings::Settings;
+use super::engine::{Connection, Engine};
+use super::tx::snapshot;
+use crate::error::{Code, Error, Result};
+
+/// How long a starting server waits for a database that is itself starting.
+const STARTUP_PATIENCE: Duration = Duration::from_secs(15);
+
+#[derive(Clone)]
+pub struct PostgresOptions {
+    pub url: Secret,
+    /// The authority that must have signed the server's certificate.
+    pub ca: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// Statements are short, so silence means failure.
+    Serving,
+    /// Statements go through whole tables, and take as long as they take.
+    Maintenance,
+    /// Maintenance that only reads, and so may use a standby if the URL asks for one.
+    Inspection,
+}
+
+pub struct Postgres {
+    settings: Settings,
+    purpose: Purpose,
+    choice: Arc<Choice>,
+    volume: OnceLock<String>,
+}
+
+impl Postgres {
+    /// Returns once the database has accepted a connection.
+    pub fn reach(options: &PostgresOptions, purpose: Purpose) -> anyhow::Result<Self> {
+        let settings = Settings::read(options, purpose)?;
+        let engine = Self { settings, purpose, choice: Arc::default(), volume: OnceLock::new() };
+        let started = Instant::now();
+        loop {
+            match engine.open() {
+                Err(error) if error.code == Code::ServiceUnavailable && started.elapsed() < STARTUP_PATIENCE => {
+                    tracing::warn!(error = error.to_string(), "waiting for PostgreSQL");
+                    std::thread::sleep(Duration::from_secs(1));
+                }
+                outcome => return Ok(outcome.map(|_| engine)?),
+            }
+        }
+    }
+
+    fn open(&self) -> Result<Session> {
+        let driver = Driver::new()?;
+        let link = driver.block_on(self.choice.dial(&self.settings))?;
+        let mut session = Session::new(link, driver, self.purpose)?;
+        // The same URL may have come to lead to another database, in which ids mean other things.
+        if let Some(volume) = self.volume.get()
+            && !snapshot(&mut session, |tx| Ok::<_, Error>(tx.has_schema()? && tx.identity()?.0 == *volume))?
+        {
+            self.choice.reconsider();
+            return Err(unavailable("the database is no longer this volume's catalog"));
+        }
+        session.join(&self.choice)?;
+        Ok(session)
+    }
+}
+
+impl Engine for Postgres {
+    /// A database that once let us in may do so again, whatever it now objects to.
+    fn connect(&self) -> Result<Box<dyn Connection>> {
+        Ok(Box::new(self.open().map_err(unavailable)?))
+    }
+
+    fn bind_to_volume(&self, id: &str) {
+        self.volume.get_or_init(|| id.to_owned());
+    }
+
+    fn is_shared(&self) -> bool {
+        true
+    }
+
+    fn has_unconfirmed_commit(&self) -> bool {
+        self.choice.unconfirmed.lock().is_some()
+    }
+}

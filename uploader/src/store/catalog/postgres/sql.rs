@@ -1,0 +1,80 @@
+//! The SQL that only PostgreSQL is sent.
+
+use super::Purpose;
+use super::dial::INSTANCE;
+
+/// The writers' lock. Its number spells "Stowage".
+const LOCK: &str = "x'53746f77616765'::bigint";
+
+const SETTINGS: [&str; 4] = [
+    // Every query has an index made for it. A plan made while a table was small must still use it.
+    "enable_seqscan = off",
+    "enable_bitmapscan = off",
+    "jit = off",
+    // A warning is all that tells of a commit that its standby never got.
+    "client_min_messages = warning",
+];
+const SERVING: [&str; 2] = [
+    // Frees the writers' lock from a server that froze or vanished while holding it.
+    "idle_in_transaction_session_timeout = '10s'",
+    // A backend does not notice that its client has left, so it must give up first.
+    "lock_timeout = '12s'",
+];
+const MAINTENANCE: [&str; 3] = ["idle_in_transaction_session_timeout = 0", "lock_timeout = 0", "statement_timeout = 0"];
+
+/// PostgreSQL waits for its standby only if a transaction wrote. But a refusal, or a delete that finds nothing,
+/// may rest on an earlier commit that the standby lacks.
+pub const WRITE_SOMETHING: &str = "UPDATE counters SET tick = tick WHERE txid_current_if_assigned() IS NULL";
+
+/// What a connection sends at its start, and at that of each transaction.
+pub struct Openings {
+    pub session: Option<String>,
+    pub read: String,
+    pub write: String,
+}
+
+impl Openings {
+    /// Behind a pooler nothing may outlast a transaction, and each ends its opening by naming the database it got.
+    pub fn new(purpose: Purpose, is_pooled: bool) -> Self {
+        let read = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
+        let write = "BEGIN ISOLATION LEVEL READ COMMITTED";
+        let lock = format!("SELECT pg_advisory_xact_lock({LOCK})");
+        let scope = if is_pooled { "LOCAL" } else { "SESSION" };
+        let own: &[&str] = if purpose == Purpose::Serving { &SERVING } else { &MAINTENANCE };
+        let settings: Vec<_> = SETTINGS.iter().chain(own).map(|setting| format!("SET {scope} {setting}")).collect();
+        let settings = settings.join("; ");
+        let durable = format!(
+            "SELECT set_config('synchronous_commit', 'on', {is_pooled}) WHERE current_setting('synchronous_commit') = 'off'"
+        );
+        if is_pooled {
+            Self {
+                session: None,
+                read: format!("{read}; {settings}; SELECT {INSTANCE}"),
+                write: format!("{write}; {settings}; {durable}; {lock}; SELECT {INSTANCE}"),
+            }
+        } else {
+            Self {
+                session: Some(format!("{settings}; {durable}")),
+                read: read.to_owned(),
+                write: format!("{write}; {lock}"),
+            }
+        }
+    }
+}
+
+/// Ends a holder of the writers' lock whose client fell silent in the middle of a statement, where no timeout
+/// applies. It has not begun to commit, so its transaction rolls back.
+pub fn end_abandoned_holder() -> String {
+    format!(
+        "ROLLBACK; SELECT pg_terminate_backend(pid) FROM pg_locks JOIN pg_stat_activity USING (pid)
+        WHERE locktype = 'advisory' AND granted AND objsubid = 1 AND (classid::bigint << 32 | objid::bigint) = {LOCK}
+        AND datname = current_database() AND state = 'active' AND wait_event IN ('ClientRead', 'ClientWrite')
+        AND state_change < clock_timestamp() - interval '10 s'"
+    )
+}
+
+pub fn schema(for_sqlite: &str) -> String {
+    let schema = for_sqlite.replace(" INTEGER", " BIGINT").replace(" BLOB", " BYTEA").replace(" WITHOUT ROWID", "");
+    // Bodies are mostly incompressible, and trying costs more than storing them.
+    schema + "ALTER TABLE segments ALTER COLUMN body SET STORAGE EXTERNAL;"
+}
