@@ -1,12 +1,13 @@
-"""The writers' lock, when its holder does not give it back."""
+"""The writers' lock and connection slots, when their holder does not give them back."""
 
+import re
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 from scaling.database_relay import database_relay
 from scaling.fleet import assert_unavailable
 from support.client import Client
-from support.tools import clean_environment, tool, wait_for
+from support.tools import clean_environment, run, tool, wait_for
 
 
 def test_a_server_that_gives_up_on_the_lock_leaves_no_waiter_behind(replicas, postgres, database):
@@ -42,3 +43,17 @@ def test_the_lock_is_taken_from_a_server_that_was_cut_off_in_the_middle_of_a_sta
         wait_for("an upload to succeed", lambda: other.put("next", b"content").status == 200, timeout=45)
         assert_unavailable(torn.result())
         assert cut_off.keys() == ["next"]
+
+
+def test_the_database_asks_within_a_minute_whether_a_silent_server_is_still_there(replicas, postgres, database):
+    replicas(1)
+    ours = (
+        "SELECT client_port FROM pg_stat_activity WHERE application_name = 'stowage' AND datname = current_database()"
+    )
+    port = postgres.sql(f"{ours} ORDER BY backend_start LIMIT 1", database)
+
+    def timer():
+        socket = run(tool("ss"), "--tcp", "--options", f"sport = :{postgres.port} and dport = :{port}")
+        return re.search(r"timer:\(keepalive,(?:(\d+)min)?", socket)
+
+    assert int(wait_for("the keepalive timer", timer)[1] or 0) <= 1

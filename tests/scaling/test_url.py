@@ -67,10 +67,11 @@ def test_what_cannot_be_honoured_is_refused_by_name(local, volume):
     assert "channel binding" in maintain("verify", data_dir, f"{url}?channel_binding=require", status=1)
 
 
-def test_a_password_that_was_not_escaped_is_not_shown(volume):
+def test_a_password_that_was_not_escaped_is_not_shown(local, volume):
+    data_dir, name = volume
+    assert "0 damaged" in maintain("verify", data_dir, local.url(name).replace("@", f":a/b?{PASSWORD}=c@"))
     for string in [
         f"postgresql://stowage:a@{PASSWORD}@127.0.0.1/db",
-        f"postgresql://stowage:a/b?{PASSWORD}=c@127.0.0.1/db",
         f"postgresql://stowage:{PASSWORD}/db",
         f"postgresql://127.0.0.1/db?password=a&{PASSWORD}=b",
         f"postgresql://127.0.0.1/db?password=a&{PASSWORD}",
@@ -78,7 +79,7 @@ def test_a_password_that_was_not_escaped_is_not_shown(volume):
         f"host=127.0.0.1 password=a {PASSWORD}",
         f"host=127.0.0.1 password='{PASSWORD}",
     ]:
-        output = maintain("verify", volume[0], string, status=1)
+        output = maintain("verify", data_dir, string, status=1)
         assert "URL is not valid" in output
         assert PASSWORD not in output
 

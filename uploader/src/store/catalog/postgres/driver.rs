@@ -139,3 +139,41 @@ impl From<Failure> for Error {
 pub fn unavailable(cause: impl fmt::Display) -> Error {
     Code::ServiceUnavailable.because("The catalog's database cannot be reached. Try again.").caused_by(cause)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::cell::RefCell;
+    use std::future::poll_fn;
+
+    use futures_util::FutureExt as _;
+
+    use super::*;
+
+    /// Notes when it is first polled. It then wakes itself, at which a set of futures stops polling the rest.
+    async fn request(number: usize, sent: &RefCell<Vec<usize>>) -> Result<(), Failure> {
+        sent.borrow_mut().push(number);
+        let mut answered = false;
+        poll_fn(|context| {
+            context.waker().wake_by_ref();
+            if std::mem::replace(&mut answered, true) { Poll::Ready(Ok(())) } else { Poll::Pending }
+        })
+        .await
+    }
+
+    #[test]
+    fn the_last_request_is_sent_after_all_others() {
+        let sent = RefCell::default();
+        let earlier = (0..128).map(|number| request(number, &sent).boxed_local()).collect();
+        Driver::new().unwrap().block_on(in_order(earlier, request(128, &sent))).unwrap();
+        assert_eq!(sent.into_inner(), Vec::from_iter(0..=128));
+    }
+
+    #[test]
+    fn a_request_that_cannot_be_sent_keeps_back_the_last() {
+        let sent = RefCell::default();
+        let unsendable = async { Err(Failure::Unfit("a parameter of the wrong type".to_owned())) };
+        let earlier = vec![request(0, &sent).boxed_local(), unsendable.boxed_local()];
+        let failure = Driver::new().unwrap().block_on(in_order(earlier, request(2, &sent))).unwrap_err();
+        assert_eq!((failure.to_string().as_str(), sent.into_inner()), ("a parameter of the wrong type", vec![0]));
+    }
+}

@@ -21,6 +21,8 @@ const SERVING: [&str; 2] = [
     "lock_timeout = '12s'",
 ];
 const MAINTENANCE: [&str; 3] = ["idle_in_transaction_session_timeout = 0", "lock_timeout = 0", "statement_timeout = 0"];
+/// Frees the connection slots of a node that died, which would otherwise be taken for two hours.
+const KEEPALIVE: &str = "SET tcp_keepalives_idle = 60; SET tcp_keepalives_interval = 10";
 
 /// PostgreSQL waits for its standby only if a transaction wrote. But a refusal, or a delete that finds nothing,
 /// may rest on an earlier commit that the standby lacks.
@@ -54,7 +56,7 @@ impl Openings {
             }
         } else {
             Self {
-                session: Some(format!("{settings}; {durable}")),
+                session: Some(format!("{settings}; {durable}; {KEEPALIVE}")),
                 read: read.to_owned(),
                 write: format!("{write}; {lock}"),
             }

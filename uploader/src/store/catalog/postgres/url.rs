@@ -67,9 +67,8 @@ impl Parameters {
 
     fn read_url(&mut self, url: &str) -> Result<()> {
         self.hosts_may_be_password = url.matches('@').count() > 1;
-        let in_query =
-            |before: &str| before.split_once('/').is_some_and(|(_, path)| path.contains('?') && path.contains('='));
-        let (credentials, rest) = url.split_once('@').filter(|(before, _)| !in_query(before)).unwrap_or(("", url));
+        let (credentials, rest) =
+            url.split_once('@').filter(|(before, _)| !reaches_the_query(before)).unwrap_or(("", url));
         let (user, password) = credentials.split_once(':').unzip();
         self.set_encoded("user", user.unwrap_or(credentials))?;
         self.password = password.map(|password| percent_decode_str(password).collect());
@@ -145,6 +144,15 @@ impl Parameters {
             }
         }
     }
+}
+
+/// Whether what comes before an `@` reads as hosts and parameters, rather than as a user and an unescaped password.
+fn reaches_the_query(text: &str) -> bool {
+    let Some((start, query)) = text.split_once('?') else { return false };
+    let hosts = start.split_once('/').map_or(start, |(hosts, _)| hosts);
+    let is_host =
+        |host: &str| host.ends_with(']') || host.rsplit_once(':').is_none_or(|(_, port)| port.parse::<u16>().is_ok());
+    query.contains('=') && hosts.split(',').all(is_host)
 }
 
 fn decode(text: &str) -> Result<String> {
