@@ -9,18 +9,19 @@ from applications.receiver import backlogs, receiving, wait_delivered
 from support.checks import assert_denied, assert_error, unchanged
 from support.client import Client
 from support.keys import configuration
-from support.tools import wait_for
+from support.tools import released, wait_for
 
 SECRETS = {"hook": "whsec_" + base64.b64encode(bytes(32)).decode()}
 QUOTA = {"limits": {"quota": 10}}
 OPEN = configuration({"name": "photos", "acl": "public-read"})
 LIMITED = configuration({"name": "photos", **QUOTA})
+REPLACED = "replaced the stored settings with those of this server's file"
 
 
 @pytest.fixture
 def start(new_server, database):
-    def start(config):
-        server = new_server(database)
+    def start(config, **options):
+        server = new_server(database, **options)
         server.write_config(json.dumps(config))
         return Client(server.start(), "photos")
 
@@ -106,6 +107,7 @@ def test_an_older_file_applies_only_while_the_newer_is_away(start):
     assert not is_public(stale)
     assert current.server.stop() == 0
     wait_for("the only file left to apply", lambda: is_public(stale))
+    assert stale.server.logs(bucket="photos", message=REPLACED)
     current.server.start()
     assert_limited(current)
     wait_for("the older file to yield", lambda: not is_public(stale))
@@ -124,14 +126,22 @@ def test_a_return_to_an_older_file_works_after_the_servers_were_killed(start, po
     returned.put("large", bytes(11)).ok()
 
 
-def test_settings_that_a_server_without_an_order_overwrote_are_restored(start, postgres, database):
-    bucket = start(OPEN)
-    older = postgres.sql("SELECT record FROM buckets", database)
-    bucket.server.configure(LIMITED)
-    newer = postgres.sql("SELECT record FROM buckets", database)
-    postgres.sql(f"UPDATE buckets SET record = '{older}'", database)
-    wait_for("the settings", lambda: postgres.sql("SELECT record FROM buckets", database) == newer)
-    assert_limited(bucket)
+def test_an_older_file_undoes_nothing_among_servers_of_the_earlier_release(start):
+    earlier = start(LIMITED, program=released("uploader"))
+    upgraded = start(OPEN)
+    for bucket in (earlier, upgraded):
+        assert_limited(bucket)
+    assert "not known to be newer" in warnings(upgraded)
+
+
+def test_what_a_server_of_the_earlier_release_overwrites_is_restored(start):
+    earlier = start(LIMITED, program=released("uploader"))
+    upgraded = start(LIMITED)
+    earlier.server.configure(OPEN)
+    wait_for("the settings", lambda: upgraded.server.logs(bucket="photos", message=REPLACED))
+    assert_limited(upgraded)
+    upgraded.server.configure(OPEN)
+    earlier.put("large", bytes(11)).ok()
 
 
 def test_a_lone_server_on_sqlite_always_follows_its_file(new_server):

@@ -90,7 +90,13 @@ impl Buckets {
         let mut survey = self.store.scan(move |tx| reader.survey(tx)).await?;
         if survey.needs_write() {
             match self.store.write_essential(move |tx| declaration.store(tx)).await {
-                Ok(stored) => survey = stored,
+                Ok(stored) => {
+                    let late = survey.changes.iter().filter(|_| occasion == Occasion::Routine);
+                    for BucketRecord { name: bucket, .. } in late.filter(|_| stored.standing != Standing::Behind) {
+                        tracing::warn!(bucket, "replaced the stored settings with those of this server's file");
+                    }
+                    survey = stored;
+                }
                 // A reload has a good configuration to fall back on. A start must serve, so that space can be freed.
                 Err(error) if occasion == Occasion::Reload || error.code != Code::VolumeFull => return Err(error),
                 Err(_) => {}
