@@ -112,6 +112,19 @@ def test_a_copy_of_a_quiet_database_serves_until_the_original_moves_on(
     assert (live.read("before"), live.read("after"), live.server.status()["catalogError"]) == (BODY, BODY, None)
 
 
+def test_a_copy_of_the_volume_is_stopped_while_the_original_is_busy(replicas, new_server, postgres, database, tmp_path):
+    [live] = replicas(1)
+    live.put("before", BODY).ok()
+    wait_until_quiet(postgres, database)
+    shutil.copytree(live.server.data_dir, tmp_path / "copy")
+    beside = new_server(database, data_dir=tmp_path / "copy").start()
+    with uploading([live]) as load:
+        acceptance(wait_for("the copy to stop", lambda: beside.status()["catalogError"]))
+        beside.stop()
+        acceptance(refusal(beside))
+    assert not load.refused
+
+
 def test_a_database_restored_under_running_servers_stops_them_until_it_is_put_back(
     replicas, postgres, database, tmp_path
 ):

@@ -15,6 +15,7 @@ mod meta;
 mod postgres;
 mod segments;
 mod sqlite;
+mod threads;
 mod tx;
 mod uploads;
 mod usage;
@@ -36,6 +37,7 @@ pub use tx::{Tx, snapshot, transact};
 pub use versions::Cursor;
 
 use self::committer::Committer;
+use self::threads::Threads;
 use crate::error::{Code, Result};
 
 const READERS: usize = 8;
@@ -48,6 +50,7 @@ const CONFIRMATION_WAIT: Duration = Duration::from_secs(2);
 pub struct Catalog {
     readers: Arc<Readers>,
     turns: Arc<Semaphore>,
+    threads: Threads,
     committer: Committer,
     /// The id under which this server is registered.
     pub server: i64,
@@ -62,6 +65,7 @@ impl Catalog {
             committer: Committer::start(engine.clone(), connection, server)?,
             readers: Arc::new(Readers { engine, idle: Mutex::default(), met_damaged_usage: AtomicBool::new(false) }),
             turns: Arc::new(Semaphore::new(READERS)),
+            threads: Threads::new(READERS)?,
             server,
         })
     }
@@ -117,11 +121,11 @@ impl Catalog {
         let turn = tokio::time::timeout(READER_WAIT, self.turns.clone().acquire_owned()).await;
         let turn = turn.map_err(|_| Code::SlowDown.because("The catalog is busy. Try again."))?;
         let readers = self.readers.clone();
-        tokio::task::spawn_blocking(move || {
+        let read_in_turn = move || {
             let _turn = turn;
             readers.read(&read)
-        })
-        .await?
+        };
+        self.threads.run(read_in_turn).await?
     }
 
     pub async fn write<T: Send + 'static>(

@@ -90,14 +90,20 @@ impl Epoch {
     }
 }
 
-/// Since when the catalog has stood still without matching. One that moves is being renewed by a server that sees a match.
+/// Since when each side has stood still without matching the other. While both move, this server just sees them late.
 #[derive(Default)]
-struct Doubt(Option<(Epoch, Instant)>);
+struct Doubt {
+    catalog: Option<(Tokens, Instant)>,
+    volumes: Option<(Tokens, Instant)>,
+}
 
 impl Doubt {
-    fn has_lasted(&mut self, epoch: &Epoch) -> bool {
-        self.0.take_if(|(doubted, _)| doubted != epoch);
-        self.0.get_or_insert_with(|| (epoch.clone(), Instant::now())).1.elapsed() >= DOUBT
+    fn has_lasted(&mut self, epoch: &Epoch, found: &Tokens) -> bool {
+        let still_for = |side: &mut Option<(Tokens, Instant)>, now: &Tokens| {
+            side.take_if(|(before, _)| before != now);
+            side.get_or_insert_with(|| (now.clone(), Instant::now())).1.elapsed()
+        };
+        still_for(&mut self.catalog, &epoch.current).max(still_for(&mut self.volumes, found)) >= DOUBT
     }
 }
 
@@ -129,13 +135,13 @@ pub(super) fn check(connection: &mut dyn Connection, volumes: &Volumes, accepted
 }
 
 fn lasting_mismatch(connection: &mut dyn Connection, volumes: &Volumes) -> Result<Option<(Epoch, Tokens)>> {
-    let mut doubt = Doubt::default();
+    let (mut doubt, began) = (Doubt::default(), Instant::now());
     loop {
         let (epoch, found) = (catalog::snapshot(connection, Epoch::read)?, files::read(volumes)?);
         if epoch.matches(&found) {
             return Ok(None);
         }
-        if doubt.has_lasted(&epoch) {
+        if doubt.has_lasted(&epoch, &found) || began.elapsed() > 5 * DOUBT {
             return Ok(Some((epoch, found)));
         }
         std::thread::sleep(DOUBT / 10);

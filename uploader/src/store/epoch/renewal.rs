@@ -42,7 +42,7 @@ impl Agreement {
         if matches {
             *doubt = Doubt::default();
             self.refusal.store(None);
-        } else if doubt.has_lasted(epoch) {
+        } else if doubt.has_lasted(epoch, found) {
             let cause = epoch.mismatch(found);
             let refusal = Code::ServiceUnavailable.because("The catalog does not belong to the volume.");
             if self.refusal.swap(Some(Arc::new(refusal.caused_by(&cause)))).is_none() {
