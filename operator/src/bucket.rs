@@ -6,8 +6,8 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::OwnerReference;
 use kube::Resource;
 use kube::api::{ApiResource, DynamicObject, ObjectMeta};
 use serde::Deserialize;
-use stowage_crds::Invalid;
 use stowage_crds::resource::{Tier, UploadBucket, UploadBucketSpec, UploadBucketStatus};
+use stowage_crds::{ByteSize, Invalid};
 
 use crate::problem::{Problem, Reason};
 
@@ -68,6 +68,11 @@ impl Bucket {
         self.child_name(volume_name(tier))
     }
 
+    /// What that claim held when it was last seen.
+    pub fn capacity(&self, tier: Tier) -> Option<ByteSize> {
+        self.status.capacity.as_ref()?.of(tier)
+    }
+
     pub fn pod_selector(&self) -> BTreeMap<String, String> {
         text_map([(NAME_LABEL, "stowage-uploader"), (BUCKET_LABEL, &self.name)])
     }
@@ -113,6 +118,11 @@ impl Bucket {
         self.controls(object) || label(MANAGED_BY_LABEL) == Some(OPERATOR) && label(BUCKET_LABEL) == Some(&self.name)
     }
 
+    /// The start of a command that a message tells the user to run.
+    pub fn kubectl(&self) -> String {
+        format!("kubectl -n {}", self.namespace)
+    }
+
     pub fn has_finalizer(&self, name: &str) -> bool {
         self.metadata.finalizers.iter().flatten().any(|finalizer| finalizer == name)
     }
@@ -127,9 +137,10 @@ pub fn volume_name(tier: Tier) -> &'static str {
     }
 }
 
-pub fn name_taken(kind: &str, name: &str) -> Problem {
+/// `remedy` is what to do with the object. For a claim or a key it is never to remove it.
+pub fn name_taken(kind: &str, name: &str, remedy: &str) -> Problem {
     Reason::NameTaken.because(format!(
-        "{kind} {name} exists and was not made for this bucket; remove it, or give the bucket another name"
+        "{kind} {name} exists and was not made for this bucket; {remedy}, or give the bucket another name"
     ))
 }
 

@@ -29,6 +29,8 @@ type BucketRef = ObjectRef<DynamicObject>;
 const CONCURRENCY: u16 = 16;
 /// Lets a burst of changes, such as those of a new bucket's children, share one reconciliation.
 const DEBOUNCE: Duration = Duration::from_millis(50);
+/// A pass that hangs would hold up its bucket for good. Every pass can be interrupted, and the next takes it up.
+const PASS_TIMEOUT: Duration = Duration::from_mins(2);
 
 /// Reconciles until `stop`, then lets the reconciliations in flight finish.
 pub async fn run(
@@ -121,7 +123,7 @@ impl Worker {
         let (started, key) = (Instant::now(), reference(&object));
         let mut memory = worker.memories().remove(&key).unwrap_or_default();
         let bucket = Arc::unwrap_or_clone(object).into();
-        let outcome = Box::pin(reconcile::reconcile(&worker.context, bucket, &mut memory)).await;
+        let outcome = reconcile::within(PASS_TIMEOUT, &worker.context, bucket, &mut memory).await;
         let result = match &outcome {
             Ok(()) => "ok",
             Err(error @ Error::Stale) => {

@@ -10,23 +10,36 @@ pub enum Reason {
     SecretMissing,
     SecretInvalid,
     ClaimMissing,
+    ClaimLost,
     MasterKeyLost,
     NameTaken,
     Rejected,
+    PodRefused,
+    TryingDatabase,
+    DatabaseUnusable,
+    RolledBack,
+    Restoring,
     // The pods are not serving it.
     Stopped,
     Starting,
     Reloading,
     Unschedulable,
     PodFailing,
+    PodStuck,
+    NodeLost,
     PodUnreachable,
     ConfigurationRefused,
     CatalogUnavailable,
+    CatalogMismatch,
+    VolumeUnavailable,
     // It is served, but needs care.
     CannotGrow,
     CannotShrink,
     Resizing,
     ClaimTerminating,
+    ClaimPending,
+    VolumeFull,
+    MasterKeyNameReused,
     SingleNode,
     OverruledByData,
     // Deletion waits.
@@ -42,7 +55,10 @@ impl Reason {
 
     /// Whether this is an ordinary step that asks nothing of the user.
     pub fn is_routine(self) -> bool {
-        matches!(self, Self::Stopped | Self::Starting | Self::Reloading | Self::Sealing)
+        matches!(
+            self,
+            Self::Stopped | Self::Starting | Self::Reloading | Self::TryingDatabase | Self::Restoring | Self::Sealing
+        )
     }
 
     pub fn because(self, message: impl Into<String>) -> Problem {
@@ -74,6 +90,8 @@ pub enum Error {
     Stale,
     #[error("the watches have not delivered their first lists")]
     NotSynced,
+    #[error("the API server did not answer in time")]
+    TimedOut,
     #[error("cannot {action}: {source}")]
     Api { action: String, source: Box<kube::Error> },
     #[error("cannot read an object: {0}")]

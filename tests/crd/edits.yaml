@@ -1,5 +1,6 @@
 # Specs, and steps from a `previous` one, with what the API server and the operator must each say of them.
 # `says` is expected of both unless `operator` is given. An entry with neither must be accepted by both.
+# `capacity` is what the status says that the claims hold.
 - {case: an empty spec, spec: {}}
 - {case: turning WORM on, previous: {}, spec: {worm: {}}}
 - {case: changing the default retention, previous: {worm: {defaultRetention: {years: 1}}}, spec: {worm: {}}}
@@ -7,6 +8,14 @@
 - {case: leaving versioning to WORM, previous: {versioning: Enabled, worm: {}}, spec: {worm: {}}}
 - {case: growing from the default, previous: {}, spec: {storage: {size: 11Gi}}}
 - {case: the same size in other units, previous: {storage: {size: 1Gi}}, spec: {storage: {size: 1024Mi}}}
+- case: taking back a size that the volume never reached
+  previous: {storage: {size: 500Ti}}
+  capacity: {main: 10Gi}
+  spec: {storage: {size: 500Gi}}
+- case: correcting the size of a tier that never got a volume
+  previous: {storage: {tiers: {warm: {size: 500Ti}}}}
+  capacity: {main: 10Gi, warm: "0"}
+  spec: {storage: {tiers: {warm: {size: 1Gi}}}}
 - {case: adding a small tier, previous: {}, spec: {storage: {tiers: {cold: {size: 1Gi}}}}}
 - {case: correcting a class, previous: {storage: {storageClassName: fats}}, spec: {storage: {storageClassName: fast}}}
 - {case: scaling out, previous: {}, spec: {replicas: 3, postgres: {secretName: db}}}
@@ -51,6 +60,11 @@
 - case: shrinking
   previous: {storage: {size: 2Gi}}
   spec: {storage: {size: 2G}}
+  says: "spec.storage.size: a volume cannot shrink"
+- case: shrinking below what the volume has
+  previous: {storage: {size: 500Ti}}
+  capacity: {main: 10Gi}
+  spec: {storage: {size: 9Gi}}
   says: "spec.storage.size: a volume cannot shrink"
 - case: shrinking from the default
   previous: {}

@@ -69,6 +69,8 @@ def test_an_edit_is_judged_for_the_right_reason(edit, tmp_path):
         "kind": "UploadBucket",
         "metadata": {"name": edit.get("name", "photos")},
     }
+    if "capacity" in edit:
+        head["status"] = {"capacity": edit["capacity"]}
     versions = [version for version in ("spec", "previous") if version in edit]
     for version in versions:
         (tmp_path / version).write_text(yaml.safe_dump({**head, "spec": edit[version]}))

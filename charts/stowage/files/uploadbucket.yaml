@@ -1483,7 +1483,7 @@ spec:
                     - Delete
                     type: string
                   size:
-                    description: "The size of the claim, such as `50Gi`. It can grow but not shrink. Omitted: 10Gi."
+                    description: "The size of the claim, such as `50Gi`. It can grow, but not shrink below `status.capacity`. Omitted: 10Gi."
                     maxLength: 24
                     pattern: ^[0-9]+(\.[0-9]+)?([kMGTP]|[KMGTP]i)?$
                     type: string
@@ -1505,7 +1505,7 @@ spec:
                             pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                             type: string
                           size:
-                            description: "The size of the claim, such as `50Gi`. It can grow but not shrink. Omitted: 10Gi."
+                            description: "The size of the claim, such as `50Gi`. It can grow, but not shrink below `status.capacity`. Omitted: 10Gi."
                             maxLength: 24
                             pattern: ^[0-9]+(\.[0-9]+)?([kMGTP]|[KMGTP]i)?$
                             type: string
@@ -1528,7 +1528,7 @@ spec:
                             pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                             type: string
                           size:
-                            description: "The size of the claim, such as `50Gi`. It can grow but not shrink. Omitted: 10Gi."
+                            description: "The size of the claim, such as `50Gi`. It can grow, but not shrink below `status.capacity`. Omitted: 10Gi."
                             maxLength: 24
                             pattern: ^[0-9]+(\.[0-9]+)?([kMGTP]|[KMGTP]i)?$
                             type: string
@@ -1608,8 +1608,6 @@ spec:
               rule: self.replicas <= 1 || has(self.postgres)
             - message: an existing claim is never deleted; set reclaimPolicy to Retain
               rule: "!(has(self.storage) && has(self.storage.existingClaim)) || !has(self.storage.reclaimPolicy) || self.storage.reclaimPolicy == 'Retain'"
-            - message: "spec.storage.size: a volume cannot shrink; keep or raise its size"
-              rule: "(has(self.storage) && has(self.storage.existingClaim)) || (has(oldSelf.storage) && has(oldSelf.storage.existingClaim)) || !((has(self.storage) && has(self.storage.size)) ? quantity(self.storage.size) : quantity('10Gi')).isLessThan(((has(oldSelf.storage) && has(oldSelf.storage.size)) ? quantity(oldSelf.storage.size) : quantity('10Gi')))"
             - message: an existing claim is never deleted; set reclaimPolicy to Retain
               rule: "!(has(self.storage) && has(self.storage.tiers) && has(self.storage.tiers.warm) && has(self.storage.tiers.warm.existingClaim)) || !has(self.storage.reclaimPolicy) || self.storage.reclaimPolicy == 'Retain'"
             - message: "spec.storage.tiers.warm: a tier cannot be removed, because objects may be stored on it; put it back"
@@ -1617,8 +1615,6 @@ spec:
                 (has(self.storage) && has(self.storage.tiers) && has(self.storage.tiers.warm))
                 || !(has(oldSelf.storage) && has(oldSelf.storage.tiers) &&
                 has(oldSelf.storage.tiers.warm))
-            - message: "spec.storage.tiers.warm.size: a volume cannot shrink; keep or raise its size"
-              rule: "(has(self.storage) && has(self.storage.tiers) && has(self.storage.tiers.warm) && has(self.storage.tiers.warm.existingClaim)) || (has(oldSelf.storage) && has(oldSelf.storage.tiers) && has(oldSelf.storage.tiers.warm) && has(oldSelf.storage.tiers.warm.existingClaim)) || !((has(self.storage) && has(self.storage.tiers) && has(self.storage.tiers.warm)) && (has(oldSelf.storage) && has(oldSelf.storage.tiers) && has(oldSelf.storage.tiers.warm))) || !((has(self.storage) && has(self.storage.tiers) && has(self.storage.tiers.warm) && has(self.storage.tiers.warm.size)) ? quantity(self.storage.tiers.warm.size) : quantity('10Gi')).isLessThan(((has(oldSelf.storage) && has(oldSelf.storage.tiers) && has(oldSelf.storage.tiers.warm) && has(oldSelf.storage.tiers.warm.size)) ? quantity(oldSelf.storage.tiers.warm.size) : quantity('10Gi')))"
             - message: an existing claim is never deleted; set reclaimPolicy to Retain
               rule: "!(has(self.storage) && has(self.storage.tiers) && has(self.storage.tiers.cold) && has(self.storage.tiers.cold.existingClaim)) || !has(self.storage.reclaimPolicy) || self.storage.reclaimPolicy == 'Retain'"
             - message: "spec.storage.tiers.cold: a tier cannot be removed, because objects may be stored on it; put it back"
@@ -1626,8 +1622,6 @@ spec:
                 (has(self.storage) && has(self.storage.tiers) && has(self.storage.tiers.cold))
                 || !(has(oldSelf.storage) && has(oldSelf.storage.tiers) &&
                 has(oldSelf.storage.tiers.cold))
-            - message: "spec.storage.tiers.cold.size: a volume cannot shrink; keep or raise its size"
-              rule: "(has(self.storage) && has(self.storage.tiers) && has(self.storage.tiers.cold) && has(self.storage.tiers.cold.existingClaim)) || (has(oldSelf.storage) && has(oldSelf.storage.tiers) && has(oldSelf.storage.tiers.cold) && has(oldSelf.storage.tiers.cold.existingClaim)) || !((has(self.storage) && has(self.storage.tiers) && has(self.storage.tiers.cold)) && (has(oldSelf.storage) && has(oldSelf.storage.tiers) && has(oldSelf.storage.tiers.cold))) || !((has(self.storage) && has(self.storage.tiers) && has(self.storage.tiers.cold) && has(self.storage.tiers.cold.size)) ? quantity(self.storage.tiers.cold.size) : quantity('10Gi')).isLessThan(((has(oldSelf.storage) && has(oldSelf.storage.tiers) && has(oldSelf.storage.tiers.cold) && has(oldSelf.storage.tiers.cold.size)) ? quantity(oldSelf.storage.tiers.cold.size) : quantity('10Gi')))"
           status:
             description: What the operator last saw.
             properties:
@@ -1635,6 +1629,24 @@ spec:
                 description: The last spec that was accepted. It stays in force while a later one is refused.
                 type: object
                 x-kubernetes-preserve-unknown-fields: true
+              capacity:
+                description: >-
+                  What each of the operator's claims really holds. A size can be lowered as far
+                  as this.
+                properties:
+                  cold:
+                    description: The same for the cold tier.
+                    maxLength: 24
+                    type: string
+                  main:
+                    description: The main volume's size, or 0 while its claim has no volume.
+                    maxLength: 24
+                    type: string
+                  warm:
+                    description: The same for the warm tier.
+                    maxLength: 24
+                    type: string
+                type: object
               catalog:
                 description: The catalog that the pods last served from.
                 enum:
@@ -1703,6 +1715,24 @@ spec:
               externalUrl:
                 description: The bucket's URL through the Ingress.
                 type: string
+              failedPod:
+                description: Set while `workingPod` stands in for a `spec.pod` that did not come up.
+                properties:
+                  fingerprint:
+                    description: Identifies that `spec.pod`. Any other is tried afresh.
+                    type: string
+                  message:
+                    description: What went wrong.
+                    type: string
+                required:
+                - fingerprint
+                - message
+                type: object
+              missingMasterKeys:
+                description: Master keys that stored objects need and the bucket lacks.
+                items:
+                  type: string
+                type: array
               notifications:
                 description: Each receiver's undelivered events.
                 items:
@@ -1768,6 +1798,10 @@ spec:
                 - freeBytes
                 - objects
                 type: object
+              workingPod:
+                description: The last `spec.pod` under which every pod came up.
+                type: object
+                x-kubernetes-preserve-unknown-fields: true
               worm:
                 description: Whether WORM is on in the stored data.
                 type: boolean
@@ -1779,6 +1813,12 @@ spec:
         x-kubernetes-validations:
         - message: "name: use 3 to 48 of a-z, 0-9 and -, beginning with a letter and not ending with -"
           rule: self.metadata.name.matches('^[a-z][-a-z0-9]{1,46}[a-z0-9]$')
+        - message: "spec.storage.size: a volume cannot shrink; keep or raise its size"
+          rule: "(has(self.spec.storage) && has(self.spec.storage.existingClaim)) || (has(oldSelf.spec.storage) && has(oldSelf.spec.storage.existingClaim)) || !((has(self.spec.storage) && has(self.spec.storage.size)) ? quantity(self.spec.storage.size) : quantity('10Gi')).isLessThan(((has(oldSelf.spec.storage) && has(oldSelf.spec.storage.size)) ? quantity(oldSelf.spec.storage.size) : quantity('10Gi'))) || has(oldSelf.status) && (has(oldSelf.status.capacity) && has(oldSelf.status.capacity.main)) && !((has(self.spec.storage) && has(self.spec.storage.size)) ? quantity(self.spec.storage.size) : quantity('10Gi')).isLessThan(quantity(oldSelf.status.capacity.main))"
+        - message: "spec.storage.tiers.warm.size: a volume cannot shrink; keep or raise its size"
+          rule: "(has(self.spec.storage) && has(self.spec.storage.tiers) && has(self.spec.storage.tiers.warm) && has(self.spec.storage.tiers.warm.existingClaim)) || (has(oldSelf.spec.storage) && has(oldSelf.spec.storage.tiers) && has(oldSelf.spec.storage.tiers.warm) && has(oldSelf.spec.storage.tiers.warm.existingClaim)) || !((has(self.spec.storage) && has(self.spec.storage.tiers) && has(self.spec.storage.tiers.warm)) && (has(oldSelf.spec.storage) && has(oldSelf.spec.storage.tiers) && has(oldSelf.spec.storage.tiers.warm))) || !((has(self.spec.storage) && has(self.spec.storage.tiers) && has(self.spec.storage.tiers.warm) && has(self.spec.storage.tiers.warm.size)) ? quantity(self.spec.storage.tiers.warm.size) : quantity('10Gi')).isLessThan(((has(oldSelf.spec.storage) && has(oldSelf.spec.storage.tiers) && has(oldSelf.spec.storage.tiers.warm) && has(oldSelf.spec.storage.tiers.warm.size)) ? quantity(oldSelf.spec.storage.tiers.warm.size) : quantity('10Gi'))) || has(oldSelf.status) && (has(oldSelf.status.capacity) && has(oldSelf.status.capacity.warm)) && !((has(self.spec.storage) && has(self.spec.storage.tiers) && has(self.spec.storage.tiers.warm) && has(self.spec.storage.tiers.warm.size)) ? quantity(self.spec.storage.tiers.warm.size) : quantity('10Gi')).isLessThan(quantity(oldSelf.status.capacity.warm))"
+        - message: "spec.storage.tiers.cold.size: a volume cannot shrink; keep or raise its size"
+          rule: "(has(self.spec.storage) && has(self.spec.storage.tiers) && has(self.spec.storage.tiers.cold) && has(self.spec.storage.tiers.cold.existingClaim)) || (has(oldSelf.spec.storage) && has(oldSelf.spec.storage.tiers) && has(oldSelf.spec.storage.tiers.cold) && has(oldSelf.spec.storage.tiers.cold.existingClaim)) || !((has(self.spec.storage) && has(self.spec.storage.tiers) && has(self.spec.storage.tiers.cold)) && (has(oldSelf.spec.storage) && has(oldSelf.spec.storage.tiers) && has(oldSelf.spec.storage.tiers.cold))) || !((has(self.spec.storage) && has(self.spec.storage.tiers) && has(self.spec.storage.tiers.cold) && has(self.spec.storage.tiers.cold.size)) ? quantity(self.spec.storage.tiers.cold.size) : quantity('10Gi')).isLessThan(((has(oldSelf.spec.storage) && has(oldSelf.spec.storage.tiers) && has(oldSelf.spec.storage.tiers.cold) && has(oldSelf.spec.storage.tiers.cold.size)) ? quantity(oldSelf.spec.storage.tiers.cold.size) : quantity('10Gi'))) || has(oldSelf.status) && (has(oldSelf.status.capacity) && has(oldSelf.status.capacity.cold)) && !((has(self.spec.storage) && has(self.spec.storage.tiers) && has(self.spec.storage.tiers.cold) && has(self.spec.storage.tiers.cold.size)) ? quantity(self.spec.storage.tiers.cold.size) : quantity('10Gi')).isLessThan(quantity(oldSelf.status.capacity.cold))"
     served: true
     storage: true
     subresources:

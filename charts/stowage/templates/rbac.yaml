@@ -70,14 +70,16 @@ rules:
   # Patched to grow and to record master keys. Deleted under reclaimPolicy Delete, or if misdescribed and never bound.
   - {apiGroups: [""], resources: [persistentvolumeclaims], verbs: [get, list, watch, create, patch, delete]}
   # Annotated so that a changed Secret is mounted at once. Deleted when a rolling update would wait on them for ever.
-  - {apiGroups: [""], resources: [pods], verbs: [list, watch, patch, delete]}
-  # Every bucket has these, and the garbage collector removes them.
-  - {apiGroups: [""], resources: [services], verbs: [get, list, watch, create, update]}
-  - {apiGroups: [apps], resources: [statefulsets], verbs: [get, list, watch, create, update]}
+  # Created as a dry run before a template changes, and to try a new database. A StatefulSet can create any pod anyway.
+  - {apiGroups: [""], resources: [pods], verbs: [list, watch, create, patch, delete]}
+  # These are never deleted. But where owner references are policed, adopting one that was orphaned takes that right.
+  - {apiGroups: [""], resources: [services], verbs: [get, list, watch, create, update, delete]}
+  - {apiGroups: [apps], resources: [statefulsets], verbs: [get, list, watch, create, update, delete]}
   # These come and go with the spec.
   - {apiGroups: [networking.k8s.io], resources: [ingresses], verbs: [get, list, watch, create, update, delete]}
   - {apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [get, list, watch, create, update, delete]}
-  - {apiGroups: [""], resources: [events], verbs: [create]}
+  # Listed for a pod that does not start or a claim that does not bind: only their Events say why.
+  - {apiGroups: [""], resources: [events], verbs: [list, create]}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: {{ $kind }}Binding

@@ -107,24 +107,37 @@ fn storage_rules(schema: &mut Schema<'_>) {
         schema.bound(&size, &json!({"type": "string", "x-kubernetes-int-or-string": null, "minimum": null}));
         schema.rule(&size, "self.matches('[1-9]')", SIZE_IS_POSITIVE);
 
-        let mut exempt = vec![has("self", &claim), has("oldSelf", &claim)];
         if tier != Tier::Main {
             let (is_there, was_there) = (has("self", volume), has("oldSelf", volume));
             schema.rule("spec", &format!("{is_there} || !{was_there}"), &format!("{volume}: {TIER_STAYS}"));
-            exempt.push(format!("!({is_there} && {was_there})"));
         }
-        let [new, old] = ["self", "oldSelf"].map(|spec| {
-            format!("({} ? quantity({}) : quantity('10Gi'))", has(spec, &size), size.replacen("spec", spec, 1))
-        });
-        let grows = format!("{} || !{new}.isLessThan({old})", exempt.join(" || "));
-        schema.rule("spec", &grows, &format!("{size}: {NO_SHRINKING}"));
+        no_shrinking(schema, tier);
     }
 }
 
-/// CEL for "`field` and all its parents are set", where `spec` is `self` or `oldSelf`.
-fn has(spec: &str, field: &str) -> String {
+/// This rule stands on the root, from where it sees the status: a size that the volume never reached can be taken back.
+fn no_shrinking(schema: &mut Schema<'_>, tier: Tier) {
+    let volume = tier.field();
+    let (size, claim) = (format!("{volume}.size"), format!("{volume}.existingClaim"));
+    let capacity = format!("status.capacity.{tier:?}").to_lowercase();
+    schema.bound(&capacity, &json!({"maxLength": 24}));
+
+    let mut passes = vec![has("self.spec", &claim), has("oldSelf.spec", &claim)];
+    if tier != Tier::Main {
+        passes.push(format!("!({} && {})", has("self.spec", volume), has("oldSelf.spec", volume)));
+    }
+    let [new, old] = ["self", "oldSelf"]
+        .map(|root| format!("({} ? quantity({root}.{size}) : quantity('10Gi'))", has(&format!("{root}.spec"), &size)));
+    passes.push(format!("!{new}.isLessThan({old})"));
+    let is_known = format!("has(oldSelf.status) && {}", has("oldSelf.status", &capacity));
+    passes.push(format!("{is_known} && !{new}.isLessThan(quantity(oldSelf.{capacity}))"));
+    schema.rule("", &passes.join(" || "), &format!("{size}: {NO_SHRINKING}"));
+}
+
+/// CEL for "`field` and all its parents are set", where `start` stands for the field's first step.
+fn has(start: &str, field: &str) -> String {
     let steps: Vec<_> = field.split('.').skip(1).collect();
-    let tests: Vec<_> = (1..=steps.len()).map(|depth| format!("has({spec}.{})", steps[..depth].join("."))).collect();
+    let tests: Vec<_> = (1..=steps.len()).map(|depth| format!("has({start}.{})", steps[..depth].join("."))).collect();
     format!("({})", tests.join(" && "))
 }
 

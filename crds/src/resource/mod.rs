@@ -13,4 +13,4 @@ pub use spec::{
     AccessKeySpec, EncryptionSpec, IngressSpec, PodOverrides, PostgresSpec, ReclaimPolicy, Storage, Tier, Tiers,
     TlsSpec, UploadBucket, UploadBucketSpec, Volume,
 };
-pub use status::{Backlog, Catalog, UploadBucketStatus, Usage};
+pub use status::{Backlog, Capacity, Catalog, FailedPod, UploadBucketStatus, Usage};

@@ -110,7 +110,7 @@ pub struct Storage {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Volume {
-    /// The size of the claim, such as `50Gi`. It can grow but not shrink. Omitted: 10Gi.
+    /// The size of the claim, such as `50Gi`. It can grow, but not shrink below `status.capacity`. Omitted: 10Gi.
     #[serde(default, skip_serializing_if = "Option::is_none", serialize_with = "as_text")]
     pub size: Option<ByteSize>,
     /// The claim's StorageClass. Omitted: the cluster's default.
@@ -221,12 +221,27 @@ impl Tier {
     }
 }
 
+impl PostgresSpec {
+    /// `key`, with its default filled in.
+    pub fn url_entry(&self) -> &str {
+        self.key.as_deref().unwrap_or("uri")
+    }
+}
+
 impl Storage {
     pub fn volume(&self, tier: Tier) -> Option<&Volume> {
         match tier {
             Tier::Main => Some(&self.main),
             Tier::Warm => self.tiers.warm.as_ref(),
             Tier::Cold => self.tiers.cold.as_ref(),
+        }
+    }
+
+    pub fn volume_mut(&mut self, tier: Tier) -> Option<&mut Volume> {
+        match tier {
+            Tier::Main => Some(&mut self.main),
+            Tier::Warm => self.tiers.warm.as_mut(),
+            Tier::Cold => self.tiers.cold.as_mut(),
         }
     }
 }

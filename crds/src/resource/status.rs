@@ -4,7 +4,8 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
-use super::UploadBucketSpec;
+use super::{PodOverrides, Tier, UploadBucketSpec};
+use crate::ByteSize;
 
 /// What the operator last saw.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -54,6 +55,56 @@ pub struct UploadBucketStatus {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(schema_with = "any_object")]
     pub applied_spec: Option<UploadBucketSpec>,
+    /// What each of the operator's claims really holds. A size can be lowered as far as this.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub capacity: Option<Capacity>,
+    /// Master keys that stored objects need and the bucket lacks.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub missing_master_keys: Vec<String>,
+    /// The last `spec.pod` under which every pod came up.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(schema_with = "any_object")]
+    pub working_pod: Option<PodOverrides>,
+    /// Set while `workingPod` stands in for a `spec.pod` that did not come up.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failed_pod: Option<FailedPod>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Capacity {
+    /// The main volume's size, or 0 while its claim has no volume.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    main: Option<String>,
+    /// The same for the warm tier.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    warm: Option<String>,
+    /// The same for the cold tier.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    cold: Option<String>,
+}
+
+impl Capacity {
+    pub fn new(of: impl Fn(Tier) -> Option<ByteSize>) -> Self {
+        let [main, warm, cold] = Tier::ALL.map(|tier| of(tier).map(|size| size.to_string()));
+        Self { main, warm, cold }
+    }
+
+    pub fn of(&self, tier: Tier) -> Option<ByteSize> {
+        let size = match tier {
+            Tier::Main => &self.main,
+            Tier::Warm => &self.warm,
+            Tier::Cold => &self.cold,
+        };
+        size.as_ref()?.parse().ok()
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct FailedPod {
+    /// Identifies that `spec.pod`. Any other is tried afresh.
+    pub fingerprint: String,
+    /// What went wrong.
+    pub message: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

@@ -4,6 +4,7 @@
 //! master keys have no owner to follow.
 
 use jiff::Timestamp;
+use k8s_openapi::api::apps::v1::StatefulSet;
 use k8s_openapi::api::core::v1::{Namespace, PersistentVolumeClaim, Secret};
 use kube::api::{DynamicObject, ListParams, Patch, PatchParams};
 use kube::{Api, Client, ResourceExt};
@@ -12,7 +13,7 @@ use stowage_crds::report::BucketReport;
 use stowage_crds::resource::{ReclaimPolicy, Tier, UploadBucketSpec};
 use tracing::info;
 
-use super::apply::remove;
+use super::child::remove;
 use super::status::{self, READY};
 use super::{Outcome, Pass, validate};
 use crate::bucket::Bucket;
@@ -34,12 +35,28 @@ pub(super) async fn finalize(pass: &mut Pass<'_>) -> Result<(), Error> {
     if !bucket.has_finalizer(FINALIZER) {
         return Ok(());
     }
-    let is_retained = bucket.spec.as_ref().is_ok_and(|spec| spec.storage.reclaim_policy == ReclaimPolicy::Retain);
+    let says_delete = bucket.spec.as_ref().is_ok_and(|spec| spec.storage.reclaim_policy == ReclaimPolicy::Delete);
     // A namespace takes its claims with it whatever is done here.
-    if is_retained || is_namespace_going(&pass.context.client, &bucket.namespace).await? || settle(pass).await? {
+    if !says_delete
+        || is_namespace_going(&pass.context.client, &bucket.namespace).await?
+        || is_orphaning(pass).await?
+        || settle(pass).await?
+    {
         set_finalizer(&pass.view.api(&Bucket::resource()), bucket, false).await?;
     }
     Ok(())
+}
+
+/// Whether the resource was deleted with `--cascade=orphan`, which leaves pods serving from the volumes.
+async fn is_orphaning(pass: &Pass<'_>) -> Result<bool, Error> {
+    let bucket = pass.bucket;
+    if bucket.has_finalizer("orphan") {
+        return Ok(true);
+    }
+    // That finalizer goes once the children have lost their owner, which the cache may not have seen.
+    let set = pass.view.typed_api::<StatefulSet>().get_opt(&bucket.name).await;
+    let set = set.map_err(Error::api("read the StatefulSet"))?;
+    Ok(set.is_some_and(|set| bucket.owns(&set.metadata) && !bucket.controls(&set.metadata)))
 }
 
 /// Deletes the volumes if that is safe, and returns whether the resource may go.
@@ -67,10 +84,12 @@ async fn ask(pass: &mut Pass<'_>) -> Result<bool, Error> {
         return Ok(false);
     }
     let is_sealed = bucket.status.conditions.iter().any(|it| it.type_ == READY && it.reason == Reason::Sealing.name());
-    let outcome = pass.converge(is_sealed).await?;
-    let fleet = pass.roll_out(&outcome).await?;
-    let rollout =
-        outcome.applied.as_ref().and_then(|applied| status::rollout_problem(applied, &fleet, Timestamp::now()));
+    let mut outcome = pass.converge(is_sealed).await?;
+    let fleet = pass.roll_out(&mut outcome).await?;
+    let rollout = outcome.applied.as_ref().and_then(|applied| {
+        let is_refused = |problem: &Problem| problem.reason == Reason::PodRefused;
+        applied.unmet.clone().filter(is_refused).or(status::rollout_problem(bucket, applied, &fleet, Timestamp::now()))
+    });
     let server = match (&outcome.applied, is_sealed, rollout) {
         (None, ..) => Server::Unmanageable,
         (Some(_), false, _) => Server::Open,

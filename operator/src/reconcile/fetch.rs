@@ -1,8 +1,9 @@
-//! Reads the Secrets and claims that a spec refers to.
+//! Reads the Secrets and claims that a spec refers to, and what the pods run with now.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use k8s_openapi::api::core::v1::{PersistentVolumeClaim, Secret};
+use k8s_openapi::api::apps::v1::StatefulSet;
+use k8s_openapi::api::core::v1::{PersistentVolumeClaim, PodTemplateSpec, Secret};
 use kube::ResourceExt;
 use stowage_crds::resource::{Tier, UploadBucketSpec};
 
@@ -15,10 +16,21 @@ use crate::problem::Error;
 pub struct Found {
     pub secrets: BTreeMap<String, Secret>,
     pub claims: BTreeMap<String, PersistentVolumeClaim>,
+    /// The Secret that the pods mount.
+    pub config: Option<Secret>,
+    pub template: Option<PodTemplateSpec>,
+}
+
+impl Found {
+    /// An entry of the Secret that the pods mount.
+    pub fn mounted(&self, entry: &str) -> Option<&str> {
+        str::from_utf8(&self.config.as_ref()?.data.as_ref()?.get(entry)?.0).ok()
+    }
 }
 
 pub async fn fetch(view: &mut View<'_>, bucket: &Bucket, spec: &UploadBucketSpec) -> Result<Found, Error> {
-    let mut found = Found::default();
+    let config = view.get::<Secret>(&bucket.config_secret()).await?.filter(|config| bucket.owns(&config.metadata));
+    let mut found = Found { config, template: template(view, bucket).await?, ..Found::default() };
     for name in secret_names(bucket, spec) {
         if let Some(secret) = view.get(&name).await? {
             found.secrets.insert(name, secret);
@@ -34,6 +46,12 @@ pub async fn fetch(view: &mut View<'_>, bucket: &Bucket, spec: &UploadBucketSpec
         }
     }
     Ok(found)
+}
+
+/// The pod template as it is stored.
+pub async fn template(view: &mut View<'_>, bucket: &Bucket) -> Result<Option<PodTemplateSpec>, Error> {
+    let set = view.get::<StatefulSet>(&bucket.name).await?.filter(|set| bucket.owns(&set.metadata));
+    Ok(set.and_then(|set| set.spec).map(|spec| spec.template))
 }
 
 /// Every Secret that is read for `spec`, generated or the user's.

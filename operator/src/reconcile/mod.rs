@@ -1,27 +1,44 @@
 //! One pass over one bucket.
 //!
 //! A spec is put into effect in four stages: [`fetch`] what it refers to, [`validate`] it into a plan, [`build`] the
-//! manifests and [`apply`] them. The two in the middle are pure. Then the [`pods`] are asked what they serve, and
-//! [`report`] writes the status. A resource that is being deleted goes through [`delete`].
+//! manifests and [`apply`] them. The two in the middle are pure. Then the [`pods`] are asked what they serve and which
+//! [`keys`] their data needs, and [`report`] writes the status. A resource that is being deleted goes through
+//! [`delete`].
+//!
+//! So that an edit does not take a serving bucket down, the API server is asked for a new pod's [`admission`], a new
+//! database gets a [`trial`], new [`tiers`] wait for their volumes, and pods that still do not come up bring a
+//! [`rollback`].
 
+pub mod admission;
 mod apply;
 pub mod build;
+mod child;
 mod claims;
 pub mod delete;
+mod diagnose;
 pub mod fetch;
+mod health;
+pub mod keys;
 mod pace;
+mod pass;
 pub mod pods;
+mod prober;
 mod report;
+pub mod rollback;
 pub mod status;
+mod tiers;
+mod trial;
 pub mod validate;
 
-use jiff::Timestamp;
-use k8s_openapi::api::policy::v1::PodDisruptionBudget;
+use std::time::Duration;
+
 use kube::Client;
-use stowage_crds::resource::UploadBucketSpec;
+use stowage_crds::resource::{Capacity, UploadBucketSpec};
 
 pub use self::delete::release_all;
-use self::pods::Fleet;
+use self::pass::Pass;
+use self::prober::Prober;
+use self::validate::{MasterKeys, Plan};
 use crate::bucket::Bucket;
 use crate::cache::{self, Cache, View};
 use crate::cli::Platform;
@@ -31,12 +48,12 @@ pub struct Context {
     pub client: Client,
     cache: Cache,
     platform: Platform,
-    prober: pods::Prober,
+    prober: Prober,
 }
 
 impl Context {
     pub fn new(client: Client, cache: Cache, platform: Platform) -> Self {
-        Self { client, cache, platform, prober: pods::Prober::new() }
+        Self { client, cache, platform, prober: Prober::new() }
     }
 }
 
@@ -44,7 +61,7 @@ impl Context {
 #[derive(Default)]
 pub struct Memory {
     pub pace: pace::Pace,
-    written: apply::Written,
+    written: child::Written,
 }
 
 /// What came of trying to put a spec into effect.
@@ -60,18 +77,42 @@ pub struct Applied {
     pub spec: UploadBucketSpec,
     /// The revision of the configuration that the pods should serve.
     pub revision: String,
+    pub master_keys: MasterKeys,
+    pub missing_master_keys: Vec<String>,
+    pub capacity: Capacity,
+    /// Why the bucket is not as the user wants it, though the rest of the spec is in effect.
+    pub unmet: Option<Problem>,
     pub warnings: Vec<Problem>,
 }
 
-pub async fn reconcile(context: &Context, cached: Bucket, memory: &mut Memory) -> Result<(), Error> {
+impl Applied {
+    pub fn new(plan: Plan<'_>, revision: String) -> Self {
+        Self {
+            spec: plan.spec.clone(),
+            revision,
+            master_keys: plan.master_keys,
+            missing_master_keys: plan.bucket.status.missing_master_keys.clone(),
+            capacity: Capacity::new(|tier| plan.volumes.iter().find(|volume| volume.tier == tier)?.capacity),
+            unmet: None,
+            warnings: plan.warnings,
+        }
+    }
+}
+
+/// One pass, which is given up after `limit`.
+pub async fn within(limit: Duration, context: &Context, cached: Bucket, memory: &mut Memory) -> Result<(), Error> {
+    tokio::time::timeout(limit, Box::pin(reconcile(context, cached, memory))).await.unwrap_or(Err(Error::TimedOut))
+}
+
+async fn reconcile(context: &Context, cached: Bucket, memory: &mut Memory) -> Result<(), Error> {
     let Some(bucket) = with_latest_status(context, cached).await? else { return Ok(()) };
     let view = View::new(&context.client, &context.cache, &bucket);
     let mut pass = Pass { context, bucket: &bucket, view, memory };
     if bucket.metadata.deletion_timestamp.is_some() {
         return delete::finalize(&mut pass).await;
     }
-    let outcome = pass.converge(false).await?;
-    let fleet = pass.roll_out(&outcome).await?;
+    let mut outcome = pass.converge(false).await?;
+    let fleet = pass.roll_out(&mut outcome).await?;
     pass.report(&outcome, &fleet).await
 }
 
@@ -88,67 +129,4 @@ async fn with_latest_status(context: &Context, cached: Bucket) -> Result<Option<
     }
     let buckets = cache::api(context.client.clone(), Some(&cached.namespace), &Bucket::resource());
     Ok(buckets.get_opt(&cached.name).await.map_err(Error::api("read the resource"))?.map(Bucket::from))
-}
-
-struct Pass<'a> {
-    context: &'a Context,
-    bucket: &'a Bucket,
-    view: View<'a>,
-    memory: &'a mut Memory,
-}
-
-impl Pass<'_> {
-    /// Puts the spec into effect or, if it is refused, the last good one. So a mistake in one field neither keeps a
-    /// leaked key from being rotated nor a deleted child from being restored.
-    async fn converge(&mut self, sealed: bool) -> Result<Outcome, Error> {
-        self.context.cache.synced().await?;
-        let bucket = self.bucket;
-        let attempt = match &bucket.spec {
-            Ok(spec) => self.enact(spec, sealed).await,
-            Err(unreadable) => Err(Error::Refused(unreadable.clone().into())),
-        };
-        let refusal = match attempt {
-            Ok(applied) => return Ok(Outcome { applied: Some(applied), refusal: None }),
-            Err(Error::Refused(problem)) => Some(problem),
-            Err(error) => return Err(error),
-        };
-        let last_good = bucket.status.applied_spec.as_ref().filter(|spec| bucket.spec.as_ref() != Ok(spec));
-        let Some(last_good) = last_good else { return Ok(Outcome { applied: None, refusal }) };
-        match self.enact(last_good, sealed).await {
-            Ok(applied) => Ok(Outcome { applied: Some(applied), refusal }),
-            Err(Error::Refused(_)) => Ok(Outcome { applied: None, refusal }),
-            Err(error) => Err(error),
-        }
-    }
-
-    async fn enact(&mut self, spec: &UploadBucketSpec, sealed: bool) -> Result<Applied, Error> {
-        let found = fetch::fetch(&mut self.view, self.bucket, spec).await?;
-        let mut plan = validate::validate(self.bucket, spec, &found, &mut rand::rng())?;
-        plan.sealed = sealed;
-        let mut manifests = build::build(&plan, &self.context.platform);
-        if !self.context.cache.watches::<PodDisruptionBudget>() {
-            manifests.budget = None;
-        }
-        let unmet = apply::apply(&mut self.view, &mut self.memory.written, &plan, &manifests).await?;
-        Ok(Applied { spec: spec.clone(), revision: manifests.revision, warnings: [plan.warnings, unmet].concat() })
-    }
-
-    async fn roll_out(&mut self, outcome: &Outcome) -> Result<Fleet, Error> {
-        let fleet = pods::observe(&mut self.view, self.bucket, &self.context.prober).await?;
-        if let Some(applied) = &outcome.applied {
-            pods::advance(&self.view, &fleet, applied).await?;
-        }
-        Ok(fleet)
-    }
-
-    async fn report(&mut self, outcome: &Outcome, fleet: &Fleet) -> Result<(), Error> {
-        let assessment = status::assess(self.bucket, outcome, fleet, Timestamp::now());
-        let revision = outcome.applied.as_ref().map(|applied| applied.revision.clone());
-        self.memory.pace.aim_at(self.bucket.metadata.generation, revision);
-        match assessment.unready {
-            Some(_) => self.memory.pace.unsettled(),
-            None => self.memory.pace.settled(),
-        }
-        report::report(&self.view, self.bucket, &assessment).await
-    }
 }

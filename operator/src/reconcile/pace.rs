@@ -1,4 +1,4 @@
-//! How soon a bucket is looked at again when nothing announces a change.
+//! How soon a bucket is looked at again when nothing announces a change, and how often its usage is written.
 
 use std::time::{Duration, Instant};
 
@@ -10,6 +10,8 @@ const LATEST: Duration = Duration::from_secs(30);
 pub struct Pace {
     goal: (Option<i64>, Option<String>),
     unsettled_since: Option<Instant>,
+    /// When the status was last written, and the fingerprint of the resource's annotations then.
+    written: Option<(Instant, String)>,
 }
 
 impl Pace {
@@ -17,7 +19,7 @@ impl Pace {
     pub fn aim_at(&mut self, generation: Option<i64>, revision: Option<String>) {
         let goal = (generation, revision);
         if goal != self.goal {
-            *self = Self { goal, unsettled_since: None };
+            (self.goal, self.unsettled_since) = (goal, None);
         }
     }
 
@@ -29,8 +31,23 @@ impl Pace {
         self.unsettled_since.get_or_insert_with(Instant::now);
     }
 
+    /// How long the bucket has been unsettled.
+    pub fn waited(&self) -> Duration {
+        self.unsettled_since.map(|since| since.elapsed()).unwrap_or_default()
+    }
+
+    pub fn wrote_status(&mut self, annotations: String) {
+        self.written = Some((Instant::now(), annotations));
+    }
+
+    /// Each write brings another pass, which under load would find new figures. Annotating the resource asks for them.
+    pub fn is_usage_due(&self, annotations: &str) -> bool {
+        self.written.as_ref().is_none_or(|(at, then)| at.elapsed() >= LATEST || then != annotations)
+    }
+
     pub fn delay(&self) -> Duration {
-        self.unsettled_since.map_or(LATEST, |since| backoff(since.elapsed()))
+        let until_usage = self.written.as_ref().and_then(|(at, _)| LATEST.checked_sub(at.elapsed())).unwrap_or(LATEST);
+        self.unsettled_since.map_or(LATEST, |since| backoff(since.elapsed())).min(until_usage)
     }
 }
 

@@ -1,4 +1,4 @@
-//! Writes the status if it has changed, and an Event for what is news.
+//! Writes the status, and an Event for what is news.
 
 use jiff::Timestamp;
 use k8s_openapi::api::core::v1::{Event, EventSource, ObjectReference};
@@ -13,9 +13,6 @@ use crate::cache::View;
 use crate::problem::Error;
 
 pub async fn report(view: &View<'_>, bucket: &Bucket, assessment: &Assessment) -> Result<(), Error> {
-    if assessment.status == bucket.status {
-        return Ok(());
-    }
     // The status records what was applied, so it is written even if the spec has moved on since.
     let buckets = view.api(&Bucket::resource());
     let latest = buckets.get_opt(&bucket.name).await.map_err(Error::api("read the resource"))?;

@@ -1,7 +1,6 @@
 //! Works out the status from what a pass did and saw. Equal facts give an equal status, so that none is written.
 
 use jiff::{SignedDuration, Timestamp};
-use k8s_openapi::api::core::v1::ContainerStatus;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use kube::ResourceExt;
 use stowage_crds::resource::{Backlog, UploadBucketStatus, Usage};
@@ -9,7 +8,8 @@ use stowage_crds::resource::{Backlog, UploadBucketStatus, Usage};
 use super::build::endpoints::Endpoints;
 use super::build::pod::ADMIN_PORT;
 use super::pods::{Fleet, Server};
-use super::{Applied, Outcome};
+use super::validate::Origin;
+use super::{Applied, Outcome, health, rollback};
 use crate::bucket::Bucket;
 use crate::problem::{Problem, Reason};
 
@@ -19,8 +19,8 @@ const DEGRADED: &str = "Degraded";
 
 /// How long Services take to route to a ready pod. Whoever waits for Ready uploads the moment it turns true.
 const ROUTING_TIME: SignedDuration = SignedDuration::from_secs(2);
-/// A new pod is unschedulable until its claim is bound, which is no cause for a warning.
-const BINDING_TIME: SignedDuration = SignedDuration::from_secs(5);
+/// Somewhat more than the uploader keeps free for deleting.
+const NEARLY_FULL: u64 = 64 << 20;
 
 pub struct Assessment {
     pub status: UploadBucketStatus,
@@ -38,17 +38,21 @@ pub fn assess(bucket: &Bucket, outcome: &Outcome, fleet: &Fleet, now: Timestamp)
     status.selector = Some(selector.collect::<Vec<_>>().join(","));
     if let Some(applied) = &outcome.applied {
         describe(&mut status, bucket, applied);
+        rollback::remember(&mut status, bucket, applied, fleet, now);
     }
     measure(&mut status, bucket, fleet);
 
     let applied = outcome.applied.as_ref();
-    let unready = outcome.refusal.clone().or_else(|| rollout_problem(applied?, fleet, now));
+    let unready = unready(bucket, outcome, fleet, now);
     let overruled = fleet.witness(&bucket.name).and_then(|(server, _)| server.report.as_ref());
     let overruled = overruled
         .iter()
         .flat_map(|report| report.warnings.iter().filter(|text| !report.client_warnings.contains(text)));
     let overruled = overruled.map(|text| Reason::OverruledByData.because(text));
-    let warnings: Vec<_> = applied.iter().flat_map(|applied| applied.warnings.clone()).chain(overruled).collect();
+    let full = applied.zip(status.usage).and_then(|(applied, usage)| volume_full(applied, usage));
+    let planned = applied.iter().flat_map(|applied| applied.warnings.clone());
+    let warnings: Vec<_> = planned.chain(full).chain(overruled).collect();
+    let is_read_only = applied.is_some_and(|applied| applied.master_keys.origin == Origin::Placeholder);
 
     let condition = |type_: &str, is_true: bool, reason: &str, message: &str| {
         let value = if is_true { "True" } else { "False" };
@@ -68,7 +72,7 @@ pub fn assess(bucket: &Bucket, outcome: &Outcome, fleet: &Fleet, now: Timestamp)
             Some(problem) => condition(READY, false, &problem.reason.name(), &problem.message),
             None => condition(READY, true, "Serving", "every pod serves this generation"),
         },
-        if fleet.servers.iter().any(takes_uploads) {
+        if !is_read_only && fleet.servers.iter().any(takes_uploads) {
             condition(AVAILABLE, true, "Serving", "at least one pod takes uploads")
         } else {
             condition(AVAILABLE, false, "NotServing", "no pod takes uploads")
@@ -81,6 +85,18 @@ pub fn assess(bucket: &Bucket, outcome: &Outcome, fleet: &Fleet, now: Timestamp)
     Assessment { status, unready, warnings }
 }
 
+/// The most pressing of all that stands in the way. A pod's fault outranks a change that merely waits.
+fn unready(bucket: &Bucket, outcome: &Outcome, fleet: &Fleet, now: Timestamp) -> Option<Problem> {
+    let applied = outcome.applied.as_ref();
+    let rollout = applied.and_then(|applied| rollout_problem(bucket, applied, fleet, now));
+    let unmet = applied.and_then(|applied| applied.unmet.clone());
+    let (fault, step) = match rollout {
+        Some(step) if step.reason.is_routine() => (None, Some(step)),
+        fault => (fault, None),
+    };
+    outcome.refusal.clone().or(fault).or(unmet).or(step)
+}
+
 fn describe(status: &mut UploadBucketStatus, bucket: &Bucket, applied: &Applied) {
     let endpoints = Endpoints::of(bucket, &applied.spec);
     status.url = Some(endpoints.url);
@@ -89,12 +105,15 @@ fn describe(status: &mut UploadBucketStatus, bucket: &Bucket, applied: &Applied)
     status.external_s3_endpoint = endpoints.external_s3;
     status.credentials_secret = Some(bucket.credentials_secret());
     status.applied_spec = Some(applied.spec.clone());
+    status.capacity = Some(applied.capacity.clone());
+    status.missing_master_keys.clone_from(&applied.missing_master_keys);
 }
 
 /// While no pod answers, the last figures stand.
 fn measure(status: &mut UploadBucketStatus, bucket: &Bucket, fleet: &Fleet) {
     let Some((server, report)) = fleet.witness(&bucket.name) else { return };
-    let free_bytes = server.report.as_ref().map_or(0, |report| report.free_bytes);
+    let measured = server.report.as_ref().filter(|report| report.volume_error.is_none());
+    let Some(free_bytes) = measured.map(|report| report.free_bytes) else { return };
     // Free space moves by itself on a shared file system, which is not worth a write.
     let is_close = |old: &Usage| {
         (old.objects, old.bytes) == (report.objects, report.bytes)
@@ -114,17 +133,20 @@ fn takes_uploads(server: &Server) -> bool {
 }
 
 /// Why not every pod serves what was applied.
-pub fn rollout_problem(applied: &Applied, fleet: &Fleet, now: Timestamp) -> Option<Problem> {
+pub fn rollout_problem(bucket: &Bucket, applied: &Applied, fleet: &Fleet, now: Timestamp) -> Option<Problem> {
+    if let Some(problem) = fleet.servers.iter().find_map(|server| health::lost_node(server, now)) {
+        return Some(problem);
+    }
     let wanted = usize::from(applied.spec.replicas);
     if wanted == 0 {
         return Some(Reason::Stopped.because("spec.replicas is 0"));
     }
-    let current = || fleet.servers.iter().filter(|server| fleet.is_current(server) && !server.is_stopping());
-    if let Some(problem) = current().find_map(|server| pod_problem(server, &applied.revision, now)) {
+    let fault = fleet.current().find_map(|server| health::problem(bucket, server, &applied.revision, now));
+    if let Some(problem) = fault.or_else(|| fleet.hindrance.clone()) {
         return Some(problem);
     }
-    let is_routed = |server: &&Server| server.is_ready() && !is_recent(server, "Ready", ROUTING_TIME, now);
-    let ready = current().filter(is_routed).count();
+    let is_routed = |server: &&Server| server.is_ready() && !server.changed_within("Ready", ROUTING_TIME, now);
+    let ready = fleet.current().filter(is_routed).count();
     if fleet.servers.len() < wanted {
         return Some(Reason::Starting.because("the StatefulSet is creating pods; if this lasts, its events say why"));
     }
@@ -133,55 +155,35 @@ pub fn rollout_problem(applied: &Applied, fleet: &Fleet, now: Timestamp) -> Opti
             Reason::Starting.because(format!("{ready} of {} pods are up to date and ready", fleet.servers.len())),
         );
     }
-    if let Some(silent) = current().find(|server| server.report.is_none()) {
+    if let Some(silent) = fleet.current().find(|server| server.report.is_none()) {
         return Some(Reason::PodUnreachable.because(format!(
             "pod {} does not answer the operator; let it reach port {ADMIN_PORT} in any NetworkPolicy",
             silent.pod.name_any()
         )));
     }
-    let is_served = current().all(|server| server.serves(&applied.revision));
+    let is_served = fleet.current().all(|server| server.serves(&applied.revision));
     (!is_served).then(|| Reason::Reloading.because("the pods are loading a new configuration"))
 }
 
-fn pod_problem(server: &Server, revision: &str, now: Timestamp) -> Option<Problem> {
-    let name = server.pod.name_any();
-    if let Some(report) = &server.report {
-        if let Some(error) = &report.catalog_error {
-            return Some(Reason::CatalogUnavailable.because(format!("pod {name} cannot read the catalog: {error}")));
-        }
-        let error = report.config_error.as_ref().filter(|_| !server.serves(revision))?;
-        return Some(Reason::ConfigurationRefused.because(format!("pod {name} keeps its last configuration: {error}")));
-    }
-    if let Some(scheduled) = server.condition("PodScheduled").filter(|scheduled| scheduled.status == "False") {
-        let why = scheduled.message.as_deref().unwrap_or_default();
-        let message = format!("pod {name} cannot be scheduled; check spec.pod and spec.storage: {why}");
-        return (!is_recent(server, "PodScheduled", BINDING_TIME, now)).then(|| Reason::Unschedulable.because(message));
-    }
-    let status = server.pod.status.as_ref()?;
-    let mut containers = status.init_container_statuses.iter().chain(&status.container_statuses).flatten();
-    containers.find_map(failure).map(|why| Reason::PodFailing.because(format!("pod {name} cannot start: {why}")))
+fn volume_full(applied: &Applied, usage: Usage) -> Option<Problem> {
+    let storage = &applied.spec.storage.main;
+    let remedy = match &storage.existing_claim {
+        Some(claim) => format!("grow claim {claim}"),
+        None => "raise spec.storage.size".to_owned(),
+    };
+    (usage.free_bytes < NEARLY_FULL.min(storage.effective_size().0 / 4)).then(|| {
+        Reason::VolumeFull.because(format!(
+            "spec.storage: the volume is full or nearly so, and uploads that do not fit get 507; {remedy}, or delete \
+             objects, with versioning by their version ids"
+        ))
+    })
 }
 
-fn failure(container: &ContainerStatus) -> Option<String> {
-    let state = container.state.as_ref().filter(|_| !container.ready)?;
-    let last_exit = state.terminated.as_ref().or_else(|| container.last_state.as_ref()?.terminated.as_ref());
-    if let Some(exit) = last_exit.filter(|exit| exit.exit_code != 0) {
-        return Some(
-            match (exit.reason.as_deref(), exit.message.as_deref().and_then(|log| log.trim().lines().last())) {
-                (Some("OOMKilled"), _) => "it ran out of memory; raise spec.pod.resources".to_owned(),
-                (_, Some(last_line)) => last_line.to_owned(),
-                _ => format!("exit code {}", exit.exit_code),
-            },
-        );
-    }
-    let waiting = state.waiting.as_ref()?;
-    let reason =
-        waiting.reason.as_deref().filter(|reason| !["ContainerCreating", "PodInitializing"].contains(reason))?;
-    Some(format!("{reason}: {}", waiting.message.as_deref().unwrap_or_default()))
-}
-
-/// Whether the pod's condition changed within `period` of now, on either side, since it was timed by another clock.
-fn is_recent(server: &Server, condition: &str, period: SignedDuration, now: Timestamp) -> bool {
-    let changed = server.condition(condition).and_then(|condition| condition.last_transition_time.as_ref());
-    changed.is_some_and(|changed| now.duration_since(changed.0).abs() < period)
+/// Whether two statuses differ only in figures that every upload changes.
+pub fn differ_only_in_usage(old: &UploadBucketStatus, new: &UploadBucketStatus) -> bool {
+    let receivers =
+        |status: &UploadBucketStatus| status.notifications.iter().map(|it| it.name.clone()).collect::<Vec<_>>();
+    old.usage.is_some() == new.usage.is_some()
+        && receivers(old) == receivers(new)
+        && *old == UploadBucketStatus { usage: old.usage, notifications: old.notifications.clone(), ..new.clone() }
 }

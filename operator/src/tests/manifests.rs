@@ -69,7 +69,10 @@ fn replicas_on_a_single_node_claim_keep_together_within_the_users_affinity() {
     });
     let pod = &world.pod()["spec"];
     let terms = &pod["affinity"]["podAffinity"]["requiredDuringSchedulingIgnoredDuringExecution"];
-    assert_eq!((&terms[0], &terms[1]["topologyKey"]), (&theirs, &json!("kubernetes.io/hostname")));
+    assert_eq!(terms, &json!([theirs]), "no one pod could meet this term and another");
+    let preferred = &pod["affinity"]["podAffinity"]["preferredDuringSchedulingIgnoredDuringExecution"];
+    assert_eq!(preferred[0]["podAffinityTerm"]["topologyKey"], "kubernetes.io/hostname");
+    assert!(world.manifests().budget.is_none(), "it would block every drain of their node");
     assert_eq!(pod["tolerations"], tolerations);
     assert!(pod["topologySpreadConstraints"].is_null());
 }
@@ -80,6 +83,40 @@ fn a_new_database_password_rolls_the_pods_without_showing_in_them() {
         (World::scaled().pod(), World::scaled().secret("db", &[("uri", "postgres://u:new@db/b")]).pod());
     assert_ne!(before, after);
     assert!(!after.to_string().contains("postgres://"));
+}
+
+#[test]
+fn a_restore_that_gives_the_database_secret_a_new_uid_rolls_no_pod() {
+    let with_uid = |mut world: World, uid: &str| {
+        world.found.secrets.get_mut("db").unwrap().metadata.uid = Some(uid.into());
+        world
+    };
+    let original = with_uid(World::scaled().then(|_| {}), "first").running();
+    let pod = original.pod();
+    assert_eq!(with_uid(original, "second").pod(), pod);
+}
+
+#[test]
+fn the_admin_port_leaves_the_mesh_but_no_pod_restarts_for_that() {
+    let excluded =
+        |world: &World| world.pod()["metadata"]["annotations"]["traffic.sidecar.istio.io/excludeInboundPorts"].clone();
+    let mut world = World::new(json!({})).running();
+    assert_eq!(excluded(&world), "9001");
+
+    world.found.template.as_mut().unwrap().metadata.as_mut().unwrap().annotations = None;
+    assert!(excluded(&world).is_null());
+    world.platform.image = "stowage:next".into();
+    assert_eq!(excluded(&world), "9001");
+}
+
+#[test]
+fn only_a_well_formed_token_accepts_a_catalog() {
+    for (token, is_passed) in [("0123456789abcdef", true), ("yes", false)] {
+        let mut world = World::new(json!({}));
+        world.bucket.metadata.annotations = super::parse(json!({"stowage.dev/accept-catalog": token}));
+        assert_eq!(world.pod().to_string().contains("STOWAGE_ACCEPT_CATALOG"), is_passed);
+        assert_eq!(world.plan().unwrap().warnings.is_empty(), is_passed);
+    }
 }
 
 #[test]

@@ -1,11 +1,16 @@
 //! The pure stages, which need no cluster. `tests/cluster/` runs the whole operator on a real one.
 
+mod admission;
 mod deletion;
 mod manifests;
+mod master_keys;
+mod rollback;
 mod rules;
 mod status;
+mod timeout;
 mod validation;
 
+use jiff::Timestamp;
 use k8s_openapi::ByteString;
 use k8s_openapi::api::core::v1::{PersistentVolumeClaim, Secret};
 use kube::ResourceExt;
@@ -18,7 +23,10 @@ use crate::cli::Platform;
 use crate::problem::Problem;
 use crate::reconcile::build::{self, Manifests};
 use crate::reconcile::fetch::Found;
-use crate::reconcile::validate::{Plan, validate};
+use crate::reconcile::pods::{Fleet, Server};
+use crate::reconcile::status::{Assessment, assess};
+use crate::reconcile::validate::{Origin, Plan, UID_ANNOTATION, validate};
+use crate::reconcile::{Applied, Outcome};
 
 fn parse<T: DeserializeOwned>(value: Value) -> T {
     serde_json::from_value(value).unwrap()
@@ -62,13 +70,16 @@ impl World {
     fn then(mut self, change: impl FnOnce(&mut Value)) -> Self {
         let plan = self.plan().unwrap();
         let mut secrets = build::secret::credentials(&plan);
-        secrets.extend(plan.master_keys.is_new.then(|| build::secret::master_keys(&plan)));
+        let is_new = plan.master_keys.origin == Origin::New;
+        secrets.extend(is_new.then(|| build::secret::master_keys(&self.bucket, &plan.master_keys.keyring)));
         let claims: Vec<_> = plan.volumes.iter().map(|volume| build::claim::build(&plan, volume)).collect();
         let applied = plan.spec.clone();
 
         self.found.secrets.extend(secrets.into_iter().map(|secret| (secret.name_any(), secret)));
         for mut claim in claims {
             claim.spec.as_mut().unwrap().volume_name = Some("volume".into());
+            claim.metadata.uid = Some("2".into());
+            claim.annotations_mut().insert(UID_ANNOTATION.into(), "2".into());
             self.found.claims.insert(claim.name_any(), claim);
         }
         let mut spec = json!(applied);
@@ -93,6 +104,21 @@ impl World {
 
     fn manifests(&self) -> Manifests {
         build::build(&self.plan().unwrap(), &self.platform)
+    }
+
+    /// With the configuration and the template of its plan in the cluster.
+    fn running(mut self) -> Self {
+        let manifests = self.manifests();
+        self.found.config = Some(manifests.config);
+        self.found.template = manifests.stateful_set.spec.map(|spec| spec.template);
+        self
+    }
+
+    /// The status when the plan is applied, where `new` is both the configuration's and the template's revision.
+    fn assessed(&self, servers: Vec<Server>) -> Assessment {
+        let outcome = Outcome { applied: Some(Applied::new(self.plan().unwrap(), "new".into())), refusal: None };
+        let fleet = Fleet { servers, template: Some("new".into()), hindrance: None };
+        assess(&self.bucket, &outcome, &fleet, Timestamp::now())
     }
 
     fn pod(&self) -> Value {

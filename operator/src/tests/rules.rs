@@ -11,6 +11,11 @@ fn each_edit_is_judged_as_the_api_server_judges_it() {
         let mut world = World::new(edit["spec"].clone()).secret("db", &[("uri", "postgres://db")]);
         world.bucket.name = edit["name"].as_str().unwrap_or("photos").to_owned();
         world.bucket.status.applied_spec = parse(edit["previous"].clone());
+        world.bucket.status.capacity = parse(edit["capacity"].clone());
+        if edit["capacity"].is_object() {
+            world.found.claims = World::new(edit["spec"].clone()).then(|_| {}).found.claims;
+            world.main_claim().metadata.annotations = None;
+        }
 
         let verdict = world.plan().map_or_else(|problem| problem.message, |_| "accepted".to_owned());
         let expected = edit["operator"].as_str().or(edit["says"].as_str()).unwrap_or("accepted");

@@ -1,30 +1,21 @@
-use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::{World, parse};
 use crate::problem::Reason;
-use crate::reconcile::pods::{Fleet, Server};
-use crate::reconcile::status::{Assessment, assess};
-use crate::reconcile::{Applied, Outcome};
+use crate::reconcile::pods::Server;
 
-fn server(template: &str, status: &Value, report: Value) -> Server {
+pub fn server(template: &str, status: &Value, report: Value) -> Server {
     let metadata = json!({"name": "photos-0", "labels": {"controller-revision-hash": template}});
     Server { pod: parse(json!({"metadata": metadata, "status": status})), report: parse(report) }
 }
 
-fn ready(report: Value) -> Server {
+pub fn ready(report: Value) -> Server {
     server("new", &json!({"conditions": [{"type": "Ready", "status": "True"}]}), report)
 }
 
-fn failing(state: &Value) -> Server {
+pub fn failing(state: &Value) -> Server {
     let container = json!({"name": "uploader", "ready": false, "state": state});
     server("new", &json!({"containerStatuses": [container]}), json!(null))
-}
-
-fn assessed(world: &World, servers: Vec<Server>) -> Assessment {
-    let applied = Applied { spec: world.bucket.spec.clone().unwrap(), revision: "new".into(), warnings: Vec::new() };
-    let fleet = Fleet { servers, template: Some("new".into()) };
-    assess(&world.bucket, &Outcome { applied: Some(applied), refusal: None }, &fleet, Timestamp::now())
 }
 
 #[test]
@@ -39,7 +30,7 @@ fn ready_needs_every_pod_on_the_new_template_and_configuration() {
         (ready(json!({"revision": "new", "catalogError": "away"})), Some(Reason::CatalogUnavailable)),
         (ready(json!(null)), Some(Reason::PodUnreachable)),
     ] {
-        let assessment = assessed(&World::scaled(), vec![serving(), serving(), third]);
+        let assessment = World::scaled().assessed(vec![serving(), serving(), third]);
         assert_eq!(assessment.unready.map(|problem| problem.reason), reason);
         assert_eq!(assessment.status.conditions[1].status, "True", "Available");
     }
@@ -55,7 +46,7 @@ fn a_failing_pod_is_quoted() {
         ),
         (json!({"waiting": {"reason": "ErrImagePull", "message": "not found"}}), "ErrImagePull: not found"),
     ] {
-        let problem = assessed(&World::new(json!({})), vec![failing(&state)]).unready.unwrap();
+        let problem = World::new(json!({})).assessed(vec![failing(&state)]).unready.unwrap();
         assert_eq!(problem.message, format!("pod photos-0 cannot start: {quote}"));
     }
 }
@@ -66,10 +57,34 @@ fn the_status_changes_with_the_bucket_but_not_with_a_drift_in_free_space() {
         vec![ready(json!({"revision": "new", "freeBytes": free, "buckets": [{"name": "photos", "objects": objects}]}))]
     };
     let mut world = World::new(json!({}));
-    world.bucket.status = assessed(&world, report(1, 1000)).status;
+    world.bucket.status = world.assessed(report(1, 1000)).status;
 
-    assert_eq!(assessed(&world, report(1, 990)).status, world.bucket.status);
-    assert_eq!(assessed(&world, report(1, 900)).status.usage.unwrap().free_bytes, 900);
-    assert_eq!(assessed(&world, report(2, 990)).status.usage.unwrap().objects, 2);
-    assert_eq!(assessed(&world, Vec::new()).status.usage, world.bucket.status.usage);
+    assert_eq!(world.assessed(report(1, 990)).status, world.bucket.status);
+    assert_eq!(world.assessed(report(1, 900)).status.usage.unwrap().free_bytes, 900);
+    assert_eq!(world.assessed(report(2, 990)).status.usage.unwrap().objects, 2);
+    assert_eq!(world.assessed(Vec::new()).status.usage, world.bucket.status.usage);
+}
+
+#[test]
+fn each_fault_names_the_way_back() {
+    let exit = |line: &str| failing(&json!({"terminated": {"exitCode": 1, "message": line}}));
+    let mismatch = "error: they differ; give --accept-catalog 0123456789abcdef to go on";
+    let accept = "`kubectl -n shop annotate --overwrite ub photos stowage.dev/accept-catalog=0123456789abcdef`";
+    let mut overdue = ready(json!(null));
+    overdue.pod.spec = parse(json!({"containers": [], "nodeName": "n1"}));
+    overdue.pod.metadata.deletion_timestamp = parse(json!("2020-01-01T00:00:00Z"));
+    let faults = vec![
+        (exit(mismatch), Reason::CatalogMismatch, accept),
+        (ready(json!({"catalogError": mismatch})), Reason::CatalogMismatch, accept),
+        (ready(json!({"volumeError": "it hangs"})), Reason::VolumeUnavailable, "`kubectl -n shop delete pod photos-0`"),
+        (exit("cannot write: Permission denied (os error 13)"), Reason::PodFailing, "securityContext.fsGroup"),
+        (exit("--warm-dir belongs to another data directory"), Reason::PodFailing, "spec.storage.tiers"),
+        (exit("the catalog belongs to another volume"), Reason::PodFailing, "check spec.postgres"),
+        (overdue, Reason::NodeLost, "kubectl taint node n1 node.kubernetes.io/out-of-service"),
+    ];
+    for (server, reason, action) in faults {
+        let problem = World::new(json!({})).assessed(vec![server]).unready.unwrap();
+        assert_eq!(problem.reason, reason, "{problem}");
+        assert!(problem.message.contains(action), "{problem}");
+    }
 }

@@ -5,10 +5,10 @@ use super::World;
 use crate::problem::Reason;
 use crate::reconcile::validate::{ClaimStep, MASTER_KEYS_ANNOTATION};
 
-const KEY: &str = "AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA=";
-const OTHER_KEY: &str = "BBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBA=";
+pub const KEY: &str = "AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA=";
+pub const OTHER_KEY: &str = "BBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBBA=";
 
-fn with_master_keys(entries: &[(&str, &str)]) -> World {
+pub fn with_master_keys(entries: &[(&str, &str)]) -> World {
     World::new(json!({"encryption": {"keysSecretName": "s"}})).secret("s", entries)
 }
 
@@ -88,6 +88,24 @@ fn only_a_claim_without_a_volume_is_replaced() {
 }
 
 #[test]
+fn a_copy_of_a_claim_is_kept_though_it_has_no_volume_yet() {
+    let mut world = World::new(json!({})).then(|spec| spec["storage"] = json!({"size": "20Gi"}));
+    world.main_claim().spec.as_mut().unwrap().volume_name = None;
+    world.main_claim().metadata.uid = Some("restored".into());
+    let plan = world.plan().unwrap();
+    assert_eq!((&plan.volumes[0].step, plan.warnings[0].reason), (&ClaimStep::Keep, Reason::ClaimPending));
+}
+
+#[test]
+fn a_request_that_the_volume_never_met_is_lowered() {
+    let mut world =
+        World::new(json!({"storage": {"size": "500Ti"}})).then(|spec| spec["storage"]["size"] = json!("500Gi"));
+    world.main_claim().status = super::parse(json!({"capacity": {"storage": "10Gi"}}));
+    world.bucket.status.capacity = super::parse(json!({"main": "10Gi"}));
+    assert_eq!(world.plan().unwrap().volumes[0].step, ClaimStep::Lower);
+}
+
+#[test]
 fn a_claim_that_differs_from_the_spec_is_reported_and_kept() {
     let mut recreated =
         World::new(json!({"storage": {"size": "2Gi"}})).then(|spec| spec["storage"]["size"] = json!("1Gi"));
@@ -98,7 +116,7 @@ fn a_claim_that_differs_from_the_spec_is_reported_and_kept() {
     deleted.main_claim().metadata.deletion_timestamp = super::parse(json!("2030-01-01T00:00:00Z"));
 
     for (world, reason) in
-        [(recreated, Reason::CannotShrink), (resizing, Reason::Resizing), (deleted, Reason::ClaimTerminating)]
+        [(&recreated, Reason::CannotShrink), (&resizing, Reason::Resizing), (&deleted, Reason::ClaimTerminating)]
     {
         let plan = world.plan().unwrap();
         assert_eq!((&plan.volumes[0].step, plan.warnings[0].reason), (&ClaimStep::Keep, reason));

@@ -1,4 +1,4 @@
-//! The disruption budget. A single pod has none: it could only block the draining of its node.
+//! The disruption budget. Pods that cannot spread have none: it could only block the draining of their node.
 
 use k8s_openapi::api::policy::v1::{PodDisruptionBudget, PodDisruptionBudgetSpec};
 use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
@@ -7,7 +7,7 @@ use super::pod::selector;
 use crate::reconcile::validate::Plan;
 
 pub fn build(plan: &Plan<'_>) -> Option<PodDisruptionBudget> {
-    (plan.spec.replicas > 1).then(|| PodDisruptionBudget {
+    (plan.spec.replicas > 1 && plan.mounted().all(|volume| volume.is_shared)).then(|| PodDisruptionBudget {
         metadata: plan.bucket.child_metadata(plan.bucket.name.clone()),
         spec: Some(PodDisruptionBudgetSpec {
             selector: Some(selector(plan)),

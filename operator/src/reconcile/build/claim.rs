@@ -8,12 +8,15 @@ use kube::api::ObjectMeta;
 use stowage_crds::resource::Tier;
 
 use crate::bucket::text_map;
-use crate::reconcile::validate::{MASTER_KEYS_ANNOTATION, Plan, PlannedVolume, REQUEST_ANNOTATION};
+use crate::reconcile::validate::{
+    MASTER_KEYS_ANNOTATION, Plan, PlannedVolume, REQUEST_ANNOTATION, RETIRED_KEYS_ANNOTATION,
+};
 
 pub fn build(plan: &Plan<'_>, volume: &PlannedVolume) -> PersistentVolumeClaim {
     let mut annotations = text_map([(REQUEST_ANNOTATION, &volume.request())]);
     if volume.tier == Tier::Main {
         annotations.insert(MASTER_KEYS_ANNOTATION.to_owned(), plan.master_keys.record());
+        annotations.insert(RETIRED_KEYS_ANNOTATION.to_owned(), plan.master_keys.retired.to_string());
     }
     let requests = BTreeMap::from([("storage".to_owned(), Quantity(volume.size.to_string()))]);
     PersistentVolumeClaim {

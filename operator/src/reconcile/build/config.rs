@@ -2,9 +2,11 @@
 
 use k8s_openapi::api::core::v1::Secret;
 use stowage_crds::config::{Config, DEFAULT_ACCOUNT, DeclaredBucket};
+use stowage_crds::settings::{CannedAcl, Role};
 
 use super::{fingerprint, secret};
-use crate::reconcile::validate::Plan;
+use crate::bucket::text_map;
+use crate::reconcile::validate::{Origin, Plan, SALT_ANNOTATION};
 
 pub const CONFIG: &str = "config.json";
 pub const TLS_CERT: &str = "tls.crt";
@@ -29,7 +31,10 @@ pub fn build(plan: &Plan<'_>) -> (Secret, String) {
     let json = serde_json::to_string_pretty(&Config { revision: Some(revision.clone()), ..config });
     let json = json.expect("maps have text keys");
     entries.push((CONFIG, &json));
-    (secret::opaque(plan.bucket.child_metadata(plan.bucket.config_secret()), entries.into_iter()), revision)
+    let mut metadata = plan.bucket.child_metadata(plan.bucket.config_secret());
+    let salt = plan.database.as_ref().and_then(|database| database.salt.as_deref());
+    metadata.annotations = salt.map(|salt| text_map([(SALT_ANNOTATION, salt)]));
+    (secret::opaque(metadata, entries.into_iter()), revision)
 }
 
 fn uploader_config(plan: &Plan<'_>) -> Config {
@@ -39,6 +44,16 @@ fn uploader_config(plan: &Plan<'_>) -> Config {
     if plan.sealed {
         settings.acl = None;
         access_keys.clear();
+    } else if plan.master_keys.origin == Origin::Placeholder {
+        settings.acl = settings.acl.map(|acl| match acl {
+            CannedAcl::PublicReadWrite => CannedAcl::PublicRead,
+            CannedAcl::PublicReadWriteDelivered => CannedAcl::PublicReadDelivered,
+            other => other,
+        });
+        access_keys.retain(|key| key.role != Role::Upload);
+        for key in &mut access_keys {
+            key.role = Role::Read;
+        }
     }
     Config {
         revision: None,

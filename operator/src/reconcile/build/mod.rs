@@ -2,13 +2,15 @@
 
 mod budget;
 pub mod claim;
-mod config;
+pub mod config;
 pub mod endpoints;
 mod ingress;
+mod placement;
 pub mod pod;
 pub mod secret;
 mod service;
 mod stateful_set;
+pub mod trial;
 
 use std::fmt::Write as _;
 

@@ -4,18 +4,17 @@ use std::collections::BTreeMap;
 
 use k8s_openapi::DeepMerge;
 use k8s_openapi::api::core::v1::{
-    Affinity, Capabilities, Container, ContainerPort, EnvVar, EnvVarSource, HTTPGetAction, LocalObjectReference,
-    PersistentVolumeClaimVolumeSource, PodAffinityTerm, PodSecurityContext, PodSpec, PodTemplateSpec, Probe,
-    ResourceRequirements, SeccompProfile, SecretKeySelector, SecretVolumeSource, SecurityContext,
-    TopologySpreadConstraint, Volume, VolumeMount,
+    Capabilities, Container, ContainerPort, EnvVar, EnvVarSource, HTTPGetAction, LocalObjectReference,
+    PersistentVolumeClaimVolumeSource, PodSecurityContext, PodSpec, PodTemplateSpec, Probe, ResourceRequirements,
+    SeccompProfile, SecretKeySelector, SecretVolumeSource, SecurityContext, Volume, VolumeMount,
 };
 use k8s_openapi::apimachinery::pkg::api::resource::Quantity;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::LabelSelector;
 use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
 use kube::api::ObjectMeta;
 
-use super::config;
 use super::endpoints::scheme;
+use super::{config, placement};
 use crate::bucket::volume_name;
 use crate::cli::Platform;
 use crate::reconcile::validate::Plan;
@@ -24,12 +23,13 @@ pub const ADMIN_PORT: u16 = 9001;
 /// Present on pods that use PostgreSQL. Its value changes when they must reconnect.
 pub const DATABASE_ANNOTATION: &str = "stowage.dev/database";
 const SEALED_ANNOTATION: &str = "stowage.dev/sealed";
+/// Under strict mutual TLS, Istio would turn the operator away from the admin port.
+const MESH_ANNOTATION: &str = "traffic.sidecar.istio.io/excludeInboundPorts";
 
 const PORT: u16 = 9000;
 const UPLOADER: &str = "/usr/local/bin/stowage-uploader";
 const CONFIG_DIR: &str = "/etc/stowage";
 const VOLUMES_DIR: &str = "/var/lib/stowage";
-const HOSTNAME: &str = "kubernetes.io/hostname";
 /// How long a stopping replica still takes requests, while the Services learn that it is going.
 const DRAIN_DELAY: i64 = 5;
 const DRAIN_TIMEOUT: i64 = 60;
@@ -54,42 +54,34 @@ pub fn template(plan: &Plan<'_>, platform: &Platform) -> PodTemplateSpec {
         termination_grace_period_seconds: Some(DRAIN_DELAY + DRAIN_TIMEOUT + 5),
         node_selector: overrides.node_selector.clone(),
         tolerations: overrides.tolerations.clone(),
-        ..placement(plan)
+        ..placement::build(plan)
     };
 
     let (mut labels, mut annotations) = (overrides.labels.clone(), overrides.annotations.clone());
     labels.extend(plan.bucket.labels());
-    annotations.extend(plan.database.as_ref().map(|database| (DATABASE_ANNOTATION.into(), database.revision.clone())));
+    annotations.extend(plan.database.as_ref().map(|database| (DATABASE_ANNOTATION.into(), database.revision())));
+    if leaves_mesh(plan, platform) {
+        annotations.entry(MESH_ANNOTATION.into()).or_insert_with(|| ADMIN_PORT.to_string());
+    }
     // The restart that this causes ends the uploads that were let in before the seal.
     annotations.extend(plan.sealed.then(|| (SEALED_ANNOTATION.into(), "true".into())));
     let metadata = ObjectMeta { labels: Some(labels), annotations: Some(annotations), ..ObjectMeta::default() };
     PodTemplateSpec { metadata: Some(metadata), spec: Some(spec) }
 }
 
-/// Replicas spread if their volumes can, and otherwise keep together. The number of replicas plays no part, so
-/// scaling restarts no pod.
-fn placement(plan: &Plan<'_>) -> PodSpec {
-    let mut spec = PodSpec { affinity: plan.spec.pod.affinity.clone(), ..PodSpec::default() };
-    if plan.database.is_none() {
-        return spec;
-    }
-    if plan.volumes.iter().all(|volume| volume.is_shared) {
-        spec.topology_spread_constraints = Some(vec![TopologySpreadConstraint {
-            topology_key: HOSTNAME.into(),
-            max_skew: 1,
-            when_unsatisfiable: "ScheduleAnyway".into(),
-            label_selector: Some(selector(plan)),
-            ..TopologySpreadConstraint::default()
-        }]);
-    } else {
-        let together = spec.affinity.get_or_insert_with(Affinity::default).pod_affinity.get_or_insert_default();
-        together.required_during_scheduling_ignored_during_execution.get_or_insert_default().push(PodAffinityTerm {
-            topology_key: HOSTNAME.into(),
-            label_selector: Some(selector(plan)),
-            ..PodAffinityTerm::default()
-        });
-    }
-    spec
+/// The database that a template's pods use, as its revision.
+pub fn database_of(template: &PodTemplateSpec) -> Option<&String> {
+    template.metadata.as_ref()?.annotations.as_ref()?.get(DATABASE_ANNOTATION)
+}
+
+/// A template that lacks the annotation gets it with its next image, so that a pinned uploader is not restarted for it.
+fn leaves_mesh(plan: &Plan<'_>, platform: &Platform) -> bool {
+    plan.stored_template.as_ref().is_none_or(|stored| {
+        let mut annotations = stored.metadata.iter().flat_map(|metadata| &metadata.annotations);
+        let mut containers = stored.spec.iter().flat_map(|spec| &spec.containers);
+        annotations.any(|annotations| annotations.contains_key(MESH_ANNOTATION))
+            || containers.all(|container| container.image.as_ref() != Some(&platform.image))
+    })
 }
 
 /// The user id is left to the image or the cluster.
@@ -108,7 +100,7 @@ fn pod_security(plan: &Plan<'_>, platform: &Platform) -> PodSecurityContext {
 
 fn volumes(plan: &Plan<'_>) -> Vec<Volume> {
     let secret = SecretVolumeSource { secret_name: Some(plan.bucket.config_secret()), ..SecretVolumeSource::default() };
-    let claims = plan.volumes.iter().map(|volume| Volume {
+    let claims = plan.mounted().map(|volume| Volume {
         name: volume_name(volume.tier).into(),
         persistent_volume_claim: Some(PersistentVolumeClaimVolumeSource {
             claim_name: volume.claim.clone(),
@@ -134,9 +126,9 @@ fn server(plan: &Plan<'_>, platform: &Platform) -> Container {
     }
 }
 
-fn container(plan: &Plan<'_>, platform: &Platform, name: &str, subcommand: &str) -> Container {
+pub(super) fn container(plan: &Plan<'_>, platform: &Platform, name: &str, subcommand: &str) -> Container {
     let mount = |name: &str, mount_path| VolumeMount { name: name.to_owned(), mount_path, ..VolumeMount::default() };
-    let names = plan.volumes.iter().map(|volume| volume_name(volume.tier));
+    let names = plan.mounted().map(|volume| volume_name(volume.tier));
     let mut mounts: Vec<_> = names.map(|name| mount(name, format!("{VOLUMES_DIR}/{name}"))).collect();
     mounts.push(VolumeMount { read_only: Some(true), ..mount("config", CONFIG_DIR.into()) });
     Container {
@@ -171,9 +163,10 @@ fn environment(plan: &Plan<'_>, platform: &Platform) -> Vec<EnvVar> {
         set("LOG_FORMAT", "json".into()),
         set("DRAIN_TIMEOUT", DRAIN_TIMEOUT.to_string()),
     ];
-    for name in plan.volumes.iter().map(|volume| volume_name(volume.tier)) {
+    for name in plan.mounted().map(|volume| volume_name(volume.tier)) {
         variables.push(set(&format!("{}_DIR", name.to_uppercase()), format!("{VOLUMES_DIR}/{name}")));
     }
+    variables.extend(plan.accepted_catalog.clone().map(|token| set("ACCEPT_CATALOG", token)));
     if plan.certificate.is_some() {
         variables.extend([file("TLS_CERT", config::TLS_CERT), file("TLS_KEY", config::TLS_KEY)]);
     }

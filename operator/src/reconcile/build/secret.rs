@@ -3,8 +3,10 @@
 use k8s_openapi::ByteString;
 use k8s_openapi::api::core::v1::Secret;
 use kube::api::ObjectMeta;
+use stowage_crds::config::Keyring;
 
 use super::endpoints::Endpoints;
+use crate::bucket::Bucket;
 use crate::reconcile::validate::{ID_ENTRY, Plan, SECRET_ENTRY};
 
 /// One Secret for each generated access key, with all that an SDK needs.
@@ -32,9 +34,9 @@ pub fn credentials(plan: &Plan<'_>) -> Vec<Secret> {
     secrets.collect()
 }
 
-pub fn master_keys(plan: &Plan<'_>) -> Secret {
-    let entries = plan.master_keys.keyring.keys.iter().map(|(name, key)| (name.as_str(), key.expose()));
-    opaque(plan.bucket.kept_metadata(plan.bucket.master_keys_secret()), entries)
+pub fn master_keys(bucket: &Bucket, keyring: &Keyring) -> Secret {
+    let entries = keyring.keys.iter().map(|(name, key)| (name.as_str(), key.expose()));
+    opaque(bucket.kept_metadata(bucket.master_keys_secret()), entries)
 }
 
 pub(super) fn opaque<'a>(metadata: ObjectMeta, entries: impl Iterator<Item = (&'a str, &'a str)>) -> Secret {

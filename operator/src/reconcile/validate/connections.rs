@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 
+use kube::ResourceExt;
 use rustls::crypto::aws_lc_rs::default_provider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
@@ -15,8 +16,11 @@ use stowage_crds::resource::{PostgresSpec, TlsSpec, UploadBucketSpec};
 
 use super::source::Source;
 use crate::problem::Problem;
-use crate::reconcile::build::fingerprint;
+use crate::reconcile::build::{config, fingerprint};
 use crate::reconcile::fetch::Found;
+
+/// On the configuration Secret. It is kept there so that a restore, which gives every object a new uid, rolls no pod.
+pub const SALT_ANNOTATION: &str = "stowage.dev/salt";
 
 pub struct Certificate {
     pub chain: Secret,
@@ -26,8 +30,15 @@ pub struct Certificate {
 pub struct Database {
     pub url: Secret,
     pub ca: Option<Secret>,
+    /// With it, those who can read only pods cannot test guesses at the password against the revision.
+    pub salt: Option<String>,
+}
+
+impl Database {
     /// Changes with the URL or the CA, which a pod reads only when it starts.
-    pub revision: String,
+    pub fn revision(&self) -> String {
+        fingerprint(&(&self.salt, &self.url, &self.ca))
+    }
 }
 
 pub fn certificate(tls: &TlsSpec, found: &Found) -> Result<Certificate, Problem> {
@@ -45,7 +56,7 @@ pub fn certificate(tls: &TlsSpec, found: &Found) -> Result<Certificate, Problem>
 
 pub fn database(postgres: &PostgresSpec, found: &Found) -> Result<Database, Problem> {
     let source = Source::require(found, "spec.postgres.secretName", &postgres.secret_name)?;
-    let entry = postgres.key.as_deref().unwrap_or("uri");
+    let entry = postgres.url_entry();
     let url = source.text(entry)?;
     if !["postgres://", "postgresql://"].iter().any(|scheme| url.expose().starts_with(scheme)) {
         return Err(source.invalid(entry, "is not a URL such as postgres://user:password@host/database"));
@@ -56,9 +67,20 @@ pub fn database(postgres: &PostgresSpec, found: &Found) -> Result<Database, Prob
         }
         None => None,
     };
-    // The Secret's uid is the salt: those who can read only pods cannot test guesses at the password.
-    let revision = fingerprint(&(&source.secret.metadata.uid, &url, &ca));
-    Ok(Database { url, ca, revision })
+    Ok(Database { url, ca, salt: salt(postgres, found) })
+}
+
+pub fn mounted_database(spec: &UploadBucketSpec, found: &Found) -> Option<Database> {
+    Some(Database {
+        url: found.mounted(config::POSTGRES_URL)?.into(),
+        ca: found.mounted(config::POSTGRES_CA).map(Secret::from),
+        salt: salt(spec.postgres.as_ref()?, found),
+    })
+}
+
+fn salt(postgres: &PostgresSpec, found: &Found) -> Option<String> {
+    let kept = found.config.as_ref().and_then(|config| config.annotations().get(SALT_ANNOTATION).cloned());
+    kept.or_else(|| found.secrets.get(&postgres.secret_name)?.uid())
 }
 
 pub fn webhook_secrets(spec: &UploadBucketSpec, found: &Found) -> Result<BTreeMap<String, Secret>, Problem> {

@@ -1,43 +1,57 @@
-//! Master keys.
+//! Which master keys the pods get.
 //!
-//! Objects are unreadable without the key that encrypted them. So the main claim carries a fingerprint of every key
-//! that has been in use, and a keyring that lacks one is refused, also after the resource was deleted and recreated.
+//! Objects are unreadable without the key that encrypted them. So a keyring that lacks a key in the main claim's
+//! record is refused, and a key is generated only for a claim that is known to need none. Of a claim that has no
+//! record only the stored data can say that, which [`crate::reconcile::keys`] asks it.
 
 use std::collections::BTreeMap;
 
 use base64::prelude::{BASE64_STANDARD, Engine as _};
-use kube::ResourceExt;
 use rand::{CryptoRng, RngExt};
 use stowage_crds::Secret;
-use stowage_crds::config::Keyring;
+use stowage_crds::config::{Config, Keyring};
 use stowage_crds::resource::UploadBucketSpec;
 
+use super::claim::is_empty;
+use super::key_record::{KeyRecord, MASTER_KEYS_ANNOTATION, Retired, fingerprints};
 use super::source::Source;
-use super::volumes::is_bound;
 use crate::bucket::{Bucket, name_taken};
 use crate::problem::{Problem, Reason};
-use crate::reconcile::build::fingerprint;
+use crate::reconcile::build::config;
 use crate::reconcile::fetch::Found;
 
-pub const MASTER_KEYS_ANNOTATION: &str = "stowage.dev/master-keys";
 const FIELD: &str = "spec.encryption.keysSecretName";
 const ACTIVE_ENTRY: &str = "active";
 const GENERATED_KEY: &str = "generated";
 
+#[derive(Clone)]
 pub struct MasterKeys {
     pub keyring: Keyring,
-    /// Whether the keyring was made just now, and has yet to be stored.
-    pub is_new: bool,
+    pub origin: Origin,
+    pub retired: Retired,
+    /// The claim that carries the record.
+    pub claim: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    Stored,
+    /// Made just now, and yet to be stored.
+    New,
+    /// The claim has no record, and the pods' configuration has what may be the last copy of a key. Once that is
+    /// recorded, the next pass misses it.
+    Mounted,
+    /// There are no keys, and the data has yet to say whether it needs any. Until then the bucket is read-only.
+    Placeholder,
 }
 
 impl MasterKeys {
-    /// The value of [`MASTER_KEYS_ANNOTATION`]: `name=fingerprint,...`.
+    /// The value of [`MASTER_KEYS_ANNOTATION`].
     pub fn record(&self) -> String {
-        self.fingerprints().collect::<Vec<_>>().join(",")
-    }
-
-    fn fingerprints(&self) -> impl Iterator<Item = String> {
-        self.keyring.keys.iter().map(|(name, key)| format!("{name}={}", fingerprint(key)))
+        if self.origin == Origin::Placeholder {
+            return String::new();
+        }
+        fingerprints(&self.keyring).collect::<Vec<_>>().join(",")
     }
 }
 
@@ -48,39 +62,83 @@ pub fn resolve(
     main_claim: &str,
     rng: &mut impl CryptoRng,
 ) -> Result<MasterKeys, Problem> {
-    let claim = found.claims.get(main_claim).filter(|claim| is_bound(claim));
-    let record = claim.and_then(|claim| claim.annotations().get(MASTER_KEYS_ANNOTATION));
+    let claim = found.claims.get(main_claim).filter(|claim| !is_empty(claim));
+    let record = claim.map(KeyRecord::of).unwrap_or_default();
+    let stored = stored(bucket, spec, found)?;
 
+    // A wrong key that was tried in place of a missing one is free to go: nothing is encrypted under such a name.
+    let is_missing = |name: &str| bucket.status.missing_master_keys.iter().any(|missing| missing == name);
+    if let Some(key) = record.lacking(stored.as_ref()).find(|name| !is_missing(name)) {
+        return Err(lost(bucket, spec, main_claim, key));
+    }
+    let is_stored = |key: String| stored.iter().flat_map(fingerprints).any(|held| held == key);
+    let last_copy = mounted(found).filter(|keyring| record.is_absent() && !fingerprints(keyring).all(is_stored));
+    let (keyring, origin) = match (claim.and(last_copy), stored) {
+        (Some(keyring), _) => (keyring, Origin::Mounted),
+        (None, Some(keyring)) => (keyring, Origin::Stored),
+        _ if claim.is_none() || record.was_removed() => (generate(record.was_removed(), rng), Origin::New),
+        _ => (placeholder(), Origin::Placeholder),
+    };
+    Ok(MasterKeys { keyring, origin, retired: record.retired(), claim: main_claim.to_owned() })
+}
+
+pub fn lost(bucket: &Bucket, spec: &UploadBucketSpec, claim: &str, key: &str) -> Problem {
+    Reason::MasterKeyLost.because(format!(
+        "spec.encryption: master key {key} is missing or changed, and objects may be encrypted with it; restore it in \
+         Secret {}, or give those objects up with `{}`",
+        home(bucket, spec, key),
+        give_up_command(bucket, claim)
+    ))
+}
+
+pub fn give_up_command(bucket: &Bucket, claim: &str) -> String {
+    format!("{} annotate pvc {claim} {MASTER_KEYS_ANNOTATION}-", bucket.kubectl())
+}
+
+/// The Secret in which a key of this name belongs.
+pub fn home(bucket: &Bucket, spec: &UploadBucketSpec, key: &str) -> String {
+    let given = spec.encryption.as_ref().filter(|_| key.split('-').next() != Some(GENERATED_KEY));
+    given.map_or_else(|| bucket.master_keys_secret(), |encryption| encryption.keys_secret_name.clone())
+}
+
+/// A key that `follows_another` gets a name of its own, since no key is used under the name of one that is missing.
+pub fn generate(follows_another: bool, rng: &mut impl CryptoRng) -> Keyring {
+    let suffix = if follows_another { format!("-{:08x}", rng.random::<u32>()) } else { String::new() };
+    single(format!("{GENERATED_KEY}{suffix}"), rng.random())
+}
+
+/// Without any keyring, the uploader would fall back on a key in its data directory.
+fn placeholder() -> Keyring {
+    single("none".to_owned(), [0; 32])
+}
+
+fn single(name: String, key: [u8; 32]) -> Keyring {
+    Keyring { active: name.clone(), keys: [(name, Secret::from(BASE64_STANDARD.encode(key)))].into() }
+}
+
+fn mounted(found: &Found) -> Option<Keyring> {
+    let config: Config = serde_json::from_str(found.mounted(config::CONFIG)?).ok()?;
+    config.keyring.filter(|keyring| *keyring != placeholder())
+}
+
+/// The keys of the user's Secret, and the generated one, which keeps readable what was stored before those.
+fn stored(bucket: &Bucket, spec: &UploadBucketSpec, found: &Found) -> Result<Option<Keyring>, Problem> {
     let generated_name = bucket.master_keys_secret();
     let given_name = spec.encryption.as_ref().map(|encryption| &encryption.keys_secret_name);
     let generated =
         Source::find(found, "the master keys", &generated_name).filter(|_| given_name != Some(&generated_name));
-    // One that was restored from a backup may have no labels, but the record vouches for it.
-    if record.is_none() && generated.as_ref().is_some_and(|source| !bucket.owns(&source.secret.metadata)) {
-        return Err(name_taken("Secret", &generated_name));
-    }
-    let given = given_name.map(|name| Source::require(found, FIELD, name)).transpose()?;
-
-    let keys = match (generated.as_ref().map(read).transpose()?, given.as_ref().map(read).transpose()?) {
-        (None, None) => MasterKeys { keyring: generate(rng), is_new: true },
-        (Some(keyring), None) | (None, Some(keyring)) => MasterKeys { keyring, is_new: false },
-        // The generated key keeps readable what was stored before the user brought keys.
-        (Some(mut older), Some(given)) => {
-            older.keys.extend(given.keys);
-            MasterKeys { keyring: Keyring { active: given.active, keys: older.keys }, is_new: false }
+    // One that was recreated by hand has no labels. It is only ever read, so holding keys is all that it needs.
+    let generated = generated.map(|source| match read(&source) {
+        Err(problem) if !bucket.owns(&source.secret.metadata) => {
+            Err(name_taken("Secret", &generated_name, &format!("if it is meant to be, correct it ({problem})")))
         }
-    };
-
-    let mut recorded = record.into_iter().flat_map(|record| record.split_terminator(','));
-    let Some(lost) = recorded.find(|recorded| keys.fingerprints().all(|held| held != *recorded)) else {
-        return Ok(keys);
-    };
-    let key = lost.split('=').next().unwrap_or_default();
-    let home = given_name.filter(|_| key != GENERATED_KEY).unwrap_or(&generated_name);
-    Err(Reason::MasterKeyLost.because(format!(
-        "spec.encryption: master key {key} is missing or changed, and objects may be encrypted with it; restore it in \
-         Secret {home}, or give those objects up with `kubectl annotate pvc {main_claim} {MASTER_KEYS_ANNOTATION}-`"
-    )))
+        other => other,
+    });
+    let given = given_name.map(|name| read(&Source::require(found, FIELD, name)?));
+    Ok(generated.transpose()?.into_iter().chain(given.transpose()?).reduce(|mut older, newer| {
+        older.keys.extend(newer.keys);
+        Keyring { active: newer.active, keys: older.keys }
+    }))
 }
 
 fn read(source: &Source<'_>) -> Result<Keyring, Problem> {
@@ -95,9 +153,4 @@ fn read(source: &Source<'_>) -> Result<Keyring, Problem> {
         source.invalid(invalid.field.trim_start_matches("keys."), &format!("is not valid; {}", invalid.problem))
     })?;
     Ok(keyring)
-}
-
-fn generate(rng: &mut impl CryptoRng) -> Keyring {
-    let key = Secret::from(BASE64_STANDARD.encode(rng.random::<[u8; 32]>()));
-    Keyring { active: GENERATED_KEY.to_owned(), keys: [(GENERATED_KEY.to_owned(), key)].into() }
 }

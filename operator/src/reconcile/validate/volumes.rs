@@ -1,28 +1,29 @@
 //! What has to happen to each claim. None that may hold data is ever replaced.
 
-use std::collections::BTreeMap;
-
 use k8s_openapi::api::core::v1::PersistentVolumeClaim;
-use k8s_openapi::apimachinery::pkg::api::resource::Quantity;
 use kube::ResourceExt;
 use kube::api::ObjectMeta;
 use stowage_crds::resource::{Tier, UploadBucketSpec, Volume};
 use stowage_crds::{ByteSize, Invalid};
 
-use crate::bucket::{Bucket, name_taken};
+use super::claim::{REQUEST_ANNOTATION, capacity, has_mode, is_bound, is_empty, names_a_source, requested};
+use crate::bucket::{BUCKET_LABEL, Bucket, MANAGED_BY_LABEL, OPERATOR, name_taken};
 use crate::problem::{Problem, Reason};
 use crate::reconcile::fetch::Found;
-
-/// What a claim was created with. The claim itself does not show which of its fields were defaults.
-pub const REQUEST_ANNOTATION: &str = "stowage.dev/request";
 
 pub struct PlannedVolume {
     pub tier: Tier,
     pub claim: String,
     pub size: ByteSize,
+    /// What the claim holds now, unless it is the user's.
+    pub capacity: Option<ByteSize>,
     pub class: Option<String>,
     /// Whether pods on several nodes can mount it.
     pub is_shared: bool,
+    /// Whether the claim has a volume.
+    pub is_bound: bool,
+    /// Whether the pods go without it for now.
+    pub is_withheld: bool,
     pub step: ClaimStep,
     pub warning: Option<Problem>,
 }
@@ -32,6 +33,8 @@ pub enum ClaimStep {
     Keep,
     Create,
     Grow,
+    /// Takes back a request to grow that the volume has not met.
+    Lower,
     /// The claim never got a volume and was made from a spec that has since been corrected.
     Discard(Box<ObjectMeta>),
 }
@@ -52,8 +55,9 @@ pub fn plan(bucket: &Bucket, spec: &UploadBucketSpec, found: &Found) -> Result<V
     let mut volumes: Vec<PlannedVolume> = Vec::new();
     for tier in Tier::ALL {
         // A tier that an earlier resource left behind stays mounted, or its objects would be unreadable.
-        let left_behind = found.claims.get(&bucket.claim(tier)).filter(|claim| is_bound(claim));
-        let Some(volume) = spec.storage.volume(tier).or(left_behind.map(|_| &as_it_is)) else { continue };
+        let left_behind =
+            found.claims.get(&bucket.claim(tier)).is_some_and(|claim| !is_empty(claim)) || had_volume(bucket, tier);
+        let Some(volume) = spec.storage.volume(tier).or(left_behind.then_some(&as_it_is)) else { continue };
         let planned = plan_one(bucket, spec, tier, volume, found)?;
         let is_distinct = volumes.iter().all(|other| other.claim != planned.claim);
         Invalid::unless(is_distinct, "existingClaim", "another volume has this claim; give each its own")
@@ -84,29 +88,43 @@ fn plan_one(
         tier,
         claim: name.clone(),
         size: volume.effective_size(),
+        capacity: None,
         class: volume.storage_class_name.clone(),
         is_shared: spec.replicas > 1,
+        is_bound: found.claims.get(&name).is_some_and(is_bound),
+        is_withheld: false,
         step: ClaimStep::Keep,
         warning: None,
     };
     let is_given = volume.existing_claim.is_some();
     let claim = match found.claims.get(&name) {
         Some(claim) if is_given || bucket.owns(&claim.metadata) => claim,
-        Some(_) => return Err(name_taken("PersistentVolumeClaim", &name)),
+        Some(_) => {
+            let label = format!("label pvc {name} {MANAGED_BY_LABEL}={OPERATOR} {BUCKET_LABEL}={}", bucket.name);
+            let remedy = format!("if it holds this bucket's objects, run `{} {label}`", bucket.kubectl());
+            return Err(name_taken("PersistentVolumeClaim", &name, &remedy));
+        }
         None if is_given => {
             let message = format!("{field}.existingClaim: claim {name} does not exist; create it in this namespace");
             return Err(Reason::ClaimMissing.because(message));
         }
+        // An empty claim would hide the loss, and stand in the way of a restore.
+        None if had_volume(bucket, tier) => {
+            return Err(Reason::ClaimLost.because(format!(
+                "{field}: claim {name} held objects and is gone; restore it under that name, or to start without \
+                 it, delete the resource under reclaimPolicy Retain and create it again"
+            )));
+        }
         None => return Ok(PlannedVolume { step: ClaimStep::Create, ..planned }),
     };
 
+    planned.capacity = capacity(claim).or(bucket.capacity(tier)).filter(|_| !is_given);
     let is_outdated = claim.annotations().get(REQUEST_ANNOTATION).is_some_and(|asked| *asked != planned.request());
     if !is_given && is_outdated && is_empty(claim) && claim.metadata.deletion_timestamp.is_none() {
         return Ok(PlannedVolume { step: ClaimStep::Discard(Box::new(claim.metadata.clone())), ..planned });
     }
-    let has_mode = |mode| claim.spec.iter().flat_map(|spec| spec.access_modes.iter().flatten()).any(|m| m == mode);
-    planned.is_shared = has_mode("ReadWriteMany");
-    if spec.replicas > 1 && has_mode("ReadWriteOncePod") {
+    planned.is_shared = has_mode(claim, "ReadWriteMany");
+    if spec.replicas > 1 && has_mode(claim, "ReadWriteOncePod") {
         return Err(Invalid::new("spec.replicas", format!("claim {name} is ReadWriteOncePod; set 1")).into());
     }
 
@@ -118,8 +136,17 @@ fn plan_one(
     } else if is_bound(claim) && !is_given {
         check_class(&planned, claim)?;
         resize(&mut planned, claim, volume.size.is_some());
+    } else if !is_given && !is_empty(claim) && (is_outdated || names_a_source(claim)) {
+        planned.warning = Some(Reason::ClaimPending.because(format!(
+            "{field}: claim {name} has no volume yet, and is left as it is in case it is being restored; if it is \
+             not, delete it"
+        )));
     }
     Ok(planned)
+}
+
+fn had_volume(bucket: &Bucket, tier: Tier) -> bool {
+    bucket.capacity(tier).is_some_and(|capacity| capacity.0 > 0)
 }
 
 fn check_class(planned: &PlannedVolume, claim: &PersistentVolumeClaim) -> Result<(), Invalid> {
@@ -130,30 +157,17 @@ fn check_class(planned: &PlannedVolume, claim: &PersistentVolumeClaim) -> Result
 }
 
 fn resize(planned: &mut PlannedVolume, claim: &PersistentVolumeClaim, is_explicit: bool) {
-    let storage =
-        |resources: Option<&BTreeMap<String, Quantity>>| resources?.get("storage")?.0.parse::<ByteSize>().ok();
-    let requests = claim.spec.as_ref().and_then(|spec| spec.resources.as_ref()?.requests.as_ref());
-    let Some(requested) = storage(requests) else { return };
-    let capacity = storage(claim.status.as_ref().and_then(|status| status.capacity.as_ref())).unwrap_or(requested);
-
+    let (Some(requested), Some(capacity)) = (requested(claim), planned.capacity) else { return };
     let (field, name) = (planned.tier.field(), &planned.claim);
     if planned.size > requested {
         planned.step = ClaimStep::Grow;
+    } else if planned.size < requested && planned.size >= capacity && is_explicit {
+        planned.step = ClaimStep::Lower;
     } else if planned.size < requested && is_explicit {
-        let message = format!("{field}.size: claim {name} already has {requested} and cannot shrink; set that");
+        let message = format!("{field}.size: claim {name} already has {capacity} and cannot shrink; set that");
         planned.warning = Some(Reason::CannotShrink.because(message));
     } else if capacity < requested {
         let message = format!("{field}.size: claim {name} has {capacity} of {requested} so far; its events say why");
         planned.warning = Some(Reason::Resizing.because(message));
     }
-}
-
-pub fn is_bound(claim: &PersistentVolumeClaim) -> bool {
-    claim.spec.as_ref().is_some_and(|spec| spec.volume_name.as_ref().is_some_and(|name| !name.is_empty()))
-}
-
-/// Whether the claim has no volume, and is not waiting for one from a snapshot.
-pub fn is_empty(claim: &PersistentVolumeClaim) -> bool {
-    !is_bound(claim)
-        && claim.spec.as_ref().is_none_or(|spec| spec.data_source.is_none() && spec.data_source_ref.is_none())
 }

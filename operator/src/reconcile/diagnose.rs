@@ -1,0 +1,81 @@
+//! Finds out what no pod's status tells: why it is not created, not started or not to be touched.
+
+use std::time::Duration;
+
+use jiff::{SignedDuration, Timestamp};
+use k8s_openapi::api::core::v1::{Event, Pod};
+use kube::ResourceExt;
+use kube::api::{ListParams, ObjectMeta};
+
+use super::pods::Fleet;
+use super::{Applied, admission, fetch, health};
+use crate::bucket::Bucket;
+use crate::cache::View;
+use crate::problem::{Error, Problem, Reason};
+
+/// An ordinary start takes less than these, and so costs no further request.
+const CREATING_TIME: Duration = Duration::from_secs(5);
+const MOUNTING_TIME: SignedDuration = SignedDuration::from_secs(15);
+
+/// The init containers in which Velero keeps a pod waiting while it fills the pod's volumes.
+const RESTORE_HELPERS: [&str; 2] = ["restore-wait", "restic-wait"];
+
+/// What keeps pods from appearing or starting, for a bucket that has not been ready for `waited`.
+pub async fn hindrance(
+    view: &mut View<'_>,
+    bucket: &Bucket,
+    applied: &Applied,
+    fleet: &Fleet,
+    waited: Duration,
+) -> Result<Option<Problem>, Error> {
+    if fleet.servers.len() < applied.spec.replicas.into()
+        && waited > CREATING_TIME
+        && let Some(template) = fetch::template(view, bucket).await?
+    {
+        return admission::refusal(view, bucket, template, &[]).await;
+    }
+    let Some(stuck) = fleet.current().map(|server| &server.pod).find(|pod| is_stuck(pod)) else { return Ok(None) };
+    Ok(first_warning(&events(view, &stuck.metadata).await?).map(|why| {
+        Reason::PodStuck.because(format!(
+            "pod {} is not started; check its volumes, and whether a node that is down still holds them: {why}",
+            stuck.name_any()
+        ))
+    }))
+}
+
+/// An object's Events, but for the scheduler's, which a pod's conditions repeat for as long as they hold.
+pub async fn events(view: &View<'_>, object: &ObjectMeta) -> Result<Vec<Event>, Error> {
+    let about = format!("involvedObject.uid={},reason!=FailedScheduling", object.uid.as_deref().unwrap_or_default());
+    let events = view.typed_api::<Event>().list(&ListParams::default().fields(&about)).await;
+    Ok(events.map_err(Error::api("list Events"))?.items)
+}
+
+/// The first names the cause. Later ones tend to say only that the wait for it timed out.
+pub fn first_warning(events: &[Event]) -> Option<String> {
+    let warnings = events.iter().filter(|event| event.type_.as_deref() == Some("Warning"));
+    let first = warnings.min_by_key(|event| &event.metadata.creation_timestamp)?;
+    Some(format!("{}: {}", first.reason.as_deref()?, first.message.as_deref()?))
+}
+
+/// Whether the pod has had a node for a while, and none of its containers has been tried.
+fn is_stuck(pod: &Pod) -> bool {
+    let Some(status) = &pod.status else { return false };
+    let mut containers = status.init_container_statuses.iter().chain(&status.container_statuses).flatten();
+    pod.spec.as_ref().is_some_and(|spec| spec.node_name.is_some())
+        && containers.all(|container| container.container_id.is_none())
+        && health::age(pod, Timestamp::now()) > MOUNTING_TIME
+}
+
+/// A restore ends with its pod, and any change of template would replace that pod.
+pub fn restore_under_way(pods: &[Pod]) -> Option<Problem> {
+    let is_helper = |name: &String| RESTORE_HELPERS.contains(&name.as_str());
+    let restoring = pods.iter().filter(|pod| pod.metadata.deletion_timestamp.is_none()).find(|pod| {
+        let mut helpers = pod.spec.iter().flat_map(|spec| spec.init_containers.iter().flatten());
+        let mut states = pod.status.iter().flat_map(|status| status.init_container_statuses.iter().flatten());
+        helpers.any(|helper| is_helper(&helper.name)) && !states.any(|state| is_helper(&state.name) && state.ready)
+    })?;
+    Some(Reason::Restoring.because(format!(
+        "Velero is restoring the volumes of pod {}, and nothing is changed until it ends; if it has failed, restore again",
+        restoring.name_any()
+    )))
+}

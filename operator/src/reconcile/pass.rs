@@ -1,0 +1,112 @@
+//! The steps of a pass.
+
+use jiff::Timestamp;
+use k8s_openapi::api::policy::v1::PodDisruptionBudget;
+use stowage_crds::resource::UploadBucketSpec;
+
+use super::build::{self, fingerprint};
+use super::pods::{self, Fleet};
+use super::{
+    Applied, Context, Memory, Outcome, apply, diagnose, fetch, keys, report, rollback, status, tiers, trial, validate,
+};
+use crate::bucket::Bucket;
+use crate::cache::View;
+use crate::problem::{Error, Reason};
+
+pub struct Pass<'a> {
+    pub context: &'a Context,
+    pub bucket: &'a Bucket,
+    pub view: View<'a>,
+    pub memory: &'a mut Memory,
+}
+
+impl Pass<'_> {
+    /// Puts the spec into effect or, if it is refused, the last good one. So a mistake in one field neither keeps a
+    /// leaked key from being rotated nor a deleted child from being restored.
+    pub async fn converge(&mut self, sealed: bool) -> Result<Outcome, Error> {
+        self.context.cache.synced().await?;
+        if let Some(restore) = diagnose::restore_under_way(&self.view.labelled()?) {
+            return Ok(Outcome { applied: None, refusal: Some(restore) });
+        }
+        let attempt = match &self.bucket.spec {
+            Ok(spec) => Box::pin(self.enact(spec, sealed)).await,
+            Err(unreadable) => Err(Error::Refused(unreadable.clone().into())),
+        };
+        let refusal = match attempt {
+            Ok(applied) => return Ok(Outcome { applied: Some(applied), refusal: None }),
+            Err(Error::Refused(problem)) => Some(problem),
+            Err(error) => return Err(error),
+        };
+        let Some(last_good) = self.last_good().await? else { return Ok(Outcome { applied: None, refusal }) };
+        match Box::pin(self.enact(&last_good, sealed)).await {
+            Ok(applied) => Ok(Outcome { applied: Some(applied), refusal }),
+            Err(Error::Refused(_)) => Ok(Outcome { applied: None, refusal }),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// The spec to fall back on. The status may lag behind a template whose pods have already moved the catalog.
+    async fn last_good(&mut self) -> Result<Option<UploadBucketSpec>, Error> {
+        let template = fetch::template(&mut self.view, self.bucket).await?;
+        let has_database = template.as_ref().and_then(build::pod::database_of).is_some();
+        let applied = self.bucket.status.applied_spec.clone();
+        Ok(applied.filter(|spec| self.bucket.spec.as_ref() != Ok(spec) && (spec.postgres.is_some() || !has_database)))
+    }
+
+    async fn enact(&mut self, spec: &UploadBucketSpec, sealed: bool) -> Result<Applied, Error> {
+        let (stand_in, rolled_back) = rollback::stand_in(self.bucket, spec).unzip();
+        let spec = stand_in.as_ref().unwrap_or(spec);
+        let found = fetch::fetch(&mut self.view, self.bucket, spec).await?;
+        let mut plan = validate::validate(self.bucket, spec, &found, &mut rand::rng())?;
+        plan.sealed = sealed;
+        let objection = trial::objection(&mut self.view, &plan, &self.context.platform).await?;
+        if let Some(objection) = &objection {
+            plan.database = Some(plan.mounted_database.take().ok_or_else(|| objection.clone())?);
+        }
+        let withheld = tiers::withhold(&mut self.view, &mut plan).await?;
+        let mut manifests = build::build(&plan, &self.context.platform);
+        if !self.context.cache.watches::<PodDisruptionBudget>() {
+            manifests.budget = None;
+        }
+        let unmet = apply::apply(&mut self.view, &mut self.memory.written, &plan, &manifests).await?;
+        plan.warnings.extend(unmet.claims);
+        Ok(Applied {
+            unmet: objection.or(unmet.pods).or(rolled_back).or(withheld),
+            ..Applied::new(plan, manifests.revision)
+        })
+    }
+
+    pub async fn roll_out(&mut self, outcome: &mut Outcome) -> Result<Fleet, Error> {
+        let (view, bucket) = (&mut self.view, self.bucket);
+        let mut problems = outcome.refusal.iter().chain(outcome.applied.iter().flat_map(|applied| &applied.unmet));
+        if !problems.any(|problem| matches!(problem.reason, Reason::TryingDatabase | Reason::DatabaseUnusable)) {
+            trial::clear(view, None).await?;
+        }
+        let mut fleet = pods::observe(view, bucket, &self.context.prober).await?;
+        if let Some(applied) = &mut outcome.applied {
+            pods::advance(view, &fleet, applied).await?;
+            keys::settle(view, bucket, applied, &fleet).await?;
+            fleet.hindrance = diagnose::hindrance(view, bucket, applied, &fleet, self.memory.pace.waited()).await?;
+        }
+        Ok(fleet)
+    }
+
+    pub async fn report(&mut self, outcome: &Outcome, fleet: &Fleet) -> Result<(), Error> {
+        let (bucket, pace) = (self.bucket, &mut self.memory.pace);
+        let assessment = status::assess(bucket, outcome, fleet, Timestamp::now());
+        pace.aim_at(bucket.metadata.generation, outcome.applied.as_ref().map(|applied| applied.revision.clone()));
+        match assessment.unready {
+            Some(_) => pace.unsettled(),
+            None => pace.settled(),
+        }
+        let annotations = fingerprint(&bucket.metadata.annotations);
+        let can_wait =
+            status::differ_only_in_usage(&bucket.status, &assessment.status) && !pace.is_usage_due(&annotations);
+        if assessment.status == bucket.status || can_wait {
+            return Ok(());
+        }
+        report::report(&self.view, bucket, &assessment).await?;
+        pace.wrote_status(annotations);
+        Ok(())
+    }
+}
