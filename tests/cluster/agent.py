@@ -56,12 +56,12 @@ def send(connection: http.client.HTTPConnection, method: str, path: str, body: b
 class Load:
     """Uploads until stopped: small and large bodies, over kept and over fresh connections."""
 
-    def __init__(self, secret: Secret) -> None:
+    def __init__(self, secret: Secret, clients: int) -> None:
         self.secret = secret
         self.stored: dict[str, str] = {}
         self.failures: list[str] = []
         self.stopping = threading.Event()
-        self.threads = [threading.Thread(target=self.upload, args=(keep,), daemon=True) for keep in (True, False)]
+        self.threads = [threading.Thread(target=self.upload, args=(n % 2 == 0,), daemon=True) for n in range(clients)]
         for thread in self.threads:
             thread.start()
 
@@ -125,8 +125,11 @@ class Agent:
             "POST", f"{secret['BUCKET_URL']}/", (form + f"\r\n--{boundary}--\r\n".encode()).hex(), headers, None
         )
 
-    def start_load(self, secret: Secret) -> None:
-        self.load = Load(secret)
+    def start_load(self, secret: Secret, clients: int = 2) -> None:
+        self.load = Load(secret, clients)
+
+    def end_load_after(self, seconds: float) -> None:
+        threading.Timer(seconds, self.load.stopping.set).start()
 
     def load_so_far(self) -> Json:
         return {"stored": len(self.load.stored), "failures": self.load.failures}

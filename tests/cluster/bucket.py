@@ -1,11 +1,12 @@
 """An UploadBucket as its user sees it: the resource on one side, and requests from a pod on the other."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Self
 
-from cluster.kube import Json, wait_for
+from cluster.kube import ApiError, Json, wait_for
 from cluster.namespace import Namespace, is_ready
 from cluster.toolbox import Agent, Answer
 
@@ -114,6 +115,26 @@ class Bucket:
         answer = self.request("GET", key)
         assert answer.status == 200, answer
         return answer.body
+
+    def holds(self, objects: dict[str, bytes]) -> bool:
+        """Whether these read back now, with whatever key the bucket has."""
+        try:
+            return all(self.request("GET", key).body == body for key, body in objects.items())
+        except ApiError as error:
+            if error.status != 404:
+                raise
+            return False
+
+    def wait_holds(self, objects: dict[str, bytes]) -> Self:
+        wait_for("the objects to read back", lambda: self.holds(objects))
+        return self
+
+    def fill(self, headers: dict[str, str] | None = None) -> dict[str, bytes]:
+        """Stores one object in the catalog and one in a file, both encrypted."""
+        objects = {f"{size}-{os.urandom(4).hex()}": os.urandom(size) for size in (100, 100_000)}
+        for key, body in objects.items():
+            self.put(key, body, {"x-obs-server-side-encryption": "kms", **(headers or {})})
+        return objects
 
     def more_uploads(self, count: int = 10) -> list[str]:
         """Waits until the load has stored `count` more objects, and returns all its failures."""

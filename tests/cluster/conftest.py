@@ -1,13 +1,13 @@
 """One cluster for all tests here, with the chart installed, and a namespace for each test."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import pytest
 
-from cluster import images, kube, toolbox
+from cluster import database, images, kube, toolbox
 from cluster.bucket import Bucket
 from cluster.installation import Operator
 from cluster.namespace import Namespace
@@ -55,6 +55,11 @@ def namespace(cluster: kube.Cluster) -> Iterator[Namespace]:
 def photos(namespace: Namespace, agent: toolbox.Agent) -> Bucket:
     """A bucket that is yet to be created."""
     return Bucket(namespace, agent)
+
+
+@pytest.fixture
+def start_postgres(namespace: Namespace, tmp_path: Path) -> Callable[[], kube.Json]:
+    return database.prepare(namespace, tmp_path)
 
 
 @pytest.fixture(scope="module")

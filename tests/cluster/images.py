@@ -64,7 +64,7 @@ def toolbox(archive: Path, *, full: bool) -> None:
             postgres = _postgres_home()
             shutil.copytree(share := Path("/usr/share/postgresql", postgres.name), _inside(root, share))
             shutil.copytree("/usr/share/zoneinfo", root / "usr/share/zoneinfo", symlinks=True)
-            programs += [postgres / "bin/postgres", postgres / "bin/initdb", Path(tool("nginx"))]
+            programs += [postgres / "bin/postgres", postgres / "bin/initdb", postgres / "bin/psql", Path(tool("nginx"))]
             programs += [postgres / "lib/plpgsql.so", postgres / "lib/dict_snowball.so"]
             path += [str(postgres / "bin"), str(Path(tool("nginx")).parent)]
         libraries = _add_programs(root, programs)

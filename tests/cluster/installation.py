@@ -45,9 +45,9 @@ class Operator:
     def metric(self, name: str) -> float:
         return sum(total(self.agent.metrics(pod), name) for pod in self.pods())
 
-    def writes(self, *resources: str, verbs: str = "POST|PUT|PATCH|APPLY") -> float:
+    def writes(self, *resources: str, verbs: str = "POST|PUT|PATCH|APPLY", subresource: str = ".*") -> float:
         """The API server's own count of the requests to create or change these resources, whoever made them."""
-        labels = f',resource="(?:{"|".join(resources)})".*verb="(?:{verbs})"'
+        labels = f',resource="(?:{"|".join(resources)})".*subresource="{subresource}",verb="(?:{verbs})"'
         return total(self.namespace.cluster.text("/metrics"), f"apiserver_request_total.*{labels}")
 
     def resident_mib(self) -> tuple[float, float]:

@@ -78,12 +78,17 @@ def test_a_rollout_restart_is_not_undone(shared):
     assert "kubectl.kubernetes.io/restartedAt" in pod["metadata"]["annotations"]
 
 
-def test_a_deleted_claim_is_reported_while_it_can_be_saved_and_then_replaced(shared):
+def test_a_deleted_claim_is_reported_while_it_can_be_saved_and_replaced_only_when_asked(shared):
     shared.wait_ready().put("doomed", b"still here")
     shared.namespace.delete("PersistentVolumeClaim", "photos-data")
     assert "back the bucket up now" in shared.wait_warning("ClaimTerminating")
     assert shared.get("doomed") == b"still here"
-    shared.restart().wait_reason("Healthy", "Degraded")
+    shared.namespace.delete("Pod", "photos-0")
+    assert "delete the resource" in shared.wait_reason("ClaimLost")
+    assert not shared.namespace.all("PersistentVolumeClaim")
+
+    shared.delete(propagationPolicy="Foreground").wait_gone()
+    shared.create().wait_ready().wait_reason("Healthy", "Degraded")
     shared.put("a", b"on the new claim")
 
 
@@ -122,6 +127,7 @@ def test_a_claim_grows_in_place_once_its_class_allows(cluster, photos, namespace
     photos.create(storage={"size": "1Gi", "storageClassName": storage_class.rpartition("/")[2]}).wait_ready()
     (uid, _), containers = claim(), photos.containers()
 
+    photos.edit(storage={"size": "2Ti"}).wait_reason("CannotGrow", "Degraded")
     photos.edit(storage={"size": "2Gi"}, versioning="Enabled")
     assert "spec.storage.size" in photos.wait_reason("CannotGrow", "Degraded")
     assert "allowVolumeExpansion" in photos.wait_warning("CannotGrow")

@@ -1,41 +1,7 @@
 """Several pods on PostgreSQL and a shared volume."""
 
-import pytest
-
-from cluster import toolbox
+from cluster.database import SPEC
 from cluster.kube import wait_for
-from support.tools import make_certificate
-
-POSTGRES = """
-if [ ! -d /data/db ]; then
-  initdb --no-sync --auth=trust --username=stowage --no-locale --encoding=UTF8 /data/db
-  echo 'hostssl all all all trust' >/data/db/pg_hba.conf
-  echo "$TLS_CRT" >/data/db/server.crt
-  (umask 077 && echo "$TLS_KEY" >/data/db/server.key)
-fi
-busybox rm -f /data/db/postmaster.pid
-exec postgres -D /data/db -h '*' -k /tmp -c ssl=on -c jit=off -c shared_buffers=16MB
-"""
-SPEC = {"secretName": "db", "caSecretName": "db-ca"}
-
-
-@pytest.fixture
-def start_postgres(namespace, tmp_path):
-    """Starts a database that insists on TLS and keeps its data, and makes the Secrets that SPEC names."""
-    host = f"db.{namespace.name}.svc"
-    certificate, key = (file.read_text() for file in make_certificate(tmp_path, host))
-    namespace.create("Secret", "db", stringData={"uri": f"postgresql://stowage@{host}/postgres"})
-    namespace.create("Secret", "db-ca", stringData={"ca.crt": certificate})
-    namespace.create("Service", "db", spec={"selector": {"app": "db"}, "ports": [{"port": 5432}]})
-    namespace.create_claim("db")
-    spec = toolbox.pod_spec(
-        ["sh", "-ec", POSTGRES],
-        env=[{"name": "TLS_CRT", "value": certificate}, {"name": "TLS_KEY", "value": key}],
-        volumeMounts=[{"name": "data", "mountPath": "/data"}],
-        readinessProbe={"tcpSocket": {"port": 5432}, "periodSeconds": 1},
-    )
-    spec["volumes"] = [{"name": "data", "persistentVolumeClaim": {"claimName": "db"}}]
-    return lambda: toolbox.start_pod(namespace, "db", spec)
 
 
 def test_three_replicas_lose_nothing_to_an_update_a_killed_pod_or_a_database_restart(photos, namespace, start_postgres):

@@ -1,5 +1,7 @@
 """The operator's own life: permissions, elections, downtime, upgrades and uninstalling."""
 
+import shutil
+
 import pytest
 
 from cluster.bucket import Bucket
@@ -38,7 +40,6 @@ def test_helm_test_uploads_and_cleans_up(cluster, operator):
 def test_the_operator_has_no_more_rights_than_it_uses(cluster):
     assert may(cluster, OPERATOR, "create", "statefulsets", "default", "apps")
     for verb, resource, group in [
-        ("create", "pods", ""),
         ("create", "pods/exec", ""),
         ("get", "configmaps", ""),
         ("delete", "persistentvolumes", ""),
@@ -103,7 +104,11 @@ def test_uploads_and_data_survive_upgrade_uninstall_and_reinstall(
     photos.create(defaults={"encryption": "kms"}, storage={"reclaimPolicy": "Delete"}).wait_ready()
     containers, before = photos.containers(), versions()
     crd = "/apis/apiextensions.k8s.io/v1/customresourcedefinitions/uploadbuckets.stowage.dev"
-    cluster.api(crd, "PATCH", {"spec": {"names": {"shortNames": ["older"]}}})
+    # Through Helm, because on a current cluster it refuses to overwrite a field that another tool has set.
+    definition = shutil.copytree(CHART, tmp_path / "older") / "files/uploadbucket.yaml"
+    definition.write_text(definition.read_text().replace("- ub\n", "- older\n"))
+    cluster.install(chart=tmp_path / "older")
+    assert cluster.api(crd)["spec"]["names"]["shortNames"] == ["older"]
     cluster.helm("package", CHART, f"--destination={tmp_path}")
     [archive] = tmp_path.glob("stowage-*.tgz")
 

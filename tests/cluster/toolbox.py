@@ -55,6 +55,16 @@ def run_pod(namespace: Namespace, name: str, spec: Json) -> str:
     return namespace.log(name)
 
 
+def run_privileged(cluster: Cluster, script: str) -> str:
+    """Runs a script as root, among the node's processes."""
+    spec = pod_spec(["sh", "-ec", script], securityContext={"privileged": True, "runAsUser": 0})
+    namespace = Namespace.new(cluster, "node", restricted=False)
+    try:
+        return run_pod(namespace, "script", {**spec, "hostPID": True})
+    finally:
+        namespace.remove()
+
+
 @dataclass
 class Answer:
     """Status 0 means that none came, and the body then says why."""
