@@ -109,12 +109,13 @@ def test_a_silent_first_host_does_not_keep_the_second_from_being_tried(new_serve
         assert_reads_its_writes(Client(new_server(url + parameters).start(), "photos"))
 
 
-def test_a_primary_that_turns_read_only_still_serves_reads_and_says_so(replicas, postgres, database):
-    [bucket] = replicas(1)
+@pytest.mark.usefixtures("synchronous")
+def test_a_primary_that_turns_read_only_still_serves_reads_and_says_so(new_server, primary):
+    bucket = Client(new_server(primary.url()).start(), "photos")
     bucket.put("key", b"content").ok()
-    name = database.rpartition("/")[2]
-    postgres.sql(f"ALTER DATABASE {name} SET default_transaction_read_only = on")
-    postgres.sql(f"SELECT pg_terminate_backend(pid, 5000) {OURS} AND datname = '{name}'")
-    assert_unavailable(bucket.put("key", b"other"))
+    primary.configure("default_transaction_read_only", "on")
     assert "read-only" in wait_for("the status", lambda: bucket.server.status().get("catalogError"))
-    assert bucket.read("key") == b"content"
+    primary.sql(f"SELECT pg_terminate_backend(pid, 5000) {OURS} AND state = 'idle'")
+    for key in ("key", "new"):
+        assert_unavailable(bucket.put(key, b"other"))
+        assert bucket.read("key") == b"content"

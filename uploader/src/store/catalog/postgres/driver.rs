@@ -8,7 +8,7 @@ use std::{fmt, io};
 
 use futures_util::future::{LocalBoxFuture, poll_immediate};
 use tokio::runtime::Runtime;
-use tokio_postgres::error::SqlState;
+use tokio_postgres::error::{Severity, SqlState};
 
 use crate::error::{Code, Error, Result};
 
@@ -84,6 +84,15 @@ impl Failure {
     /// Whether the database itself said so.
     pub fn is_reported(&self) -> bool {
         matches!(self, Self::Client(error) if error.code().is_some())
+    }
+
+    /// Whether the database refused a statement, so that its transaction has certainly rolled back.
+    pub fn is_rollback(&self) -> bool {
+        let Self::Client(error) = self else { return false };
+        // A pooler reports a lost backend as a connection error.
+        error.as_db_error().is_some_and(|reported| {
+            reported.parsed_severity() == Some(Severity::Error) && !reported.code().code().starts_with("08")
+        })
     }
 
     /// Whether trying again later may help.
@@ -165,7 +174,7 @@ mod tests {
         let sent = RefCell::default();
         let earlier = (0..128).map(|number| request(number, &sent).boxed_local()).collect();
         Driver::new().unwrap().block_on(in_order(earlier, request(128, &sent))).unwrap();
-        assert_eq!(sent.into_inner(), Vec::from_iter(0..=128));
+        assert_eq!(sent.into_inner(), (0..=128).collect::<Vec<_>>());
     }
 
     #[test]

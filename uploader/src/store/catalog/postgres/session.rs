@@ -88,9 +88,10 @@ impl Session {
         };
         if let Some(choice) = &self.choice {
             let mut unconfirmed = choice.unconfirmed.lock();
-            match outcome {
+            match &outcome {
                 // A standby that has this commit has every earlier one.
                 Ok(()) => *unconfirmed = None,
+                Err(failure) if failure.is_rollback() => {}
                 Err(_) => *unconfirmed = Some(id.get().filter(|_| unconfirmed.is_none()).unwrap_or(ALWAYS_VISIBLE)),
             }
         }
@@ -153,6 +154,6 @@ impl Connection for Session {
 
     fn sees_unconfirmed_commit(&mut self) -> Result<bool> {
         let Some(id) = self.choice.as_ref().and_then(|choice| *choice.unconfirmed.lock()) else { return Ok(false) };
-        self.finds("SELECT 1::bigint WHERE txid_visible_in_snapshot(?1, txid_current_snapshot())", params![id])
+        self.finds(sql::IS_VISIBLE_AND_AWAITS_A_STANDBY, params![id])
     }
 }

@@ -28,6 +28,10 @@ const KEEPALIVE: &str = "SET tcp_keepalives_idle = 60; SET tcp_keepalives_interv
 /// may rest on an earlier commit that the standby lacks.
 pub const WRITE_SOMETHING: &str = "UPDATE counters SET tick = tick WHERE txid_current_if_assigned() IS NULL";
 
+/// Has a row if the transaction with that id has ended, on a database whose commits are meant to reach a standby.
+pub const IS_VISIBLE_AND_AWAITS_A_STANDBY: &str = "SELECT 1::bigint
+    WHERE txid_visible_in_snapshot(?1, txid_current_snapshot()) AND current_setting('synchronous_standby_names') != ''";
+
 /// What a connection sends at its start, and at that of each transaction.
 pub struct Openings {
     pub session: Option<String>,
