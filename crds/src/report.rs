@@ -16,9 +16,9 @@ pub struct Report {
     pub client_warnings: Vec<String>,
     /// Why the catalog cannot be read. `buckets` is then empty, which does not mean "no data".
     pub catalog_error: Option<String>,
-    /// Why a volume cannot be used. The server is then not ready.
+    /// Why a volume cannot be used.
     pub volume_error: Option<String>,
-    /// The format of the stored data. Servers that know only format 1 do not give it, nor `missing_master_keys`.
+    /// The format of the stored data. Only a server that gives it can tell the `missing_master_keys`.
     pub format: Option<u32>,
     /// Master keys that objects were encrypted with, and that the server does not hold.
     pub missing_master_keys: Vec<MissingKey>,

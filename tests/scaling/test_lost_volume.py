@@ -63,6 +63,22 @@ def test_the_admin_port_answers_while_the_volume_of_a_sqlite_catalog_hangs(mount
     assert_recovers(bucket)
 
 
+def test_a_lone_server_goes_on_serving_and_freeing_space_without_a_tier(mount, new_server):
+    bucket = filled(new_server(None, args=["--warm-dir", mount.root]))
+    bucket.put("doomed", data(LARGE)).ok()
+    mount.die()
+    wait_for("the server to notice", lambda: bucket.server.status()["volumeError"])
+    assert bucket.server.admin("/readyz").status == 200
+    for key in ("doomed", "large"):
+        bucket.delete(key).ok()
+    wait_for("the main volume's file to go", lambda: not bucket.server.bodies())
+
+    mount.remove()
+    mount.mount()
+    wait_for("the tier's file to go", lambda: not bucket.server.blobs(mount.source))
+    assert bucket.server.restart().status()["catalogError"] is None
+
+
 @pytest.mark.parametrize("volume", ["data", "warm"])
 @pytest.mark.parametrize("loss", ["die", "remove"])
 def test_a_lost_mount_is_neither_damage_nor_another_moment(mount, new_server, database, volume, loss):

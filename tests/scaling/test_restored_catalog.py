@@ -1,5 +1,6 @@
 """A catalog and volumes from different moments are never served by accident, and never cost a file."""
 
+import fcntl
 import json
 import shutil
 import socket
@@ -186,6 +187,28 @@ def test_a_renewal_that_is_cut_short_is_finished(new_server, database, postgres,
     server.start()
     wait_until_quiet(postgres, database)
     assert bucket.read("first") == bucket.read("second") == BODY
+
+
+def test_a_dump_from_before_a_legal_hold_is_refused(new_server, postgres, database, tmp_path):
+    bucket = Client(new_server(database, {"worm": {}}).start(), "photos")
+    bucket.put("key", b"content").ok()
+    wait_until_quiet(postgres, database)
+    copy = restore(postgres, dump(database, tmp_path / "dump"))
+    bucket.send_xml("PUT", "key", "legal-hold", "<LegalHold><Status>ON</Status></LegalHold>").ok()
+    bucket.server.stop()
+    acceptance(refusal(new_server(copy)))
+
+
+def test_a_server_that_keeps_the_turn_to_renew_is_reported(replicas):
+    [bucket] = replicas(1)
+    with (bucket.server.data_dir / "epoch").open("a") as frozen:
+        fcntl.flock(frozen, fcntl.LOCK_EX)
+        bucket.put("key", BODY).ok()
+        bucket.delete("key").ok()
+        assert "no space is freed" in wait_for("the warning", lambda: bucket.server.status()["warnings"])[0]
+        assert len(bucket.server.bodies()) == 1
+    wait_for("the file to go", lambda: not bucket.server.bodies())
+    assert bucket.server.status()["warnings"] == []
 
 
 def test_a_start_that_fails_leaves_no_server_to_wait_for(new_server, database, postgres):

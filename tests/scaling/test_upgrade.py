@@ -1,6 +1,7 @@
 """Data that the earlier release wrote is raised to format 2 by itself, once no server of that release runs."""
 
 import json
+import subprocess
 
 import pytest
 
@@ -10,8 +11,8 @@ from scaling.fleet import maintain, refusal, uploading
 from scaling.restoring import dump, restore
 from support.client import Client
 from support.keys import configuration
-from support.operations import versions
-from support.tools import released, wait_for
+from support.operations import ENCRYPTION, versions
+from support.tools import released, tool, wait_for
 
 BUCKETS = {"photos": fill_photos, "versions": fill_versions, "vault": fill_vault}
 
@@ -97,6 +98,23 @@ def test_a_migration_that_is_cut_short_is_finished_by_the_next_start(new_server,
         server.kill()
     assert marked_format(server) == 1
     assert (server.start().status()["format"], marked_format(server), bucket.read("key")) == (2, 2, b"content")
+
+
+def test_a_catalog_that_takes_long_to_survey_is_served_meanwhile(new_server, postgres, database):
+    server = new_server(database, program=released("uploader"))
+    bucket = Client(server.start(), "photos")
+    bucket.put("key", b"content", {ENCRYPTION: "AES256"}).ok()
+    server.stop()
+    server.program = None
+    # Only the survey and expiry read this table unasked.
+    with subprocess.Popen([tool("psql"), "--no-psqlrc", database], stdin=subprocess.PIPE, text=True) as slow:
+        print("BEGIN; LOCK uploads;", file=slow.stdin, flush=True)
+        held = "SELECT count(*) FROM pg_locks WHERE relation = 'uploads'::regclass AND granted"
+        wait_for("the lock", lambda: postgres.sql(held, database) == "1")
+        assert (server.start().status()["format"], marked_format(server)) == (None, 1)
+        assert bucket.read("key") == b"content"
+    wait_for("format 2", lambda: (server.status()["format"], marked_format(server)) == (2, 2))
+    assert server.status()["missingMasterKeys"] == []
 
 
 def test_a_start_that_fails_leaves_the_format_as_it_was(new_server, tmp_path):

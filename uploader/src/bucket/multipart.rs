@@ -115,7 +115,7 @@ impl Bucket {
             find(tx, bucket, &upload.key, &upload.id)?;
             discard(tx, bucket, &upload)
         };
-        self.store().write_deletion(abort).await
+        self.store().write_essential(abort).await
     }
 }
 

@@ -75,12 +75,11 @@ async fn alive(server: Arc<Server>, uploads: Handle) -> &'static str {
     "ok\n"
 }
 
-/// Stays ready while the catalog is away, so that clients get a 503 to retry rather than no answer. A volume
-/// can be lost to one replica alone.
+/// Stays ready while the catalog is away, so that clients get a 503 to retry rather than no answer.
 async fn ready(State(server): State<Arc<Server>>) -> impl IntoResponse {
     if server.leaving.is_cancelled() {
         (StatusCode::SERVICE_UNAVAILABLE, "draining\n".to_owned())
-    } else if let Err(error) = server.store.check_volumes() {
+    } else if let Err(error) = server.store.check_fitness() {
         (StatusCode::SERVICE_UNAVAILABLE, format!("{error}\n"))
     } else {
         (StatusCode::OK, "ok\n".to_owned())
@@ -99,12 +98,12 @@ async fn report(server: &Server) -> Report {
     if report.catalog_error.is_none() {
         let read = async { store.refresh_samples().await.and(store.scan(|tx| tx.format()).await) };
         match read.await {
-            Ok(format) => report.format = Some(format),
+            Ok(format) => report.format = store.master_keys.are_surveyed().then_some(format),
             Err(error) => report.catalog_error = Some(error.to_string()),
         }
     }
     let client_warnings = server.endpoint.doubts.warnings();
-    report.warnings.extend([store.warnings.clone(), store.master_keys.conflicts(), client_warnings.clone()].concat());
+    report.warnings.extend([store.warnings(), client_warnings.clone()].concat());
     Report {
         config_error: server.config_error.lock().clone(),
         volume_error: store.check_volumes().err().map(|error| error.to_string()),

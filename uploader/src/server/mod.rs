@@ -31,6 +31,8 @@ use crate::store::Store;
 
 /// Connections beyond the limit are accepted only to be told so, and this many of them at a time.
 const MOST_REFUSALS: usize = 256;
+/// An upgrade that takes longer is done while serving.
+const UPGRADE_WAIT: Duration = Duration::from_secs(10);
 
 pub struct Options {
     pub config: config::Loaded,
@@ -104,8 +106,10 @@ pub async fn serve(
     let address = listener.local_addr()?.to_string();
     let admin = admin_listener.local_addr()?.to_string();
     // Only now, so that a start that fails leaves the data as the earlier release can open it.
-    store.raise_format().await;
-    for warning in store.warnings.iter().chain(&store.master_keys.conflicts()) {
+    if tokio::time::timeout(UPGRADE_WAIT, store.upgrade()).await.is_err() {
+        tracing::info!("serving while the catalog is surveyed for its master keys");
+    }
+    for warning in store.warnings() {
         tracing::warn!(warning, "the stored data needs attention");
     }
     let _admin = admin::Admin::start(admin_listener, server.clone())?;

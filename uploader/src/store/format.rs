@@ -26,22 +26,24 @@ pub(super) fn check_known(what: impl std::fmt::Display, format: u32) -> anyhow::
 }
 
 impl Store {
-    pub(super) async fn raise_format_when_alone(self: &Arc<Self>) {
-        while !self.raise_format().await {
+    pub(super) async fn keep_upgrading(self: &Arc<Self>) {
+        while !self.upgrade().await {
             tokio::time::sleep(RETRY).await;
         }
     }
 
-    /// Returns whether the data now has this program's format.
-    pub async fn raise_format(self: &Arc<Self>) -> bool {
-        let outcome = self.try_raising().await;
-        outcome
-            .inspect_err(|error| tracing::debug!(error = error.to_string(), "cannot raise the format"))
-            .unwrap_or(false)
+    /// Returns whether the data now has this program's format. It takes long on a large catalog, and can be cancelled.
+    pub async fn upgrade(self: &Arc<Self>) -> bool {
+        let outcome = async {
+            self.survey_master_keys().await?;
+            self.raise_format().await
+        }
+        .await;
+        outcome.inspect_err(|error| tracing::debug!(error = error.to_string(), "cannot upgrade yet")).unwrap_or(false)
     }
 
     /// The catalog goes first. Either number shuts an older server out, and the next start finishes the other.
-    async fn try_raising(self: &Arc<Self>) -> Result<bool> {
+    async fn raise_format(self: &Arc<Self>) -> Result<bool> {
         if self.lookup(|tx| tx.format()).await? < FORMAT {
             let raise = |tx: &mut Tx| {
                 let is_free = !tx.has_servers_before(FORMAT)?;

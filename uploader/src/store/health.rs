@@ -65,6 +65,11 @@ impl Store {
         Ok(())
     }
 
+    /// Fails if the server had better get no requests. A lone one is of more use without a tier than not at all.
+    pub fn check_fitness(&self) -> Result<()> {
+        self.catalog_volume().map_or_else(|| self.check_volumes(), |volume| volume.check_health())
+    }
+
     /// Fails if any volume is dead or hangs.
     pub fn check_volumes(&self) -> Result<()> {
         self.volumes.0.iter().try_for_each(|volume| volume.check_health())

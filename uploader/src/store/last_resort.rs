@@ -4,6 +4,7 @@
 //! only for lack of room. If it fails again, the object stays listed as damaged until it is deleted once more.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use parking_lot::Mutex;
 use tokio::task::spawn_blocking;
@@ -17,14 +18,30 @@ const ROOM_FOR_A_COMMIT: u64 = 64 << 10;
 const ROOM_PER_FILE: u64 = 16 << 10;
 
 impl Store {
-    /// Like [`write_essential`](Self::write_essential), for a change that does nothing but delete. It may run twice.
+    /// Like [`write_essential`](Self::write_essential), for a change that deletes versions. It may run twice.
     pub async fn write_deletion<T: Send + 'static>(
         self: &Arc<Self>,
         change: impl FnOnce(&mut Tx) -> Result<T> + Clone + Send + 'static,
     ) -> Result<T> {
+        let change = move |tx: &mut Tx| tx.counting(change);
         if !self.catalog_volume().is_some_and(|volume| volume.space.is_exhausted()) {
             return self.write_essential(change).await;
         }
+        // A task of its own goes on to the end, also if the client does not wait.
+        let store = self.clone();
+        let delete = async move {
+            store.last_resorts.fetch_add(1, Ordering::SeqCst);
+            let outcome = store.delete_at_any_cost(change).await;
+            store.last_resorts.fetch_sub(1, Ordering::SeqCst);
+            outcome
+        };
+        tokio::spawn(delete).await?
+    }
+
+    async fn delete_at_any_cost<T: Send + 'static>(
+        self: &Arc<Self>,
+        change: impl FnOnce(&mut Tx) -> Result<T> + Clone + Send + 'static,
+    ) -> Result<T> {
         let discarded = Arc::new(Mutex::new(Vec::new()));
         let (attempt, noted) = (change.clone(), discarded.clone());
         let observed = move |tx: &mut Tx| {

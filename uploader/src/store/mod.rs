@@ -38,6 +38,7 @@ mod writer;
 
 use std::fs::File;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub use backup::backup;
 pub use catalog::{Cursor, PostgresOptions, Tx};
@@ -71,8 +72,10 @@ pub struct Store {
     volumes: Volumes,
     pub master_keys: MasterKeys,
     agreement: epoch::Agreement,
-    /// What is unusual about where things are kept, and what to do about it.
-    pub warnings: Vec<String>,
+    /// What is unusual about where things are kept.
+    misplaced: Vec<String>,
+    /// Counts the deletions whose files may go before their rows. No other change may come to rest on those.
+    last_resorts: AtomicUsize,
     claims: sweeper::Claims,
     stock: stock::Stock,
     outlines: extent::Outlines,
@@ -84,14 +87,13 @@ impl Store {
     /// Opens the data directory for serving, and sets it up if it is new. Blocks.
     pub fn open(location: &Location) -> anyhow::Result<Arc<Self>> {
         let directory::Opened { engine, volumes, lock } = location.open_for_serving()?;
-        let mut connection = engine.connect()?;
-        let samples = master_keys::load_samples(&mut *connection)?;
-        let has_company = engine.is_shared() && catalog::snapshot(&mut *connection, |tx| tx.has_servers())?;
+        let has_company = engine.is_shared() && catalog::snapshot(&mut *engine.connect()?, |tx| tx.has_servers())?;
         let store = Arc::new(Self {
             catalog: Catalog::start(engine)?,
-            master_keys: MasterKeys::new(&location.data_dir, samples),
+            master_keys: MasterKeys::new(&location.data_dir),
             agreement: epoch::Agreement::new(has_company),
-            warnings: location.warnings(&volumes),
+            misplaced: location.warnings(&volumes),
+            last_resorts: AtomicUsize::new(0),
             volumes,
             claims: sweeper::Claims::default(),
             stock: stock::Stock::default(),
@@ -104,7 +106,7 @@ impl Store {
 
     /// Does the store's own background work for as long as it is polled.
     pub async fn keep_house(self: &Arc<Self>) {
-        tokio::join!(self.keep_stocked(), self.keep_sweeping(), self.keep_epoch(), self.raise_format_when_alone());
+        tokio::join!(self.keep_stocked(), self.keep_sweeping(), self.keep_epoch(), self.keep_upgrading());
     }
 
     /// Tells the other servers not to wait for this one, and ends the epoch of its last changes.
@@ -113,6 +115,11 @@ impl Store {
         let _creating = self.stock.creating.lock().await;
         self.commit(|tx| tx.leave()).await?;
         self.renew_epoch_if_due().await
+    }
+
+    /// What needs a person's attention, and what they should do.
+    pub fn warnings(&self) -> Vec<String> {
+        [self.misplaced.clone(), self.master_keys.conflicts(), self.agreement.warning().into_iter().collect()].concat()
     }
 
     /// This server's id, if others may be using the catalog.
@@ -154,7 +161,7 @@ impl Store {
         change: impl FnOnce(&mut Tx) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let store = self.clone();
-        self.write_essential(move |tx| store.check_room_for_changes().and_then(|()| change(tx))).await
+        self.write_essential(move |tx| store.check_room_for_changes().and_then(|()| tx.counting(change))).await
     }
 
     /// Like [`write`](Self::write), for a change that frees space or takes a bounded amount, and so may use the last.
@@ -168,13 +175,15 @@ impl Store {
 
     /// Fails if there is no room for another upload's record.
     pub fn check_room(&self) -> Result<()> {
-        self.catalog_volume().map_or(Ok(()), |volume| volume.space.claim(ROW_OVERHEAD))
+        let claim =
+            |volume: &Arc<Volume>| self.check_room_for_changes().and_then(|()| volume.space.claim(ROW_OVERHEAD));
+        self.catalog_volume().map_or(Ok(()), claim)
     }
 
     /// Fails if what room is left is kept for deleting.
     pub fn check_room_for_changes(&self) -> Result<()> {
         let has_room = self.catalog_volume().is_none_or(|volume| volume.space.has_room_for_changes());
-        if has_room { Ok(()) } else { Err(Error::volume_full()) }
+        if has_room && self.last_resorts.load(Ordering::SeqCst) == 0 { Ok(()) } else { Err(Error::volume_full()) }
     }
 
     fn catalog_volume(&self) -> Option<&Arc<Volume>> {

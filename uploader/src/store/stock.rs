@@ -114,8 +114,10 @@ impl Store {
     /// Leaves the unused files to the sweeper.
     pub(super) fn clear_stock(self: &Arc<Self>) {
         let unused = std::mem::take(&mut *self.stock.spares.lock());
-        for spare in unused {
+        for spare in &unused {
             drop(Lease::new(self, spare.blob));
         }
+        // Closing them may wait for a network volume.
+        spawn_blocking(|| drop(unused));
     }
 }

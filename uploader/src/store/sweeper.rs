@@ -16,6 +16,7 @@ use tokio::sync::Notify;
 use tokio::task::spawn_blocking;
 
 use super::records::{Blob, ContentId};
+use super::volumes::tier_name;
 use super::{Store, Tx, directory, files};
 use crate::error::{Code, Error, Result};
 
@@ -120,7 +121,7 @@ impl Store {
 
     /// One round. Returns how many files it removed.
     pub(super) async fn sweep(self: &Arc<Self>) -> Result<usize> {
-        self.check_volumes()?;
+        self.volumes.main().check_health()?;
         let ended = self.claims.ended.lock().clone();
         if let count @ 1.. = ended.len() {
             match self.write_essential(move |tx| ended.into_iter().try_for_each(|blob| tx.end_lease(blob))).await {
@@ -166,12 +167,12 @@ impl Store {
         let store = self.clone();
         let Some(lock) = spawn_blocking(move || store.lock_for_sweeping()).await?? else { return Ok(None) };
         // A new epoch keeps any copy of the catalog that still names these files from being served.
-        let is_ours = match self.renew_epoch().await {
-            Err(error) if error.code == Code::VolumeFull => self.epoch_matches().await?,
+        let tiers = match self.renew_epoch().await {
+            Err(error) if error.code == Code::VolumeFull => self.matching_tiers().await?,
             renewed => renewed?,
         };
         let store = self.clone();
-        spawn_blocking(move || is_ours.then(|| store.unlink(files, &lock)).transpose()).await?
+        spawn_blocking(move || (!tiers.is_empty()).then(|| store.unlink(files, &tiers, &lock)).transpose()).await?
     }
 
     fn lock_for_sweeping(&self) -> Result<Option<File>> {
@@ -183,9 +184,13 @@ impl Store {
         }
     }
 
-    fn unlink(&self, garbage: Vec<Blob>, _lock: &File) -> Result<Unlinked> {
+    fn unlink(&self, garbage: Vec<Blob>, tiers: &[String], _lock: &File) -> Result<Unlinked> {
         let mut directories = BTreeSet::new();
         let mut unlink = |blob: Blob| {
+            let tier = tier_name(blob.tier);
+            if !tiers.iter().any(|proven| proven == tier) {
+                return Err(Error::internal(format!("the {tier} tier's volume cannot be written to")));
+            }
             let mut path = self.volumes.holding(blob)?.path(blob);
             files::remove_if_present(&path)?;
             path.pop();
@@ -195,7 +200,7 @@ impl Store {
         let (removed, stuck) = garbage.into_iter().partition(|blob| unlink(*blob).inspect_err(warn).is_ok());
         // Otherwise a power cut could bring back a file that the catalog has forgotten.
         directories.iter().try_for_each(|directory| files::sync_directory(directory))?;
-        self.volumes.0.iter().try_for_each(|volume| volume.space.measure())?;
+        self.volumes.main().space.measure()?;
         Ok(Unlinked { removed, stuck })
     }
 }

@@ -56,7 +56,7 @@ pub struct Findings {
 pub fn verify(location: &Location, config: Option<Config>, progress: &dyn Progress) -> Result<Findings> {
     let opened = location.open_for_reading()?;
     let mut connection = opened.engine.connect()?;
-    let keys = MasterKeys::new(&location.data_dir, Vec::new());
+    let keys = MasterKeys::new(&location.data_dir);
     let known_keys = config.map(|config| keys.configure(config.keyring)).map(|()| &keys);
     let read = |stored: &Stored| stored.read_checked(&opened.volumes, |_, _| Ok(()));
     let mut findings = inspect(&mut *connection, progress, known_keys, read)?;

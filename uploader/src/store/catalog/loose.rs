@@ -111,9 +111,7 @@ impl Tx<'_> {
 
     /// The file is no longer loose: a segment names it, or it is gone.
     pub fn forget(&mut self, blob: Blob) -> Result<()> {
-        // Using up an id is what makes the epoch due for renewal.
-        self.new_id()?;
-        self.execute("DELETE FROM loose WHERE name = ?1", params![&blob.name])
+        self.counting(|tx| tx.execute("DELETE FROM loose WHERE name = ?1", params![&blob.name]))
     }
 
     /// Leaves every loose file where it is, for good.

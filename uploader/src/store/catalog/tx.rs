@@ -82,11 +82,23 @@ impl Tx<'_> {
         Ok(id)
     }
 
+    /// Runs `change`, and uses up an id if it wrote anything. That is what makes the epoch due for renewal.
+    pub fn counting<T>(&mut self, change: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let writes = self.writes;
+        let outcome = change(self)?;
+        if self.writes != writes {
+            self.new_id()?;
+        }
+        Ok(outcome)
+    }
+
     pub fn peek_id(&mut self) -> Result<i64> {
         self.next_id.map_or_else(|| self.number("SELECT next_id FROM counters", &[]), Ok)
     }
 
     pub(super) fn execute(&mut self, sql: &'static str, params: &[Value]) -> Result<()> {
+        // Outside the transaction, which may be gone, each statement would commit by itself.
+        self.check_connection()?;
         self.writes += 1;
         self.connection.execute(sql, params).inspect_err(|error| self.broken = Some(error.clone()))
     }
@@ -97,6 +109,7 @@ impl Tx<'_> {
         params: &[Value],
         mut read: impl FnMut(&[Value]) -> Result<T>,
     ) -> Result<Vec<T>> {
+        self.check_connection()?;
         // An unreadable row is that row's problem, and must not count against the connection.
         let mut rows = Vec::new();
         let outcome = self.connection.query(sql, params, &mut |row| {

@@ -3,10 +3,12 @@
 use std::fs::{File, TryLockError};
 use std::os::unix::fs::FileExt as _;
 
+use stowage_crds::settings::StorageClass;
+
 use super::Tokens;
 use crate::error::Result;
 use crate::store::files;
-use crate::store::volumes::{Volumes, tier_name};
+use crate::store::volumes::{Volume, Volumes, tier_name};
 
 pub const FILE: &str = "epoch";
 
@@ -35,35 +37,50 @@ impl Turn {
         Ok(files::open_lock(&volumes.main().root.join(FILE))?)
     }
 
-    /// Returns the tokens that had a volume to go to.
+    /// Returns the tokens that were written. A tier that cannot take its own holds up no other.
     #[expect(clippy::unused_self, reason = "only who has the turn may write")]
     pub fn write(&self, volumes: &Volumes, tokens: &Tokens) -> Result<Tokens> {
-        let mut written = Tokens::new();
-        for volume in &volumes.0 {
-            let Some((tier, token)) = tokens.get_key_value(tier_name(volume.tier)) else { continue };
-            // In place, which needs no free space. So few bytes reach the disk whole or not at all.
-            let file = files::open_lock(&volume.root.join(FILE))?;
-            let line = format!("{token}\n");
-            let was_whole = file.metadata()?.len() == line.len() as u64;
-            file.write_all_at(line.as_bytes(), 0)?;
-            if !was_whole {
-                file.set_len(line.len() as u64)?;
-                files::sync_directory(&volume.root)?;
-            }
-            file.sync_data()?;
-            written.insert(tier.clone(), token.clone());
-        }
-        Ok(written)
+        on_each(volumes, |volume| {
+            let token = tokens.get(tier_name(volume.tier));
+            token.map(|token| write_one(volume, token).map(|()| token.clone())).transpose()
+        })
     }
 }
 
+/// Leaves out a tier that cannot be read.
 pub fn read(volumes: &Volumes) -> Result<Tokens> {
-    let mut found = Tokens::new();
-    for volume in &volumes.0 {
+    on_each(volumes, |volume| {
         let bytes = files::read_if_present(&volume.root.join(FILE))?.unwrap_or_default();
+        // The empty directory under a lost mount has no token, and is no other moment.
+        volume.check_mounted()?;
         // A power cut during the first write may leave zeros.
-        let token = String::from_utf8_lossy(&bytes).trim_matches(['\0', '\n']).to_owned();
-        found.insert(tier_name(volume.tier).to_owned(), token);
+        Ok(Some(String::from_utf8_lossy(&bytes).trim_matches(['\0', '\n']).to_owned()))
+    })
+}
+
+/// In place, which needs no free space. So few bytes reach the disk whole or not at all.
+fn write_one(volume: &Volume, token: &str) -> Result<()> {
+    volume.check_mounted()?;
+    let file = files::open_lock(&volume.root.join(FILE))?;
+    let line = format!("{token}\n");
+    let was_whole = file.metadata()?.len() == line.len() as u64;
+    file.write_all_at(line.as_bytes(), 0)?;
+    if !was_whole {
+        file.set_len(line.len() as u64)?;
+        files::sync_directory(&volume.root)?;
     }
-    Ok(found)
+    Ok(file.sync_data()?)
+}
+
+/// Fails only if the data directory does.
+fn on_each(volumes: &Volumes, work: impl Fn(&Volume) -> Result<Option<String>>) -> Result<Tokens> {
+    let mut tokens = Tokens::new();
+    for volume in &volumes.0 {
+        match volume.check_health().and_then(|()| work(volume)) {
+            Ok(token) => tokens.extend(token.map(|token| (tier_name(volume.tier).to_owned(), token))),
+            Err(error) if volume.tier == StorageClass::Standard => return Err(error),
+            Err(_) => {}
+        }
+    }
+    Ok(tokens)
 }

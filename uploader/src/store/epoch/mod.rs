@@ -53,16 +53,17 @@ impl Epoch {
         })
     }
 
-    /// Step one. An interrupted renewal keeps its token, which some volumes may hold already.
-    fn announce(mut self, tx: &mut Tx, volumes: &Volumes) -> Result<Tokens> {
-        let token = hex::encode(rand::random::<[u8; 16]>());
-        // A tier that was never written to may be exchanged for another.
-        for tier in tx.tiers_in_use()?.into_iter().chain([StorageClass::Standard]) {
-            if volumes.0.iter().any(|volume| volume.tier == tier) {
-                self.announced.entry(tier_name(tier).to_owned()).or_insert_with(|| token.clone());
-            }
+    /// Step one, for the volumes that were `found`. An interrupted renewal keeps its token, which the volume may hold.
+    fn announce(mut self, tx: &mut Tx, found: &Tokens, token: &str) -> Result<Tokens> {
+        // Changes made since that token was announced still need one of their own.
+        if !self.announced.contains_key(tier_name(StorageClass::Standard)) {
+            self.next_id = tx.peek_id()?;
         }
-        self.next_id = tx.peek_id()?;
+        // A tier that was never written to may be exchanged for another.
+        let in_use = tx.tiers_in_use()?.into_iter().chain([StorageClass::Standard]).map(tier_name);
+        for tier in in_use.filter(|tier| found.contains_key(*tier)) {
+            self.announced.entry(tier.to_owned()).or_insert_with(|| token.to_owned());
+        }
         tx.set_meta_record(META, &self)?;
         Ok(self.announced)
     }

@@ -5,17 +5,17 @@
 
 mod generated;
 mod samples;
+mod survey;
 
 use std::path::Path;
 use std::sync::Arc;
 
-use arc_swap::{ArcSwap, ArcSwapOption};
+use arc_swap::ArcSwapOption;
 use stowage_crds::config::Keyring;
 use stowage_crds::report::MissingKey;
 
 pub(super) use self::generated::FILES;
 use self::generated::Generated;
-pub(super) use self::samples::load_samples;
 use super::encryption::{Envelope, Keeper, Key};
 use crate::error::{Code, Error, Result};
 
@@ -25,14 +25,14 @@ const GENERATED: &str = "default";
 pub struct MasterKeys {
     configured: ArcSwapOption<Keyring>,
     generated: Generated,
-    /// As last read from the catalog.
-    samples: ArcSwap<Vec<Envelope>>,
+    /// As last read from the catalog. `None` until a survey has found them.
+    samples: ArcSwapOption<Vec<Envelope>>,
 }
 
 impl MasterKeys {
-    pub(super) fn new(data_dir: &Path, samples: Vec<Envelope>) -> Self {
+    pub(super) fn new(data_dir: &Path) -> Self {
         let generated = Generated::new(data_dir);
-        Self { configured: ArcSwapOption::empty(), generated, samples: ArcSwap::from_pointee(samples) }
+        Self { configured: ArcSwapOption::empty(), generated, samples: ArcSwapOption::empty() }
     }
 
     /// Fails if a key was generated and is now gone. A new one would strand what either key encrypted.
@@ -47,7 +47,7 @@ impl MasterKeys {
     /// Fails if `keyring` would put other bytes in the place of a key that is held and has been used.
     pub fn check_replacement(&self, keyring: Option<&Keyring>) -> Result<()> {
         let current = self.configured.load();
-        for sample in self.samples.load().iter() {
+        for sample in self.samples().iter() {
             let Some(name) = sample.master_key().filter(|name| named(keyring, name).is_some()) else { continue };
             if self.unwrap(sample, current.as_deref())?.is_some() && self.unwrap(sample, keyring)?.is_none() {
                 return Err(changed(name));
@@ -56,9 +56,14 @@ impl MasterKeys {
         Ok(())
     }
 
+    /// Whether it is known yet which keys the data needs.
+    pub fn are_surveyed(&self) -> bool {
+        self.samples.load().is_some()
+    }
+
     /// The keys that have been used and are not held, under any name.
     pub fn missing(&self) -> Vec<MissingKey> {
-        let (keyring, samples) = (self.configured.load(), self.samples.load());
+        let (keyring, samples) = (self.configured.load(), self.samples());
         let lost = samples.iter().filter(|sample| !matches!(self.unwrap(sample, keyring.as_deref()), Ok(Some(_))));
         let describe = |sample: &Envelope| {
             Some(MissingKey { name: sample.master_key()?.to_owned(), id: hex::encode(&sample.salt[..8]) })
@@ -102,15 +107,19 @@ impl MasterKeys {
         let key = match named(keyring.as_deref(), name) {
             Some(key) => key,
             None if name == GENERATED && keyring.is_none() => {
-                let was_used = self.samples.load().iter().any(|sample| sample.master_key() == Some(GENERATED));
+                let was_used = self.samples().iter().any(|sample| sample.master_key() == Some(GENERATED));
                 self.generated.get_or_make(was_used)?
             }
             None => {
                 return Err(Code::MasterKeyNotFound.because(format!("The keyring has no master key called {name:?}.")));
             }
         };
-        self.has_sample(&self.samples.load(), name, &key)?;
+        self.has_sample(&self.samples(), name, &key)?;
         Ok((name.to_owned(), key))
+    }
+
+    fn samples(&self) -> Arc<Vec<Envelope>> {
+        self.samples.load_full().unwrap_or_default()
     }
 
     /// Whether `key` has been used as `name`. Fails if it has not, and a key that has is missing.
