@@ -10,7 +10,7 @@ import shutil
 import sys
 import sysconfig
 import tarfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -18,6 +18,7 @@ from typing import Any
 from support.tools import ROOT, binary, run, tool
 
 STOWAGE = "localhost/stowage:test"
+RELEASED = "localhost/stowage:released"
 TOOLBOX = "localhost/toolbox:test"
 SDK_MODULES = (
     *("boto3", "botocore", "dateutil", "jmespath", "s3transfer", "six", "urllib3"),
@@ -25,8 +26,8 @@ SDK_MODULES = (
 )
 
 
-def stowage(archive: Path) -> None:
-    """The Dockerfile's last stage, with the binaries under test."""
+def stowage(archive: Path, name: str = STOWAGE, program: Callable[[str], Path] = binary) -> None:
+    """The Dockerfile's last stage, by default with the binaries under test."""
     stage = (ROOT / "Dockerfile").read_text().rpartition("\nFROM ")[2].splitlines()
     assert stage[:2] == ["scratch", "COPY --from=build /rootfs /"], "the last stage is no longer just /rootfs"
     config: dict[str, Any] = {"Env": []}
@@ -43,8 +44,8 @@ def stowage(archive: Path) -> None:
             case _:
                 raise NotImplementedError(f"the Dockerfile's last stage has a new kind of line: {line}")
     with TemporaryDirectory() as root:
-        run(ROOT / "image/assemble", root, binary("operator"), binary("uploader"))
-        _write(archive, STOWAGE, Path(root), config)
+        run(ROOT / "image/assemble", root, program("operator"), program("uploader"))
+        _write(archive, name, Path(root), config)
 
 
 def toolbox(archive: Path, *, full: bool) -> None:
