@@ -4,6 +4,7 @@ import errno
 import fcntl
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -11,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from durability.commands import refusal_to_start, uploader, verify
+from durability.commands import assert_names_damage, refusal_to_start, uploader, verify
 from support.digests import MIB, data
 from support.keys import configuration
 from support.operations import LARGE, storage_class
@@ -76,6 +77,36 @@ def test_a_tier_that_is_in_use_must_be_given_and_be_this_directorys_own(serve, t
     ]:
         bucket.server.args = args
         assert cause in refusal_to_start(bucket.server)
+
+
+def test_tiers_that_have_been_swapped_are_refused(serve, tmp_path):
+    bucket = serve(args=["--warm-dir", tmp_path / "a", "--cold-dir", tmp_path / "b"])
+    bucket.server.args = swapped = ["--warm-dir", tmp_path / "b", "--cold-dir", tmp_path / "a"]
+    bucket.server.restart()
+    bucket.put("key", b"content", storage_class(bucket, "WARM")).ok()
+    bucket.server.stop()
+    bucket.server.args = ["--warm-dir", tmp_path / "a", "--cold-dir", tmp_path / "b"]
+    assert "--warm-dir is the other tier's directory" in refusal_to_start(bucket.server)
+    bucket.server.args = swapped
+    bucket.server.start()
+    assert bucket.read("key") == b"content"
+
+
+def test_a_lost_tier_can_be_given_up_once(serve, tmp_path):
+    bucket = serve(args=["--warm-dir", tmp_path / "warm"])
+    bucket.put("lost", b"lost", storage_class(bucket, "WARM")).ok()
+    bucket.put("kept", data(LARGE)).ok()
+    bucket.server.stop()
+    shutil.rmtree(tmp_path / "warm")
+    bucket.server.args += refusal_to_start(bucket.server).split()[-2:]
+    bucket.server.start()
+    assert bucket.read("kept") == data(LARGE)
+    bucket.put("new", b"new", storage_class(bucket, "WARM")).ok()
+    assert_names_damage(verify(bucket.server.data_dir, *bucket.server.args[:2]), "photos/lost")
+
+    bucket.server.stop()
+    (tmp_path / "warm").rename(tmp_path / "not mounted")
+    assert "give that directory as --warm-dir" in refusal_to_start(bucket.server)
 
 
 def test_a_read_only_volume_is_named(make_disk, serve):

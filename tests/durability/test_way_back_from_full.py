@@ -1,5 +1,7 @@
 """Whatever people do to a full volume, deleting versions brings the bucket back."""
 
+from datetime import timedelta
+
 import pytest
 
 from durability.commands import assert_sound, verify
@@ -131,6 +133,18 @@ def test_a_server_that_cannot_commit_starts_with_new_settings_and_applies_them_l
     assert_denied(bucket.by(None).get())
     wait_for_room(bucket, b"new")
     assert bucket.head("resumed")["x-*-version-id"] != "null"
+
+
+def test_a_server_that_cannot_commit_frees_what_has_expired(make_disk, serve):
+    disk = make_disk(SIZE)
+    bucket = serve({"defaults": {"expiresDays": 1}}, data_dir=disk.root)
+    upload_until_full(bucket, data(MIB))
+    bucket.server.stop()
+    (disk.root / "ballast").unlink()
+    disk.fill()
+    bucket.server.clock_offset = timedelta(days=3)
+    bucket.server.start()
+    wait_for("expiry", lambda: not bucket.keys())
 
 
 def test_a_server_that_cannot_commit_removes_what_an_interrupted_upload_left(make_disk, serve):

@@ -117,6 +117,15 @@ def test_a_catalog_that_takes_long_to_survey_is_served_meanwhile(new_server, pos
     assert server.status()["missingMasterKeys"] == []
 
 
+def test_backup_and_migrate_leave_the_format_as_it_was(new_server, database, tmp_path):
+    server = new_server(None, program=released("uploader"))
+    Client(server.start(), "photos").put("key", b"content").ok()
+    maintain("backup", server.data_dir, None, "--to", tmp_path / "copy")
+    maintain("migrate", tmp_path / "copy", database)
+    restored = new_server(database, data_dir=tmp_path / "copy", program=released("uploader"))
+    assert Client(restored.start(), "photos").read("key") == b"content"
+
+
 def test_a_start_that_fails_leaves_the_format_as_it_was(new_server, tmp_path):
     server = new_server(None, program=released("uploader"))
     Client(server.start(), "photos").put("key", b"content").ok()

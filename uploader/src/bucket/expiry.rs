@@ -98,7 +98,7 @@ impl Buckets {
             }
             Ok(batch)
         };
-        self.store.write_essential(remove).await.inspect(|_| self.new_events.notify_waiters())
+        self.store.write_deletion(remove).await.inspect(|_| self.new_events.notify_waiters())
     }
 
     async fn discard_abandoned(&self) -> Result<()> {

@@ -8,10 +8,9 @@ use stowage_crds::settings::StorageClass;
 
 use super::catalog::{self, Engine as _, Sqlite};
 use super::directory::{self, EngineKind, Location, Marker};
-use super::format::FORMAT;
 use super::verify::{Findings, Stored, inspect};
 use super::volumes::{Volume, Volumes, tier_name, unreadable};
-use super::{Progress, epoch, files, master_keys};
+use super::{Progress, epoch, files, master_keys, tiers};
 use crate::error::Error;
 
 /// `extras` names further files of the data directory to take along where they exist.
@@ -21,14 +20,15 @@ pub fn backup(location: &Location, to: &Path, extras: &[&str], progress: &dyn Pr
     let occupied = to.read_dir()?.flatten().any(|entry| entry.file_name() != "lost+found");
     ensure!(!occupied, "{} is not empty; give a new directory", to.display());
 
-    // A new id keeps the copy from being paired with the original's database or tiers.
-    let marker = Marker::new(Some(EngineKind::Sqlite));
     let target = Sqlite::new(&to.join(directory::CATALOG));
     let mut original = source.engine.connect()?;
     let mismatch = epoch::find_mismatch(&mut *original, &source.volumes)?;
+    let format = catalog::snapshot(&mut *original, |tx| tx.format())?;
+    // A new id keeps the copy from being paired with the original's database or tiers.
+    let marker = Marker::new(format, Some(EngineKind::Sqlite));
     catalog::snapshot(&mut *original, |from| {
         catalog::transact(&mut *target.connect_unjournaled()?, |into| {
-            into.create_schema(&marker.id, FORMAT)?;
+            into.create_schema(&marker.id, format)?;
             into.copy_from(from, progress)?;
             into.remove_meta(epoch::META)
         })
@@ -40,7 +40,7 @@ pub fn backup(location: &Location, to: &Path, extras: &[&str], progress: &dyn Pr
         let root = if tier == StorageClass::Standard { to.to_owned() } else { to.join(tier_name(tier)) };
         volumes.0.push(Volume::new(tier, &root, false));
     }
-    volumes.0.iter().try_for_each(|volume| directory::prepare(volume, &marker))?;
+    volumes.0.iter().try_for_each(|volume| tiers::prepare(volume, &marker.id))?;
     let mut findings = inspect(&mut *copy, progress, None, |stored| copy_segment(stored, &source.volumes, &volumes))?;
     findings.damaged.extend(mismatch);
     drop(copy);

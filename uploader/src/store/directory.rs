@@ -11,7 +11,7 @@ use stowage_crds::settings::StorageClass;
 use super::catalog::{self, Engine, Postgres, PostgresOptions, Purpose, Sqlite, Tx};
 use super::format::{self, FORMAT};
 use super::volumes::{MARKER, TIER_MARKER, Volume, Volumes, tier_name};
-use super::{epoch, files, permissions};
+use super::{epoch, files, permissions, tiers};
 use crate::error::Code;
 
 pub const CATALOG: &str = "catalog.db";
@@ -46,8 +46,8 @@ pub struct Marker {
 }
 
 impl Marker {
-    pub fn new(catalog: Option<EngineKind>) -> Self {
-        Self { format: FORMAT, id: hex::encode(rand::random::<[u8; 16]>()), catalog }
+    pub fn new(format: u32, catalog: Option<EngineKind>) -> Self {
+        Self { format, id: hex::encode(rand::random::<[u8; 16]>()), catalog }
     }
 
     pub fn read(data_dir: &Path) -> Result<Option<Self>> {
@@ -97,7 +97,7 @@ impl Location {
 
         let engine = self.engine(&marker, Purpose::Serving)?;
         let mut connection = engine.connect()?;
-        let tiers = catalog::transact(&mut *connection, |tx| {
+        let in_use = catalog::transact(&mut *connection, |tx| {
             if marker.catalog.is_none() && !tx.has_schema()? {
                 tx.create_schema(&marker.id, FORMAT)?;
             }
@@ -106,10 +106,10 @@ impl Location {
             anyhow::Ok(tx.tiers_in_use()?)
         })?;
         engine.bind_to_volume(&marker.id);
-        check_tiers(&volumes, &tiers, &marker)?;
-        epoch::check(&mut *connection, &volumes, self.accepted.as_deref())?;
+        let lost = tiers::check(&volumes, &in_use, &marker.id)?;
+        epoch::check(&mut *connection, &volumes, &lost, self.accepted.as_deref())?;
         for volume in &volumes.0 {
-            prepare(volume, &marker).with_context(|| format!("cannot write to {}", volume.root.display()))?;
+            tiers::prepare(volume, &marker.id).with_context(|| format!("cannot write to {}", volume.root.display()))?;
         }
         if marker.catalog.is_none() {
             marker.catalog = Some(self.engine_kind());
@@ -130,7 +130,8 @@ impl Location {
         let volumes = self.volumes(false);
         catalog::snapshot(&mut *engine.connect()?, |tx| {
             self.check_catalog(tx, &marker)?;
-            check_tiers(&volumes, &tx.tiers_in_use()?, &marker)
+            let lost = tiers::check(&volumes, &tx.tiers_in_use()?, &marker.id)?;
+            lost.first().map_or(Ok(()), |tier| Err(anyhow!(tiers::ask_for(tier_name(*tier)))))
         })?;
         Ok(Opened { engine, volumes, lock: Some(lock) })
     }
@@ -139,7 +140,7 @@ impl Location {
         let dir = &self.data_dir;
         ensure!(!dir.join(CATALOG).exists(), "it has a catalog but no {MARKER}; restore that file from a backup");
         files::create_directory(dir)?;
-        files::create_once(&dir.join(MARKER), &serde_json::to_vec(&Marker::new(None))?)?;
+        files::create_once(&dir.join(MARKER), &serde_json::to_vec(&Marker::new(FORMAT, None))?)?;
         Marker::read(dir)?.context("it was removed meanwhile")
     }
 
@@ -222,29 +223,4 @@ impl Location {
     fn tier_directories(&self) -> [(StorageClass, &Option<PathBuf>); 2] {
         [(StorageClass::Warm, &self.warm_dir), (StorageClass::Cold, &self.cold_dir)]
     }
-}
-
-/// Sets up a volume, and marks a tier's as belonging to the data directory.
-pub fn prepare(volume: &Volume, marker: &Marker) -> std::io::Result<()> {
-    files::create_directory(&volume.root)?;
-    if volume.tier != StorageClass::Standard {
-        files::create_once(&volume.root.join(TIER_MARKER), marker.id.as_bytes())?;
-    }
-    volume.prepare()
-}
-
-fn check_tiers(volumes: &Volumes, in_use: &[StorageClass], marker: &Marker) -> Result<()> {
-    for tier in [StorageClass::Warm, StorageClass::Cold] {
-        let name = tier_name(tier);
-        let volume = volumes.0.iter().find(|volume| volume.tier == tier);
-        let owner = volume.map(|volume| files::read_if_present(&volume.root.join(TIER_MARKER))).transpose()?.flatten();
-        match owner {
-            Some(id) => ensure!(id == marker.id.as_bytes(), "--{name}-dir belongs to another data directory"),
-            None => ensure!(
-                !in_use.contains(&tier),
-                "objects have been stored in the {name} tier's own directory; give that directory as --{name}-dir"
-            ),
-        }
-    }
-    Ok(())
 }

@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use tokio::task::spawn_blocking;
@@ -16,6 +17,7 @@ use crate::error::{Code, Result};
 /// What a commit that deletes adds to the catalog's log, generously: at least, and for each file.
 const ROOM_FOR_A_COMMIT: u64 = 64 << 10;
 const ROOM_PER_FILE: u64 = 16 << 10;
+const ATTEMPTS: usize = 10;
 
 impl Store {
     /// Like [`write_essential`](Self::write_essential), for a change that deletes versions. It may run twice.
@@ -55,10 +57,16 @@ impl Store {
         };
         let (store, files) = (self.clone(), self.unpinned(std::mem::take(&mut discarded.lock())));
         let files = spawn_blocking(move || if store.would_make_room(&files) { files } else { Vec::new() }).await?;
-        match self.unlink_loose(files).await? {
-            Some(_) => self.write_essential(change).await,
-            None => Err(error),
+        // The sweeper may have the turn at the epoch.
+        for _ in 0..if files.is_empty() { 0 } else { ATTEMPTS } {
+            if self.unlink_loose(files.clone()).await?.is_some() {
+                return self.write_essential(change).await;
+            }
+            tokio::time::sleep(Duration::from_millis(100)).await;
         }
+        let advice = "The volume has no room even to record a deletion. Grow it, remove other files from it, or delete \
+            larger objects first.";
+        Err(Code::VolumeFull.because(advice).caused_by(error))
     }
 
     fn would_make_room(&self, files: &[Blob]) -> bool {

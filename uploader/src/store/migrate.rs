@@ -7,7 +7,6 @@ use anyhow::{Context as _, Result, ensure};
 
 use super::catalog::{self, Engine as _, Postgres, Purpose, Sqlite};
 use super::directory::{self, EngineKind, Location, Marker};
-use super::format::FORMAT;
 use super::{Progress, files, space};
 
 /// Returns whether there was anything to move.
@@ -39,7 +38,7 @@ pub fn migrate(location: &Location, progress: &dyn Progress) -> Result<bool> {
                 let unfinished = into.meta(catalog::MIGRATING)?.is_some();
                 ensure!(unfinished, "the database is in use by a later state of this volume; give an empty one");
             } else {
-                into.create_schema(&marker.id, FORMAT)?;
+                into.create_schema(&marker.id, from.format()?)?;
             }
             into.set_meta(catalog::MIGRATING, b"yes")?;
             Ok(into.copy_from(from, progress)?)
@@ -48,7 +47,9 @@ pub fn migrate(location: &Location, progress: &dyn Progress) -> Result<bool> {
     drop(sqlite);
 
     marker.catalog = Some(EngineKind::Postgres);
-    marker.write(dir)?;
+    marker
+        .write(dir)
+        .with_context(|| format!("cannot write to {}; run this again once that is mended", dir.display()))?;
     std::fs::rename(&path, path.with_extension("db.migrated"))?;
     files::remove_if_present(&dir.join(space::BALLAST))?;
     Ok(true)

@@ -32,6 +32,7 @@ mod sweeper;
 pub mod testing;
 #[cfg(test)]
 mod tests;
+mod tiers;
 mod verify;
 mod volumes;
 mod writer;

@@ -21,12 +21,16 @@ pub use self::files::FILE;
 use self::files::Turn;
 pub(super) use self::renewal::Agreement;
 use super::catalog::{self, Connection, Tx};
+use super::tiers;
 use super::volumes::{Volumes, tier_name};
 use crate::error::Result;
 
 pub(super) const META: &str = "epoch";
 /// How long a mismatch must last. Another server may be half way through a renewal, or a shared volume's cache stale.
 const DOUBT: Duration = Duration::from_secs(3);
+
+/// Stands for the token of a tier whose directory has been replaced by an empty one.
+const LOST: &str = "lost";
 
 /// What the volumes hold, by tier. A volume that has never had a token holds the empty one.
 type Tokens = BTreeMap<String, String>;
@@ -83,10 +87,13 @@ impl Epoch {
     }
 
     fn mismatch(&self, found: &Tokens) -> String {
+        let accept = format!("--accept-catalog {}", self.acceptance(found));
+        if let Some((tier, _)) = found.iter().find(|(_, token)| *token == LOST) {
+            return format!("{}, or if it is lost, serve without its files with {accept}", tiers::ask_for(tier));
+        }
         format!(
             "the catalog and the volumes are from different moments, as after restoring only one of them; give the \
-             database and volumes that belong together, or serve these as they are with --accept-catalog {}",
-            self.acceptance(found)
+             database and volumes that belong together, or serve these as they are with {accept}"
         )
     }
 }
@@ -110,15 +117,28 @@ impl Doubt {
 
 /// Why the catalog does not belong to the volumes, if it does not. Blocks.
 pub(super) fn find_mismatch(connection: &mut dyn Connection, volumes: &Volumes) -> Result<Option<String>> {
-    Ok(lasting_mismatch(connection, volumes)?.map(|(epoch, found)| epoch.mismatch(&found)))
+    Ok(lasting_mismatch(connection, || files::read(volumes))?.map(|(epoch, found)| epoch.mismatch(&found)))
 }
 
 /// Fails unless the catalog belongs to the volumes, or `accepted` names their mismatch. Blocks.
-pub(super) fn check(connection: &mut dyn Connection, volumes: &Volumes, accepted: Option<&str>) -> anyhow::Result<()> {
-    let Some((epoch, found)) = lasting_mismatch(connection, volumes)? else { return Ok(()) };
+pub(super) fn check(
+    connection: &mut dyn Connection,
+    volumes: &Volumes,
+    lost: &[StorageClass],
+    accepted: Option<&str>,
+) -> anyhow::Result<()> {
+    let read = || {
+        let mut found = files::read(volumes)?;
+        // Another replica may have set one up by now.
+        for tier in lost {
+            found.entry(tier_name(*tier).to_owned()).or_insert_with(|| LOST.to_owned());
+        }
+        Ok(found)
+    };
+    let Some((epoch, mut found)) = lasting_mismatch(connection, read)? else { return Ok(()) };
     ensure!(accepted == Some(&epoch.acceptance(&found)), epoch.mismatch(&found));
     let _turn = Turn::wait(volumes)?;
-    let found_now = files::read(volumes)?;
+    let found_now = read()?;
     catalog::transact(connection, |tx| {
         let epoch_now = Epoch::read(tx)?;
         // Another replica was given the same word, and came first.
@@ -128,6 +148,7 @@ pub(super) fn check(connection: &mut dyn Connection, volumes: &Volumes, accepted
         ensure!(found_now == found, epoch_now.mismatch(&found_now));
         // Any of these files may be an object in the other catalog.
         tx.forget_loose_files()?;
+        found.retain(|_, token| token != LOST);
         // An id that never was makes the epoch due for renewal, which stops the other catalog's servers.
         Ok(tx.set_meta_record(META, &Epoch { current: found, announced: Tokens::new(), next_id: 0 })?)
     })?;
@@ -135,10 +156,13 @@ pub(super) fn check(connection: &mut dyn Connection, volumes: &Volumes, accepted
     Ok(())
 }
 
-fn lasting_mismatch(connection: &mut dyn Connection, volumes: &Volumes) -> Result<Option<(Epoch, Tokens)>> {
+fn lasting_mismatch(
+    connection: &mut dyn Connection,
+    read: impl Fn() -> Result<Tokens>,
+) -> Result<Option<(Epoch, Tokens)>> {
     let (mut doubt, began) = (Doubt::default(), Instant::now());
     loop {
-        let (epoch, found) = (catalog::snapshot(connection, Epoch::read)?, files::read(volumes)?);
+        let (epoch, found) = (catalog::snapshot(connection, Epoch::read)?, read()?);
         if epoch.matches(&found) {
             return Ok(None);
         }
