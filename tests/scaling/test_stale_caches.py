@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from scaling.fleet import maintain
 from support.checks import assert_error
 from support.client import Client
 from support.digests import data
@@ -31,11 +32,11 @@ def bucket(new_server, database, tmp_path):
 
 
 @contextmanager
-def for_a_moment(bucket, view):
+def for_a_moment(bucket, view, seconds=0.7):
     [file] = bucket.server.bodies()
     stored = file.read_bytes()
     VIEWS[view](file)
-    refresh = threading.Timer(0.7, file.write_bytes, [stored])
+    refresh = threading.Timer(seconds, file.write_bytes, [stored])
     refresh.start()
     yield
     refresh.join()
@@ -54,6 +55,17 @@ def test_so_does_a_move_to_another_tier(bucket, tmp_path):
         bucket.put("key", headers=headers, query="metadata").ok()
     assert bucket.server.blobs(tmp_path / "warm")
     assert bucket.read("key") == BODY
+
+
+def test_so_do_verify_and_backup(bucket, database, tmp_path):
+    volumes = (bucket.server.data_dir, database, *bucket.server.args)
+    with for_a_moment(bucket, "short", seconds=2):
+        maintain("verify", *volumes)
+    with for_a_moment(bucket, "short", seconds=3):
+        maintain("backup", *volumes, "--to", tmp_path / "copy")
+    assert [file.read_bytes() for file in bucket.server.blobs(tmp_path / "copy")] == [
+        bucket.server.bodies()[0].read_bytes()
+    ]
 
 
 def test_lasting_damage_is_reported_once(bucket):

@@ -41,7 +41,9 @@ pub fn backup(location: &Location, to: &Path, extras: &[&str], progress: &dyn Pr
         volumes.0.push(Volume::new(tier, &root, false));
     }
     volumes.0.iter().try_for_each(|volume| tiers::prepare(volume, &marker.id))?;
-    let mut findings = inspect(&mut *copy, progress, None, |stored| copy_segment(stored, &source.volumes, &volumes))?;
+    let mut findings = inspect(&mut *copy, progress, None, source.engine.is_shared(), |stored| {
+        copy_segment(stored, &source.volumes, &volumes)
+    })?;
     findings.damaged.extend(mismatch);
     drop(copy);
 
@@ -60,6 +62,8 @@ fn copy_segment(stored: &Stored, from: &Volumes, to: &Volumes) -> Result<(), Err
     if let Some(blob) = stored.segment.blob {
         let mut original = from.holding(blob)?.open(blob)?;
         let volume = to.holding(blob)?;
+        // An earlier try may have copied a stale view of it.
+        files::remove_if_present(&volume.path(blob))?;
         let mut file = volume.create(blob)?;
         let mut buffer = vec![0; 1 << 20];
         let outcome = loop {

@@ -32,4 +32,15 @@ impl Doubt {
         }
         Some(left.min(PAUSE))
     }
+
+    /// Looks until the outcome is certain. Blocks.
+    pub fn settle<T>(mut self, mut look: impl FnMut() -> Result<T>) -> Result<T> {
+        loop {
+            let outcome = look();
+            match self.pause_after(&outcome) {
+                Some(pause) => std::thread::sleep(pause),
+                None => return outcome,
+            }
+        }
+    }
 }

@@ -5,6 +5,7 @@ use stowage_crds::config::Config;
 
 use super::catalog::{self, Connection, Cursor, SegmentsAndBody, Tx};
 use super::directory::Location;
+use super::doubt::Doubt;
 use super::encryption::Envelope;
 use super::frames::Layout;
 use super::master_keys::MasterKeys;
@@ -59,7 +60,7 @@ pub fn verify(location: &Location, config: Option<Config>, progress: &dyn Progre
     let keys = MasterKeys::new(&location.data_dir);
     let known_keys = config.map(|config| keys.configure(config.keyring)).map(|()| &keys);
     let read = |stored: &Stored| stored.read_checked(&opened.volumes, |_, _| Ok(()));
-    let mut findings = inspect(&mut *connection, progress, known_keys, read)?;
+    let mut findings = inspect(&mut *connection, progress, known_keys, opened.engine.is_shared(), read)?;
     findings.damaged.extend(epoch::find_mismatch(&mut *connection, &opened.volumes)?);
     let faults = catalog::snapshot(&mut *connection, |tx| tx.integrity_faults())?;
     findings.damaged.extend(faults.into_iter().map(|fault| format!("the catalog: {fault}")));
@@ -83,6 +84,7 @@ pub(super) fn inspect(
     connection: &mut dyn Connection,
     progress: &dyn Progress,
     keys: Option<&MasterKeys>,
+    shared: bool,
     mut visit: impl FnMut(&Stored) -> Result<(), Error>,
 ) -> Result<Findings> {
     let mut findings = Findings::default();
@@ -95,6 +97,8 @@ pub(super) fn inspect(
             while let Some(cursor) = from.take() {
                 // A snapshot for each page: while one is open, the database cannot reclaim any space.
                 let page = catalog::snapshot(connection, |tx| Ok::<_, Error>(read_page(tx, bucket, &cursor)))?;
+                let doubt = Doubt::from_now(shared);
+                let mut visit = |stored: &Stored| doubt.settle(|| visit(stored));
                 for holder in findings.note(&format!("a list of the bucket {name}"), page)?.unwrap_or_default() {
                     from = Some(holder.position.clone());
                     findings.check(&name, holder, progress, keys, &mut visit)?;
