@@ -76,6 +76,15 @@ def test_policy_delete_waits_while_the_server_cannot_say_and_can_be_taken_back(p
     assert namespace.find("Secret", "photos-master-keys")
 
 
+def test_policy_delete_keeps_the_key_of_a_claim_that_stays(photos, namespace):
+    photos.create(storage=DELETE).wait_ready()
+    namespace.patch("PersistentVolumeClaim", "photos-data", metadata={"labels": None})
+    photos.wait_reason("NameTaken")
+    photos.delete().wait_gone()
+    assert "deletionTimestamp" not in namespace.get("PersistentVolumeClaim", "photos-data")["metadata"]
+    assert namespace.find("Secret", "photos-master-keys")
+
+
 def test_deletion_finishes_after_what_the_bucket_depends_on(photos, namespace):
     namespace.create("Secret", "mine", stringData={"AWS_ACCESS_KEY_ID": "A", "AWS_SECRET_ACCESS_KEY": "s"})
     photos.create(storage=DELETE, accessKeys=[{"name": "own", "role": "Read", "existingSecret": "mine"}]).wait_ready()

@@ -57,7 +57,7 @@ async fn resize(view: &mut View<'_>, volume: &PlannedVolume) -> Result<Option<Pr
         ClaimStep::Grow => {
             ("grow", Reason::CannotGrow, "the StorageClass needs allowVolumeExpansion, and the namespace enough quota")
         }
-        _ => ("lower", Reason::CannotShrink, "this needs Kubernetes 1.34, and a size above the claim's capacity"),
+        _ => ("lower", Reason::CannotShrink, "this needs Kubernetes 1.32, and a size above the claim's capacity"),
     };
     let request = json!({"spec": {"resources": {"requests": {"storage": volume.size.to_string()}}}});
     let (field, action) = (format!("{}.size", volume.tier.field()), format!("{verb} claim {}", volume.claim));

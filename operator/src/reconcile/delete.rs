@@ -69,6 +69,10 @@ async fn settle(pass: &mut Pass<'_>) -> Result<bool, Error> {
         // Nobody is left to ask, so whatever else a WORM bucket has is kept.
         return Ok(true);
     }
+    if main.as_ref().is_some_and(|claim| !bucket.owns(&claim.metadata)) {
+        // It stays, as one restored without its labels would, and may need the master key and the tiers.
+        return Ok(true);
+    }
     if main.is_some_and(|claim| !validate::is_empty(&claim)) && !ask(pass).await? {
         return Ok(false);
     }
