@@ -58,7 +58,7 @@ impl Store {
         let (store, files) = (self.clone(), self.unpinned(std::mem::take(&mut discarded.lock())));
         let files = spawn_blocking(move || if store.would_make_room(&files) { files } else { Vec::new() }).await?;
         // The sweeper may have the turn at the epoch.
-        for _ in 0..if files.is_empty() { 0 } else { ATTEMPTS } {
+        for _ in (0..ATTEMPTS).filter(|_| !files.is_empty()) {
             if self.unlink_loose(files.clone()).await?.is_some() {
                 return self.write_essential(change).await;
             }

@@ -18,11 +18,8 @@ pub fn prepare(volume: &Volume, id: &str) -> io::Result<()> {
         files::create_once(&volume.root.join(TIER_MARKER), id.as_bytes())?;
         let (path, name) = (volume.root.join(CLASS_MARKER), tier_name(volume.tier).as_bytes());
         if files::read_if_present(&path)?.is_none_or(|marked| marked != name) {
-            match files::replace(&path, name) {
-                // A later start will do.
-                Err(error) if error.kind() == io::ErrorKind::StorageFull => {}
-                outcome => outcome?,
-            }
+            // A tier that is full or read-only can be served without.
+            drop(files::replace(&path, name));
         }
     }
     volume.prepare()

@@ -1,6 +1,6 @@
 //! Which configuration file each of the servers that share a catalog holds.
 
-use super::engine::{encode, params};
+use super::engine::params;
 use super::tx::Tx;
 use crate::error::Result;
 use crate::store::records::{Declarations, ServerId};
@@ -12,12 +12,11 @@ const MISSED_HEARTBEATS: i64 = 20;
 impl Tx<'_> {
     /// A damaged record counts as none. The servers then enter their files again.
     pub fn declarations(&mut self) -> Result<Declarations> {
-        let sql = "SELECT value FROM stowage_meta WHERE name = ?1";
-        Ok(self.rows(sql, params![NAME], |row| Ok(row[0].record().ok()))?.pop().flatten().unwrap_or_default())
+        Ok(self.meta_record(NAME)?.unwrap_or_default())
     }
 
     pub fn put_declarations(&mut self, declarations: &Declarations) -> Result<()> {
-        self.set_meta(NAME, &encode(declarations))
+        self.set_meta_record(NAME, declarations)
     }
 
     /// The servers that have had a heartbeat lately.
