@@ -7,7 +7,8 @@ use anyhow::{Context as _, Result, ensure};
 use stowage_crds::settings::StorageClass;
 
 use super::catalog::{self, Engine as _, Sqlite};
-use super::directory::{self, EngineKind, Location, Marker};
+use super::directory::{self, Location};
+use super::marker::{EngineKind, Marker};
 use super::verify::{Findings, Stored, inspect};
 use super::volumes::{Volume, Volumes, tier_name, unreadable};
 use super::{Progress, epoch, files, master_keys, tiers};

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use tokio::task::spawn_blocking;
 
-use super::directory::Marker;
+use super::marker::Marker;
 use super::{Store, Tx};
 use crate::error::{Error, Result};
 

@@ -6,7 +6,8 @@
 use anyhow::{Context as _, Result, ensure};
 
 use super::catalog::{self, Engine as _, Postgres, Purpose, Sqlite};
-use super::directory::{self, EngineKind, Location, Marker};
+use super::directory::{self, Location};
+use super::marker::{EngineKind, Marker};
 use super::{Progress, files, space};
 
 /// Returns whether there was anything to move.
