@@ -149,7 +149,19 @@ impl DeclaredBucket {
     }
 }
 
+const PLACEHOLDER: &str = "none";
+
 impl Keyring {
+    /// Stands for keys that are yet to come. With no keyring at all, the uploader would generate one.
+    pub fn placeholder() -> Self {
+        let key = Secret::from(BASE64_STANDARD.encode([0; 32]));
+        Self { active: PLACEHOLDER.to_owned(), keys: [(PLACEHOLDER.to_owned(), key)].into() }
+    }
+
+    pub fn is_placeholder(&self) -> bool {
+        self.active == PLACEHOLDER && *self == Self::placeholder()
+    }
+
     /// The bytes of the key called `name`.
     pub fn key(&self, name: &str) -> Option<Zeroizing<[u8; 32]>> {
         let bytes = Zeroizing::new(BASE64_STANDARD.decode(self.keys.get(name)?.expose()).ok()?);

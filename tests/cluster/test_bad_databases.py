@@ -12,12 +12,12 @@ POD = {"affinity": {"podAffinity": {"requiredDuringSchedulingIgnoredDuringExecut
 
 
 def test_a_wrong_url_reaches_no_pod_and_a_restored_database_waits_for_consent(photos, namespace, start_postgres):
-    def url(database):
-        return f"postgresql://stowage@db.{namespace.name}.svc/{database}"
+    def url(database, user="stowage"):
+        return f"postgresql://{user}@db.{namespace.name}.svc/{database}"
 
-    def refuses(database, says):
+    def refuses(database, says, user="stowage"):
         containers = photos.containers()
-        namespace.patch("Secret", "db", stringData={"uri": url(database)})
+        namespace.patch("Secret", "db", stringData={"uri": url(database, user)})
         photos.edit(postgres=SPEC)
         wait_for("the reason", lambda: says in photos.condition("Ready").get("message", ""))
         assert photos.condition("Ready")["reason"] == "DatabaseUnusable"
@@ -27,6 +27,8 @@ def test_a_wrong_url_reaches_no_pod_and_a_restored_database_waits_for_consent(ph
     start_postgres()
     objects = photos.create(pod=POD).wait_ready().fill()
     refuses("misspelt", 'database "misspelt" does not exist')
+    runbook.shell(namespace, f"kubectl exec db -- psql {url('postgres')} -c 'CREATE ROLE guest LOGIN'")
+    refuses("postgres", "may not create one", user="guest")
     runbook.follow(namespace, "A wrong database URL", URL=url("postgres"))
     photos.wait_ready().wait_holds(objects)
     assert photos.status()["catalog"] == "PostgreSQL"

@@ -53,6 +53,24 @@ def test_a_pod_that_the_cluster_would_refuse_leaves_the_old_one_serving(shared, 
     shared.wait_ready().wait_holds(objects)
 
 
+def test_a_key_is_revoked_while_pods_are_refused_for_another_reason(shared, objects):
+    namespace = shared.namespace
+    leaked = shared.edit(accessKeys=[{"name": "web", "role": "Read"}]).wait_ready().secret("web")
+    namespace.create("ResourceQuota", "none", spec={"hard": {"pods": 0}})
+    wait_for("the quota", lambda: namespace.get("ResourceQuota", "none")["status"].get("used"))
+    # This changes the pods without a change to the spec, as a new image does.
+    namespace.patch("UploadBucket", "photos", metadata={"annotations": {"stowage.dev/accept-catalog": "0" * 16}})
+    shared.wait_reason("PodRefused")
+    key = next(iter(objects))
+    assert shared.request("GET", key, secret=leaked).status == 200
+
+    shared.edit(accessKeys=None)
+    wait_for("the key to be refused", lambda: shared.request("GET", key, secret=leaked).status == 403)
+    namespace.patch("UploadBucket", "photos", metadata={"annotations": {"stowage.dev/accept-catalog": None}})
+    namespace.delete("ResourceQuota", "none")
+    shared.wait_ready().wait_holds(objects)
+
+
 def test_a_pod_that_does_not_come_up_is_taken_back(shared, objects):
     shared.edit(pod={"resources": {"limits": {"memory": "1Mi"}}})
     assert "pod photos-0 cannot start" in shared.wait_reason("RolledBack")
@@ -76,6 +94,18 @@ def test_a_tier_that_gets_no_volume_is_left_out_until_it_is_corrected(shared, ob
     shared.edit(storage={"tiers": {"cold": {"size": "1Gi", "storageClassName": None}}}).wait_replaced(containers)
     assert shared.resource()["status"]["capacity"]["cold"] == "1Gi"
     shared.wait_holds(objects)
+
+
+def test_so_is_one_that_fails_only_once_a_pod_asks_for_it(cluster, shared, objects):
+    classes, name = "/apis/storage.k8s.io/v1/storageclasses", shared.namespace.name
+    broken = {"provisioner": "kubernetes.io/absent", "volumeBindingMode": "WaitForFirstConsumer"}
+    cluster.api(classes, "POST", {"metadata": {"name": name}, **broken})
+    shared.edit(storage={"tiers": {"warm": {"size": "1Gi", "storageClassName": name}}})
+    assert "ProvisioningFailed" in shared.wait_reason("ClaimPending")
+    shared.wait_holds(objects)
+
+    shared.edit(storage={"tiers": {"warm": {"storageClassName": None}}}).wait_ready().wait_holds(objects)
+    cluster.api(f"{classes}/{name}", "DELETE")
 
 
 def test_four_clients_uploading_for_a_minute_cause_at_most_three_status_writes(busy_minute):

@@ -103,6 +103,13 @@ def test_objects_that_the_earlier_release_encrypted_with_two_keys_of_one_name_al
     assert [photos.read(key) for key in ("z-old", "new", "newer")] == [b"old", b"new", b"newer"]
 
 
+def test_the_operators_placeholder_encrypts_nothing(start_server):
+    photos = Client(start_server(with_keys("none", none=b64(bytes(32)))), "photos")
+    with unchanged(photos):
+        assert_no_key(photos.put("key", b"content", ENCRYPTED))
+    assert photos.server.status()["warnings"] == []
+
+
 def test_no_key_is_generated_in_the_place_of_one_whose_every_trace_is_gone(serve):
     bucket = serve()
     bucket.put("old", b"old", ENCRYPTED).ok()

@@ -5,6 +5,7 @@ use k8s_openapi::api::networking::v1::Ingress;
 use k8s_openapi::api::policy::v1::PodDisruptionBudget;
 use kube::ResourceExt;
 use kube::api::DynamicObject;
+use stowage_crds::resource::UploadBucketSpec;
 
 use super::build::Manifests;
 use super::child::{Child, Written, remove};
@@ -46,8 +47,10 @@ pub async fn apply(
         }
     }
     match refusal {
-        Some(refusal) if is_new && bucket.status.applied_spec.is_some() => return Err(refusal.into()),
-        // There is no other spec to fall back on, and keys must still rotate.
+        Some(refusal) if bucket.status.applied_spec.as_ref().is_some_and(|old| shapes_pods(old, plan.spec)) => {
+            return Err(refusal.into());
+        }
+        // No other spec would fare better, and keys must still rotate and be revoked.
         Some(_) => due.retain(|(child, _)| !child.is_stateful_set()),
         None => {}
     }
@@ -67,6 +70,10 @@ pub async fn apply(
     prune::<Ingress>(view, bucket, |_| manifests.ingress.is_some()).await?;
     prune::<PodDisruptionBudget>(view, bucket, |_| manifests.budget.is_some()).await?;
     Ok(unmet)
+}
+
+fn shapes_pods(old: &UploadBucketSpec, new: &UploadBucketSpec) -> bool {
+    (&old.pod, &old.postgres, &old.tls, &old.storage) != (&new.pod, &new.postgres, &new.tls, &new.storage)
 }
 
 /// Why the pods of a `rehearsed` StatefulSet could not take the place of those that run.

@@ -75,7 +75,8 @@ pub fn restore_under_way(pods: &[Pod]) -> Option<Problem> {
         helpers.any(|helper| is_helper(&helper.name)) && !states.any(|state| is_helper(&state.name) && state.ready)
     })?;
     Some(Reason::Restoring.because(format!(
-        "Velero is restoring the volumes of pod {}, and nothing is changed until it ends; if it has failed, restore again",
+        "Velero is restoring the volumes of pod {}, and nothing is changed until it ends; if it has failed, delete that \
+         pod and its half-filled claims, and restore again",
         restoring.name_any()
     )))
 }

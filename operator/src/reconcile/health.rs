@@ -64,6 +64,8 @@ fn advice(why: &str) -> &'static str {
     let says = |words: &[&str]| words.iter().any(|word| why.contains(word));
     if says(&["os error 13", "os error 1)", "readonly database"]) {
         "; set spec.pod.securityContext.fsGroup to the group that owns the files, or put the former ids back"
+    } else if says(&["may not write to it"]) {
+        "; set fsGroup, and for one start fsGroupChangePolicy: Always, in spec.pod.securityContext"
     } else if says(&["os error 28"]) {
         "; raise spec.storage.size"
     } else if says(&["--warm-dir", "--cold-dir"]) {

@@ -52,7 +52,7 @@ pub fn remember(status: &mut UploadBucketStatus, bucket: &Bucket, applied: &Appl
             status.failed_pod = Some(FailedPod { fingerprint: fingerprint(tried), message: problem.message });
         }
         // What used to work no longer does, and the next edit may be the cure.
-        (Some(_), _) => (status.working_pod, status.failed_pod) = (None, None),
-        (None, _) => {}
+        (Some(_), _) if status.failed_pod.is_none() => status.working_pod = None,
+        _ => {}
     }
 }

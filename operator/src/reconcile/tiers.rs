@@ -1,6 +1,7 @@
 //! Keeps a new tier out of the pods until its claim has a volume, which it may never get.
 
 use k8s_openapi::api::core::v1::PersistentVolumeClaim;
+use stowage_crds::ByteSize;
 use stowage_crds::resource::Tier;
 
 use super::diagnose;
@@ -18,15 +19,18 @@ pub async fn withhold(view: &mut View<'_>, plan: &mut Plan<'_>) -> Result<Option
 
     let mut problem = None;
     for volume in plan.volumes.iter_mut().filter(|volume| volume.tier != Tier::Main) {
-        if volume.is_bound || mounted.contains(&&volume.claim) {
+        let is_mounted = mounted.contains(&&volume.claim);
+        // One that the pods have is taken back only if it provably holds nothing.
+        if volume.is_bound || is_mounted && volume.capacity != Some(ByteSize(0)) {
             continue;
         }
         let events = match view.object(&PersistentVolumeClaim::resource(), &volume.claim).await? {
             Some(claim) => diagnose::events(view, &claim.metadata).await?,
             None => Vec::new(),
         };
-        // Such a class provisions nothing until a pod asks for the claim.
-        if events.iter().any(|event| event.reason.as_deref() == Some("WaitForFirstConsumer")) {
+        let says = |reason| events.iter().any(|event| event.reason.as_deref() == Some(reason));
+        // Such a class provisions nothing until a pod asks for the claim, so only trying shows whether it can.
+        if (is_mounted || says("WaitForFirstConsumer")) && !says("ProvisioningFailed") {
             continue;
         }
         volume.is_withheld = true;

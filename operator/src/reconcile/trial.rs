@@ -9,8 +9,8 @@ use tracing::warn;
 use super::build::pod::database_of;
 use super::build::trial::{self, TRIAL_ANNOTATION};
 use super::child::{Child, remove};
-use super::health;
 use super::validate::{Database, Plan};
+use super::{health, pods};
 use crate::cache::View;
 use crate::cli::Platform;
 use crate::problem::{Error, Problem, Reason};
@@ -21,7 +21,7 @@ const SCHEDULING_TIME: SignedDuration = SignedDuration::from_mins(2);
 /// Why the plan's database may not be given to the pods yet.
 pub async fn objection(view: &mut View<'_>, plan: &Plan<'_>, platform: &Platform) -> Result<Option<Problem>, Error> {
     let (Some(postgres), Some(database)) = (&plan.spec.postgres, &plan.database) else { return Ok(None) };
-    if !is_due(plan, database) {
+    if !is_due(plan, database) || has_migrated(view, plan).await? {
         return Ok(None);
     }
     let name = plan.bucket.child_name(&format!("trial-{}", &database.revision()[..8]));
@@ -63,12 +63,18 @@ fn is_due(plan: &Plan<'_>, database: &Database) -> bool {
     has_served && is_in_use && plan.spec.replicas > 0 && mounted != Some(database.revision())
 }
 
+/// Whether `postgres` was taken out of the spec after the catalog had moved. The database then rightly holds one.
+async fn has_migrated(view: &mut View<'_>, plan: &Plan<'_>) -> Result<bool, Error> {
+    let pods = pods::members(view, plan.bucket).await?;
+    Ok(pods.iter().filter_map(health::failure).any(|why| why.contains("keeps its catalog in PostgreSQL")))
+}
+
 fn flaw<'a>(plan: &Plan<'_>, answer: &'a str) -> Option<&'a str> {
     let is_migrating = plan.mounted_database.is_none();
     if answer.contains("the catalog is empty") {
         (!is_migrating).then_some("it is empty, so it is not this bucket's")
     } else if answer.contains("belongs to another volume") {
-        is_migrating.then_some("it already holds a catalog, and must be empty")
+        is_migrating.then_some("it already holds a catalog, so give another, empty database")
     } else {
         Some(answer)
     }

@@ -3,8 +3,9 @@ use serde_json::json;
 
 use super::status::{failing, ready, server};
 use super::{World, parse};
-use crate::reconcile::pods::Server;
-use crate::reconcile::rollback::stand_in;
+use crate::reconcile::Applied;
+use crate::reconcile::pods::{Fleet, Server};
+use crate::reconcile::rollback::{remember, stand_in};
 
 fn aged(mut server: Server, seconds: i64) -> Server {
     server.pod.metadata.creation_timestamp = parse(json!(Timestamp::now() - SignedDuration::from_secs(seconds)));
@@ -41,6 +42,20 @@ fn only_a_lasting_failure_brings_the_last_pod_back_and_nothing_but_the_pod() {
         let applied = stand_in(&world.bucket, world.bucket.spec.as_ref().unwrap()).map(|(spec, _)| json!(spec));
         assert_eq!(applied, goes_back.then(|| json!({"replicas": 1, "postgres": {"secretName": "db"}})));
     }
+}
+
+#[test]
+fn a_crash_of_the_pod_that_was_brought_back_does_not_bring_the_failed_one() {
+    let mut world = edited(ready(json!({})));
+    world.bucket.status = world.assessed(vec![aged(exits("no"), 30)]).status;
+    let wanted = world.bucket.spec.clone().unwrap();
+    let (brought_back, _) = stand_in(&world.bucket, &wanted).unwrap();
+    let applied = Applied { spec: brought_back, ..Applied::new(world.plan().unwrap(), String::new()) };
+    let fleet = Fleet { servers: vec![aged(exits("killed"), 9000)], template: Some("new".into()), hindrance: None };
+    let mut status = world.bucket.status.clone();
+    remember(&mut status, &world.bucket, &applied, &fleet, Timestamp::now());
+    world.bucket.status = status;
+    assert!(stand_in(&world.bucket, &wanted).is_some());
 }
 
 #[test]

@@ -1,7 +1,7 @@
 use serde_json::json;
 use stowage_crds::resource::Catalog;
 
-use super::World;
+use super::{World, parse};
 use crate::problem::Reason;
 use crate::reconcile::validate::{ClaimStep, MASTER_KEYS_ANNOTATION};
 
@@ -94,6 +94,15 @@ fn a_copy_of_a_claim_is_kept_though_it_has_no_volume_yet() {
     world.main_claim().metadata.uid = Some("restored".into());
     let plan = world.plan().unwrap();
     assert_eq!((&plan.volumes[0].step, plan.warnings[0].reason), (&ClaimStep::Keep, Reason::ClaimPending));
+}
+
+#[test]
+fn an_abandoned_tier_claim_that_never_had_a_volume_is_not_mounted() {
+    let mut world = World::new(json!({}));
+    let labels = world.bucket.labels();
+    let claim = parse(json!({"metadata": {"name": "photos-warm", "labels": labels}, "spec": {}}));
+    world.found.claims.insert("photos-warm".into(), claim);
+    assert_eq!(world.plan().unwrap().volumes.len(), 1);
 }
 
 #[test]

@@ -133,7 +133,13 @@ impl Location {
 
     pub(super) fn check_catalog(&self, tx: &mut Tx, marker: &Marker) -> Result<()> {
         let dir = self.data_dir.display();
-        ensure!(tx.has_schema()?, "the catalog is empty, so it does not belong to {dir}, which has been in use");
+        if !tx.has_schema()? {
+            ensure!(
+                tx.may_create_schema()?,
+                "PostgreSQL has no catalog, and the URL's user may not create one; make it the database's owner"
+            );
+            bail!("the catalog is empty, so it does not belong to {dir}, which has been in use");
+        }
         let (id, format) = tx.identity()?;
         format::check_known("the catalog", format)?;
         ensure!(id == marker.id, "the catalog belongs to another volume than {dir}; give each volume its own database");

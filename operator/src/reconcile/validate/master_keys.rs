@@ -77,7 +77,7 @@ pub fn resolve(
         (Some(keyring), _) => (keyring, Origin::Mounted),
         (None, Some(keyring)) => (keyring, Origin::Stored),
         _ if claim.is_none() || record.was_removed() => (generate(record.was_removed(), rng), Origin::New),
-        _ => (placeholder(), Origin::Placeholder),
+        _ => (Keyring::placeholder(), Origin::Placeholder),
     };
     Ok(MasterKeys { keyring, origin, retired: record.retired(), claim: main_claim.to_owned() })
 }
@@ -104,21 +104,13 @@ pub fn home(bucket: &Bucket, spec: &UploadBucketSpec, key: &str) -> String {
 /// A key that `follows_another` gets a name of its own, since no key is used under the name of one that is missing.
 pub fn generate(follows_another: bool, rng: &mut impl CryptoRng) -> Keyring {
     let suffix = if follows_another { format!("-{:08x}", rng.random::<u32>()) } else { String::new() };
-    single(format!("{GENERATED_KEY}{suffix}"), rng.random())
-}
-
-/// Without any keyring, the uploader would fall back on a key in its data directory.
-fn placeholder() -> Keyring {
-    single("none".to_owned(), [0; 32])
-}
-
-fn single(name: String, key: [u8; 32]) -> Keyring {
+    let (name, key) = (format!("{GENERATED_KEY}{suffix}"), rng.random::<[u8; 32]>());
     Keyring { active: name.clone(), keys: [(name, Secret::from(BASE64_STANDARD.encode(key)))].into() }
 }
 
 fn mounted(found: &Found) -> Option<Keyring> {
     let config: Config = serde_json::from_str(found.mounted(config::CONFIG)?).ok()?;
-    config.keyring.filter(|keyring| *keyring != placeholder())
+    config.keyring.filter(|keyring| !keyring.is_placeholder())
 }
 
 /// The keys of the user's Secret, and the generated one, which keeps readable what was stored before those.

@@ -56,7 +56,8 @@ pub fn plan(bucket: &Bucket, spec: &UploadBucketSpec, found: &Found) -> Result<V
     for tier in Tier::ALL {
         // A tier that an earlier resource left behind stays mounted, or its objects would be unreadable.
         let left_behind =
-            found.claims.get(&bucket.claim(tier)).is_some_and(|claim| !is_empty(claim)) || had_volume(bucket, tier);
+            found.claims.get(&bucket.claim(tier)).is_some_and(|claim| is_bound(claim) || names_a_source(claim))
+                || had_volume(bucket, tier);
         let Some(volume) = spec.storage.volume(tier).or(left_behind.then_some(&as_it_is)) else { continue };
         let planned = plan_one(bucket, spec, tier, volume, found)?;
         let is_distinct = volumes.iter().all(|other| other.claim != planned.claim);

@@ -44,6 +44,10 @@ pub trait Connection: Send {
 
     fn has_schema(&mut self) -> Result<bool>;
 
+    fn may_create_schema(&mut self) -> Result<bool> {
+        Ok(true)
+    }
+
     fn create_schema(&mut self, schema: &str) -> Result<()>;
 
     /// Whether this transaction sees the commit that [`Engine::has_unconfirmed_commit`] tells of.

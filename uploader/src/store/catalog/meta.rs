@@ -17,6 +17,10 @@ impl Tx<'_> {
         self.connection.has_schema()
     }
 
+    pub fn may_create_schema(&mut self) -> Result<bool> {
+        self.connection.may_create_schema()
+    }
+
     pub fn create_schema(&mut self, volume_id: &str, format: u32) -> Result<()> {
         self.connection.create_schema(include_str!("schema.sql"))?;
         self.set_meta("volume", volume_id.as_bytes())?;

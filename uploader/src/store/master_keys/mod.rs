@@ -74,7 +74,7 @@ impl MasterKeys {
     /// What keeps keys of the keyring from being used.
     pub fn conflicts(&self) -> Vec<String> {
         let keyring = self.configured.load();
-        let names = keyring.iter().flat_map(|keyring| keyring.keys.keys());
+        let names = keyring.iter().filter(|keyring| !keyring.is_placeholder()).flat_map(|keyring| keyring.keys.keys());
         names.filter_map(|name| self.for_writing(Some(name)).err()).map(|error| error.to_string()).collect()
     }
 
@@ -103,6 +103,8 @@ impl MasterKeys {
     /// The name and bytes of the key called `name`, or of the active one.
     pub fn for_writing(&self, name: Option<&str>) -> Result<(String, Key)> {
         let keyring = self.configured.load();
+        let has_keys = !keyring.as_ref().is_some_and(|keyring| keyring.is_placeholder());
+        Code::MasterKeyNotFound.unless(has_keys, "The bucket has no master key yet.")?;
         let name = name.or(keyring.as_ref().map(|keyring| keyring.active.as_str())).unwrap_or(GENERATED);
         let key = match named(keyring.as_deref(), name) {
             Some(key) => key,

@@ -148,6 +148,10 @@ impl Connection for Session {
         )
     }
 
+    fn may_create_schema(&mut self) -> Result<bool> {
+        self.finds("SELECT 1::bigint WHERE has_schema_privilege(current_schema, 'CREATE')", &[])
+    }
+
     fn create_schema(&mut self, schema: &str) -> Result<()> {
         self.attempt(|session| session.pipeline.script(&sql::schema(schema)))
     }
