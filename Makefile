@@ -20,7 +20,7 @@ LINTING_CARGO := RUSTC_WORKSPACE_WRAPPER=clippy-driver CLIPPY_ARGS=-Dwarnings ca
 SHELL_SCRIPTS = $(shell git grep --untracked -lE '^\#!.*\b(ba)?sh$$' -- ':!*.md')
 
 .NOTPARALLEL:
-.PHONY: help demo demo-down test soak fuzz install lint build crd image chart bench bench-operator
+.PHONY: help demo demo-down test test-servers soak fuzz install lint build crd image chart bench bench-operator
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1\t\2/p' Makefile | expand -t 18
@@ -34,8 +34,14 @@ demo-down: ## Remove the demo's cluster
 
 test: install lint ## Install the tools, lint, and run every test
 	$(LINTING_CARGO) test --locked --workspace
-	$(VENV)/pytest $(PYTEST_ARGS)
-	$(VENV)/pytest tests/protocol --catalog=postgres
+	$(VENV)/pytest --ignore=tests/applications --ignore=tests/protocol --ignore=tests/scaling $(PYTEST_ARGS)
+	$(MAKE) test-servers
+
+# The scaling tests mostly wait, which leaves the processor to the others.
+test-servers:
+	$(VENV)/pytest -q tests/scaling >$(TARGET)/scaling.log 2>&1 & \
+	$(VENV)/pytest tests/applications tests/protocol && $(VENV)/pytest tests/protocol --catalog=postgres; protocol=$$?; \
+	wait $$!; scaling=$$?; cat $(TARGET)/scaling.log; exit $$((protocol || scaling))
 
 soak: build ## Cut the power 200 times under load (as root)
 	tests/install
