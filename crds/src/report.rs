@@ -18,6 +18,8 @@ pub struct Report {
     pub catalog_error: Option<String>,
     /// Why a volume cannot be used.
     pub volume_error: Option<String>,
+    /// The random id that the data directory and its catalog share.
+    pub store_id: Option<String>,
     /// The format of the stored data. Only a server that gives it can tell the `missing_master_keys`.
     pub format: Option<u32>,
     /// Master keys that objects were encrypted with, and that the server does not hold.

@@ -15,6 +15,9 @@ def test_a_wrong_url_reaches_no_pod_and_a_restored_database_waits_for_consent(ph
     def url(database, user="stowage"):
         return f"postgresql://{user}@db.{namespace.name}.svc/{database}"
 
+    def sql(database, statement):
+        runbook.shell(namespace, f'kubectl exec db -- psql {url(database)} -c "{statement}"')
+
     def refuses(database, says, user="stowage"):
         containers = photos.containers()
         namespace.patch("Secret", "db", stringData={"uri": url(database, user)})
@@ -27,17 +30,20 @@ def test_a_wrong_url_reaches_no_pod_and_a_restored_database_waits_for_consent(ph
     start_postgres()
     objects = photos.create(pod=POD).wait_ready().fill()
     refuses("misspelt", 'database "misspelt" does not exist')
-    runbook.shell(namespace, f"kubectl exec db -- psql {url('postgres')} -c 'CREATE ROLE guest LOGIN'")
+    sql("postgres", "CREATE ROLE guest LOGIN")
     refuses("postgres", "may not create one", user="guest")
     runbook.follow(namespace, "A wrong database URL", URL=url("postgres"))
     photos.wait_ready().wait_holds(objects)
     assert photos.status()["catalog"] == "PostgreSQL"
     refuses("template1", "it is empty")
+    sql("postgres", "CREATE DATABASE other")
+    identity = "('volume'::bytea, 'another'::bytea), ('format', '2')"
+    sql("other", f"CREATE TABLE stowage_meta (name, value) AS VALUES {identity}")
+    refuses("other", "it is another bucket's")
 
     photos.edit(replicas=0)
     wait_for("the pods to go", lambda: not photos.pods())
-    copy = "CREATE DATABASE earlier TEMPLATE postgres"
-    runbook.shell(namespace, f"kubectl exec db -- psql {url('template1')} -c '{copy}'")
+    sql("template1", "CREATE DATABASE earlier TEMPLATE postgres")
     runbook.follow(namespace, "A wrong database URL", URL=url("postgres"))
     later = photos.edit(replicas=1).wait_ready().fill()
 

@@ -59,7 +59,7 @@ impl Pass<'_> {
         let found = fetch::fetch(&mut self.view, self.bucket, spec).await?;
         let mut plan = validate::validate(self.bucket, spec, &found, &mut rand::rng())?;
         plan.sealed = sealed;
-        let objection = trial::objection(&mut self.view, &plan, &self.context.platform).await?;
+        let objection = trial::objection(&mut self.view, &plan, self.context).await?;
         if let Some(objection) = &objection {
             plan.database = Some(plan.mounted_database.take().ok_or_else(|| objection.clone())?);
         }

@@ -10,16 +10,15 @@ use super::build::pod::database_of;
 use super::build::trial::{self, TRIAL_ANNOTATION};
 use super::child::{Child, remove};
 use super::validate::{Database, Plan};
-use super::{health, pods};
+use super::{Context, health, pods};
 use crate::cache::View;
-use crate::cli::Platform;
 use crate::problem::{Error, Problem, Reason};
 
 /// A cluster with no room for one more pod must still be able to change a password.
 const SCHEDULING_TIME: SignedDuration = SignedDuration::from_mins(2);
 
 /// Why the plan's database may not be given to the pods yet.
-pub async fn objection(view: &mut View<'_>, plan: &Plan<'_>, platform: &Platform) -> Result<Option<Problem>, Error> {
+pub async fn objection(view: &mut View<'_>, plan: &Plan<'_>, context: &Context) -> Result<Option<Problem>, Error> {
     let (Some(postgres), Some(database)) = (&plan.spec.postgres, &plan.database) else { return Ok(None) };
     if !is_due(plan, database) || has_migrated(view, plan).await? {
         return Ok(None);
@@ -28,7 +27,8 @@ pub async fn objection(view: &mut View<'_>, plan: &Plan<'_>, platform: &Platform
     clear(view, Some(&name)).await?;
     let trying = Reason::TryingDatabase.because(format!("spec.postgres: pod {name} is trying the new database"));
     let Some(pod) = view.labelled::<Pod>()?.into_iter().find(|pod| pod.name_any() == name) else {
-        return match Child::new(&trial::build(plan, platform, postgres, name)?, "spec.pod")?.create(view).await {
+        return match Child::new(&trial::build(plan, &context.platform, postgres, name)?, "spec.pod")?.create(view).await
+        {
             Ok(()) | Err(Error::Stale) => Ok(Some(trying)),
             Err(Error::Refused(refusal)) => {
                 warn!(%refusal, "the new database is taken untried");
@@ -42,7 +42,9 @@ pub async fn objection(view: &mut View<'_>, plan: &Plan<'_>, platform: &Platform
             && health::age(&pod, Timestamp::now()) > SCHEDULING_TIME;
         return Ok((!is_crowded_out).then_some(trying));
     };
-    Ok(flaw(plan, &answer).map(|flaw| {
+    let fleet = pods::observe(view, plan.bucket, &context.prober).await?;
+    let own_id = fleet.servers.iter().find_map(|server| server.report.as_ref()?.store_id.as_deref());
+    Ok(flaw(plan, &answer, own_id).map(|flaw| {
         Reason::DatabaseUnusable.because(format!(
             "spec.postgres: the bucket keeps its catalog, because the new database cannot be used; correct the \
              database or the URL in Secret {}: {flaw}",
@@ -69,12 +71,17 @@ async fn has_migrated(view: &mut View<'_>, plan: &Plan<'_>) -> Result<bool, Erro
     Ok(pods.iter().filter_map(health::failure).any(|why| why.contains("keeps its catalog in PostgreSQL")))
 }
 
-fn flaw<'a>(plan: &Plan<'_>, answer: &'a str) -> Option<&'a str> {
+fn flaw<'a>(plan: &Plan<'_>, answer: &'a str, own_id: Option<&str>) -> Option<&'a str> {
     let is_migrating = plan.mounted_database.is_none();
     if answer.contains("the catalog is empty") {
         (!is_migrating).then_some("it is empty, so it is not this bucket's")
     } else if answer.contains("belongs to another volume") {
-        is_migrating.then_some("it already holds a catalog, so give another, empty database")
+        if is_migrating {
+            return Some("it already holds a catalog, so give another, empty database");
+        }
+        // An uploader of format 1 names neither id.
+        let their_id = answer.split_once("with the id ").map(|(_, rest)| rest);
+        own_id.zip(their_id).filter(|(own, their)| !their.starts_with(own)).map(|_| "it is another bucket's")
     } else {
         Some(answer)
     }

@@ -96,9 +96,12 @@ async fn report(server: &Server) -> Report {
     let store = &server.store;
     let mut report = server.buckets.report().await;
     if report.catalog_error.is_none() {
-        let read = async { store.refresh_samples().await.and(store.scan(|tx| tx.format()).await) };
+        let read = async { store.refresh_samples().await.and(store.scan(|tx| tx.identity()).await) };
         match read.await {
-            Ok(format) => report.format = store.master_keys.are_surveyed().then_some(format),
+            Ok((id, format)) => {
+                report.store_id = Some(id);
+                report.format = store.master_keys.are_surveyed().then_some(format);
+            }
             Err(error) => report.catalog_error = Some(error.to_string()),
         }
     }

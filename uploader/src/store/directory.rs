@@ -142,7 +142,10 @@ impl Location {
         }
         let (id, format) = tx.identity()?;
         format::check_known("the catalog", format)?;
-        ensure!(id == marker.id, "the catalog belongs to another volume than {dir}; give each volume its own database");
+        ensure!(
+            id == marker.id,
+            "the catalog belongs to another volume than {dir}, with the id {id}; give each volume its own database"
+        );
         Ok(())
     }
 
