@@ -86,6 +86,7 @@ def test_replicas_that_upload_and_delete_agree_on_the_epoch_and_free_the_space(p
             reader.delete(f"key{worker}").ok()
             epochs.add((writer.server.data_dir / "epoch").read_text())
 
+    wait_for("the first epoch", lambda: all((client.server.data_dir / "epoch").exists() for client in pair))
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(churn, range(4)))
     wait_for("the files to go", lambda: postgres.sql("SELECT count(*) FROM loose", database) == "0", timeout=60)
