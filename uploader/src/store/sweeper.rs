@@ -147,7 +147,7 @@ impl Store {
             let server = self.catalog.server;
             return Ok(self.unpinned(self.lookup(move |tx| tx.loose_apart_from(server, BATCH)).await?));
         }
-        if self.lookup(|tx| tx.garbage(1)).await?.is_empty() {
+        if self.lookup(|tx| tx.garbage(BATCH)).await?.is_empty() {
             return Ok(Vec::new());
         }
         // From the writer's connection, since that is the one whose epoch is checked.
