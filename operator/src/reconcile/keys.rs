@@ -55,7 +55,7 @@ pub async fn settle(view: &mut View<'_>, bucket: &Bucket, applied: &mut Applied,
         applied.unmet = Some(lost(&keys.keyring.active));
         return Ok(());
     }
-    let serving = fleet.servers.iter().filter(|server| fleet.is_current(server) && server.serves(&applied.revision));
+    let serving = fleet.current().filter(|server| server.serves(&applied.revision));
     let mut reports = serving.filter_map(|server| server.report.as_ref());
     let Some(report) = reports.find(|report| report.catalog_error.is_none() && !report.buckets.is_empty()) else {
         return Ok(());

@@ -1,6 +1,6 @@
 //! Works out what a configuration file changes in the catalog, and stores that.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use stowage_crds::config::DeclaredBucket;
@@ -55,7 +55,8 @@ impl Declaration {
             tx.buckets()?.into_iter().map(|(record, _)| (record.name.clone(), record)).collect();
         let mut warnings = Vec::new();
         let declared = self.buckets.iter().map(|bucket| declare(bucket, stored.get(&bucket.name), &mut warnings));
-        let has_left = |record: &&BucketRecord| record.declared && self.buckets.iter().all(|b| b.name != record.name);
+        let names: HashSet<_> = self.buckets.iter().map(|bucket| &bucket.name).collect();
+        let has_left = |record: &&BucketRecord| record.declared && !names.contains(&record.name);
         let records = declared.chain(stored.values().filter(has_left).map(undeclare));
         let mut changes: Vec<_> = records.filter(|record| stored.get(&record.name) != Some(record)).collect();
 
