@@ -1,14 +1,14 @@
 //! One client connection, from its handshake to a close that lets the last answer be read.
 
 use std::convert::Infallible;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use http::{HeaderValue, Request, Response, header};
-use hyper::body::{Body as _, Incoming};
+use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -17,9 +17,9 @@ use tokio::net::TcpStream;
 use tokio::time::timeout;
 
 use super::Server;
+use super::access_log::Entry;
 use super::rationed::Rationed;
-use crate::protocol::operation::Operation;
-use crate::protocol::{Body, Trace, failure};
+use crate::protocol::{Body, failure};
 
 const MOST_HEADERS: usize = 256;
 /// A closing connection waits this long for each further piece of a refused body, and so long in all.
@@ -34,7 +34,7 @@ pub async fn serve(server: Arc<Server>, mut stream: TcpStream, peer: SocketAddr,
     let stalled = (2 * server.idle_timeout).as_millis().try_into().unwrap_or(u32::MAX);
     let _ = rustix::net::sockopt::set_tcp_user_timeout(&stream, stalled);
 
-    let client = Client { server: &server, peer: peer.ip().to_canonical().to_string(), overloaded };
+    let client = Client { server: &server, peer: peer.ip(), overloaded };
     let ended_cleanly = match &server.tls {
         None => client.converse(&mut stream).await,
         Some(tls) => match timeout(client.patience(), tls.acceptor().accept(&mut stream)).await {
@@ -66,7 +66,7 @@ fn discard(stream: &TcpStream) -> std::io::Result<usize> {
 
 struct Client<'a> {
     server: &'a Server,
-    peer: String,
+    peer: IpAddr,
     overloaded: bool,
 }
 
@@ -116,47 +116,13 @@ impl Client<'_> {
     }
 
     async fn answer(&self, request: Request<Incoming>) -> Response<Body> {
-        let started = Instant::now();
-        let method = request.method().clone();
+        let entry = Entry::begin(self.server, self.peer, &request);
         let (mut response, trace) = self.server.endpoint.handle(request, self.overloaded).await;
         response.extensions_mut().clone_from(&self.server.header_case);
         if self.server.leaving.is_cancelled() {
             response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
         }
-        let announced = || response.headers().get(header::CONTENT_LENGTH)?.to_str().ok()?.parse().ok();
-        let sent = response
-            .body()
-            .size_hint()
-            .exact()
-            .or_else(announced)
-            .filter(|_| method != http::Method::HEAD)
-            .unwrap_or(0);
-        let status = response.status().as_u16();
-        let duration = started.elapsed();
-        self.server.metrics.count(&trace, status, sent, duration);
-
-        let Trace { request_id, operation, dialect, bucket, key, access_key, received, ignored, error } = trace;
-        if let Some(cause) = error.as_ref().and_then(|error| error.cause.as_deref()) {
-            tracing::error!(request_id, bucket, key, error = cause, "a request failed");
-        }
-        tracing::info!(
-            target: "access",
-            request_id,
-            operation = operation.map(Operation::name),
-            method = method.as_str(),
-            bucket,
-            key,
-            status,
-            code = error.map(|error| failure::spell(error.code, dialect).1),
-            dialect = dialect.name(),
-            access_key,
-            ignored = ignored.names(),
-            client = self.peer,
-            received,
-            sent,
-            duration_ms = (duration.as_secs_f64() * 1e6).round() / 1e3,
-            "request",
-        );
+        entry.finish(&response, trace);
         response
     }
 }

@@ -1,5 +1,6 @@
 //! Listens, keeps the configuration current, and shuts down without dropping an upload.
 
+mod access_log;
 mod admin;
 mod connection;
 mod header_case;
