@@ -1,8 +1,25 @@
 //! A request's options, whether they came as headers, in a signed query or in a form.
 
+use std::collections::BTreeMap;
+
 use super::dialect::Dialect;
 use super::text;
 use crate::error::{Code, Error, Result};
+
+/// How the names of the options end whose values open something.
+const SECRETS: [&str; 5] = ["security-token", "session-token", "object-lock-token", "customer-key", "-mfa"];
+
+/// Whether no answer may repeat the value of the header, parameter or field of this name.
+pub fn is_secret(name: &str) -> bool {
+    let name = name.trim().to_ascii_lowercase();
+    SECRETS.iter().any(|secret| name.ends_with(secret))
+}
+
+/// Whether such a name appears anywhere in `text`.
+pub fn names_secret(text: &str) -> bool {
+    let text = text.to_ascii_lowercase();
+    SECRETS.iter().any(|secret| text.contains(secret))
+}
 
 #[derive(Clone)]
 pub struct Field {
@@ -23,18 +40,17 @@ impl Field {
     }
 
     pub fn is_named_like(&self, other: &Self) -> bool {
-        self.is_called(other.dialect, &other.name)
+        self.name == other.name && self.identity().1 == other.identity().1
     }
 
-    fn is_called(&self, dialect: Option<Dialect>, name: &str) -> bool {
-        // `x-obs-expires` is an object's life, and `x-amz-expires` a signature's. All others are twins.
-        let prefixes_agree = self.dialect == dialect || (self.dialect.and(dialect).is_some() && self.name != "expires");
-        self.name == name && prefixes_agree
+    /// The same for fields that are named alike, to look them up by.
+    pub fn identity(&self) -> (&str, &'static str) {
+        identity(self.dialect, &self.name)
     }
 
     /// An empty option is no option, since tools send those that are unset. Only metadata may be empty.
     pub fn is_given(&self) -> bool {
-        !self.value.trim().is_empty() || self.dialect.is_some() && self.name.starts_with("meta-")
+        self.dialect.is_some() && self.name.starts_with("meta-") || !self.value.trim_start().is_empty()
     }
 
     pub fn full_name(&self) -> String {
@@ -62,6 +78,11 @@ impl Field {
     }
 }
 
+fn identity(dialect: Option<Dialect>, name: &str) -> (&str, &'static str) {
+    // `x-obs-expires` is an object's life, and `x-amz-expires` a signature's. All others are twins.
+    (name, dialect.map_or("", |dialect| if name == "expires" { dialect.prefix() } else { "x-*-" }))
+}
+
 #[derive(Default)]
 pub struct Fields(pub Vec<Field>);
 
@@ -69,12 +90,13 @@ impl Fields {
     /// The field with this whole name or its twin's, even if it is empty.
     pub fn find(&self, name: &str) -> Option<&Field> {
         let (dialect, name) = Dialect::of_name(name).map_or((None, name), |(dialect, rest)| (Some(dialect), rest));
-        self.0.iter().find(|field| field.is_called(dialect, name))
+        self.0.iter().find(|field| field.name == name && field.identity() == identity(dialect, name))
     }
 
     /// The field that is called `name` after either prefix.
     pub fn option(&self, name: &str) -> Option<&Field> {
-        self.options().find(|field| field.name == name)
+        // The name comes first, since `is_given` may have to read a long value.
+        self.0.iter().find(|field| field.name == name && field.dialect.is_some() && field.is_given())
     }
 
     pub fn option_value(&self, name: &str) -> Option<&str> {
@@ -117,6 +139,22 @@ impl Fields {
         Ok(self
             .parse(name, "write true or false", |_, value| value.to_ascii_lowercase().parse().ok())?
             .unwrap_or(false))
+    }
+
+    /// Keeps the first field of each name. Returns a later one that contradicted it, if there was any.
+    pub fn drop_repeats(&mut self) -> Option<Field> {
+        let (mut firsts, mut contradiction) = (BTreeMap::new(), None);
+        let is_first = self.0.iter().map(|field| {
+            let first = *firsts.entry(field.identity()).or_insert(field);
+            let is_first = std::ptr::eq(first, field);
+            if !is_first && first.value != field.value {
+                contradiction.get_or_insert_with(|| field.clone());
+            }
+            is_first
+        });
+        let mut is_first = is_first.collect::<Vec<_>>().into_iter();
+        self.0.retain(|_| is_first.next() == Some(true));
+        contradiction
     }
 
     /// Adds a field, which may repeat an earlier one but not contradict it.

@@ -104,7 +104,7 @@ impl Head {
     /// A header's values, trimmed and joined by commas.
     pub fn header(&self, name: &str) -> Option<Cow<'_, str>> {
         let values = self.headers.get_all(name).iter().map(|value| text::from_header(value.as_bytes().trim_ascii()));
-        values.reduce(|joined, value| format!("{joined},{value}").into())
+        values.reduce(|joined, value| (joined.into_owned() + "," + &value).into())
     }
 
     /// The first parameter of this name, in any case, as signatures match it. Without a value it is empty.

@@ -1,6 +1,6 @@
 //! A form's signature, which covers its policy. The policy in turn covers the fields.
 
-use super::{Verifier, v2, v4};
+use super::{Verifier, v2, v4, view};
 use crate::bucket::Caller;
 use crate::error::{Code, Result};
 use crate::protocol::dialect::Dialect;
@@ -59,7 +59,7 @@ pub fn verify_form<'a>(
         _ => return Err(incomplete()),
     };
     if !is_signed {
-        return Err(super::mismatch(policy));
+        return Err(super::mismatch(view::policy(policy)));
     }
     super::check_token(&key, fields.option_value("security-token").or(token_header))?;
     Ok(Some((Caller(Some(key)), policy)))

@@ -1,10 +1,12 @@
 //! Finds out who sent a request. A credential that fails is refused, and never taken for anonymous.
 
+mod chain;
 mod form;
 pub mod v2;
 pub mod v4;
 #[cfg(test)]
 mod vectors_test;
+mod view;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -154,14 +156,11 @@ fn mismatch(string_to_sign: &str) -> Error {
 
 /// The query parameters with either dialect's prefix. Of a repeated name only the first counts.
 fn query_options(head: &Head) -> Vec<Field> {
-    let mut options: Vec<Field> = Vec::new();
-    for (name, value) in head.query.iter().filter(|(name, _)| name.starts_with(['x', 'X'])) {
-        let field = Field::new(name, value.as_deref().unwrap_or_default());
-        if field.dialect.is_some() && !options.iter().any(|earlier| earlier.is_named_like(&field)) {
-            options.push(field);
-        }
-    }
-    options
+    let candidates = head.query.iter().filter(|(name, _)| name.starts_with(['x', 'X']));
+    let candidates = candidates.map(|(name, value)| Field::new(name, value.as_deref().unwrap_or_default()));
+    let mut options = Fields(candidates.filter(|field| field.dialect.is_some()).collect());
+    options.drop_repeats();
+    options.0
 }
 
 /// Those, and the two standard headers that some SDKs move into a signed URL.
@@ -178,14 +177,11 @@ fn fields(head: &Head, from_query: Vec<Field>) -> Result<Fields> {
             return Err(field.invalid("it could not be sent as a header"));
         }
     }
-    for name in head.headers.keys() {
-        let field = Field::new(name.as_str(), head.header(name.as_str()).unwrap_or_default());
-        // A signed Content-Type in the query outranks the one that an HTTP library adds by itself.
-        if field.dialect.is_some() || fields.find(&field.name).is_none() {
-            fields.add(field)?;
-        }
-    }
-    Ok(fields)
+    // A signed Content-Type in the query outranks the one that an HTTP library adds by itself.
+    let outranked: Vec<_> = fields.0.iter().filter(|field| field.dialect.is_none()).map(Field::full_name).collect();
+    let names = head.headers.keys().map(http::HeaderName::as_str).filter(|name| !outranked.iter().any(|o| o == name));
+    fields.0.extend(names.map(|name| Field::new(name, head.header(name).unwrap_or_default())));
+    fields.drop_repeats().map_or(Ok(fields), |field| Err(field.invalid("it is given twice, differently")))
 }
 
 /// Refuses an option that the signature does not cover, since anyone could have added it.

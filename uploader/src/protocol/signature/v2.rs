@@ -1,12 +1,13 @@
 //! OBS and V2 signatures, which differ only in their prefix.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use hmac::{Hmac, KeyInit as _, Mac as _};
 use sha1::Sha1;
 use stowage_crds::Secret;
 
+use super::view::View;
 use super::{Carrier, Verified, Verifier};
 use crate::bucket::Caller;
 use crate::error::{Code, Result};
@@ -39,21 +40,26 @@ pub(super) fn verify(verifier: &Verifier, head: &Head, dialect: Dialect, carrier
     let key = verifier.key(&key_id)?;
     check_prefixes(head, dialect, carrier)?;
 
-    let mut shown = None;
-    for layout in Layout::candidates(head, dialect, carrier)? {
-        let lines = layout.lines(head, dialect, &date_line);
-        for (resource, signed_host) in resources(head) {
-            for sub_resources in layout.spellings() {
-                let string_to_sign = format!("{lines}{resource}{sub_resources}");
-                if is_signed(&key.secret, &string_to_sign, &signature) {
-                    let fields = super::fields(head, layout.options)?;
-                    return Ok(Verified { caller: Caller(Some(key)), fields, chain: None, signed_host });
-                }
-                shown.get_or_insert(string_to_sign);
+    let (layouts, resources) = (Layout::candidates(head, dialect, carrier)?, resources(head));
+    let signature = text::decode_base64(&signature).unwrap_or_default();
+    // There are dozens of combinations, so what they begin with is hashed once. The layouts have two kinds of lines.
+    let mut starts = [None, None];
+    for layout in &layouts {
+        let starts: &Vec<_> = starts[usize::from(layout.options_are_signed_as_headers)].get_or_insert_with(|| {
+            let lines = mac(&key.secret, &layout.lines(head, dialect, &date_line, View::Signed));
+            resources.iter().map(|(resource, host)| (lines.clone().chain_update(resource), *host)).collect()
+        });
+        let spellings = layout.spellings(View::Signed);
+        for (start, signed_host) in starts {
+            if spellings.iter().any(|end| start.clone().chain_update(end).verify_slice(&signature).is_ok()) {
+                let fields = super::fields(head, layout.options.clone())?;
+                return Ok(Verified { caller: Caller(Some(key)), fields, chain: None, signed_host: *signed_host });
             }
         }
     }
-    Err(super::mismatch(&shown.unwrap_or_default()))
+    let (usual, (resource, _)) = (&layouts[0], &resources[0]);
+    let lines = usual.lines(head, dialect, &date_line, View::Shown);
+    Err(super::mismatch(&format!("{lines}{resource}{}", usual.spellings(View::Shown)[0])))
 }
 
 fn from_header(verifier: &Verifier, head: &Head, dialect: Dialect) -> Result<(String, String, String)> {
@@ -125,14 +131,14 @@ impl<'a> Layout<'a> {
     fn candidates(head: &'a Head, dialect: Dialect, carrier: Carrier) -> Result<Vec<Self>> {
         let is_option = |name: &str| name.trim().to_ascii_lowercase().starts_with(dialect.prefix());
         let is_signed = |name: &str| sub_resources::is_signed(name) || is_option(name);
-        let mut signed = BTreeMap::new();
+        let (mut signed, mut seen) = (BTreeMap::new(), BTreeSet::new());
         for (name, value) in head.query.iter().filter(|(name, _)| is_signed(name)) {
             // Values are signed decoded, so `a=1%26b=2` would pass under the signature of `a=1&b=2`.
             let mut tails = value.as_deref().unwrap_or_default().split('&').skip(1);
             if name.contains(['&', '=']) || tails.any(|tail| is_signed(tail.split('=').next().unwrap_or(tail))) {
                 return Err(Code::InvalidArgument.because(format!("The parameter {name:?} hides another in its text.")));
             }
-            if !signed.keys().any(|earlier: &&str| earlier.eq_ignore_ascii_case(name)) {
+            if seen.insert(name.to_ascii_lowercase()) {
                 signed.insert(name.as_str(), value.as_deref());
             }
         }
@@ -169,28 +175,28 @@ impl<'a> Layout<'a> {
     }
 
     /// The string to sign, up to the resource.
-    fn lines(&self, head: &Head, dialect: Dialect, date_line: &str) -> String {
+    fn lines(&self, head: &Head, dialect: Dialect, date_line: &str, view: View) -> String {
         let is_signed =
             |name: &str| name.starts_with(dialect.prefix()) || name == "content-md5" || name == "content-type";
-        let sent =
-            head.headers.keys().filter_map(|name| Some((name.to_string(), head.header(name.as_str())?.into_owned())));
+        let sent = head.headers.keys().map(http::HeaderName::as_str).filter(|name| is_signed(name));
+        let sent = sent.filter_map(|name| Some((name.to_owned(), head.header(name)?.into_owned())));
         let moved = self.options.iter().filter(|_| self.options_are_signed_as_headers);
         let moved = moved.map(|field| (field.full_name(), field.value.trim().to_owned()));
-        let mut headers: BTreeMap<_, _> = sent.chain(moved).filter(|(name, _)| is_signed(name)).collect();
+        let mut headers: BTreeMap<_, _> = sent.chain(moved.filter(|(name, _)| is_signed(name))).collect();
 
         let [md5, kind] = ["content-md5", "content-type"].map(|name| headers.remove(name).unwrap_or_default());
         let mut lines = format!("{}\n{md5}\n{kind}\n{date_line}\n", head.method);
         for (name, value) in &headers {
-            lines.extend([name, ":", value, "\n"]);
+            lines.extend([name, ":", view.header(name, value), "\n"]);
         }
         lines
     }
 
     /// An empty value is signed `name` by some clients and `name=` by others.
-    fn spellings(&self) -> Vec<String> {
+    fn spellings(&self, view: View) -> Vec<String> {
         let spell = |keep_equals: bool| {
             let pairs = self.sub_resources.iter().map(|(name, value)| match value {
-                Some(value) if keep_equals || !value.is_empty() => format!("{name}={value}"),
+                Some(value) if keep_equals || !value.is_empty() => format!("{name}={}", view.parameter(name, value)),
                 _ => (*name).to_owned(),
             });
             pairs

@@ -1,12 +1,15 @@
 //! Signature version 4.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use hmac::{Hmac, KeyInit as _, Mac as _};
 use sha2::{Digest as _, Sha256};
 use stowage_crds::Secret;
 
+pub use super::chain::Chain;
+use super::view::{HIDDEN, View};
 use super::{Carrier, LARGEST_SKEW, Verified, Verifier};
 use crate::bucket::Caller;
 use crate::error::{Code, Error, Result};
@@ -17,36 +20,47 @@ use crate::protocol::{dates, text};
 pub const ALGORITHM: &str = "AWS4-HMAC-SHA256";
 pub const UNSIGNED_PAYLOAD: &str = "UNSIGNED-PAYLOAD";
 pub const LONGEST_URL_LIFE: u64 = 604_800;
-const EMPTY_SHA256: &str = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855";
+pub(super) const EMPTY_SHA256: &str = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855";
 /// What the JavaScript SDK signs into every upload URL: the CRC32 of the body that it does not have.
 const EMPTY_CRC32: &str = "AAAAAA==";
 
 /// Signs within one scope: a day, a region and the service.
 pub struct Signer {
     key: [u8; 32],
-    scope: String,
+    pub(super) scope: String,
 }
 
 impl Signer {
     pub fn new(secret: &Secret, scope: &str) -> Self {
         let mut parts = scope.split('/');
         let first = zeroize::Zeroizing::new(["AWS4", secret.expose()].concat());
-        let key = mac(first.as_bytes(), parts.next().unwrap_or_default());
-        Self { key: parts.fold(key, |key, part| mac(&key, part)), scope: scope.to_owned() }
+        let key = finish(mac(first.as_bytes(), parts.next().unwrap_or_default()));
+        Self { key: parts.fold(key, |key, part| finish(mac(&key, part))), scope: scope.to_owned() }
     }
 
     pub fn sign(&self, text: &str) -> String {
-        hex::encode(mac(&self.key, text))
+        hex::encode(finish(self.begin(text)))
+    }
+
+    /// Begins to sign a text that starts so.
+    pub(super) fn begin(&self, start: &str) -> Hmac<Sha256> {
+        mac(&self.key, start)
     }
 
     pub fn string_to_sign(&self, timestamp: &str, canonical_request: &str) -> String {
-        format!("{ALGORITHM}\n{timestamp}\n{}\n{}", self.scope, hex::encode(Sha256::digest(canonical_request)))
+        self.string_with(timestamp, &hex::encode(Sha256::digest(canonical_request)))
+    }
+
+    fn string_with(&self, timestamp: &str, digest: &str) -> String {
+        format!("{ALGORITHM}\n{timestamp}\n{}\n{digest}", self.scope)
     }
 }
 
-fn mac(key: &[u8], text: &str) -> [u8; 32] {
-    let mut mac = Hmac::<Sha256>::new_from_slice(key).expect("HMAC takes any key");
-    mac.update(text.as_bytes());
+fn mac(key: &[u8], text: &str) -> Hmac<Sha256> {
+    Hmac::<Sha256>::new_from_slice(key).expect("HMAC takes any key").chain_update(text)
+}
+
+fn finish(mac: Hmac<Sha256>) -> [u8; 32] {
     mac.finalize().into_bytes().into()
 }
 
@@ -55,37 +69,6 @@ pub(super) fn split_credential(credential: &str) -> Result<(&str, &str)> {
     let is_scope = |scope: &str| scope.split('/').count() == 4 && scope.ends_with("/s3/aws4_request");
     let split = credential.split_once('/').filter(|(_, scope)| is_scope(scope));
     split.ok_or_else(|| malformed("write the credential as ID/DATE/REGION/s3/aws4_request"))
-}
-
-/// Checks that each chunk of a body is signed, and follows the one before.
-pub struct Chain {
-    signer: Signer,
-    timestamp: String,
-    previous: String,
-}
-
-impl Chain {
-    pub fn new(signer: Signer, timestamp: String, seed: String) -> Self {
-        Self { signer, timestamp, previous: seed }
-    }
-
-    pub fn check_chunk(&mut self, digest: &[u8], signature: &str) -> Result<()> {
-        self.check("PAYLOAD", &format!("{EMPTY_SHA256}\n{}", hex::encode(digest)), signature)
-    }
-
-    pub fn check_trailer(&mut self, digest: &[u8], signature: &str) -> Result<()> {
-        self.check("TRAILER", &hex::encode(digest), signature)
-    }
-
-    fn check(&mut self, kind: &str, digests: &str, signature: &str) -> Result<()> {
-        let Self { signer, timestamp, previous } = self;
-        let string_to_sign = format!("{ALGORITHM}-{kind}\n{timestamp}\n{}\n{previous}\n{digests}", signer.scope);
-        if !super::same(&signer.sign(&string_to_sign), signature) {
-            return Err(super::mismatch(&string_to_sign));
-        }
-        signature.clone_into(previous);
-        Ok(())
-    }
 }
 
 /// What a request says of its own signature.
@@ -112,32 +95,34 @@ pub(super) fn verify(verifier: &Verifier, head: &Head, carrier: Carrier) -> Resu
     check_coverage(head, claim.signed_headers, carrier)?;
 
     let signer = Signer::new(&key.secret, scope);
+    let paths = head.signed_paths();
+    let request = |path: &str, query: &str, headers: &str, payload: &str| {
+        [head.method.as_str(), path, query, headers, claim.signed_headers, payload].join("\n")
+    };
     let query = canonical_query(&head.query);
-    let mut shown = None;
-    for path in head.signed_paths() {
-        // boto collapses runs of spaces in header values, as the specification says. The OBS SDK does not.
-        for (collapse, payload) in [true, false].into_iter().flat_map(|c| claim.payloads.iter().map(move |p| (c, p))) {
-            let headers = canonical_headers(head, claim.signed_headers, collapse);
-            let request = [head.method.as_str(), &path, &query, &headers, claim.signed_headers, payload].join("\n");
-            let string_to_sign = signer.string_to_sign(&claim.timestamp, &request);
-            if super::same(&signer.sign(&string_to_sign), claim.signature) {
-                let mut options = super::query_headers(head);
-                options
-                    .retain(|option| (option.name.as_str(), option.value.as_str()) != ("checksum-crc32", EMPTY_CRC32));
-                let chain =
-                    (carrier == Carrier::Header).then(|| Chain::new(signer, claim.timestamp, claim.signature.into()));
-                return Ok(Verified {
-                    caller: Caller(Some(key)),
-                    fields: super::fields(head, options)?,
-                    chain,
-                    signed_host: false,
-                });
-            }
-            shown.get_or_insert((string_to_sign, request));
-        }
+    // boto collapses runs of spaces in header values, as the specification says. The OBS SDK does not.
+    let is_signed = [true, false].into_iter().any(|collapse| {
+        let headers = canonical_headers(head, claim.signed_headers, collapse, View::Signed);
+        paths.iter().flat_map(|path| claim.payloads.iter().map(move |payload| (path, payload))).any(
+            |(path, payload)| {
+                let string_to_sign = signer.string_to_sign(&claim.timestamp, &request(path, &query, &headers, payload));
+                super::same(&signer.sign(&string_to_sign), claim.signature)
+            },
+        )
+    });
+    if !is_signed {
+        let [whole, shown] = [View::Signed, View::Shown].map(|view| {
+            let headers = canonical_headers(head, claim.signed_headers, true, view);
+            request(&paths[0], &query_in(view, &head.query), &headers, &claim.payloads[0])
+        });
+        // With the digest of what is hidden, guesses at it could be tested.
+        let digest = if shown == whole { hex::encode(Sha256::digest(whole)) } else { HIDDEN.to_owned() };
+        return Err(super::mismatch(&signer.string_with(&claim.timestamp, &digest)).detail("CanonicalRequest", shown));
     }
-    let (string_to_sign, request) = shown.unwrap_or_default();
-    Err(super::mismatch(&string_to_sign).detail("CanonicalRequest", request))
+    let mut options = super::query_headers(head);
+    options.retain(|option| (option.name.as_str(), option.value.as_str()) != ("checksum-crc32", EMPTY_CRC32));
+    let chain = (carrier == Carrier::Header).then(|| Chain::new(signer, claim.timestamp, claim.signature.into()));
+    Ok(Verified { caller: Caller(Some(key)), fields: super::fields(head, options)?, chain, signed_host: false })
 }
 
 fn from_header<'a>(verifier: &Verifier, head: &'a Head, authorization: &'a str) -> Result<Claim<'a>> {
@@ -191,12 +176,11 @@ fn from_url<'a>(verifier: &Verifier, head: &'a Head) -> Result<Claim<'a>> {
 
 fn check_coverage(head: &Head, signed_headers: &str, carrier: Carrier) -> Result<()> {
     // Each mention of a header copies its value, so repeats could blow a small request up.
-    let mut names: Vec<_> = signed_headers.split(';').map(str::to_ascii_lowercase).collect();
-    names.sort_unstable();
-    if !names.is_sorted_by(|a, b| a < b) {
+    let (signed_headers, mut names) = (signed_headers.to_ascii_lowercase(), BTreeSet::new());
+    if !signed_headers.split(';').all(|name| names.insert(name)) {
         return Err(malformed("SignedHeaders names a header twice"));
     }
-    let is_signed = |name: &str| names.iter().any(|signed| signed == name);
+    let is_signed = |name: &str| names.contains(name);
     Code::AccessDenied.unless(is_signed("host"), "The signature must cover Host.")?;
     for name in head.headers.keys().map(http::HeaderName::as_str) {
         match Dialect::of_name(name) {
@@ -212,6 +196,10 @@ fn check_coverage(head: &Head, signed_headers: &str, carrier: Carrier) -> Result
 }
 
 pub fn canonical_query(query: &[(String, Option<String>)]) -> String {
+    query_in(View::Signed, query)
+}
+
+fn query_in(view: View, query: &[(String, Option<String>)]) -> String {
     let signed = query.iter().filter(|(name, _)| name != "X-Amz-Signature");
     let encode = |text| Cow::from(text::encode_component(text));
     let mut pairs: Vec<_> =
@@ -219,20 +207,20 @@ pub fn canonical_query(query: &[(String, Option<String>)]) -> String {
     pairs.sort_unstable();
     let mut canonical = String::with_capacity(256);
     for (name, value) in &pairs {
-        canonical.extend([name, "=", value, "&"]);
+        canonical.extend([name, "=", view.parameter(name, value), "&"]);
     }
     canonical.pop();
     canonical
 }
 
-fn canonical_headers(head: &Head, signed_headers: &str, collapse: bool) -> String {
+fn canonical_headers(head: &Head, signed_headers: &str, collapse: bool, view: View) -> String {
     let mut lines = String::new();
     for name in signed_headers.split(';') {
         let mut value = head.header(name).unwrap_or_default();
         if collapse && value.contains([' ', '\t']) {
-            value = value.split_ascii_whitespace().collect::<Vec<_>>().join(" ").into();
+            value = value.split_ascii_whitespace().flat_map(|word| [" ", word]).skip(1).collect();
         }
-        lines.extend([name, ":", &value, "\n"]);
+        lines.extend([name, ":", view.header(name, &value), "\n"]);
     }
     lines
 }

@@ -7,6 +7,7 @@ use serde::Deserialize;
 use stowage_crds::config::AccessKey;
 use stowage_crds::settings::Role;
 
+use super::view::HIDDEN;
 use super::{Verifier, form_dialect};
 use crate::error::{Code, Result};
 use crate::protocol::fields::Fields;
@@ -15,6 +16,7 @@ use crate::protocol::head::Head;
 use crate::protocol::operation::Operation;
 use crate::protocol::options::{Ignored, Screen};
 use crate::protocol::splitting_test::Pieces;
+use crate::protocol::text::encode_component;
 use crate::time::Millis;
 
 #[derive(Clone, Deserialize)]
@@ -108,6 +110,21 @@ impl Vectors {
         Ok((head.bucket, key))
     }
 
+    /// The string to sign and the canonical request, with the security token hidden.
+    fn without_token(&self, vector: &Vector) -> [Option<String>; 2] {
+        let token = &self.security_token;
+        let hide = |text: &String| text.replace(token, HIDDEN).replace(&encode_component(token).to_string(), HIDDEN);
+        let request = vector.canonical_request.as_ref().map(hide);
+        let string_to_sign = if vector.request.fields.iter().any(|(_, value)| value.as_ref() == Some(token)) {
+            HIDDEN.to_owned()
+        } else if request != vector.canonical_request {
+            format!("{}\n{HIDDEN}", vector.string_to_sign.rsplit_once('\n').unwrap().0)
+        } else {
+            hide(&vector.string_to_sign)
+        };
+        [Some(string_to_sign), request]
+    }
+
     async fn assert_refused(&self, vector: &Vector, request: &Request, code: Code) {
         assert_eq!(self.verify(request).await.map_err(|error| error.code), Err(code), "{}: {request:?}", vector.id);
     }
@@ -143,8 +160,9 @@ async fn a_refusal_shows_what_the_client_should_have_signed() {
         assert_eq!(error.code, Code::SignatureDoesNotMatch, "{}", vector.id);
         if !unusual.iter().any(|id| vector.id.starts_with(id)) && vector.id != "v2-header-botocore-uploads" {
             let detail = |name| error.details.iter().find(|detail| detail.0 == name).map(|detail| &detail.1);
-            assert_eq!(detail("StringToSign"), Some(&vector.string_to_sign), "{}", vector.id);
-            assert_eq!(detail("CanonicalRequest"), vector.canonical_request.as_ref(), "{}", vector.id);
+            let [string_to_sign, canonical_request] = vectors.without_token(vector);
+            assert_eq!(detail("StringToSign"), string_to_sign.as_ref(), "{}", vector.id);
+            assert_eq!(detail("CanonicalRequest"), canonical_request.as_ref(), "{}", vector.id);
         }
     }
 }
