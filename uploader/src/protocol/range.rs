@@ -18,8 +18,10 @@ pub fn select(header: &str, size: u64) -> Result<Option<Vec<Range<u64>>>> {
             (first <= last).then(|| first..last.saturating_add(1).min(size))
         }
     };
-    let ranges = header.trim().strip_prefix("bytes=").and_then(|specs| specs.split(',').map(parse).collect());
-    let Some(mut ranges): Option<Vec<_>> = ranges else { return Ok(None) };
+    let Some(specs) = header.trim().strip_prefix("bytes=") else { return Ok(None) };
+    let mut specs = specs.split(',').map(parse);
+    let ranges: Option<Vec<_>> = specs.by_ref().take(MOST_RANGES + 1).collect();
+    let Some(mut ranges) = ranges.filter(|_| specs.all(|range| range.is_some())) else { return Ok(None) };
     let refuse = |message| Err(Code::InvalidRange.because(message).detail("ActualObjectSize", size.to_string()));
     if ranges.len() > MOST_RANGES {
         return refuse("Ask for at most 100 ranges.");

@@ -12,7 +12,7 @@ pub const MOST_ON_BUCKET: usize = 50;
 /// A header gives tags as a query string, and a form's `tagging` field as XML.
 pub fn from_fields(fields: &Fields) -> Result<Option<Pairs>> {
     let from_query = |query| {
-        let pairs = text::decode_query(query)?.into_iter().map(|(key, value)| (key, value.unwrap_or_default()));
+        let pairs = text::query_pairs(query).map(|pair| pair.map(|(key, value)| (key, value.unwrap_or_default())));
         collect(pairs, MOST_ON_OBJECT)
     };
     let from_document = |document: &str| from_xml(&Element::parse(document.as_bytes(), "Tagging")?, MOST_ON_OBJECT);
@@ -31,16 +31,17 @@ pub fn from_set(set: &Element, most: usize) -> Result<Pairs> {
     let pair = |tag: &Element| {
         Ok((tag.required("Key")?.text.clone(), tag.child("Value").map(|v| v.text.clone()).unwrap_or_default()))
     };
-    collect(set.all("Tag").map(pair).collect::<Result<Vec<_>>>()?, most)
+    collect(set.all("Tag").map(pair), most)
 }
 
 pub fn write<'a>(xml: &'a mut Writer, tags: &Pairs) -> &'a mut Writer {
     xml.element("TagSet", |xml| xml.each("Tag", tags, |xml, (key, value)| xml.text("Key", key).text("Value", value)))
 }
 
-fn collect(pairs: impl IntoIterator<Item = (String, String)>, most: usize) -> Result<Pairs> {
+fn collect(pairs: impl Iterator<Item = Result<(String, String)>>, most: usize) -> Result<Pairs> {
     let mut tags = Pairs::new();
-    for (key, value) in pairs {
+    for pair in pairs.take(most + 1) {
+        let (key, value) = pair?;
         let fits = (1..=128).contains(&key.chars().count()) && value.chars().count() <= 256;
         Code::InvalidTag.unless(fits, "A tag's key has 1 to 128 characters, and its value at most 256.")?;
         Code::InvalidTag

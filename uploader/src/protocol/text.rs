@@ -32,11 +32,16 @@ pub fn decode_component(text: &str) -> Result<String> {
 
 /// Decodes `a=1&b`, in order. A name without `=` has no value.
 pub fn decode_query(query: &str) -> Result<Vec<(String, Option<String>)>> {
+    query_pairs(query).collect()
+}
+
+/// The same, one at a time.
+pub fn query_pairs(query: &str) -> impl Iterator<Item = Result<(String, Option<String>)>> {
     let decode = |pair: &str| match pair.split_once('=') {
         Some((name, value)) => Ok((decode_component(name)?, Some(decode_component(value)?))),
         None => Ok((decode_component(pair)?, None)),
     };
-    query.split('&').filter(|pair| !pair.is_empty()).map(decode).collect()
+    query.split('&').filter(|pair| !pair.is_empty()).map(decode)
 }
 
 /// A header's bytes as text: UTF-8 where they are that, and otherwise Latin-1, as HTTP libraries write them.

@@ -39,7 +39,9 @@ impl Element {
                 }
                 Event::End(_) => {
                     let parent = parents.pop().ok_or_else(|| malformed("an end tag has no start"))?;
-                    let child = std::mem::replace(&mut current, parent);
+                    let mut child = std::mem::replace(&mut current, parent);
+                    // A list begins with room for four, which would triple a tree of only children.
+                    child.children.shrink_to_fit();
                     current.children.push(child);
                 }
                 Event::Text(text) => current.text.push_str(&text.xml10_content()),

@@ -1,7 +1,5 @@
 //! Decides what a form asks for, from its fields and its request's headers, and whether its policy allows that.
 
-use serde_json::Value;
-
 use super::policy::fold_alias;
 use super::{Form, LARGEST_PREAMBLE, Policy, part};
 use crate::bucket::Caller;
@@ -106,7 +104,7 @@ impl<S> Form<'_, S> {
         &Envelope { headers, dialect, .. }: &Envelope,
         screen: &mut Screen,
     ) -> Result<()> {
-        policy.members.iter().try_for_each(|(name, value)| screen.member(name, is_empty(value)))?;
+        policy.members.iter().try_for_each(|(name, is_empty)| screen.member(name, *is_empty))?;
         if dialect == Dialect::S3 {
             // So that a policy which repeats a field word for word still admits it.
             fill_in(policy.expected_mut().filter(|field| !is_key(field)), self.file_head.filename.as_deref())?;
@@ -130,10 +128,6 @@ impl<S> Form<'_, S> {
 
 fn is_key(field: &Field) -> bool {
     field.dialect.is_none() && field.name == "key"
-}
-
-fn is_empty(member: &Value) -> bool {
-    member.is_null() || member == "" || member.as_array().is_some_and(Vec::is_empty)
 }
 
 /// The file's name as text within `field`. `None` where it could only be taken for something else, such as a grant.

@@ -76,27 +76,26 @@ impl PartHead {
 
 /// The value of `; wanted=value` in a header, quoted or not.
 fn parameter(header: &str, wanted: &str) -> Option<String> {
-    let mut rest = header.split_once(';')?.1;
+    let mut rest = header.trim_end().split_once(';')?.1;
     loop {
         let (names, tail) = rest.split_once('=')?;
-        let (value, tail) = match tail.trim_start().strip_prefix('"') {
-            Some(quoted) => unquote(quoted)?,
-            None => tail
-                .split_once(';')
-                .map_or((tail.trim().to_owned(), ""), |(value, tail)| (value.trim().to_owned(), tail)),
+        let quoted = tail.trim_start().strip_prefix('"');
+        let (value, tail) = match quoted {
+            Some(quoted) => split_at_closing_quote(quoted)?,
+            None => tail.split_once(';').unwrap_or((tail, "")),
         };
         if names.rsplit(';').next()?.trim().eq_ignore_ascii_case(wanted) {
-            return Some(value);
+            return Some(if quoted.is_some() { value.replace("\\\"", "\"") } else { value.trim().to_owned() });
         }
         rest = tail;
     }
 }
 
-/// Reads up to the closing quote. A backslash escapes only a quote, since Windows paths arrive bare.
-fn unquote(text: &str) -> Option<(String, &str)> {
-    let closes = |at: &usize| !text[..*at].ends_with('\\') || text[at + 1..].trim().is_empty();
+/// A backslash escapes only a quote, and not the one that ends the header, since Windows paths arrive bare.
+fn split_at_closing_quote(text: &str) -> Option<(&str, &str)> {
+    let closes = |at: &usize| !text[..*at].ends_with('\\') || at + 1 == text.len();
     let end = text.match_indices('"').map(|(at, _)| at).find(closes)?;
-    Some((text[..end].replace("\\\"", "\""), &text[end + 1..]))
+    Some((&text[..end], &text[end + 1..]))
 }
 
 pub fn malformed(reason: &str) -> Error {

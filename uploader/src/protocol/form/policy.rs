@@ -1,14 +1,12 @@
 //! A form's policy: what its signer allows it to upload.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
-use serde::Deserialize;
-use serde_json::Value;
-
+use super::json::Json;
 use crate::error::{Code, Error, Result};
 use crate::protocol::dialect::Dialect;
-use crate::protocol::fields::{Field, Fields};
+use crate::protocol::fields::{self, Field, Fields};
 use crate::protocol::{dates, text};
 use crate::time::Millis;
 
@@ -23,8 +21,8 @@ pub struct Policy {
     expiration: Millis,
     conditions: Vec<Condition>,
     pub sizes: RangeInclusive<u64>,
-    /// What the document has beside its expiration and conditions.
-    pub members: BTreeMap<String, Value>,
+    /// What the document has beside its expiration and conditions, and whether each is empty.
+    pub members: BTreeMap<String, bool>,
 }
 
 struct Condition {
@@ -33,46 +31,46 @@ struct Condition {
     is_prefix: bool,
 }
 
-#[derive(Deserialize)]
-struct Document {
-    expiration: String,
-    conditions: Vec<Value>,
-    #[serde(flatten)]
-    members: BTreeMap<String, Value>,
-}
-
 impl Policy {
     /// Reads the `policy` field. It is JSON5, for the sake of trailing commas, single quotes, `\$` and `\v`.
     pub fn parse(encoded: &str, dialect: Dialect) -> Result<Self> {
         let text = text::decode_base64_text(encoded).ok_or_else(|| invalid("it is not UTF-8 in Base64"))?;
         check_bounds(&text)?;
-        let document: Document = json5::from_str(&text).map_err(invalid)?;
-        let expiration = dates::read(&document.expiration);
+        let document: Json = json5::from_str(&text).map_err(invalid)?;
+        let Json::Object(members) = &document else { return Err(invalid("it is not an object")) };
+        let only = |wanted: &str| {
+            let mut found = members.iter().filter(|(name, _)| name == wanted).map(|(_, value)| value);
+            found.next().filter(|_| found.next().is_none()).ok_or_else(|| invalid(format!("it needs {wanted}, once")))
+        };
+        let expiration = only("expiration")?.text().and_then(dates::read);
         let expiration = expiration.ok_or_else(|| invalid("write its expiration like 2030-01-31T12:00:00Z"))?;
-        let mut policy = Self { expiration, conditions: Vec::new(), sizes: 0..=u64::MAX, members: document.members };
-        for condition in &document.conditions {
+        let others = members.iter().filter(|(name, _)| name != "expiration" && name != "conditions");
+        let members = others.map(|(name, value)| (name.clone(), value.is_empty())).collect();
+        let mut policy = Self { expiration, conditions: Vec::new(), sizes: 0..=u64::MAX, members };
+        for condition in only("conditions")?.list().ok_or_else(|| invalid("its conditions are not a list"))? {
             policy.add(condition, dialect).ok_or_else(|| invalid(format!("{condition} is not a condition")))?;
         }
         Ok(policy)
     }
 
-    fn add(&mut self, condition: &Value, dialect: Dialect) -> Option<()> {
-        let mut require = |name: &str, value: &Value, is_prefix| {
-            let value = value.as_str().map(str::to_owned).or_else(|| value.as_number().map(ToString::to_string))?;
+    fn add(&mut self, condition: &Json, dialect: Dialect) -> Option<()> {
+        let mut require = |name: &str, value: &Json, is_prefix| {
+            let number = || value.scalar()?.as_number().map(ToString::to_string);
+            let value = value.text().map(str::to_owned).or_else(number)?;
             self.conditions.push(Condition { expected: fold_alias(Field::new(name, value), dialect), is_prefix });
             Some(())
         };
-        if let Some(pairs) = condition.as_object().filter(|pairs| !pairs.is_empty()) {
-            return pairs.iter().try_for_each(|(name, value)| require(name, value, false));
+        if let Some(pairs) = condition.members().filter(|pairs| !pairs.is_empty()) {
+            return pairs.into_iter().try_for_each(|(name, value)| require(name, value, false));
         }
-        let [operator, first, second] = condition.as_array()?.as_slice() else { return None };
-        let name = || first.as_str()?.trim().strip_prefix('$');
-        match operator.as_str()?.to_ascii_lowercase().as_str() {
+        let [operator, first, second] = condition.list()? else { return None };
+        let name = || first.text()?.trim().strip_prefix('$');
+        match operator.text()?.to_ascii_lowercase().as_str() {
             "eq" => require(name()?, second, false),
             "starts-with" => require(name()?, second, true),
             "content-length-range" => {
-                let bound = |value: &Value| {
-                    value.as_u64().or_else(|| value.as_str()?.parse().ok().filter(|_| dialect == Dialect::S3))
+                let bound = |value: &Json| {
+                    value.scalar()?.as_u64().or_else(|| value.text()?.parse().ok().filter(|_| dialect == Dialect::S3))
                 };
                 let (least, most) = (bound(first)?, bound(second)?);
                 self.sizes = least.max(*self.sizes.start())..=most.min(*self.sizes.end());
@@ -98,16 +96,15 @@ impl Policy {
             let error = Code::AccessDenied.because("Invalid according to Policy: Policy expired.");
             return Err(error.detail("Expires", self.expiration.to_string()).detail("ServerTime", now.to_string()));
         }
+        // Reversed, so that of a repeated name the first stays.
+        let sent: BTreeMap<_, _> = fields.0.iter().rev().map(|field| (field.identity(), Sent::of(field))).collect();
         for condition in &self.conditions {
-            let field = fields.0.iter().find(|field| field.is_named_like(&condition.expected));
-            if !condition.admits(field.map_or("", |field| &field.value)) {
-                let name = condition.expected.full_name();
-                let value = &condition.expected.value;
-                let relation = if condition.is_prefix { "begin with" } else { "be" };
-                return Err(Code::PolicyNotMet.because(format!("The policy requires {name} to {relation} {value:?}.")));
+            if !condition.admits(sent.get(&condition.expected.identity()).unwrap_or(&Sent::default())) {
+                return Err(condition.refusal());
             }
         }
-        match fields.0.iter().find(|field| !is_exempt(field, dialect) && !self.constrains(field)) {
+        let constrained: BTreeSet<_> = self.conditions.iter().map(|each| each.expected.identity()).collect();
+        match fields.0.iter().find(|field| !is_exempt(field, dialect) && !constrained.contains(&field.identity())) {
             Some(field) => {
                 Err(Code::PolicyNotMet.because(format!("The policy has no condition for {:?}.", field.full_name())))
             }
@@ -117,16 +114,39 @@ impl Policy {
 }
 
 impl Condition {
-    fn admits(&self, value: &str) -> bool {
+    fn admits(&self, sent: &Sent) -> bool {
         let Field { name, value: expected, .. } = &self.expected;
         match (self.is_prefix, name.as_str()) {
-            (false, _) => value == expected,
+            (false, _) => sent.value == expected,
             // A browser obeys the last type of a list, so each must qualify.
             (true, "content-type") if !expected.contains(',') => {
-                value.split(',').all(|kind| kind.trim_start().starts_with(expected.trim_start()))
+                sent.start_of_every_item.starts_with(expected.trim_start().as_bytes())
             }
-            (true, _) => value.starts_with(expected),
+            (true, _) => sent.value.starts_with(expected),
         }
+    }
+
+    fn refusal(&self) -> Error {
+        let name = self.expected.full_name();
+        let relation = if self.is_prefix { "begin with" } else { "be" };
+        let value =
+            if fields::is_secret(&name) { "another value".into() } else { format!("{:?}", self.expected.value) };
+        Code::PolicyNotMet.because(format!("The policy requires {name} to {relation} {value}."))
+    }
+}
+
+/// A field's value, read once for however many conditions test it.
+#[derive(Default)]
+struct Sent<'a> {
+    value: &'a str,
+    start_of_every_item: &'a [u8],
+}
+
+impl<'a> Sent<'a> {
+    fn of(field: &'a Field) -> Self {
+        let items = field.value.split(',').map(|item| item.trim_start().as_bytes());
+        let start = items.reduce(|start, item| &start[..start.iter().zip(item).take_while(|(a, b)| a == b).count()]);
+        Self { value: &field.value, start_of_every_item: start.unwrap_or_default() }
     }
 }
 

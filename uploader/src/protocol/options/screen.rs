@@ -22,6 +22,7 @@ pub struct Ignored(String);
 
 impl Ignored {
     fn add(&mut self, name: &str) {
+        let name = &name[..name.floor_char_boundary(LONGEST_IGNORED)];
         if self.0.len() < LONGEST_IGNORED && !self.0.split(' ').any(|earlier| earlier == name) {
             self.0.extend([if self.0.is_empty() { "" } else { " " }, name]);
             self.0.truncate(self.0.floor_char_boundary(LONGEST_IGNORED));
