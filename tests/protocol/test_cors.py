@@ -137,6 +137,42 @@ def test_other_origins_and_no_origin_are_served_without_the_headers(bucket):
         assert "origin" in response["Vary"].lower()
 
 
+def allows_credentials(bucket, origin):
+    answers = [preflight(bucket, origin, "PUT").ok(), bucket.put("key", b"", {"Origin": origin}).ok()]
+    assert [answer["Access-Control-Allow-Origin"] for answer in answers] == [origin, origin]
+    [allowed] = {answer.header("Access-Control-Allow-Credentials") for answer in answers}
+    return allowed == "true"
+
+
+def credentials_by_pattern(bucket, origins):
+    def ask(pattern):
+        put_rules(bucket, rule_xml(pattern)).ok()
+        return allows_credentials(bucket, origins[pattern])
+
+    return {pattern: ask(pattern) for pattern in origins}
+
+
+def test_a_pattern_that_any_site_can_match_allows_no_credentials(bucket):
+    patterns = ["*", "https://*", "http*", "*.com", "https://*.com", "https://*example.com", "https://shop.*"]
+    origins = dict.fromkeys([*patterns, "https://shop.example.com*", "https://shop.*.com"], SHOP)
+    origins |= {"null": "null", "nu*": "null", "https://*:8443": f"{SHOP}:8443", "https://*.com.": f"{SHOP}."}
+    origins |= {"http://10.0.0.*": "http://10.0.0.example.org", "http://[2001:*": "http://[2001:db8::1]"}
+    assert credentials_by_pattern(bucket, origins) == dict.fromkeys(origins, False)
+
+
+def test_a_pattern_that_names_a_host_or_a_domain_allows_them(bucket):
+    patterns = [SHOP, "https://*.example.com", "*.example.com", "https://s*p.example.com", "*://shop.example.com"]
+    origins = dict.fromkeys(patterns, SHOP) | {"https://*.example.com:8443": f"{SHOP}:8443"}
+    origins |= dict.fromkeys(["http://localhost:*", "http*://localhost:3000"], "http://localhost:3000")
+    origins |= {"http://[::1]:*": "http://[::1]:3000", "http://*.localhost:3000": "http://shop.localhost:3000"}
+    assert credentials_by_pattern(bucket, origins) == dict.fromkeys(origins, True)
+
+
+def test_an_origin_that_is_named_beside_a_star_keeps_its_credentials(bucket):
+    put_rules(bucket, rule_xml("*", more=f"<AllowedOrigin>{SHOP}</AllowedOrigin>")).ok()
+    assert [allows_credentials(bucket, origin) for origin in (SHOP, "https://example.org")] == [True, False]
+
+
 def test_rules_are_set_read_and_deleted_through_the_api(bucket):
     assert_error(bucket.get(query="cors"), 404, "NoSuchCORSConfiguration")
     assert_error(preflight(bucket, SHOP, "PUT"), 403, "AccessForbidden")

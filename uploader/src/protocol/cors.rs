@@ -9,6 +9,8 @@ use crate::store::records::BucketRecord;
 use crate::wildcard;
 
 const DEFAULT_MAX_AGE: u32 = 3000;
+/// Top-level domains under which nobody can register a name.
+const PRIVATE_DOMAINS: [&str; 4] = ["internal", "local", "localhost", "test"];
 const METHODS: [CorsMethod; 5] =
     [CorsMethod::Get, CorsMethod::Put, CorsMethod::Head, CorsMethod::Post, CorsMethod::Delete];
 
@@ -43,11 +45,13 @@ pub fn decorate(reply: &mut Reply, head: &Head, bucket: Option<&BucketRecord>) {
     // Also without a match, or a cache would serve that answer to an origin that is allowed.
     reply.set("vary", "Origin, Access-Control-Request-Headers, Access-Control-Request-Method");
     let (Some(rule), Some(origin)) = (matching(head, rules), head.header("origin")) else { return };
+    if rule.allowed_origins.iter().any(|pattern| wildcard::matches(pattern, &origin) && names_a_site(pattern)) {
+        reply.set("access-control-allow-credentials", "true");
+    }
     let methods: Vec<_> = rule.allowed_methods.iter().copied().map(method_name).collect();
     reply
         .set("access-control-allow-origin", origin)
         .set("access-control-allow-methods", methods.join(","))
-        .set("access-control-allow-credentials", "true")
         .set("access-control-max-age", rule.max_age_seconds.unwrap_or(DEFAULT_MAX_AGE).to_string());
     if let Some(requested) = head.header("access-control-request-headers").filter(|headers| !headers.is_empty()) {
         reply.set("access-control-allow-headers", requested);
@@ -55,6 +59,20 @@ pub fn decorate(reply: &mut Reply, head: &Head, bucket: Option<&BucketRecord>) {
     if !rule.expose_headers.is_empty() {
         reply.set("access-control-expose-headers", rule.expose_headers.join(","));
     }
+}
+
+/// Whether a pattern keeps strangers out. Only then may a page read what was fetched with its visitor's cookies.
+fn names_a_site(pattern: &str) -> bool {
+    // Any page can have the origin `null`, in a sandboxed frame.
+    let Some((start, end)) = pattern.split_once('*') else { return pattern != "null" };
+    // Without its colon, `http://localhost*` also matches `http://localhost.example.org`.
+    let host = start.split_once("://").and_then(|(_, rest)| rest.rsplit_once(':'));
+    let only_the_port_varies = host.is_some_and(|(host, _)| !host.starts_with('[') || host.ends_with(']'));
+    let only_the_scheme_varies = end.contains("//");
+    // Whole labels count: `*example.com` fixes only `com`, under which anyone can have a name.
+    let domain = end.split(':').next().and_then(|host| host.split_once('.')).map_or("", |(_, domain)| domain);
+    let is_owned = domain.trim_end_matches('.').contains('.') || PRIVATE_DOMAINS.contains(&domain);
+    only_the_port_varies || only_the_scheme_varies || is_owned
 }
 
 fn rules(bucket: Option<&BucketRecord>) -> &[CorsRule] {
