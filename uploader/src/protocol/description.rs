@@ -3,7 +3,7 @@
 use super::dialect::Dialect;
 use super::fields::{Field, Fields};
 use super::reply::Reply;
-use super::text;
+use super::{reserved, text};
 use crate::error::{Code, Result};
 use crate::store::records::{Description, Pairs};
 
@@ -11,14 +11,6 @@ pub const STORED_HEADERS: [&str; 6] =
     ["content-type", "cache-control", "content-disposition", "content-encoding", "content-language", "expires"];
 const LONGEST_STORED_HEADER: usize = 8 * 1024;
 const LONGEST_REDIRECT: usize = 2 * 1024;
-
-/// Names that HTTP, browsers or proxies act on. An uploader must not speak for the server.
-const RESERVED: &str = "accept-ranges age allow alt-svc authorization cache-control clear-site-data connection cookie \
-    date etag expect expires host keep-alive last-modified link location nel pragma range refresh referer report-to \
-    reporting-endpoints retry-after server service-worker-allowed set-cookie set-cookie2 strict-transport-security te \
-    trailer transfer-encoding upgrade user-agent vary via warning www-authenticate x-sendfile";
-const RESERVED_PREFIXES: [&str; 8] =
-    ["x-obs-", "x-amz-", "access-control-", "content-", "accept", "if-", "proxy-", "x-accel-"];
 
 pub fn read(fields: &Fields, dialect: Dialect) -> Result<Description> {
     let mut description = Description::default();
@@ -64,8 +56,7 @@ fn persistent_headers(field: &Field) -> Result<Pairs> {
         };
         let (name, value) =
             decode().ok_or_else(|| field.invalid("write name:Base64 pairs, without control characters"))?;
-        if RESERVED.split(' ').any(|reserved| reserved == name) || RESERVED_PREFIXES.iter().any(|p| name.starts_with(p))
-        {
+        if reserved::is_reserved(&name) {
             return Err(field.invalid(&format!("{name} is a reserved header")));
         }
         headers.entry(name).and_modify(|earlier| earlier.extend([",", &value])).or_insert(value);
@@ -83,7 +74,8 @@ fn redirect(field: &Field) -> Result<String> {
 
 impl Reply {
     pub fn description(&mut self, description: &Description) -> &mut Self {
-        for (name, value) in &description.persistent_headers {
+        // An earlier release reserved fewer names.
+        for (name, value) in description.persistent_headers.iter().filter(|(name, _)| !reserved::is_reserved(name)) {
             self.set(name, text::encode_word(value));
         }
         for (name, value) in &description.headers {
@@ -91,6 +83,10 @@ impl Reply {
         }
         for (name, value) in &description.metadata {
             self.own(&format!("meta-{name}"), text::encode_word(value));
+        }
+        // With the default type, browsers would refuse every script that was uploaded without one.
+        if description.headers.contains_key("content-type") {
+            self.set("x-content-type-options", "nosniff");
         }
         self.set("content-type", description.content_type())
             .own_if("website-redirect-location", description.redirect.as_ref())

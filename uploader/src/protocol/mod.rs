@@ -25,6 +25,7 @@ mod payload;
 pub mod presign;
 pub mod range;
 mod reply;
+mod reserved;
 pub mod signature;
 #[cfg(test)]
 pub mod splitting_test;

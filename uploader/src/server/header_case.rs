@@ -13,7 +13,7 @@ use tokio::io::AsyncWriteExt as _;
 const NAMES: &str = "Accept-Ranges Access-Control-Allow-Credentials Access-Control-Allow-Headers \
     Access-Control-Allow-Methods Access-Control-Allow-Origin Access-Control-Expose-Headers Access-Control-Max-Age \
     Cache-Control Connection Content-Disposition Content-Encoding Content-Language Content-Length Content-Range \
-    Content-Type Date ETag Expires Last-Modified Location Retry-After Server Vary";
+    Content-Type Date ETag Expires Last-Modified Location Retry-After Server Vary X-Content-Type-Options";
 
 /// The extensions that make hyper write a response's names so.
 ///
