@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 use crate::settings::{BucketSettings, CannedAcl, CorsRule, Defaults, Limits, Notification, Role, Versioning, Worm};
-use crate::{Invalid, Secret};
+use crate::{Invalid, Network, Secret};
 
 /// The account of keys and buckets that name none.
 pub const DEFAULT_ACCOUNT: &str = "main";
@@ -31,6 +31,9 @@ pub struct Config {
     /// Signing secrets, by the `secretName` that notifications give.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub webhook_secrets: BTreeMap<String, Secret>,
+    /// The peers whose `X-Forwarded-For` is believed.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub trusted_proxies: Vec<Network>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -7,6 +7,7 @@
 
 pub mod config;
 mod invalid;
+mod network;
 mod quantity;
 pub mod report;
 #[cfg(feature = "kube")]
@@ -15,5 +16,6 @@ mod secret;
 pub mod settings;
 
 pub use invalid::Invalid;
+pub use network::Network;
 pub use quantity::ByteSize;
 pub use secret::Secret;

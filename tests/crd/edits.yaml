@@ -133,6 +133,15 @@
 - case: an object's ACL on the bucket
   spec: {acl: bucket-owner-read}
   says: the bucket-owner ACLs are for objects
+- case: proxies in every spelling
+  spec: {trustedProxies: [10.42.0.0/16, 192.0.2.255, 0.0.0.0/0, "::1", "FD00::/8", "::/0", "::ffff:10.0.0.0/104"]}
+- {case: a proxy by name, spec: {trustedProxies: [ingress.example.com]}, says: write an IP address or a CIDR}
+- {case: a proxy with a port, spec: {trustedProxies: ["10.0.0.1:80"]}, says: write an IP address or a CIDR}
+- {case: a byte of 256, spec: {trustedProxies: [10.0.0.256]}, says: write an IP address or a CIDR}
+- {case: a byte that may be octal, spec: {trustedProxies: [010.0.0.0/8]}, says: write an IP address or a CIDR}
+- {case: too long a prefix, spec: {trustedProxies: [10.0.0.0/33]}, says: write an IP address or a CIDR}
+- {case: too long a prefix of IPv6, spec: {trustedProxies: ["fd00::/129"]}, says: write an IP address or a CIDR}
+- {case: a slip that a pattern misses, spec: {trustedProxies: ["1::2::3"]}, operator: write an IP address or a CIDR}
 - case: an origin with a path
   spec: {cors: [{allowedOrigins: ["https://shop.example.com/"], allowedMethods: [PUT]}]}
   says: remove the final /

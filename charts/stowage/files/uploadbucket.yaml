@@ -1560,6 +1560,17 @@ spec:
                 required:
                 - secretName
                 type: object
+              trustedProxies:
+                description: "The addresses or CIDRs of the proxies whose `X-Forwarded-For` is believed. Omitted: none."
+                items:
+                  maxLength: 49
+                  type: string
+                  x-kubernetes-validations:
+                  - message: write an IP address or a CIDR, such as 10.42.0.0/16 or fd00::/8
+                    rule: >-
+                      self.matches('^(((25[0-5]|(2[0-4]|1[0-9]|[1-9])?[0-9])[.]){3}(25[0-5]|(2[0-4]|1[0-9]|[1-9])?[0-9])(/(3[0-2]|[12]?[0-9]))?|([0-9A-Fa-f]{0,4}:){2,8}[0-9A-Fa-f.]*(/(12[0-8]|(1[01]|[1-9])?[0-9]))?)$')
+                maxItems: 256
+                type: array
               versioning:
                 description: "Whether overwriting or deleting keeps the earlier version. Omitted: Enabled with `worm`, else Disabled."
                 enum:

@@ -10,8 +10,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::UploadBucketStatus;
-use crate::ByteSize;
 use crate::settings::{BucketSettings, Role};
+use crate::{ByteSize, Network};
 
 /// The bucket's settings and how it is deployed. Every field is optional.
 #[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -62,6 +62,10 @@ pub struct UploadBucketSpec {
     /// Publishes the bucket outside the cluster.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ingress: Option<IngressSpec>,
+    /// The addresses or CIDRs of the proxies whose `X-Forwarded-For` is believed. Omitted: none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 256))]
+    pub trusted_proxies: Vec<Network>,
     /// Adjusts the pods. A change restarts them.
     #[serde(default, skip_serializing_if = "is_default")]
     pub pod: PodOverrides,

@@ -3,6 +3,7 @@
 mod access_log;
 mod admin;
 mod connection;
+mod forwarded;
 mod header_case;
 mod metrics;
 mod rationed;
@@ -53,6 +54,7 @@ struct Server {
     tls: Option<Tls>,
     idle_timeout: Duration,
     header_case: http::Extensions,
+    trusted_proxies: arc_swap::ArcSwap<Vec<stowage_crds::Network>>,
     connections: TaskTracker,
     /// Why the newest configuration file was refused.
     config_error: Mutex<Option<String>>,
@@ -98,6 +100,7 @@ pub async fn serve(
         tls,
         idle_timeout,
         header_case: header_case::usual().await?,
+        trusted_proxies: Arc::new(config.trusted_proxies.clone()).into(),
         connections: TaskTracker::new(),
         config_error: Mutex::default(),
         leaving: CancellationToken::new(),

@@ -51,8 +51,9 @@ async fn reload(server: &Server, path: &Path, serving: &mut Vec<u8>) -> Result<(
     // While the catalog is away, what it said last will do.
     drop(tokio::time::timeout(PATIENCE, server.store.refresh_samples()).await);
     server.store.master_keys.check_replacement(config.keyring.as_ref())?;
-    let revision = config.revision.clone();
+    let (revision, proxies) = (config.revision.clone(), config.trusted_proxies.clone());
     server.buckets.configure(config).await.context("cannot record the declared buckets")?;
+    server.trusted_proxies.store(proxies.into());
     *server.config_error.lock() = None;
     *serving = content;
     tracing::info!(revision, "the configuration was reloaded");

@@ -62,5 +62,6 @@ fn uploader_config(plan: &Plan<'_>) -> Config {
         buckets: vec![DeclaredBucket::new(bucket.name.clone(), DEFAULT_ACCOUNT.to_owned(), settings)],
         keyring: Some(plan.master_keys.keyring.clone()),
         webhook_secrets: plan.webhook_secrets.clone(),
+        trusted_proxies: plan.spec.trusted_proxies.clone(),
     }
 }
