@@ -21,6 +21,9 @@ http {{
     client_max_body_size {proxy-body-size};
     proxy_request_buffering {proxy-request-buffering};
     proxy_buffering {proxy-buffering};
+    proxy_buffer_size {proxy-buffer-size};
+    proxy_buffers 4 {proxy-buffer-size};
+    proxy_busy_buffers_size {proxy-busy-buffers-size};
     proxy_http_version 1.1;
     proxy_set_header Host $http_host;
     proxy_set_header X-Forwarded-Host $host;

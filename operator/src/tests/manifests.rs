@@ -163,6 +163,34 @@ fn the_ingress_passes_large_uploads_through_unchanged() {
 }
 
 #[test]
+fn the_ingress_has_the_manuals_buffer_unless_the_user_sizes_one() {
+    let names =
+        ["proxy-buffer-size", "proxy-busy-buffers-size"].map(|name| format!("nginx.ingress.kubernetes.io/{name}"));
+    let sizes = |annotations| {
+        let spec = json!({"ingress": {"host": "up.example.com", "annotations": annotations}});
+        let ingress = json!(World::new(spec).manifests().ingress);
+        json!(names.each_ref().map(|name| &ingress["metadata"]["annotations"][name]))
+    };
+    assert_eq!(sizes(json!({})), json!(["160k", "160k"]));
+    let manual = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/operations.md")).unwrap();
+    assert!(manual.contains("proxy_buffer_size 160k;"));
+    assert_eq!(sizes(json!({&names[0]: "16k"})), json!(["16k", null]));
+    assert_eq!(sizes(json!({&names[1]: "8k"})), json!([null, "8k"]));
+}
+
+#[test]
+fn trusted_proxies_reach_the_pods_only_if_given_and_without_a_restart() {
+    let [without, with] = [json!({}), json!({"trustedProxies": ["10.42.0.0/16", "fd00::1"]})].map(World::new);
+    let config = |world: &World| -> serde_json::Value {
+        serde_json::from_slice(&world.manifests().config.data.unwrap()["config.json"].0).unwrap()
+    };
+    // An earlier uploader refuses a field that it does not know.
+    assert_eq!(config(&without).get("trustedProxies"), None);
+    assert_eq!(config(&with)["trustedProxies"], json!(["10.42.0.0/16", "fd00::1/128"]));
+    assert_eq!(with.pod(), without.pod());
+}
+
+#[test]
 fn a_host_that_begins_with_the_buckets_name_is_the_buckets_url() {
     let bucket = World::new(json!({"ingress": {"host": "photos.example.com"}})).bucket;
     let endpoints = Endpoints::of(&bucket, bucket.spec.as_ref().unwrap());

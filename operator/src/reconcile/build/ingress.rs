@@ -10,6 +10,12 @@ use super::endpoints::scheme;
 use crate::bucket::text_map;
 use crate::reconcile::validate::Plan;
 
+/// nginx answers 502 unless an answer's headers fit one buffer. An object's can take 140 KiB.
+const BUFFER_SIZE: &str = "160k";
+/// The second must be named too: ingress-nginx 1.13.0 sets it to 8k, and nginx does not start with less than the first.
+const BUFFERS: [&str; 2] =
+    ["nginx.ingress.kubernetes.io/proxy-buffer-size", "nginx.ingress.kubernetes.io/proxy-busy-buffers-size"];
+
 pub fn build(plan: &Plan<'_>) -> Option<Ingress> {
     let ingress = plan.spec.ingress.as_ref()?;
     let (name, scheme) = (plan.bucket.name.clone(), scheme(plan.spec));
@@ -23,6 +29,10 @@ pub fn build(plan: &Plan<'_>) -> Option<Ingress> {
         ("nginx.ingress.kubernetes.io/proxy-send-timeout", "600"),
         ("nginx.ingress.kubernetes.io/backend-protocol", &scheme.to_uppercase()),
     ]);
+    // Both or neither, since one of ours beside one of the user's may be a pair that nginx refuses.
+    if !BUFFERS.iter().any(|name| ingress.annotations.contains_key(*name)) {
+        annotations.extend(text_map(BUFFERS.map(|name| (name, BUFFER_SIZE))));
+    }
     annotations.extend(ingress.annotations.clone());
 
     let port = ServiceBackendPort { name: Some(scheme.to_owned()), number: None };
