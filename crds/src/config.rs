@@ -69,6 +69,8 @@ pub struct DeclaredBucket {
     cors: Vec<CorsRule>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     acl: Option<CannedAcl>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    block_public_acls: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     defaults: Option<Defaults>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -129,13 +131,14 @@ impl AccessKey {
 
 impl DeclaredBucket {
     pub fn new(name: String, owner: String, settings: BucketSettings) -> Self {
-        let BucketSettings { versioning, worm, cors, acl, defaults, limits, notifications } = settings;
-        Self { name, owner, versioning, worm, cors, acl, defaults, limits, notifications }
+        let BucketSettings { versioning, worm, cors, acl, block_public_acls, defaults, limits, notifications } =
+            settings;
+        Self { name, owner, versioning, worm, cors, acl, block_public_acls, defaults, limits, notifications }
     }
 
     pub fn settings(&self) -> BucketSettings {
-        let Self { versioning, worm, cors, acl, defaults, limits, notifications, .. } = self.clone();
-        BucketSettings { versioning, worm, cors, acl, defaults, limits, notifications }
+        let Self { versioning, worm, cors, acl, block_public_acls, defaults, limits, notifications, .. } = self.clone();
+        BucketSettings { versioning, worm, cors, acl, block_public_acls, defaults, limits, notifications }
     }
 
     fn validate(&self, webhook_secrets: &BTreeMap<String, Secret>) -> Result<(), Invalid> {

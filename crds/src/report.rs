@@ -46,10 +46,26 @@ pub struct BucketReport {
     pub objects: u64,
     /// The size of all versions and unfinished multipart uploads.
     pub bytes: u64,
+    /// What a bucket with a quota takes besides `bytes`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub overhead: Option<Overhead>,
     pub worm: bool,
     /// Whether any version is under retention or a legal hold.
     pub retained: bool,
     pub notifications: Vec<BacklogReport>,
+}
+
+/// All in bytes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct Overhead {
+    /// What records have grown by since the quota was set or last lowered.
+    pub records: u64,
+    pub record_allowance: u64,
+    /// The bodies that this server is receiving.
+    pub in_flight: u64,
+    /// What those may take besides the unused quota.
+    pub in_flight_allowance: u64,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

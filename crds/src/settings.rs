@@ -22,6 +22,9 @@ pub struct BucketSettings {
     /// The bucket's canned ACL. Omitted: private.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub acl: Option<CannedAcl>,
+    /// Refuses every upload and ACL call that would grant anything to everyone, or to all accounts.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub block_public_acls: bool,
     /// What an upload gets when it does not choose for itself.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub defaults: Option<Defaults>,
@@ -49,6 +52,21 @@ pub struct Worm {
     /// The retention of every new version that does not bring its own.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub default_retention: Option<DefaultRetention>,
+    /// The longest retention that any key can set, counted from when it does. Omitted: 100 years.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub max_retention: Option<Period>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
+#[serde(deny_unknown_fields)]
+pub struct Period {
+    /// The period in days, 1 to 36500. Give this or `years`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub days: Option<u32>,
+    /// The period in years of 365 days, 1 to 100. Give this or `days`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub years: Option<u32>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -220,6 +238,12 @@ pub enum Role {
 /// The longest retention or expiry.
 pub const MAX_DAYS: u32 = 36_500;
 
+pub(crate) const DEFAULT_EXCEEDS_MAXIMUM: &str = "defaultRetention is longer than maxRetention; change either";
+pub(crate) const DEFAULT_ACL_IS_PUBLIC: &str =
+    "defaults.acl would make uploads public, which blockPublicAcls forbids; remove either";
+pub(crate) const ACL_IS_DELIVERED: &str =
+    "a -delivered acl would make uploads public, which blockPublicAcls forbids; remove either";
+
 impl BucketSettings {
     /// The versioning state, with its default filled in.
     pub fn effective_versioning(&self) -> Versioning {
@@ -234,9 +258,14 @@ impl BucketSettings {
                 "versioning",
                 "worm needs versioning; set Enabled or leave it out",
             )?;
-            if let Some(retention) = &worm.default_retention {
-                retention.validate().map_err(|e| e.within("worm.defaultRetention"))?;
-            }
+            worm.validate()?;
+        }
+        if self.block_public_acls {
+            let is_public = self.defaults.and_then(|defaults| defaults.acl).is_some_and(CannedAcl::is_public);
+            Invalid::unless(!is_public, "blockPublicAcls", DEFAULT_ACL_IS_PUBLIC)?;
+            let delivers =
+                matches!(self.acl, Some(CannedAcl::PublicReadDelivered | CannedAcl::PublicReadWriteDelivered));
+            Invalid::unless(!delivers, "blockPublicAcls", ACL_IS_DELIVERED)?;
         }
         Invalid::unless(self.cors.len() <= 100, "cors", "give at most 100 rules")?;
         for (index, rule) in self.cors.iter().enumerate() {
@@ -261,12 +290,36 @@ impl BucketSettings {
     }
 }
 
+impl CannedAcl {
+    fn is_public(self) -> bool {
+        !matches!(self, Self::Private | Self::BucketOwnerRead | Self::BucketOwnerFullControl)
+    }
+}
+
+impl Worm {
+    fn validate(&self) -> Result<(), Invalid> {
+        let default = self.default_retention.map(DefaultRetention::period);
+        for (field, period) in [("worm.defaultRetention", default), ("worm.maxRetention", self.max_retention)] {
+            period.map_or(Ok(()), Period::validate).map_err(|e| e.within(field))?;
+        }
+        let fits =
+            default.zip(self.max_retention).is_none_or(|(default, most)| default.total_days() <= most.total_days());
+        Invalid::unless(fits, "worm", DEFAULT_EXCEEDS_MAXIMUM)
+    }
+}
+
 impl DefaultRetention {
-    pub fn total_days(&self) -> u32 {
+    pub fn period(self) -> Period {
+        Period { days: self.days, years: self.years }
+    }
+}
+
+impl Period {
+    pub fn total_days(self) -> u32 {
         self.days.or(self.years.map(|years| years.saturating_mul(365))).unwrap_or(0)
     }
 
-    pub fn validate(&self) -> Result<(), Invalid> {
+    pub fn validate(self) -> Result<(), Invalid> {
         Invalid::unless(self.days.is_some() != self.years.is_some(), "days", "give days or years, not both")?;
         Invalid::unless(self.years.is_none_or(|y| (1..=100).contains(&y)), "years", "give 1 to 100")?;
         check_days(self.days, "days")

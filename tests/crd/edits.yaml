@@ -56,6 +56,25 @@
   spec: {worm: {defaultRetention: {years: 101}}}
   says: years in body should be less than or equal to 100
   operator: "spec.worm.defaultRetention.years: give 1 to 100"
+- {case: a default retention at the maximum, spec: {worm: {defaultRetention: {days: 365}, maxRetention: {years: 1}}}}
+- case: a default retention above the maximum
+  spec: {worm: {defaultRetention: {days: 366}, maxRetention: {years: 1}}}
+  says: defaultRetention is longer than maxRetention
+- case: a maximum of no period
+  spec: {worm: {defaultRetention: {days: 1}, maxRetention: {}}}
+  says: days or years, not both
+- case: too long a maximum
+  spec: {worm: {maxRetention: {days: 36501}}}
+  says: days in body should be less than or equal to 36500
+  operator: "spec.worm.maxRetention.days: give 1 to 36500"
+- {case: a drop box, spec: {blockPublicAcls: true, acl: public-read-write, defaults: {acl: bucket-owner-read}}}
+- {case: public ACLs that are not blocked, spec: {blockPublicAcls: false, defaults: {acl: public-read}}}
+- case: a public default ACL that is blocked
+  spec: {blockPublicAcls: true, defaults: {acl: authenticated-read}}
+  says: defaults.acl would make uploads public
+- case: a delivered ACL that is blocked
+  spec: {blockPublicAcls: true, acl: public-read-delivered}
+  says: a -delivered acl would make uploads public
 
 - case: shrinking
   previous: {storage: {size: 2Gi}}

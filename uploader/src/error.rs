@@ -80,6 +80,7 @@ pub enum Code {
     RequestTimeout,
     RetentionInThePast,
     RetentionShortened,
+    RetentionTooLong,
     ServiceUnavailable,
     SignatureDoesNotMatch,
     SlowDown,

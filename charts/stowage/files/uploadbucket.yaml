@@ -114,6 +114,11 @@ spec:
                 x-kubernetes-validations:
                 - message: the bucket-owner ACLs are for objects; set them in defaults.acl
                   rule: "!self.startsWith('bucket-owner-')"
+              blockPublicAcls:
+                description: >-
+                  Refuses every upload and ACL call that would grant anything to everyone, or to
+                  all accounts.
+                type: boolean
               cors:
                 description: >-
                   Which web pages may call the bucket from a browser. The first matching rule
@@ -1606,7 +1611,29 @@ spec:
                     x-kubernetes-validations:
                     - message: give days or years, not both
                       rule: has(self.days) != has(self.years)
+                  maxRetention:
+                    description: "The longest retention that any key can set, counted from when it does. Omitted: 100 years."
+                    properties:
+                      days:
+                        description: The period in days, 1 to 36500. Give this or `years`.
+                        format: int64
+                        maximum: 36500.0
+                        minimum: 1.0
+                        type: integer
+                      years:
+                        description: The period in years of 365 days, 1 to 100. Give this or `days`.
+                        format: int64
+                        maximum: 100.0
+                        minimum: 1.0
+                        type: integer
+                    type: object
+                    x-kubernetes-validations:
+                    - message: give days or years, not both
+                      rule: has(self.days) != has(self.years)
                 type: object
+                x-kubernetes-validations:
+                - message: defaultRetention is longer than maxRetention; change either
+                  rule: "!has(self.defaultRetention) || !has(self.maxRetention) || (has(self.defaultRetention.days) ? self.defaultRetention.days : has(self.defaultRetention.years) ? self.defaultRetention.years * 365 : 0) <= (has(self.maxRetention.days) ? self.maxRetention.days : has(self.maxRetention.years) ? self.maxRetention.years * 365 : 36500)"
             type: object
             x-kubernetes-validations:
             - message: WORM cannot be removed once it is on; put worm back
@@ -1615,6 +1642,14 @@ spec:
               rule: "(has(self.versioning) ? self.versioning != 'Disabled' : has(self.worm)) || !(has(oldSelf.versioning) ? oldSelf.versioning != 'Disabled' : has(oldSelf.worm))"
             - message: worm needs versioning; set Enabled or leave it out
               rule: "!has(self.worm) || !has(self.versioning) || self.versioning == 'Enabled'"
+            - message: >-
+                defaults.acl would make uploads public, which blockPublicAcls forbids; remove
+                either
+              rule: "!has(self.blockPublicAcls) || !self.blockPublicAcls || !(has(self.defaults) && has(self.defaults.acl)) || self.defaults.acl in ['private', 'bucket-owner-read', 'bucket-owner-full-control']"
+            - message: >-
+                a -delivered acl would make uploads public, which blockPublicAcls forbids;
+                remove either
+              rule: "!has(self.blockPublicAcls) || !self.blockPublicAcls || !(has(self.acl)) || !self.acl.endsWith('-delivered')"
             - message: more than one replica needs a shared catalog; set postgres
               rule: self.replicas <= 1 || has(self.postgres)
             - message: an existing claim is never deleted; set reclaimPolicy to Retain
@@ -1801,6 +1836,16 @@ spec:
                     type: integer
                   objects:
                     description: Stored versions, not counting delete markers.
+                    format: int64
+                    minimum: 0.0
+                    type: integer
+                  recordAllowance:
+                    description: "With a quota: the most that `records` may reach."
+                    format: int64
+                    minimum: 0.0
+                    type: integer
+                  records:
+                    description: "With a quota: the bytes by which records have grown since it was set or last lowered."
                     format: int64
                     minimum: 0.0
                     type: integer

@@ -9,7 +9,7 @@ use super::validate::{
     RESERVED_KEY_NAMES, SIZE_IS_POSITIVE, TIER_STAYS, VERSIONING_STAYS, WORM_STAYS,
 };
 use super::{Tier, UploadBucket};
-use crate::settings::MAX_DAYS;
+use crate::settings::{ACL_IS_DELIVERED, DEFAULT_ACL_IS_PUBLIC, DEFAULT_EXCEEDS_MAXIMUM, MAX_DAYS};
 
 const LABEL: &str = "^[a-z0-9]([-a-z0-9]*[a-z0-9])?$";
 const SUBDOMAIN: &str = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$";
@@ -20,6 +20,7 @@ pub fn definition() -> CustomResourceDefinition {
     let mut schema = Schema(&mut crd["spec"]["versions"][0]["schema"]["openAPIV3Schema"]);
     tidy(schema.0);
     settings_rules(&mut schema);
+    privilege_rules(&mut schema);
     deployment_rules(&mut schema);
     storage_rules(&mut schema);
     let conditions = json!({"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["type"]});
@@ -37,9 +38,12 @@ fn settings_rules(schema: &mut Schema<'_>) {
         "!has(self.worm) || !has(self.versioning) || self.versioning == 'Enabled'",
         "worm needs versioning; set Enabled or leave it out",
     );
-    schema.rule("spec.worm.defaultRetention", "has(self.days) != has(self.years)", "give days or years, not both");
-    schema.bound("spec.worm.defaultRetention.years", &json!({"minimum": 1, "maximum": 100}));
-    for days in ["spec.worm.defaultRetention.days", "spec.defaults.expiresDays", "spec.limits.abandonedUploadDays"] {
+    for period in ["spec.worm.defaultRetention", "spec.worm.maxRetention"] {
+        schema.rule(period, "has(self.days) != has(self.years)", "give days or years, not both");
+        schema.bound(&format!("{period}.days"), &json!({"minimum": 1, "maximum": MAX_DAYS}));
+        schema.bound(&format!("{period}.years"), &json!({"minimum": 1, "maximum": 100}));
+    }
+    for days in ["spec.defaults.expiresDays", "spec.limits.abandonedUploadDays"] {
         schema.bound(days, &json!({"minimum": 1, "maximum": MAX_DAYS}));
     }
     schema.rule(
@@ -66,6 +70,23 @@ fn settings_rules(schema: &mut Schema<'_>) {
         "self.matches('^https?://[^/?#@ ]+([/?#][^ ]*)?$')",
         "give an http:// or https:// URL with no spaces, user name or password",
     );
+}
+
+fn privilege_rules(schema: &mut Schema<'_>) {
+    // A period that has neither unit is left to its own rule.
+    let days = |period, or| {
+        format!("(has({period}.days) ? {period}.days : has({period}.years) ? {period}.years * 365 : {or})")
+    };
+    let fits = format!("{} <= {}", days("self.defaultRetention", 0), days("self.maxRetention", MAX_DAYS));
+    let rule = format!("!has(self.defaultRetention) || !has(self.maxRetention) || {fits}");
+    schema.rule("spec.worm", &rule, DEFAULT_EXCEEDS_MAXIMUM);
+
+    let if_blocked = |field, holds| {
+        format!("!has(self.blockPublicAcls) || !self.blockPublicAcls || !{} || {holds}", has("self", field))
+    };
+    let is_private = "self.defaults.acl in ['private', 'bucket-owner-read', 'bucket-owner-full-control']";
+    schema.rule("spec", &if_blocked("spec.defaults.acl", is_private), DEFAULT_ACL_IS_PUBLIC);
+    schema.rule("spec", &if_blocked("spec.acl", "!self.acl.endsWith('-delivered')"), ACL_IS_DELIVERED);
 }
 
 fn deployment_rules(schema: &mut Schema<'_>) {

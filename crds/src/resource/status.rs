@@ -116,6 +116,12 @@ pub struct Usage {
     pub bytes: u64,
     /// Free space on the main volume, to within 5%.
     pub free_bytes: u64,
+    /// With a quota: the bytes by which records have grown since it was set or last lowered.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub records: Option<u64>,
+    /// With a quota: the most that `records` may reach.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub record_allowance: Option<u64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

@@ -114,13 +114,12 @@ fn measure(status: &mut UploadBucketStatus, bucket: &Bucket, fleet: &Fleet) {
     let Some((server, report)) = fleet.witness(&bucket.name) else { return };
     let measured = server.report.as_ref().filter(|report| report.volume_error.is_none());
     let Some(free_bytes) = measured.map(|report| report.free_bytes) else { return };
+    let (records, record_allowance) = report.overhead.map(|it| (it.records, it.record_allowance)).unzip();
+    let usage = Usage { objects: report.objects, bytes: report.bytes, free_bytes, records, record_allowance };
     // Free space moves by itself on a shared file system, which is not worth a write.
-    let is_close = |old: &Usage| {
-        (old.objects, old.bytes) == (report.objects, report.bytes)
-            && old.free_bytes.abs_diff(free_bytes) <= free_bytes / 20
-    };
-    status.usage =
-        status.usage.filter(is_close).or(Some(Usage { objects: report.objects, bytes: report.bytes, free_bytes }));
+    let is_close =
+        |old: &Usage| Usage { free_bytes, ..*old } == usage && old.free_bytes.abs_diff(free_bytes) <= free_bytes / 20;
+    status.usage = status.usage.filter(is_close).or(Some(usage));
     status.worm = Some(report.worm);
     status.catalog = Some(server.catalog());
     let backlogs = report.notifications.iter();

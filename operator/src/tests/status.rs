@@ -66,6 +66,17 @@ fn the_status_changes_with_the_bucket_but_not_with_a_drift_in_free_space() {
 }
 
 #[test]
+fn the_allowance_for_records_is_shown_if_the_uploader_reports_one() {
+    let shown = |bucket: Value| {
+        let report = json!({"revision": "new", "buckets": [bucket]});
+        json!(World::new(json!({})).assessed(vec![ready(report)]).status.usage)
+    };
+    let usage = shown(json!({"name": "photos", "overhead": {"records": 7, "recordAllowance": 9}}));
+    assert_eq!((&usage["records"], &usage["recordAllowance"]), (&json!(7), &json!(9)));
+    assert_eq!(shown(json!({"name": "photos"})), json!({"objects": 0, "bytes": 0, "freeBytes": 0}));
+}
+
+#[test]
 fn each_fault_names_the_way_back() {
     let exit = |line: &str| failing(&json!({"terminated": {"exitCode": 1, "message": line}}));
     let mismatch = "error: they differ; give --accept-catalog 0123456789abcdef to go on";

@@ -50,6 +50,10 @@ impl Caller {
         self.0.as_ref().map(|key| key.role)
     }
 
+    pub(super) fn only_uploads(&self) -> bool {
+        self.role() == Some(Role::Upload)
+    }
+
     pub(super) fn is(&self, account: &str) -> bool {
         self.account() == Some(account)
     }

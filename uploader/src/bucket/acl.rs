@@ -68,7 +68,17 @@ impl Acl {
 
 impl Bucket {
     pub(super) fn object_acl(&self, request: AclRequest, owner: &str) -> Result<Acl> {
-        self.service.resolve_acl(request, owner, Resource::Object { bucket_owner: &self.record.owner })
+        let acl = self.service.resolve_acl(request, owner, Resource::Object { bucket_owner: &self.record.owner })?;
+        self.check_not_public(&acl).map(|()| acl)
+    }
+
+    /// As on Amazon, a grant to all accounts counts as public.
+    pub(super) fn check_not_public(&self, acl: &Acl) -> Result<()> {
+        let is_private = || acl.grants.iter().all(|grant| matches!(grant.grantee, Grantee::Account(_)));
+        Code::AccessDenied.unless(
+            !self.record.settings.block_public_acls || is_private(),
+            "Access Denied: the ACL is public, and the bucket has blockPublicAcls.",
+        )
     }
 }
 

@@ -3,13 +3,17 @@
 use stowage_crds::settings::StorageClass;
 
 use super::access::{Action, denied_unless};
+use super::copy::Copied;
+use super::in_flight::Share;
 use super::intake::{Announced, Destination, Source};
-use super::write::{self, Draft, NewObject};
-use super::{Bucket, events, repeated};
+use super::publish::Draft;
+use super::quota::Room;
+use super::write::NewObject;
+use super::{Bucket, events, repeated, weight};
 use crate::error::{Code, Error, Result};
 use crate::store::checksum::Digests;
 use crate::store::encryption::Key;
-use crate::store::records::{BucketId, BucketRecord, ContentId, Object, Shape, Version, WriteCondition};
+use crate::store::records::{ContentId, Object, Shape, Version, WriteCondition};
 use crate::store::{Extent, Piece, Staged, Tx};
 use crate::time::Millis;
 
@@ -26,7 +30,7 @@ pub struct Offset {
 
 /// What an append found, and must find again when it commits.
 struct Found {
-    bucket: BucketId,
+    bucket: Bucket,
     key: String,
     content: ContentId,
     size: u64,
@@ -34,7 +38,8 @@ struct Found {
 }
 
 impl Bucket {
-    /// Returns the object as it now is, and the digests of the appended bytes alone.
+    /// Returns the object as it now is, and the digests of the appended bytes alone. For a caller who may not read it,
+    /// the object has those too, since its own would confirm a guess of the earlier bytes.
     pub async fn append(
         &self,
         mut request: NewObject,
@@ -46,9 +51,9 @@ impl Bucket {
         Code::AccessDenied
             .unless(self.record.settings.worm.is_none(), "A bucket with object lock takes no appends.")?;
         let (record, key) = (self.record.clone(), request.key.clone());
-        let look = move |tx: &mut Tx| Ok((tx.current(record.id, &key)?, write::room(tx, &record, 0)?));
+        let look = move |tx: &mut Tx| Ok((tx.current(record.id, &key)?, record.room(tx, 0)?));
         let (existing, room) = self.store().lookup(look).await?;
-        request.condition.check(existing.as_ref())?;
+        self.check_condition(&request.condition, existing.as_ref())?;
         if let Some(existing) = existing {
             let data_key = self.admit_append(&existing, &request, offset)?;
             return self.extend(&existing, data_key, room, announced, source).await;
@@ -71,6 +76,7 @@ impl Bucket {
         // The bytes would appear under the owner's name and ACL.
         let anonymous = matches!(shape, Shape::Appendable { anonymous: true, .. });
         denied_unless(self.caller.account().map_or(anonymous, |account| account == existing.owner))?;
+        self.check_not_public(&attributes.acl)?;
         check_class(attributes.class)?;
         let refuse = Code::ObjectNotAppendable;
         if let Shape::Appendable { appends, .. } = shape {
@@ -81,12 +87,12 @@ impl Bucket {
             self.caller.may(Action::Read, &existing.key)?;
         }
         check_position(offset.at, *size)?;
-        if request.retention.is_some() || request.legal_hold.is_some() {
-            self.check_new_lock(request.retention)?;
-        }
+        self.check_own_lock(request.retention, request.legal_hold)?;
         let agrees = repeated::encryption_agrees(request, attributes);
         Code::InvalidArgument.unless(agrees, "An append cannot change how the object is encrypted.")?;
         if offset.on_any_object {
+            let refusal = "Access Denied: repeating metadata or tags needs the right to read the object.";
+            Code::AccessDenied.unless(!repeated::describes(request) || self.may_read(existing), refusal)?;
             self.check_repeated(attributes, &existing.owner, request)?;
         }
         self.store().master_keys.open(attributes.encryption.as_ref(), request.customer_key())
@@ -96,56 +102,72 @@ impl Bucket {
         &self,
         before: &Version,
         data_key: Option<Key>,
-        room: Option<u64>,
+        room: Option<Room>,
         announced: &Announced,
         source: &mut impl Source,
     ) -> Result<(Version, Digests)> {
         let Object { content, size, shape, attributes, .. } = before.object()?;
-        let to = Destination { attributes, data_key: data_key.clone(), whole: false, offset: *size, room };
-        let (staged, digests) = self.receive(source, announced, to).await.map_err(recode_too_large)?;
+        let mut in_flight = self.share(room);
+        let to =
+            Destination { key: &before.key, attributes, data_key: data_key.clone(), whole: false, offset: *size, room };
+        let (staged, digests) =
+            self.receive(source, announced, to, in_flight.as_mut()).await.map_err(recode_too_large)?;
 
-        let (bucket, key, shape) = (self.record.id, before.key.clone(), shape.clone());
+        let (bucket, key, shape) = (self.clone(), before.key.clone(), shape.clone());
         let found = Found { bucket, key, content: *content, size: *size, shape };
         let (appended, added) = (digests.clone(), staged.size());
-        let version = if let Shape::Appendable { appends, anonymous } = found.shape {
+        let mut version = if let Shape::Appendable { appends, anonymous } = found.shape {
             let shape = Shape::Appendable { appends: appends + 1, anonymous };
             let commit = move |tx: &mut Tx, pieces| found.grow(tx, shape, appends + 1, (&appended, added), pieces);
             self.store().attach(vec![staged], commit).await?
         } else {
-            let copy = self.copy_for_appending(before, data_key).await?;
+            let copy = self.copy_for_appending(before, data_key, in_flight.as_mut()).await?;
             let commit = move |tx: &mut Tx, pieces| found.succeed(tx, (&appended, added), pieces);
             self.store().attach(vec![copy, staged], commit).await?
         };
         self.wake_deliverers();
+        if !self.may_read(&version) {
+            version.object.iter_mut().for_each(|object| object.digests = digests.clone());
+        }
         Ok((version, digests))
     }
 
     /// An ordinary version never changes, so its bytes are copied once, to begin an appendable one.
-    async fn copy_for_appending(&self, before: &Version, data_key: Option<Key>) -> Result<Staged> {
+    async fn copy_for_appending(
+        &self,
+        before: &Version,
+        data_key: Option<Key>,
+        share: Option<&mut Share>,
+    ) -> Result<Staged> {
         before.check_intact()?;
         let Object { content, size, attributes, .. } = before.object()?;
         let opened = self.store().open_version(self.record.id, &before.key, None, |_| Extent::All).await?;
         let is_same = |version: &Version| version.object.as_ref().is_some_and(|object| object.content == *content);
         let stored = opened.filter(|(version, _)| is_same(version)).and_then(|(_, stored)| stored);
-        let mut reader = stored.ok_or_else(lost_race)?.read(0..*size, data_key.clone());
-        let to = Destination { attributes, data_key, whole: false, offset: 0, room: None };
+        let reader = stored.ok_or_else(lost_race)?.read(0..*size, data_key.clone());
+        let mut copied = Copied { reader, origin: before.key.clone() };
+        let to = Destination { key: &before.key, attributes, data_key, whole: false, offset: 0, room: None };
         let announced = Announced { size: Some(*size), ..Announced::default() };
         let too_large = |error: Error| match error.code {
             Code::EntityTooLarge => Code::AppendTooLarge.because("An ordinary object over 5 GiB takes no appends."),
             _ => error,
         };
-        Ok(self.receive(&mut reader, &announced, to).await.map_err(too_large)?.0)
+        Ok(self.receive(&mut copied, &announced, to, share).await.map_err(too_large)?.0)
     }
 }
 
 impl Found {
-    fn again(&self, tx: &mut Tx, record: &BucketRecord) -> Result<(Version, Object)> {
+    fn again(&self, tx: &mut Tx) -> Result<(Bucket, Version, Object)> {
+        let is_copied = !matches!(self.shape, Shape::Appendable { .. });
+        let bucket = self.bucket.clone().readmit(tx, &self.key, is_copied.then_some(&self.key))?;
+        let record = &bucket.record;
         Code::AccessDenied.unless(record.settings.worm.is_none(), "The bucket has just been given object lock.")?;
-        let mut version = tx.current(self.bucket, &self.key)?.ok_or_else(lost_race)?;
+        let mut version = tx.current(record.id, &self.key)?.ok_or_else(lost_race)?;
         let object = version.object.take().filter(|object| object.content == self.content).ok_or_else(lost_race)?;
         check_position(self.size, object.size)?;
         check_class(object.attributes.class)?;
-        if object.shape == self.shape { Ok((version, object)) } else { Err(lost_race()) }
+        bucket.check_not_public(&object.attributes.acl)?;
+        if object.shape == self.shape { Ok((bucket, version, object)) } else { Err(lost_race()) }
     }
 
     /// Adds the piece with this `number` to an appendable version.
@@ -157,29 +179,29 @@ impl Found {
         appended @ (_, added): (&Digests, u64),
         pieces: Vec<Piece>,
     ) -> Result<Version> {
-        let record = tx.bucket(self.bucket)?;
-        let (version, object) = self.again(tx, &record)?;
-        write::check_quota(tx, &record, added, 0)?;
+        let (bucket, version, object) = self.again(tx)?;
+        let (record, growth) = (&bucket.record, bucket.record.growth(|| (weight::FILE, 0)));
+        record.check_quota(tx, added, 0)?;
+        bucket.check_allowance(tx, growth)?;
         let digests = Digests::joined(&[(&object.digests, self.size), appended], number);
         let object = Some(Object { digests, size: self.size + added, shape, ..object });
         let version = Version { object, modified: Millis::now(), ..version };
         add_pieces(tx, self.content, number, pieces)?;
-        tx.usage_mut(self.bucket)?.adjust(added, 0);
-        tx.update_version(self.bucket, &version)?;
-        events::announce(tx, &record, events::Change::Added, &version)?;
+        record.count(tx, growth)?;
+        tx.usage_mut(record.id)?.adjust(added, 0);
+        tx.update_version(record.id, &version)?;
+        events::announce(tx, record, events::Change::Added, &version)?;
         Ok(version)
     }
 
     /// Follows an ordinary version by an appendable one. `pieces` are its copy and the appended bytes.
     fn succeed(self, tx: &mut Tx, appended @ (_, added): (&Digests, u64), pieces: Vec<Piece>) -> Result<Version> {
-        let record = tx.bucket(self.bucket)?;
-        let (version, object) = self.again(tx, &record)?;
+        let (bucket, version, object) = self.again(tx)?;
         let (content, size) = (tx.new_id()?, self.size + added);
         let digests = Digests::joined(&[(&object.digests, self.size), appended], 2);
         let shape = Shape::Appendable { appends: 2, anonymous: false };
         let object = Some(Object { content, size, digests, shape, attributes: object.attributes });
-        let draft = Draft { key: self.key, owner: version.owner, object, condition: WriteCondition::default() };
-        let version = write::publish(tx, self.bucket, draft, size)?;
+        let version = bucket.publish(tx, Draft { key: self.key, owner: version.owner, object, ..Draft::default() })?;
         add_pieces(tx, content, 1, pieces).map(|()| version)
     }
 }

@@ -1,8 +1,9 @@
 //! Completing a multipart upload, which hands its content to an object. No byte moves.
 
-use super::Bucket;
 use super::multipart::{self, MOST_PARTS};
-use super::write::{self, Draft, NewObject};
+use super::publish::Draft;
+use super::write::NewObject;
+use super::{Bucket, weight};
 use crate::error::{Code, Result};
 use crate::store::Tx;
 use crate::store::checksum::{Checksum, Digests, Plan};
@@ -55,7 +56,7 @@ impl Bucket {
         if let Some(key) = completion.options.customer_key() {
             self.store().master_keys.open(upload.attributes.encryption.as_ref(), Some(key))?;
         }
-        let (bucket, plan, content) = (self.record.id, upload.checksum, upload.content);
+        let (bucket, plan, content) = (self.clone(), upload.checksum, upload.content);
         let condition = completion.options.condition.clone();
         // Joining ten thousand checksums takes a while, so it is done before the commit, not within it.
         let survey = move |tx: &mut Tx| {
@@ -69,23 +70,28 @@ impl Bucket {
         self.check_object_size(size)?;
 
         let commit = move |tx: &mut Tx| {
-            multipart::find(tx, bucket, &upload.key, &upload.id)?;
+            let bucket = bucket.readmit(tx, &upload.key, None)?;
+            let (record, id) = (&bucket.record, bucket.record.id);
+            bucket.check_may_continue(&multipart::find(tx, id, &upload.key, &upload.id)?)?;
             let (stored, _) = tx.content(content)?;
+            let handed_over = record.growth(|| (0, upload.weight() + stored.len() as u64 * weight::FILE));
             let is_chosen = |stored: &Segment| chosen.binary_search_by_key(&stored.number, |part| part.number).is_ok();
             let (kept, unlisted): (Vec<_>, Vec<_>) = stored.into_iter().partition(is_chosen);
             Code::InvalidPart.unless(kept == chosen, "A part was replaced while the upload was being completed.")?;
             if !upload.condition.is_none() {
-                upload.condition.check(tx.version(bucket, &upload.key, None)?.as_ref())?;
+                bucket.check_condition(&upload.condition, tx.version(id, &upload.key, None)?.as_ref())?;
             }
 
-            let object = Some(Object { content, size, digests, shape, attributes: upload.attributes.clone() });
-            let draft = Draft { key: upload.key.clone(), owner: upload.owner.clone(), object, condition };
-            let version = write::publish(tx, bucket, draft, 0)?;
+            let Upload { key, owner, attributes, keeps_default, .. } = upload.clone();
+            let object = Some(Object { content, size, digests, shape, attributes });
+            let version =
+                bucket.publish(tx, Draft { key, owner, object, condition, keeps_default, is_paid_for: true })?;
             for part in unlisted {
                 let freed = tx.release_segments(content, part.number..=part.number)?;
-                tx.usage_mut(bucket)?.adjust(0, freed);
+                tx.usage_mut(id)?.adjust(0, freed.bytes);
             }
-            tx.remove_upload(bucket, &upload)?;
+            record.count(tx, handed_over)?;
+            tx.remove_upload(id, &upload)?;
             Ok(version)
         };
         self.store().write(commit).await.inspect(|_| self.wake_deliverers())

@@ -19,6 +19,12 @@ pub struct CopySource {
     pub condition: ReadCondition,
 }
 
+/// The bytes of an object, on their way into another.
+pub struct Copied {
+    pub(super) reader: Reader,
+    pub(super) origin: String,
+}
+
 impl Bucket {
     /// Opens the source of a copy to `key` in this bucket.
     pub async fn open_for_copy(&self, key: &str, source: &CopySource, extent: Extent) -> Result<Opened> {
@@ -33,11 +39,21 @@ impl Bucket {
 
 impl Opened {
     /// The object, or a range of it, as the size and the bytes of an upload.
-    pub fn as_body(&self, range: Option<Range<u64>>) -> Result<(u64, Reader)> {
+    pub fn as_body(&self, range: Option<Range<u64>>) -> Result<(u64, Copied)> {
         let size = self.version.size();
         let range = range.unwrap_or(0..size);
         Code::InvalidRange.unless(range.end <= size, "The range reaches past the end of the source.")?;
-        Ok((range.end - range.start, self.read(range)?))
+        Ok((range.end - range.start, Copied { reader: self.read(range)?, origin: self.version.key.clone() }))
+    }
+}
+
+impl Source for Copied {
+    async fn next(&mut self) -> Result<Option<Bytes>> {
+        self.reader.next().await
+    }
+
+    fn origin(&self) -> Option<&str> {
+        Some(&self.origin)
     }
 }
 

@@ -95,6 +95,7 @@ impl NewBucket {
             location,
             master_key,
             key_project: None,
+            max_retention: None,
         }
     }
 }

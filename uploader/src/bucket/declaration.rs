@@ -85,6 +85,7 @@ impl Declaration {
                 record.id = tx.new_id()?;
             }
             tx.put_bucket(&record)?;
+            survey.stored.get(&record.name).map_or(Ok(()), |stored| record.restart_count(tx, stored))?;
             survey.stored.insert(record.name.clone(), record);
         }
         survey.declarations.take().iter().try_for_each(|declarations| tx.put_declarations(declarations))?;
@@ -96,9 +97,11 @@ fn declare(bucket: &DeclaredBucket, stored: Option<&BucketRecord>, warnings: &mu
     let name = &bucket.name;
     let mut settings = bucket.settings();
     let before = stored.map(|record| record.settings.clone()).unwrap_or_default();
+    let mut max_retention = settings.worm.as_mut().and_then(|worm| worm.max_retention.take());
     if before.worm.is_some() && settings.worm.is_none() {
         warnings.push(format!("{name}: WORM cannot be turned off, and stays on; put `worm` back"));
         settings.worm = before.worm;
+        max_retention = stored.and_then(|record| record.max_retention);
         settings.versioning = Some(Versioning::Enabled);
     }
     let versioning = before.effective_versioning();
@@ -119,6 +122,7 @@ fn declare(bucket: &DeclaredBucket, stored: Option<&BucketRecord>, warnings: &mu
         location: None,
         master_key: None,
         key_project: None,
+        max_retention,
     }
 }
 
@@ -135,11 +139,14 @@ fn only_adds(old: &BucketRecord, new: &BucketRecord) -> bool {
     let retention = |settings: &BucketSettings| settings.worm.and_then(|worm| worm.default_retention);
     let rest = |record: &BucketRecord| {
         let BucketSettings { cors, defaults, .. } = record.settings.clone();
-        BucketRecord { settings: BucketSettings { cors, defaults, ..BucketSettings::default() }, ..record.clone() }
+        let settings = BucketSettings { cors, defaults, ..BucketSettings::default() };
+        BucketRecord { settings, max_retention: None, ..record.clone() }
     };
     before.notifications.iter().all(|receiver| after.notifications.contains(receiver))
         && [Versioning::Enabled, before.effective_versioning()].contains(&after.effective_versioning())
         && (retention(before).is_none() || retention(before) == retention(after))
         && (before.limits.is_none() || before.limits == after.limits)
+        && (old.max_retention.is_none() || old.max_retention == new.max_retention)
+        && (!before.block_public_acls || after.block_public_acls)
         && rest(old) == rest(new)
 }

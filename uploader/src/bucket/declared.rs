@@ -127,6 +127,7 @@ impl Buckets {
             configured.config = Some(config.clone());
             also(configured);
         });
+        self.new_keys.notify_waiters();
     }
 
     /// Loses no other update: keys change without waiting for a comparison to end.

@@ -7,7 +7,7 @@ use stowage_crds::settings::Versioning;
 
 use super::access::{Action, denied_unless};
 use super::events::{self, Change};
-use super::write::{self, Draft};
+use super::publish::{self, Draft};
 use super::{Address, Bucket, lock, markers};
 use crate::error::{Code, Result};
 use crate::store::Tx;
@@ -19,7 +19,7 @@ const TURN: Duration = Duration::from_millis(20);
 /// Batches that run together share a commit, so their turns add up.
 pub(super) const BATCHES_AT_ONCE: usize = 4;
 /// These come before any write. Any other error must fail the whole request.
-const REFUSALS: [Code; 3] = [Code::AccessDenied, Code::PreconditionFailed, Code::VolumeFull];
+const REFUSALS: [Code; 4] = [Code::AccessDenied, Code::PreconditionFailed, Code::QuotaExceeded, Code::VolumeFull];
 
 #[derive(Clone)]
 pub struct Deletion {
@@ -53,7 +53,10 @@ impl Bucket {
         let mut batch = Batch { waiting: deletions.into(), outcomes: Vec::new() };
         while !batch.waiting.is_empty() {
             let bucket = self.clone();
-            batch = self.store().write_deletion(move |tx| bucket.delete_for_a_turn(tx, batch, bypass)).await?;
+            batch = self
+                .store()
+                .write_deletion(move |tx| bucket.at_commit(tx)?.delete_for_a_turn(tx, batch, bypass))
+                .await?;
             self.wake_deliverers();
         }
         Ok(batch.outcomes)
@@ -83,9 +86,9 @@ impl Bucket {
         Code::AccessDenied.unless(id.is_none() || self.is_owner(), "Only the bucket's owner may delete a version.")?;
         let target = tx.version(bucket, &key, id.as_deref())?;
         if target.as_ref().is_some_and(|target| target.object.is_some()) {
-            condition.check(target.as_ref())?;
+            self.check_condition(&condition, target.as_ref())?;
         }
-        let record = tx.bucket(bucket)?;
+        let record = &self.record;
         if id.is_none() && record.has_versions() {
             // A marker takes space, and frees none unless it replaces a version.
             if record.settings.effective_versioning() == Versioning::Enabled
@@ -93,9 +96,8 @@ impl Bucket {
             {
                 self.store().check_room_for_changes()?;
             }
-            let marker =
-                Draft { key, owner: self.uploader().to_owned(), object: None, condition: WriteCondition::default() };
-            return write::publish(tx, bucket, marker, 0).map(Some);
+            let marker = Draft { key, owner: self.uploader().to_owned(), ..Draft::default() };
+            return self.publish(tx, marker).map(Some);
         }
         target.iter().try_for_each(|target| remove(tx, bucket, target, bypass_governance, Change::Removed))?;
         Ok(target)
@@ -112,8 +114,9 @@ pub(super) fn remove(
 ) -> Result<()> {
     let record = tx.bucket(bucket)?;
     lock::check_removable(version, Millis::now(), bypass_governance)?;
-    write::release(tx, bucket, version)?;
+    publish::release(tx, bucket, version)?;
+    record.count(tx, record.growth(|| (0, version.weight())))?;
     tx.remove_version(bucket, version)?;
-    markers::after_removal(tx, bucket, version)?;
+    markers::after_removal(tx, &record, version)?;
     events::announce(tx, &record, change, version)
 }

@@ -27,7 +27,8 @@ impl Bucket {
         self.caller.may(Action::Change, &address.key)?;
         let bucket = self.clone();
         let change = move |tx: &mut Tx| {
-            let version = bucket.find(tx, &address, Standing::Granted(Permission::WriteAcl))?;
+            let (bucket, version) =
+                bucket.find_again(tx, &address, Action::Change, Standing::Granted(Permission::WriteAcl))?;
             let acl = bucket.object_acl(request, &version.owner)?;
             bucket.save(tx, version, |attributes| {
                 attributes.acl = acl;
@@ -81,7 +82,7 @@ impl Bucket {
 
         let bucket = self.clone();
         let commit = move |tx: &mut Tx, pieces: Vec<Piece>| {
-            let version = bucket.find(tx, &address, Standing::Owner)?;
+            let (bucket, version) = bucket.find_again(tx, &address, Action::Change, Standing::Owner)?;
             let now = Millis::now();
             let unchanged = (version.object()?.content, version.size()) == (id, size);
             Code::OperationAborted.unless(unchanged, "The object changed meanwhile. Try again.")?;
@@ -111,10 +112,17 @@ impl Bucket {
         self.caller.may(action, &address.key)?;
         let bucket = self.clone();
         let edit = move |tx: &mut Tx| {
-            let version = bucket.find(tx, &address, standing)?;
+            let (bucket, version) = bucket.find_again(tx, &address, action, standing)?;
             bucket.save(tx, version, |attributes| change(&bucket, attributes))
         };
         self.store().write(edit).await
+    }
+
+    /// The bucket as of this commit, and the version if the caller may still change it.
+    fn find_again(self, tx: &mut Tx, address: &Address, action: Action, standing: Standing) -> Result<(Self, Version)> {
+        let bucket = self.at_commit(tx)?;
+        bucket.caller.may(action, &address.key)?;
+        bucket.find(tx, address, standing).map(|version| (bucket, version))
     }
 
     fn save(
@@ -123,7 +131,17 @@ impl Bucket {
         mut version: Version,
         change: impl FnOnce(&mut Attributes) -> Result<()>,
     ) -> Result<Version> {
+        let bulk = |version: &Version| version.object.as_ref().map(|object| object.attributes.bulk());
+        let before = self.record.quota().map(|_| (version.weight(), bulk(&version)));
         version.object.as_mut().map(|object| change(&mut object.attributes)).transpose()?;
+        if let Some((weight_before, bulk_before)) = before {
+            let growth = self.record.growth(|| (version.weight(), weight_before));
+            // Lifting a lock or setting an expiry may be the way to free space.
+            if bulk(&version) > bulk_before {
+                self.check_allowance(tx, growth)?;
+            }
+            self.record.count(tx, growth)?;
+        }
         tx.update_version(self.record.id, &version)?;
         Ok(version)
     }

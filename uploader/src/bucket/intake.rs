@@ -8,7 +8,9 @@ use futures_util::future::OptionFuture;
 use stowage_crds::settings::ServerEncryption;
 
 use super::Bucket;
-use crate::error::{Code, Error, Result};
+use super::in_flight::Share;
+use super::quota::Room;
+use crate::error::{Code, Result};
 use crate::store::checksum::{Algorithm, Digests, Hasher};
 use crate::store::encryption::{Keeper, Key};
 use crate::store::md5::Md5;
@@ -26,6 +28,11 @@ pub trait Source: Send {
     fn trailing(&mut self) -> Result<Trailing> {
         Ok(Trailing::default())
     }
+
+    /// The key of the object that they are copied from, which the caller must go on being allowed to read.
+    fn origin(&self) -> Option<&str> {
+        None
+    }
 }
 
 impl<S: Source> Source for &mut S {
@@ -35,6 +42,10 @@ impl<S: Source> Source for &mut S {
 
     fn trailing(&mut self) -> Result<Trailing> {
         S::trailing(self)
+    }
+
+    fn origin(&self) -> Option<&str> {
+        S::origin(self)
     }
 }
 
@@ -136,6 +147,7 @@ impl<'a> Digester<'a> {
 
 /// Where and how a body is to be stored.
 pub(super) struct Destination<'a> {
+    pub key: &'a str,
     pub attributes: &'a Attributes,
     pub data_key: Option<Key>,
     /// Whether the body is a whole object, which may then be kept in the catalog.
@@ -143,7 +155,7 @@ pub(super) struct Destination<'a> {
     /// The bytes that the object already has.
     pub offset: u64,
     /// What the quota leaves, as far as is known now. The commit has the last word.
-    pub room: Option<u64>,
+    pub room: Option<Room>,
 }
 
 impl Destination<'_> {
@@ -162,24 +174,64 @@ impl Bucket {
         source: &mut impl Source,
         announced: &Announced,
         to: Destination<'_>,
+        mut share: Option<&mut Share>,
     ) -> Result<(Staged, Digests)> {
         let check_size = |size: u64| {
             Code::EntityTooLarge.unless(size <= LARGEST_BODY, "One request carries at most 5 GiB. Use multipart.")?;
             self.check_object_size(to.offset + size)?;
-            if to.room.is_some_and(|room| size > room) { Err(quota_exceeded()) } else { Ok(()) }
+            to.room.map_or(Ok(()), |room| room.check(size))
         };
         check_size(announced.size.unwrap_or(0))?;
         let mut writer = SegmentWriter::new(self.store(), to.attributes.class, to.data_key.as_ref(), announced.size)?;
         let mut digester = Digester::new(announced, to.secrecy());
-        while let Some(data) = next_or_shrink(source, &mut writer).await? {
+        while let Some(data) = self.next_or_shrink(source, &mut writer, to.key, share.as_deref()).await? {
+            self.check_signer(to.key, source.origin())?;
             digester.update(&data).await;
             check_size(digester.size)?;
+            if let Some(share) = &mut share
+                && !share.add(data.len() as u64)?
+            {
+                writer.shrink().await?;
+                Box::pin(self.unless_ended(share.wait(), to.key, None)).await?;
+            }
             writer.write(&data).await?;
         }
         let trailing = source.trailing()?;
         // The hash catches up while the disk syncs.
         let (digests, staged) = tokio::try_join!(biased; digester.finish(&trailing), writer.finish(to.whole))?;
         Ok((staged, digests))
+    }
+
+    /// Waits for more of a body. A client that pauses keeps no more memory than its unfinished chunk.
+    async fn next_or_shrink(
+        &self,
+        source: &mut impl Source,
+        writer: &mut SegmentWriter,
+        key: &str,
+        share: Option<&Share>,
+    ) -> Result<Option<Bytes>> {
+        let mut next = pin!(source.next());
+        if let Ok(data) = tokio::time::timeout(SLOW, &mut next).await {
+            return data;
+        }
+        writer.shrink().await?;
+        // Boxed, so that only an upload that pauses pays for it.
+        Box::pin(self.unless_ended(next, key, share)).await
+    }
+
+    /// Ends a waiting upload whose key is revoked, or whose bytes are in the way of others.
+    async fn unless_ended<T>(
+        &self,
+        next: impl Future<Output = Result<T>>,
+        key: &str,
+        share: Option<&Share>,
+    ) -> Result<T> {
+        tokio::select! {
+            biased;
+            data = next => data,
+            error = self.revocation(key) => Err(error),
+            Some(error) = OptionFuture::from(share.map(Share::ousting)) => Err(error),
+        }
     }
 
     pub(super) fn check_object_size(&self, size: u64) -> Result<()> {
@@ -190,18 +242,4 @@ impl Bucket {
             _ => Ok(()),
         }
     }
-}
-
-/// Waits for more of a body. A client that pauses keeps no more memory than its unfinished chunk.
-async fn next_or_shrink(source: &mut impl Source, writer: &mut SegmentWriter) -> Result<Option<Bytes>> {
-    let mut next = pin!(source.next());
-    if let Ok(data) = tokio::time::timeout(SLOW, &mut next).await {
-        return data;
-    }
-    writer.shrink().await?;
-    next.await
-}
-
-pub(super) fn quota_exceeded() -> Error {
-    Code::QuotaExceeded.because("The upload would exceed the bucket's quota.")
 }

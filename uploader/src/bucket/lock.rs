@@ -1,12 +1,17 @@
 //! WORM: retention and legal holds.
 
-use stowage_crds::settings::RetentionMode;
+use std::time::Duration;
+
+use stowage_crds::settings::{MAX_DAYS, Period, RetentionMode};
 
 use super::access::{Action, Standing};
 use super::{Address, Bucket};
 use crate::error::{Code, Result};
-use crate::store::records::{BucketRecord, Retention, Version};
+use crate::store::records::{Attributes, BucketRecord, Retention, Version};
 use crate::time::Millis;
+
+/// A date that was meant to equal the default is this much short of it by a clock that signatures still allow.
+const LEEWAY: Duration = Duration::from_mins(15);
 
 /// The one check that stands between a locked version and whatever would remove or alter it.
 pub(super) fn check_removable(version: &Version, now: Millis, bypass_governance: bool) -> Result<()> {
@@ -27,23 +32,65 @@ fn binding(retention: Option<Retention>, now: Millis, bypass_governance: bool) -
     })
 }
 
-/// An upload's own retention outranks the default only if it has not run out while the upload was under way.
-pub(super) fn retention_at_publication(
-    own: Option<Retention>,
-    bucket: &BucketRecord,
-    now: Millis,
-) -> Option<Retention> {
-    binding(own, now, false).or_else(|| default_retention(bucket, now)).or(own)
+impl Retention {
+    fn at_least(self, other: Self) -> Self {
+        let mode = if other.mode == RetentionMode::Compliance { other.mode } else { self.mode };
+        Self { mode, until: self.until.max(other.until) }
+    }
+}
+
+/// A hold has no end, so it would get around every maximum.
+fn check_no_hold(legal_hold: Option<bool>) -> Result<()> {
+    Code::AccessDenied.unless(legal_hold != Some(true), "Access Denied: a key of role Upload may not set a legal hold.")
 }
 
 fn default_retention(bucket: &BucketRecord, now: Millis) -> Option<Retention> {
     let rule = bucket.settings.worm?.default_retention?;
-    Some(Retention { mode: rule.mode.unwrap_or_default(), until: now.plus_days(rule.total_days()) })
+    Some(Retention { mode: rule.mode.unwrap_or_default(), until: now.plus_days(rule.period().total_days()) })
 }
 
 impl Bucket {
+    /// Checks the lock that an upload brings, if any.
+    pub(super) fn check_own_lock(&self, retention: Option<Retention>, legal_hold: Option<bool>) -> Result<()> {
+        if retention.is_none() && legal_hold.is_none() {
+            return Ok(());
+        }
+        self.check_new_lock(retention)?;
+        self.check_length(retention)?;
+        if !self.caller.only_uploads() {
+            return Ok(());
+        }
+        check_no_hold(legal_hold)?;
+        let Some((own, default)) = retention.zip(default_retention(&self.record, Millis::now())) else { return Ok(()) };
+        Code::AccessDenied.unless(
+            own.until.plus(LEEWAY) >= default.until && own.at_least(default).mode == own.mode,
+            "Access Denied: a key of role Upload may lengthen the default retention, but not shorten or weaken it.",
+        )
+    }
+
+    /// Settles the lock of a version that is being published. Time has passed, and settings may have changed.
+    pub(super) fn settle_lock(&self, attributes: &mut Attributes, keeps_default: bool, now: Millis) -> Result<()> {
+        let (own, default) = (attributes.retention, default_retention(&self.record, now));
+        self.check_length(own)?;
+        // An upload's own retention outranks the default only if it has not run out while the upload was under way.
+        attributes.retention = binding(own, now, false).or(default).or(own);
+        if keeps_default || self.caller.only_uploads() {
+            check_no_hold(attributes.legal_hold)?;
+            attributes.retention = attributes.retention.map(|own| default.map_or(own, |default| own.at_least(default)));
+        }
+        Ok(())
+    }
+
+    fn check_length(&self, retention: Option<Retention>) -> Result<()> {
+        let days = self.record.max_retention.map_or(MAX_DAYS, Period::total_days);
+        if retention.is_none_or(|retention| retention.until <= Millis::now().plus_days(days)) {
+            return Ok(());
+        }
+        Err(Code::RetentionTooLong.because(format!("In this bucket a retention lasts at most {days} days from now.")))
+    }
+
     /// Checks a lock that a request wants to place.
-    pub(super) fn check_new_lock(&self, retention: Option<Retention>) -> Result<()> {
+    fn check_new_lock(&self, retention: Option<Retention>) -> Result<()> {
         // Nobody could ever undo it, so a publicly writable bucket would be anyone's to fill for good.
         Code::AccessDenied.unless(self.is_owner(), "Only the bucket's owner may choose a lock.")?;
         self.check_worm()?;
@@ -66,6 +113,9 @@ impl Bucket {
         let bypass = self.bypasses(bypass);
         self.edit(address, Action::Change, Standing::BucketOwner, move |bucket, attributes| {
             bucket.check_new_lock(new)?;
+            if new != attributes.retention {
+                bucket.check_length(new)?;
+            }
             if let Some(old) = binding(attributes.retention, Millis::now(), bypass) {
                 let kept = new.is_some_and(|new| new.mode == old.mode && new.until >= old.until);
                 Code::RetentionShortened

@@ -3,9 +3,9 @@
 //! The version right beneath such a marker names it. That tells it from a marker that a client made, and lets it
 //! go when it has nothing left to hide, at no cost to any other deletion.
 
-use super::write::place_above;
+use super::publish::place_above;
 use crate::error::Result;
-use crate::store::records::{BucketId, Version};
+use crate::store::records::{BucketId, BucketRecord, Version};
 use crate::store::{Cursor, Tx};
 use crate::time::Millis;
 
@@ -14,18 +14,24 @@ pub(super) fn hide_older(tx: &mut Tx, bucket: BucketId, expired: &Version, now: 
     let Some(older) = tx.current(bucket, &expired.key)? else { return Ok(()) };
     let place = place_above(Some(expired), now);
     let marker = Version { id: place.new_id(), place, modified: now, object: None, hidden_by: None, ..expired.clone() };
+    let record = tx.bucket(bucket)?;
+    record.count(tx, record.growth(|| (marker.weight(), 0)))?;
     tx.push_version(bucket, &marker, Some(&Version { hidden_by: Some(marker.id.clone()), ..older }))
 }
 
 /// Removes the marker that hid `removed`, unless it now hides the next version.
-pub(super) fn after_removal(tx: &mut Tx, bucket: BucketId, removed: &Version) -> Result<()> {
+pub(super) fn after_removal(tx: &mut Tx, record: &BucketRecord, removed: &Version) -> Result<()> {
+    let bucket = record.id;
     let Some(id) = &removed.hidden_by else { return Ok(()) };
     let Some(marker) = tx.version(bucket, &removed.key, Some(id))?.filter(|marker| marker.object.is_none()) else {
         return Ok(());
     };
     let next = tx.list_versions(bucket, &Cursor::at(marker.key.as_str(), marker.place), 1)?.pop();
     match next.filter(|next| next.key == marker.key && next.object.is_some()) {
-        None => tx.remove_version(bucket, &marker),
+        None => {
+            record.count(tx, record.growth(|| (0, marker.weight())))?;
+            tx.remove_version(bucket, &marker)
+        }
         // Storing the stand-in for a damaged record would overwrite what is left of it.
         Some(next) if next.check_intact().is_err() => Ok(()),
         Some(next) => tx.update_version(bucket, &Version { hidden_by: Some(marker.id), ..next }),

@@ -8,6 +8,7 @@ mod acl;
 mod append;
 mod backlog;
 mod completion;
+mod condition;
 mod copy;
 mod creation;
 mod declaration;
@@ -17,6 +18,7 @@ mod delivery;
 mod edit;
 mod events;
 mod expiry;
+mod in_flight;
 mod intake;
 mod listing;
 mod lock;
@@ -25,12 +27,16 @@ mod markers;
 mod model_test;
 mod multipart;
 mod precedence;
+mod publish;
+mod quota;
 mod read;
+mod readmission;
 mod repeated;
 mod report;
 mod settings;
 mod throttle;
 mod webhook;
+mod weight;
 mod write;
 
 use std::sync::Arc;
@@ -65,6 +71,9 @@ pub struct Buckets {
     comparison: tokio::sync::Mutex<Comparison>,
     /// Wakes the deliverers when events have been committed.
     new_events: Notify,
+    /// Wakes the uploads that wait for their clients, when the access keys have been reloaded.
+    new_keys: Notify,
+    in_flight: in_flight::InFlight,
     deliveries: delivery::Counts,
     batch_deletes: Semaphore,
 }
@@ -94,6 +103,8 @@ impl Buckets {
             configured: ArcSwap::default(),
             comparison: tokio::sync::Mutex::default(),
             new_events: Notify::new(),
+            new_keys: Notify::new(),
+            in_flight: in_flight::InFlight::default(),
             deliveries,
             batch_deletes,
         })

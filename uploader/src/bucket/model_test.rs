@@ -9,8 +9,9 @@ use proptest::option;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::TestRunner;
+use stowage_crds::ByteSize;
 use stowage_crds::config::{AccessKey, Config, DeclaredBucket};
-use stowage_crds::settings::{BucketSettings, DefaultRetention, RetentionMode, Role, Versioning, Worm};
+use stowage_crds::settings::{BucketSettings, DefaultRetention, Limits, RetentionMode, Role, Versioning, Worm};
 
 use super::{Address, Announced, Bucket, Buckets, Caller, Deletion, ListQuery, NewObject};
 use crate::error::{Code, Result};
@@ -63,7 +64,10 @@ fn steps() -> impl Strategy<Value = Vec<Step>> {
     let lock = |chance| option::weighted(chance, (mode(), 2..5u32));
     let versioning = select(vec![Versioning::Disabled, Versioning::Enabled, Versioning::Suspended]);
     let rule = mode().prop_map(|mode| DefaultRetention { mode: Some(mode), days: Some(1), years: None });
-    let worm = option::weighted(0.25, option::of(rule).prop_map(|default_retention| Worm { default_retention }));
+    let worm = option::weighted(
+        0.25,
+        option::of(rule).prop_map(|default_retention| Worm { default_retention, max_retention: None }),
+    );
     let step = prop_oneof![
         6 => (key(), vec(any::<u8>(), 0..4), lock(0.2)).prop_map(|(key, body, lock)| Step::Put { key, body, lock }),
         2 => key().prop_map(|key| Step::Delete { key }),
@@ -128,11 +132,9 @@ fn code<T>(outcome: &Result<T>) -> Option<Code> {
 
 impl Case {
     async fn bucket(&self) -> Bucket {
-        let id = "admin".to_owned();
-        let account = "main".to_owned();
-        let key =
-            AccessKey { id, secret: "secret".into(), account, role: Role::Admin, prefix: None, security_token: None };
-        self.buckets.open(self.buckets.find(&self.name).await.unwrap(), Caller(Some(Arc::new(key)))).unwrap()
+        self.buckets
+            .open(self.buckets.find(&self.name).await.unwrap(), Caller(self.buckets.access_key("admin")))
+            .unwrap()
     }
 
     fn retention(&self, lock: Option<Lock>) -> Option<Retention> {
@@ -140,10 +142,18 @@ impl Case {
     }
 
     async fn declare(&mut self, versioning: Versioning, worm: Option<Worm>) {
-        let settings =
-            BucketSettings { versioning: worm.is_none().then_some(versioning), worm, ..BucketSettings::default() };
+        let limits = Some(Limits { quota: Some(ByteSize(1 << 20)), ..Limits::default() });
+        let settings = BucketSettings {
+            versioning: worm.is_none().then_some(versioning),
+            worm,
+            limits,
+            ..BucketSettings::default()
+        };
         let buckets = vec![DeclaredBucket::new(self.name.clone(), "main".to_owned(), settings)];
-        self.buckets.configure(Config { buckets, ..Config::default() }).await.unwrap();
+        let (id, account) = ("admin".to_owned(), "main".to_owned());
+        let key =
+            AccessKey { id, secret: "secret".into(), account, role: Role::Admin, prefix: None, security_token: None };
+        self.buckets.configure(Config { buckets, access_keys: vec![key], ..Config::default() }).await.unwrap();
         let model = &mut self.model;
         model.worm = model.worm || worm.is_some();
         model.default_mode = worm.map_or(model.default_mode, |worm| worm.default_retention?.mode);
@@ -218,6 +228,7 @@ impl Case {
         let bucket = self.bucket().await;
         let mut found: BTreeMap<String, Vec<Entry>> = BTreeMap::new();
         // Small pages, so that every kind of position gets resumed from.
+        let mut weight = 0;
         let mut next = Some((String::new(), None));
         while let Some((after_key, after_id)) = next {
             let page = bucket
@@ -225,6 +236,7 @@ impl Case {
                 .await
                 .unwrap();
             for (version, newest) in page.entries {
+                weight += version.weight();
                 let attributes = version.object.map(|object| object.attributes).unwrap_or_default();
                 let days = |until: Millis| (1..5).rfind(|days| self.start.plus_days(*days) <= until).unwrap();
                 let stack = found.entry(version.key.clone()).or_default();
@@ -251,6 +263,7 @@ impl Case {
         let id = bucket.record.id;
         let usage = bucket.store().lookup(move |tx| tx.usage(id).cloned()).await.unwrap();
         assert_eq!((usage.objects, usage.bytes), (sizes().count() as u64, sizes().sum()));
+        assert_eq!(usage.records, weight);
     }
 }
 

@@ -2,9 +2,9 @@
 
 use stowage_crds::settings::Role;
 
-use super::Bucket;
 use super::intake::{Announced, Destination, Source};
-use super::write::{self, NewObject};
+use super::write::NewObject;
+use super::{Bucket, weight};
 use crate::error::{Code, Result};
 use crate::store::checksum::Plan;
 use crate::store::records::{BucketId, ContentId, Part, Place, Segment, Upload};
@@ -18,11 +18,11 @@ impl Bucket {
         let (key, condition) = (request.key.clone(), request.condition.clone());
         let (attributes, _) = self.prepare(request).await?;
         self.store().check_room()?;
-        let bucket = self.record.id;
+        let (bucket, keeps_default) = (self.clone(), self.caller.only_uploads());
         let owner = self.uploader().to_owned();
         let initiator = self.caller.key_id().map(str::to_owned);
         let begin = move |tx: &mut Tx| {
-            tx.bucket(bucket)?;
+            let bucket = bucket.readmit(tx, &key, None)?;
             // Ids only grow, so a key's uploads are listed oldest first.
             let content = tx.new_id()?;
             let initiated = Millis::now();
@@ -38,8 +38,12 @@ impl Bucket {
                 attributes,
                 checksum,
                 condition,
+                keeps_default,
             };
-            tx.touch_upload(bucket, &upload, initiated)?;
+            let growth = bucket.record.growth(|| (upload.weight(), 0));
+            bucket.check_allowance(tx, growth)?;
+            bucket.record.count(tx, growth)?;
+            tx.touch_upload(bucket.record.id, &upload, initiated)?;
             Ok(upload)
         };
         self.store().write(begin).await
@@ -50,11 +54,15 @@ impl Bucket {
         self.check_may_upload(key)?;
         let (bucket, key, id) = (self.record.id, key.to_owned(), id.to_owned());
         let upload = self.store().lookup(move |tx| find(tx, bucket, &key, &id)).await?;
+        self.check_may_continue(&upload).map(|()| upload)
+    }
+
+    pub(super) fn check_may_continue(&self, upload: &Upload) -> Result<()> {
         let allowed = match self.caller.role() {
             None | Some(Role::Upload) => upload.initiator.as_deref() == self.caller.key_id(),
             Some(_) => self.caller.is(&upload.owner) || self.is_owner(),
         };
-        Code::AccessDenied.unless(allowed, "This multipart upload is someone else's.").map(|()| upload)
+        Code::AccessDenied.unless(allowed, "This multipart upload is someone else's.")
     }
 
     pub async fn put_part(
@@ -76,27 +84,35 @@ impl Bucket {
         let (record, content) = (self.record.clone(), upload.content);
         let foresee = move |tx: &mut Tx| {
             let freed = part_size(tx, content, number)?;
-            write::room(tx, &record, freed)
+            record.room(tx, freed.unwrap_or(0))
         };
         let room = self.store().lookup(foresee).await?;
-        let to = Destination { attributes: &upload.attributes, data_key, whole: false, offset: 0, room };
-        let (staged, digests) = self.receive(source, &announced, to).await?;
+        let mut in_flight = self.share(room);
+        let to =
+            Destination { key: &upload.key, attributes: &upload.attributes, data_key, whole: false, offset: 0, room };
+        let (staged, digests) = self.receive(source, &announced, to, in_flight.as_mut()).await?;
 
-        let (bucket, size, upload) = (self.record.id, staged.size(), upload.clone());
+        let (bucket, size, upload) = (self.clone(), staged.size(), upload.clone());
+        let origin = source.origin().map(str::to_owned);
         let commit = move |tx: &mut Tx, pieces: Vec<Piece>| {
-            find(tx, bucket, &upload.key, &upload.id)?;
-            let record = tx.bucket(bucket)?;
-            let freed = part_size(tx, content, number)?;
+            let bucket = bucket.readmit(tx, &upload.key, origin.as_deref())?;
+            let record = &bucket.record;
+            bucket.check_may_continue(&find(tx, record.id, &upload.key, &upload.id)?)?;
+            let replaced = part_size(tx, content, number)?;
+            let freed = replaced.unwrap_or(0);
+            let growth = record.growth(|| (weight::FILE, replaced.map_or(0, |_| weight::FILE)));
             let part = Part { digests, modified: Millis::now() };
-            write::check_quota(tx, &record, size, freed)?;
+            record.check_quota(tx, size, freed)?;
+            bucket.check_allowance(tx, growth)?;
             tx.release_segments(content, number..=number)?;
             for mut piece in pieces {
                 piece.segment.number = number;
                 piece.segment.part = Some(part.clone());
                 tx.add_segment(content, &piece)?;
             }
-            tx.usage_mut(bucket)?.adjust(size, freed);
-            tx.touch_upload(bucket, &upload, part.modified)?;
+            record.count(tx, growth)?;
+            tx.usage_mut(record.id)?.adjust(size, freed);
+            tx.touch_upload(record.id, &upload, part.modified)?;
             Ok(part)
         };
         self.store().attach(vec![staged], commit).await
@@ -125,13 +141,15 @@ pub(super) fn find(tx: &mut Tx, bucket: BucketId, key: &str, id: &str) -> Result
     tx.upload(bucket, key, id)?.ok_or_else(missing)
 }
 
-/// The size of a part, or 0 if it has not been uploaded.
-fn part_size(tx: &mut Tx, content: ContentId, number: u16) -> Result<u64> {
-    Ok(tx.segments(content, number..=number, 1)?.pop().map_or(0, |part| part.size))
+/// The size of a part, if it has been uploaded.
+fn part_size(tx: &mut Tx, content: ContentId, number: u16) -> Result<Option<u64>> {
+    Ok(tx.segments(content, number..=number, 1)?.pop().map(|part| part.size))
 }
 
 pub(super) fn discard(tx: &mut Tx, bucket: BucketId, upload: &Upload) -> Result<()> {
     let freed = tx.release_content(upload.content)?;
-    tx.usage_mut(bucket)?.adjust(0, freed);
+    let record = tx.bucket(bucket)?;
+    record.count(tx, record.growth(|| (0, upload.weight() + freed.segments * weight::FILE)))?;
+    tx.usage_mut(bucket)?.adjust(0, freed.bytes);
     tx.remove_upload(bucket, upload)
 }

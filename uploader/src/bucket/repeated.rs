@@ -4,7 +4,7 @@ use super::Bucket;
 use super::write::NewObject;
 use crate::error::{Code, Result};
 use crate::store::encryption::{Encryption, Keeper};
-use crate::store::records::{Attributes, Pairs};
+use crate::store::records::{Attributes, Description, Pairs};
 
 impl Bucket {
     /// For a part, a completion or an append.
@@ -34,6 +34,12 @@ impl Bucket {
 #[expect(clippy::needless_pass_by_value, reason = "each is a copy or a reference")]
 fn agrees<T: PartialEq>(sent: Option<T>, settled: Option<T>) -> bool {
     sent.is_none() || sent == settled
+}
+
+/// Whether there is anything among the options that only a reader may compare with an object's own.
+pub(super) fn describes(sent: &NewObject) -> bool {
+    let Description { metadata, persistent_headers, redirect, .. } = &sent.description;
+    redirect.is_some() || [metadata, persistent_headers, &sent.tags].iter().any(|pairs| !pairs.is_empty())
 }
 
 /// A customer key is left to the envelope, which only the right one opens.

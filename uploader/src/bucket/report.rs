@@ -1,6 +1,8 @@
 //! What the server says of itself in `/status` and `/metrics`.
 
-use stowage_crds::report::{BacklogReport, BucketReport, Report};
+use std::sync::Arc;
+
+use stowage_crds::report::{BacklogReport, BucketReport, Overhead, Report};
 
 use super::Buckets;
 use crate::error::Result;
@@ -8,9 +10,10 @@ use crate::store::Tx;
 use crate::time::Millis;
 
 impl Buckets {
-    pub async fn report(&self) -> Report {
+    pub async fn report(self: &Arc<Self>) -> Report {
         let configured = self.configured.load_full();
-        let buckets = self.store.scan(bucket_reports).await;
+        let service = self.clone();
+        let buckets = self.store.scan(move |tx| bucket_reports(tx, &service)).await;
         Report {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             revision: configured.config.as_ref().and_then(|config| config.revision.clone()),
@@ -23,7 +26,7 @@ impl Buckets {
     }
 }
 
-fn bucket_reports(tx: &mut Tx) -> Result<Vec<BucketReport>> {
+fn bucket_reports(tx: &mut Tx, service: &Buckets) -> Result<Vec<BucketReport>> {
     let mut reports = Vec::new();
     for (record, usage) in tx.buckets()? {
         let notifications = record.settings.notifications.iter().map(|receiver| {
@@ -34,6 +37,12 @@ fn bucket_reports(tx: &mut Tx) -> Result<Vec<BucketReport>> {
             notifications: notifications.collect(),
             objects: usage.objects,
             bytes: usage.bytes,
+            overhead: service.allowances(&record).map(|allowed| Overhead {
+                records: usage.records,
+                record_allowance: allowed.records,
+                in_flight: service.in_flight.bytes(record.id),
+                in_flight_allowance: allowed.in_flight,
+            }),
             worm: record.settings.worm.is_some(),
             retained: tx.any_locked(record.id, Millis::now())?,
             name: record.name,

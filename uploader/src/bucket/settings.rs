@@ -76,6 +76,9 @@ impl Bucket {
     pub async fn set_acl(&self, request: AclRequest) -> Result<()> {
         self.require(Action::Administer, "", Permission::WriteAcl)?;
         let acl = self.service.resolve_acl(request, &self.record.owner, Resource::Bucket)?;
+        if !acl.is_like(&self.record.acl) {
+            self.check_not_public(&acl)?;
+        }
         self.update(|record| {
             record.acl = acl;
             Ok(())
@@ -143,7 +146,9 @@ impl Bucket {
             let mut after = BucketRecord::clone(&before);
             change(&mut after)?;
             check_transition(&before, &after)?;
-            after.settings.validate().map_err(|invalid| Code::InvalidArgument.because(invalid.to_string()))?;
+            let mut settings = after.settings.clone();
+            settings.worm.iter_mut().for_each(|worm| worm.max_retention = after.max_retention);
+            settings.validate().map_err(|invalid| Code::InvalidArgument.because(invalid.to_string()))?;
             tx.put_bucket(&after)
         };
         self.store().write(update).await

@@ -48,7 +48,7 @@ pub fn spell(code: Code, dialect: Dialect) -> (u16, &'static str) {
         Code::MissingRequiredHeader => (400, "MissingRequiredHeader"),
         Code::RequestIsNotMultiPartContent => (400, "RequestIsNotMultiPartContent"),
         Code::PolicyNotMet => dialect.pick((400, "InvalidPolicyDocument"), (403, "AccessDenied")),
-        Code::RetentionInThePast => (400, dialect.pick("InvalidRequest", "InvalidArgument")),
+        Code::RetentionInThePast | Code::RetentionTooLong => (400, dialect.pick("InvalidRequest", "InvalidArgument")),
         Code::RetentionShortened => dialect.pick((400, "InvalidRequest"), (403, "AccessDenied")),
         Code::RequestTimeout => (dialect.pick(408, 400), "RequestTimeout"),
         Code::AccessDenied => (403, "AccessDenied"),

@@ -9,7 +9,7 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
-use stowage_crds::report::Report;
+use stowage_crds::report::{Overhead, Report};
 
 use crate::protocol::operation::Operation;
 use crate::protocol::{Endpoint, Trace};
@@ -114,5 +114,21 @@ fn state(report: &Report, capacities: &[(&str, Capacity)], uploads: usize) -> Re
     registry.register("stored_bytes", "Size of all versions and unfinished multipart uploads", bytes);
     registry.register("notification_backlog", "Events waiting for delivery", backlog);
     registry.register("notifications_dropped", "Events given up because the backlog was full", dropped);
+    register_overhead(&mut registry, report);
     registry
+}
+
+/// Only a bucket with a quota has these.
+fn register_overhead(registry: &mut Registry, report: &Report) {
+    let mut register = |name, help, figure: fn(Overhead) -> u64| {
+        let gauges = Family::<Vec<(&str, String)>, Gauge>::default();
+        for (bucket, overhead) in report.buckets.iter().filter_map(|bucket| Some((&bucket.name, bucket.overhead?))) {
+            gauges.get_or_create(&vec![("bucket", bucket.clone())]).set(figure(overhead).cast_signed());
+        }
+        registry.register(name, help, gauges);
+    };
+    register("record_bytes", "Growth of records under the quota", |it| it.records);
+    register("record_allowance_bytes", "The most that records may grow", |it| it.record_allowance);
+    register("in_flight_bytes", "Bodies received and not yet committed", |it| it.in_flight);
+    register("in_flight_allowance_bytes", "What those may take besides the unused quota", |it| it.in_flight_allowance);
 }

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use stowage_crds::settings::{BucketSettings, RetentionMode, StorageClass};
+use stowage_crds::settings::{BucketSettings, Period, RetentionMode, StorageClass};
 
 use super::checksum::Digests;
 use super::encryption::Envelope;
@@ -38,6 +38,9 @@ pub struct BucketRecord {
     /// The project that was named with that key. It selects nothing, and is kept to be read back.
     #[serde(default, skip_serializing_if = "is_default")]
     pub key_project: Option<String>,
+    /// Not in `settings.worm`, where a server of format 1 would take an unknown field for damage.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub max_retention: Option<Period>,
 }
 
 /// A bucket's running totals.
@@ -46,6 +49,9 @@ pub struct Usage {
     pub objects: u64,
     pub bytes: u64,
     pub backlogs: BTreeMap<String, Backlog>,
+    /// What records have grown by under the present quota. Where it is lost, those so far are simply not counted.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub records: u64,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -225,6 +231,9 @@ pub struct Upload {
     /// Tested at completion.
     #[serde(default, skip_serializing_if = "is_default")]
     pub condition: WriteCondition,
+    /// Whether it was begun by a key that may not undercut the default retention.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub keeps_default: bool,
 }
 
 /// What a write expects of the key's visible object: lists of ETags or `*`, and an age.

@@ -78,7 +78,7 @@ pub async fn put_object_lock(mut call: Call<'_>, bucket: &Bucket) -> Result<Repl
     let document = document(&mut call, bucket, "ObjectLockConfiguration").await?;
     document.parsed("ObjectLockEnabled", |status| (status == "Enabled").then_some(()))?;
     let rule = sole_rule(&document)?.map(|rule| default_retention(rule.required("DefaultRetention")?, call.dialect));
-    let worm = Worm { default_retention: rule.transpose()? };
+    let worm = Worm { default_retention: rule.transpose()?, ..Worm::default() };
     // Amazon lets a versioned bucket gain object lock later. OBS does not.
     let may_gain = call.dialect == Dialect::S3 || bucket.record.settings.worm.is_some();
     Code::InvalidRequest.unless(may_gain, "Object lock is switched on when a bucket is created.")?;
@@ -107,7 +107,7 @@ fn default_retention(element: &Element, dialect: Dialect) -> Result<DefaultReten
     let [days, years] = [days, years].map(|count| count.map(|count| count.try_into().unwrap_or(0)));
     let rule = DefaultRetention { mode, days, years };
     Code::InvalidRetentionPeriod
-        .unless(rule.validate().is_ok(), "Give 1 to 36500 days, or 1 to 100 years.")
+        .unless(rule.period().validate().is_ok(), "Give 1 to 36500 days, or 1 to 100 years.")
         .map(|()| rule)
 }
 

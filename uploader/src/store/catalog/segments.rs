@@ -13,6 +13,12 @@ const EVERY_NUMBER: RangeInclusive<u16> = 0..=16_383;
 /// All segments of a content, and the frames of one that is kept inline.
 pub type SegmentsAndBody = (Vec<Segment>, Option<Vec<u8>>);
 
+/// How many segments were removed, and the bytes that they held.
+pub struct Released {
+    pub segments: u64,
+    pub bytes: u64,
+}
+
 /// Content ids only grow, so new rows are appended, and one content's rows lie together.
 fn row_id(content: ContentId, number: u16) -> i64 {
     content * 16_384 + i64::from(number.min(*EVERY_NUMBER.end()))
@@ -56,8 +62,8 @@ impl Tx<'_> {
         )
     }
 
-    /// Removes some segments and leaves their files to the sweeper. Returns how many bytes they held.
-    pub fn release_segments(&mut self, content: ContentId, numbers: RangeInclusive<u16>) -> Result<u64> {
+    /// Removes some segments and leaves their files to the sweeper.
+    pub fn release_segments(&mut self, content: ContentId, numbers: RangeInclusive<u16>) -> Result<Released> {
         let released = self.rows(
             "DELETE FROM segments WHERE id BETWEEN ?1 AND ?2 RETURNING record",
             params![row_id(content, *numbers.start()), row_id(content, *numbers.end())],
@@ -65,15 +71,15 @@ impl Tx<'_> {
             |row| Ok(row[0].record::<Segment>().ok()),
         )?;
         self.writes += 1;
-        let mut bytes = 0;
+        let (segments, mut bytes) = (released.len() as u64, 0);
         for segment in released.into_iter().flatten() {
             bytes += segment.size;
             segment.blob.map(|blob| self.discard(blob, content)).transpose()?;
         }
-        Ok(bytes)
+        Ok(Released { segments, bytes })
     }
 
-    pub fn release_content(&mut self, content: ContentId) -> Result<u64> {
+    pub fn release_content(&mut self, content: ContentId) -> Result<Released> {
         self.release_segments(content, EVERY_NUMBER)
     }
 }

@@ -62,6 +62,7 @@ fn listed(row: &[Value]) -> Result<Upload> {
             attributes: Attributes::default(),
             checksum: None,
             condition: WriteCondition::default(),
+            keeps_default: false,
         }
     }))
 }

@@ -9,7 +9,7 @@ use crate::store::records::{BucketId, Usage};
 const PAGE: usize = 1000;
 
 impl Tx<'_> {
-    /// Only the count of dropped events cannot be recovered. A damaged record counts as no bytes.
+    /// The dropped events and the growth of records begin again at zero. A damaged record counts as no bytes.
     pub(super) fn count_usage(&mut self, bucket: BucketId) -> Result<Usage> {
         let mut usage = Usage::default();
         let mut from = Some(Cursor::before(""));

@@ -1,0 +1,141 @@
+//! Bounds the bodies that are on disk but not yet committed, in a bucket with a quota.
+//!
+//! Only bytes that have arrived count, so announcing a size takes nothing from others. Once the limit is reached, one
+//! upload at a time goes on, since all might otherwise wait for each other, and those that have stalled give way.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::sync::watch;
+use tokio::time::{Instant, sleep_until, timeout_at};
+
+use super::Bucket;
+use super::quota::Room;
+use crate::error::{Code, Error, Result};
+use crate::store::frames::CHUNK;
+use crate::store::records::BucketId;
+
+/// An upload that takes this long over a chunk has stalled.
+const STALLED: Duration = Duration::from_secs(2);
+/// An upload waits this long for another to end, which lets those give way. It does so a few times at most.
+const WAIT: Duration = Duration::from_secs(5);
+const LONGEST_WAIT: Duration = Duration::from_secs(30);
+
+#[derive(Default)]
+pub(super) struct InFlight(Mutex<HashMap<BucketId, watch::Sender<Pool>>>);
+
+/// One bucket's uploads on this server. Watchers hear when one ends or begins to wait.
+#[derive(Default)]
+struct Pool {
+    bytes: u64,
+    /// As the latest upload found it.
+    limit: u64,
+    is_overdrawn: bool,
+    waiting: usize,
+    ended: u64,
+}
+
+/// One upload's bytes in its bucket's pool. It is kept until they are committed.
+pub(super) struct Share {
+    pool: watch::Sender<Pool>,
+    received: u64,
+    counted: u64,
+    chunk_begun: Instant,
+    overdraws: bool,
+    waits: bool,
+}
+
+impl InFlight {
+    pub fn bytes(&self, bucket: BucketId) -> u64 {
+        self.0.lock().get(&bucket).map_or(0, |pool| pool.borrow().bytes)
+    }
+}
+
+impl Bucket {
+    /// `None` without a quota.
+    pub(super) fn share(&self, room: Option<Room>) -> Option<Share> {
+        let limit = room?.unused.saturating_add(self.service.allowances(&self.record)?.in_flight);
+        let pool = self.service.in_flight.0.lock().entry(self.record.id).or_default().clone();
+        pool.send_if_modified(|pool| {
+            pool.limit = limit;
+            false
+        });
+        Some(Share { pool, received: 0, counted: 0, chunk_begun: Instant::now(), overdraws: false, waits: false })
+    }
+}
+
+impl Share {
+    /// Notes further bytes. Returns whether they may be written without [waiting](Self::wait).
+    pub fn add(&mut self, bytes: u64) -> Result<bool> {
+        let chunks = self.received / CHUNK as u64;
+        self.received += bytes;
+        if self.received / CHUNK as u64 > chunks {
+            self.chunk_begun = Instant::now();
+        } else if self.counted > 0 && self.chunk_begun.elapsed() > STALLED && self.pool.borrow().waiting > 0 {
+            return Err(ousted());
+        }
+        // A first chunk lies in memory, so a small upload never waits.
+        Ok(self.received <= CHUNK as u64 || self.take())
+    }
+
+    pub async fn wait(&mut self) -> Result<()> {
+        let mut changes = self.pool.subscribe();
+        self.pool.send_modify(|pool| pool.waiting += 1);
+        self.waits = true;
+        let deadline = Instant::now() + LONGEST_WAIT;
+        let mut ended = changes.borrow().ended;
+        while !self.take() {
+            let another_end = changes.wait_for(|pool| pool.ended > ended);
+            let Ok(Ok(pool)) = timeout_at(deadline.min(Instant::now() + WAIT), another_end).await else {
+                return Err(
+                    Code::SlowDown.because("Unfinished uploads have used up the bucket's allowance. Try again.")
+                );
+            };
+            ended = pool.ended;
+        }
+        self.pool.send_if_modified(|pool| {
+            pool.waiting -= 1;
+            false
+        });
+        (self.waits, self.chunk_begun) = (false, Instant::now());
+        Ok(())
+    }
+
+    /// Waits until the upload has stalled, and holds bytes for which another is waiting.
+    pub async fn ousting(&self) -> Error {
+        sleep_until(self.chunk_begun + STALLED).await;
+        drop(self.pool.subscribe().wait_for(|pool| self.counted > 0 && pool.waiting > 0).await);
+        ousted()
+    }
+
+    fn take(&mut self) -> bool {
+        self.pool.send_if_modified(|pool| {
+            let after = pool.bytes + self.received - self.counted;
+            if after > pool.limit && !pool.is_overdrawn {
+                (pool.is_overdrawn, self.overdraws) = (true, true);
+            }
+            if after <= pool.limit || self.overdraws {
+                (pool.bytes, self.counted) = (after, self.received);
+            }
+            false
+        });
+        self.counted == self.received
+    }
+}
+
+impl Drop for Share {
+    fn drop(&mut self) {
+        self.pool.send_if_modified(|pool| {
+            pool.bytes -= self.counted;
+            pool.is_overdrawn &= !self.overdraws;
+            pool.waiting -= usize::from(self.waits);
+            pool.ended += u64::from(self.counted > 0);
+            pool.waiting > 0 && self.counted > 0
+        });
+    }
+}
+
+fn ousted() -> Error {
+    Code::SlowDown.because("The upload stalled while others waited for the bucket's allowance. Try again.")
+}
