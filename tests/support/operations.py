@@ -17,6 +17,8 @@ SMALLEST_PART = 100 * KIB
 SMALLEST_FILE = 32 * KIB + 1
 LARGE = 200 * KIB
 """A size that is stored in a file of its own rather than in the catalog."""
+HEAVY = dict.fromkeys(("Cache-Control", "Content-Disposition", "Content-Encoding", "Content-Language"), "a" * 8000)
+"""Headers that make a record large."""
 
 CUSTOMER = "x-*-server-side-encryption-customer-"
 ENCRYPTION = "x-*-server-side-encryption"
