@@ -312,6 +312,10 @@ impl DefaultRetention {
     pub fn period(self) -> Period {
         Period { days: self.days, years: self.years }
     }
+
+    pub fn total_days(self) -> u32 {
+        self.period().total_days()
+    }
 }
 
 impl Period {

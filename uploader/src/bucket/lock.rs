@@ -46,7 +46,7 @@ fn check_no_hold(legal_hold: Option<bool>) -> Result<()> {
 
 fn default_retention(bucket: &BucketRecord, now: Millis) -> Option<Retention> {
     let rule = bucket.settings.worm?.default_retention?;
-    Some(Retention { mode: rule.mode.unwrap_or_default(), until: now.plus_days(rule.period().total_days()) })
+    Some(Retention { mode: rule.mode.unwrap_or_default(), until: now.plus_days(rule.total_days()) })
 }
 
 impl Bucket {
