@@ -40,5 +40,6 @@ pub fn is_reserved(name: &str) -> bool {
         (names.into_iter().collect(), patterns)
     });
     let (names, patterns) = &*LISTS;
-    names.contains(name) || patterns.iter().any(|pattern| wildcard::matches(pattern, name))
+    // One header can list 20,000 short names, which most patterns are too long for.
+    names.contains(name) || patterns.iter().any(|each| each.len() <= name.len() + 1 && wildcard::matches(each, name))
 }

@@ -110,10 +110,8 @@ fn describe(call: &Call, reply: &mut Reply, bucket: &Bucket, version: &Version) 
 }
 
 fn override_headers(call: &Call, reply: &mut Reply, bucket: &Bucket) -> Result<()> {
-    for (parameter, _) in &call.head.query {
-        let lower = parameter.to_ascii_lowercase();
-        let name = lower.strip_prefix("response-").filter(|name| STORED_HEADERS.contains(name));
-        let Some((name, value)) = name.zip(call.head.option(parameter)) else { continue };
+    for name in STORED_HEADERS {
+        let Some(value) = call.head.option(&format!("response-{name}")) else { continue };
         Code::AnonymousOverride
             .unless(bucket.caller.0.is_some(), "Only a signed request may override response headers.")?;
         Code::InvalidArgument
