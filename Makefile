@@ -48,12 +48,13 @@ soak: build ## Cut the power 200 times under load (as root)
 	POWER_CUTS=200 $(VENV)/pytest -rP tests/durability/test_power_cuts.py
 
 # The parsers are safe Rust, so no sanitizer is needed, and without one the stable toolchain will do.
+# The targets themselves expand each short input to a message as long as the server allows.
 fuzz: ## Fuzz each parser for five minutes; FUZZ_TARGETS and FUZZ_SECONDS narrow it
 	cargo fuzz --version || cargo install --locked cargo-fuzz
 	cp Cargo.lock fuzz/
 	for target in $(FUZZ_TARGETS); do \
 		cargo fuzz run --sanitizer none --codegen-units 16 $$target -- \
-			-dict=fuzz/tokens.dict -len_control=0 -max_len=1024 -max_total_time=$(FUZZ_SECONDS) -timeout=30 || exit; \
+			-dict=fuzz/tokens.dict -len_control=0 -max_len=1024 -max_total_time=$(FUZZ_SECONDS) -timeout=60 || exit; \
 	done
 
 install: ## Install what the tests need (Debian 12, as root)

@@ -2,7 +2,7 @@
 #![no_main]
 
 use sha2::{Digest as _, Sha256};
-use stowage_fuzz::{Edit, edited, split};
+use stowage_fuzz::{Edit, Grammar, KIB, Parser, Recipe, edited, split};
 use stowage_uploader::fuzzing::Code;
 use stowage_uploader::fuzzing::chunked::Decoder;
 use stowage_uploader::fuzzing::signature::v4::{Chain, Signer};
@@ -14,8 +14,30 @@ const TRAILER: (&str, &str) = ("x-amz-checksum-crc32", "AAAAAA==");
 
 type Decoded = (Vec<u8>, Vec<(String, String)>);
 
-libfuzzer_sys::fuzz_target!(|input: (bool, bool, Vec<&[u8]>, &[u8], Vec<Edit>)| {
-    let (signed, trailer, mut chunks, cuts, edits) = input;
+const PARSER: Parser = Parser {
+    grammar: Grammar {
+        samples: &["|1|\r\na\r\n|1\r\na\r\n|0|\r\n|x-amz-checksum-crc32:|AAAAAA==\r\n|\r\n|", "|ffffff\r\n|"],
+        words: "\r\n|\n|0|f|1\r\na\r\n|;chunk-signature=|:",
+    },
+    limit: 256 * KIB,
+    memory_per_byte: 0,
+};
+
+type Case<'a> = (bool, bool, Vec<&'a [u8]>, &'a [u8], Vec<Edit<'a>>);
+
+libfuzzer_sys::fuzz_target!(|input: (Recipe, Case)| {
+    let (recipe, case) = input;
+    check(case);
+    PARSER.check_in_turn(&recipe, |body| {
+        let mut decoder = Decoder::new(None);
+        if recipe.arriving(body.clone()).all(|piece| decoder.skip(piece)) {
+            let _ = decoder.finish();
+        }
+    });
+});
+
+fn check(case: Case) {
+    let (signed, trailer, mut chunks, cuts, edits) = case;
     chunks.retain(|chunk| !chunk.is_empty());
     let body = encode(&chunks, signed, trailer);
     let sent = (chunks.concat(), Vec::from_iter(trailer.then(|| (TRAILER.0.to_owned(), TRAILER.1.to_owned()))));
@@ -29,7 +51,7 @@ libfuzzer_sys::fuzz_target!(|input: (bool, bool, Vec<&[u8]>, &[u8], Vec<Edit>)| 
         // A trailer that was announced and then removed is missed by the decoder's caller.
         assert!(!signed || trailers.is_empty() || trailers == sent.1);
     }
-});
+}
 
 fn signer() -> Signer {
     Signer::new(&"secret".into(), SCOPE)

@@ -1,12 +1,35 @@
 //! Every spelling of an instant reads back as that instant, and a date that does not exist is refused.
 #![no_main]
 
+use stowage_fuzz::{Grammar, KIB, Parser, Recipe};
 use stowage_uploader::fuzzing::{Millis, dates};
 
 const MONTHS: [&str; 12] = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
 
-libfuzzer_sys::fuzz_target!(|input: (u16, [u8; 5], &str)| {
-    let (year, [month, day, hour, minute, second], text) = input;
+const PARSER: Parser = Parser {
+    grammar: Grammar {
+        samples: &[
+            "|Thu|, |15| |Jan| |2026| |12:00|:00| |GMT|+08:00| (|)|",
+            "|2026|-01-15|T12:00:00|.1|+01:00|[|u-ca=|a|]|",
+        ],
+        words: ",|-|:|(|)|0|[|]|[a=b]|/|+",
+    },
+    limit: 64 * KIB,
+    memory_per_byte: 24,
+};
+
+type Case<'a> = (u16, [u8; 5], &'a str);
+
+libfuzzer_sys::fuzz_target!(|input: (Recipe, Case)| {
+    let (recipe, case) = input;
+    check(case);
+    PARSER.check_in_turn(&recipe, |text| {
+        dates::read(&String::from_utf8_lossy(text));
+    });
+});
+
+fn check(case: Case) {
+    let (year, [month, day, hour, minute, second], text) = case;
     dates::read(text).into_iter().for_each(reads_back);
 
     let (year, month) = (1970 + i64::from(year) % 8000, usize::from(month) % 12 + 1);
@@ -18,7 +41,7 @@ libfuzzer_sys::fuzz_target!(|input: (u16, [u8; 5], &str)| {
     assert_eq!(dates::read(&format!("{year}-{month:02}-{day:02}T{time}Z")), expected);
     assert_eq!(dates::read(&format!("{year}{month:02}{day:02}T{}Z", time.replace(':', ""))), expected);
     assert_eq!(dates::read(&format!("Mon, {day:02} {} {year} {time} GMT", MONTHS[month - 1])), expected);
-});
+}
 
 /// What the server accepts it may have to repeat.
 fn reads_back(instant: Millis) {

@@ -3,7 +3,7 @@
 
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use serde_json::{Value, json};
-use stowage_fuzz::{Edit, edited};
+use stowage_fuzz::{Edit, Grammar, KIB, Parser, Recipe, edited};
 use stowage_uploader::fuzzing::form::Policy;
 use stowage_uploader::fuzzing::{Code, Dialect, Field, Fields, Millis};
 
@@ -13,8 +13,34 @@ const EXPIRATION: (&str, Millis) = ("2030-01-01T00:00:00Z", Millis(1_893_456_000
 /// Which field, how it is compared, and with what.
 type Condition<'a> = (u8, u8, &'a str);
 
-libfuzzer_sys::fuzz_target!(|input: (bool, i8, Vec<Condition>, [Option<&str>; 4], Vec<(u16, u16)>, Vec<Edit>)| {
-    let (native, lateness, mut conditions, values, mut sizes, edits) = input;
+/// A policy, and after a tab the form's `Content-Type`.
+const PARSER: Parser = Parser {
+    grammar: Grammar {
+        samples: &[
+            "{|expiration:'2030-01-01T00:00:00Z',note:[|],conditions:[|{|key:'|'}]|}\t",
+            "{expiration:'2030-01-01T00:00:00Z',conditions:[|['starts-with','$content-type','|'|]]}\t|",
+        ],
+        words: ",|'|\\|0|0,|[[[[0]]]],|{a:0},|a#:0,|{a:{a:{a:{a:0}}}},|['starts-with','$content-type',''],|\\u0041",
+    },
+    limit: 32 * KIB,
+    memory_per_byte: 64,
+};
+
+type Case<'a> = (bool, i8, Vec<Condition<'a>>, [Option<&'a str>; 4], Vec<(u16, u16)>, Vec<Edit<'a>>);
+
+libfuzzer_sys::fuzz_target!(|input: (Recipe, Case)| {
+    let (recipe, case) = input;
+    check(case);
+    PARSER.check_in_turn(&recipe, |message| {
+        let Some((text, kind)) = str::from_utf8(message).ok().and_then(|text| text.rsplit_once('\t')) else { return };
+        let fields = Fields(vec![Field::new("content-type", kind)]);
+        let policy = Policy::parse(&BASE64_STANDARD.encode(text), Dialect::S3);
+        let _ = policy.and_then(|policy| policy.check(&fields, Dialect::S3, Millis(0)));
+    });
+});
+
+fn check(case: Case) {
+    let (native, lateness, mut conditions, values, mut sizes, edits) = case;
     conditions.truncate(8);
     sizes.truncate(3);
     sizes.retain(|(least, most)| least <= most);
@@ -42,7 +68,7 @@ libfuzzer_sys::fuzz_target!(|input: (bool, i8, Vec<Condition>, [Option<&str>; 4]
         }
         Err(error) => assert_eq!(error.code, Code::InvalidPolicyDocument),
     }
-});
+}
 
 fn write((field, how, value): &Condition) -> Value {
     let name = NAMES[usize::from(field % 4)];

@@ -1,13 +1,31 @@
 //! A `Range` header selects exactly the bytes that it names, and never more than the object has.
 #![no_main]
 
+use stowage_fuzz::{Grammar, KIB, Parser, Recipe};
 use stowage_uploader::fuzzing::{Code, range};
 
-libfuzzer_sys::fuzz_target!(|input: (u64, u8, Vec<(Option<u8>, Option<u8>)>, &str)| {
-    let (size, small_size, specs, text) = input;
+const PARSER: Parser = Parser {
+    grammar: Grammar { samples: &["|bytes=|0|-|1|,|-|1|"], words: ",|-|0|9|=|0-0,|,0-0" },
+    limit: 64 * KIB,
+    memory_per_byte: 0,
+};
+
+type Case<'a> = (u64, u8, Vec<(Option<u8>, Option<u8>)>, &'a str);
+
+libfuzzer_sys::fuzz_target!(|input: (Recipe, Case)| {
+    let (recipe, case) = input;
+    check(case);
+    PARSER.check_in_turn(&recipe, |header| {
+        let header = str::from_utf8(header).unwrap_or_default();
+        let _ = (range::select(header, 1000), range::exact(header));
+    });
+});
+
+fn check(case: Case) {
+    let (size, small_size, specs, text) = case;
     any_text(&format!("bytes={text}"), size);
     well_formed(&specs, small_size);
-});
+}
 
 fn any_text(header: &str, size: u64) {
     let selected = range::select(header, size);

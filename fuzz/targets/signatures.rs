@@ -4,9 +4,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use stowage_fuzz::{Edit, edited};
+use stowage_fuzz::{Edit, Grammar, KIB, Parser, Recipe, edited, head};
 use stowage_uploader::fuzzing::signature::{Verifier, v2, v4};
-use stowage_uploader::fuzzing::{Head, Millis, Result};
+use stowage_uploader::fuzzing::{Millis, Result};
 
 const NOW: Millis = Millis(1_768_478_400_000);
 const DATE: &str = "Thu, 15 Jan 2026 12:00:00 GMT";
@@ -17,8 +17,38 @@ const SUB_RESOURCES: [&str; 7] = ["acl", "append", "partNumber", "retention", "t
 /// Options that may be added unsigned: one can only make the upload fail, and the OBS SDKs never sign the other.
 const UNSIGNED_OPTIONS: [&str; 2] = ["content-sha256", "expires"];
 
-libfuzzer_sys::fuzz_target!(|input: (u8, &str, &str, Vec<Edit>)| {
-    let (way, key, version, edits) = input;
+/// Each names a key that exists, and so is checked in every way that a client may have signed it.
+const PARSER: Parser = Parser {
+    grammar: Grammar {
+        samples: &[
+            "PUT /photos/%7E|?AWSAccessKeyId=AK&Expires=9999999999&Signature=|&name=&acl=&cors=a&x-amz-acl=|\
+             &versionId=|&|\n\
+             host:photos.|h\nx-amz-meta-a:|\n|a:|",
+            "PUT /photos/|?|\nhost:h\ndate:Thu, 15 Jan 2026 12:00:00 GMT|\nauthorization:OBS |AK:\
+             |\ncontent-type:|\n|a:",
+            "PUT /photos/%7E|?X-Amz-Algorithm=AWS4-HMAC-SHA256&X-Amz-Credential=AK/20260115/|/s3/aws4_request\
+             &X-Amz-Expires=60\
+             &X-Amz-Date=20260115T120000Z&X-Amz-SignedHeaders=a;host|&X-Amz-Signature=|&\
+             |\nhost:h\nx-amz-content-sha256:|\n|a:|",
+            "PUT /photos/|?|\nhost:h\ndate:Thu, 15 Jan 2026 12:00:00 GMT\nauthorization:AWS4-HMAC-SHA256 |\
+             Credential=AK/20260115/|/s3/aws4_request,SignedHeaders=a;host|,Signature=|\n|a:|",
+        ],
+        words: "%20|%26|+|!|/|,|;|;#|&|=|x-amz-#=&|x-amz-#:\n|a:aaaaaaaaaaaaaaaa\n|a ",
+    },
+    limit: 64 * KIB,
+    memory_per_byte: 40,
+};
+
+type Case<'a> = (u8, &'a str, &'a str, Vec<Edit<'a>>);
+
+libfuzzer_sys::fuzz_target!(|input: (Recipe, Case)| {
+    let (recipe, case) = input;
+    check(case);
+    PARSER.check_in_turn(&recipe, |request| drop(meaning(request)));
+});
+
+fn check(case: Case) {
+    let (way, key, version, edits) = case;
     // V2 signs values decoded, so it cannot tell one that holds `&` from two, and refuses some.
     let (path, version) = (format!("/photos/k{}", encode(key).replace("%2F", "/")), version.replace('&', ""));
     let request = match way % 3 {
@@ -38,7 +68,7 @@ libfuzzer_sys::fuzz_target!(|input: (u8, &str, &str, Vec<Edit>)| {
             assert!(shown <= 1024 + 6 * altered.len(), "a refusal multiplies the request");
         }
     }
-});
+}
 
 fn encode(text: &str) -> String {
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.~".contains(&byte);
@@ -85,18 +115,6 @@ fn sign_v4(path: &str, version: &str, in_url: bool) -> String {
         format!("\nauthorization:{algorithm} Credential={credential}, SignedHeaders={names}, Signature={signature}")
     };
     format!("PUT {path}?{query}{carried}\n{headers}")
-}
-
-/// `None` for what the HTTP layer would refuse.
-fn head(request: &[u8]) -> Option<Head> {
-    let mut lines = request.split(|byte| *byte == b'\n');
-    let (method, target) = str::from_utf8(lines.next()?).ok()?.split_once(' ')?;
-    let mut builder = http::Request::builder().method(method).uri(target);
-    for line in lines {
-        let colon = line.iter().position(|byte| *byte == b':')?;
-        builder = builder.header(&line[..colon], &line[colon + 1..]);
-    }
-    Some(Head::new(builder.body(()).ok()?.into_parts().0))
 }
 
 /// What a request asks to have done in the key's name, or `None` if it does not speak for the key.

@@ -1,12 +1,38 @@
 //! Text stays text from the writer to the reader, and no document that is accepted passes the limits.
 #![no_main]
 
-use stowage_fuzz::{Edit, edited};
-use stowage_uploader::fuzzing::Code;
+use stowage_fuzz::{Edit, Grammar, KIB, Parser, Recipe, edited};
+use stowage_uploader::fuzzing::options::{Ignored, Screen};
 use stowage_uploader::fuzzing::xml::{Element, Writer};
+use stowage_uploader::fuzzing::{Code, Operation};
 
-libfuzzer_sys::fuzz_target!(|input: (Vec<&str>, Vec<Edit>)| {
-    let (texts, edits) = input;
+const PARSER: Parser = Parser {
+    grammar: Grammar {
+        samples: &[
+            "|<Delete |>|<Object>|<Key>|a|</Key|>|</Object>|</Delete>|",
+            "<?xml |?>|<Delete a=\"|\"><!--|--><![CDATA[|]]>&|#|38;<|a/></Delete>",
+            "<!DOCTYPE |a [|<!ENTITY |a \"|\">|]|><Delete/>",
+        ],
+        words: "<|>|/|&|;|\"|\r|-|]|?|<a/>|<a#/>|<a><a><a></a></a></a>|<Key/>| a#=''|&amp;|<!---->|<![CDATA[]]>|<?a?>\
+                |<!ENTITY a ''>",
+    },
+    limit: 4096 * KIB,
+    memory_per_byte: 64,
+};
+
+type Case<'a> = (Vec<&'a str>, Vec<Edit<'a>>);
+
+libfuzzer_sys::fuzz_target!(|input: (Recipe, Case)| {
+    let (recipe, case) = input;
+    check(case);
+    PARSER.check_in_turn(&recipe, |document| {
+        let mut screen = Screen { operation: Operation::DeleteObjects, ignored: &mut Ignored::default() };
+        let _ = Element::parse(document, "Delete").and_then(|root| screen.elements(&root));
+    });
+});
+
+fn check(case: Case) {
+    let (texts, edits) = case;
     let mut xml = Writer::new("Delete", texts.first().copied());
     xml.each("Object", &texts, |xml, text| xml.text("Key", text));
     let document = xml.finish();
@@ -25,7 +51,7 @@ libfuzzer_sys::fuzz_target!(|input: (Vec<&str>, Vec<Edit>)| {
         }
         Err(error) => assert_eq!(error.code, Code::MalformedXml),
     }
-});
+}
 
 fn depth(element: &Element) -> usize {
     1 + element.children.iter().map(depth).max().unwrap_or(0)

@@ -19,7 +19,7 @@ mod grants;
 mod handlers;
 pub mod head;
 pub mod operation;
-mod options;
+pub mod options;
 mod pace;
 mod payload;
 pub mod presign;
