@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
-from bench import chart, footprint, throughput
+from bench import chart, footprint, proportion, throughput
 from bench.load import WORKLOADS
 from bench.servers import CONTENDERS
 
-PARTS = ("throughput", "memory", "growth")
+PARTS = ("throughput", "memory", "growth", "proportion")
 
 
 def main() -> None:
@@ -29,6 +29,8 @@ def main() -> None:
         print(f"\n{footprint.memory(options.runs)}", flush=True)
     if "growth" in options.parts:
         print(f"\n{footprint.growth(options.runs)}", flush=True)
+    if "proportion" in options.parts:
+        print(f"\n{proportion.table(options.runs)}", flush=True)
 
 
 if __name__ == "__main__":
