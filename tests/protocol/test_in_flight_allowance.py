@@ -47,6 +47,12 @@ def on_disk(photos):
     return on_disk(photos)
 
 
+def has_settled(photos):
+    before = on_disk(photos)
+    time.sleep(1)
+    return on_disk(photos) == before > 0
+
+
 def stall_in_turn(photos, stall, kept):
     """Begins an upload for each of these numbers of bytes to hold back."""
     stalled, total = [], 0
@@ -62,7 +68,7 @@ def test_stalled_uploads_do_not_fill_the_volume(photos, stall, way):
     requests = [body_request(photos, way, str(n), BODY) for n in range(2 * FITTING)]
     for request in requests:
         stall(request.chunked() if way == "chunked" else request)
-    time.sleep(1)
+    wait_for("the writing to end", lambda: has_settled(photos))
     wait_for("the excess to go", lambda: on_disk(photos) <= (FITTING + 1) * QUOTA * 1.01, timeout=10)
     photos.put("ordinary", data(LARGE)).ok()
 
