@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from durability.cgroup import MemoryLimit
 from durability.commands import wait_for_blobs, wait_for_uploads
+from support.cgroup import MemoryLimit
 from support.digests import KIB, MIB, data
 from support.forms import file_part, form_body
 from support.operations import ENCRYPTION

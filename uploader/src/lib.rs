@@ -8,6 +8,7 @@
 //! This library exists for the `stowage-uploader` binary. [`run`] is all that it offers.
 
 mod bucket;
+mod budget;
 mod cli;
 mod config;
 mod error;

@@ -69,7 +69,7 @@ impl Bucket {
                 Err(error) if !REFUSALS.contains(&error.code) => {
                     return Err(error);
                 }
-                outcome => batch.outcomes.push(outcome),
+                outcome => batch.outcomes.push(outcome.map(|removed| removed.map(Version::brief))),
             }
             if began.elapsed() >= TURN {
                 break;

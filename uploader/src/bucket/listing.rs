@@ -25,17 +25,29 @@ pub struct Page<T> {
     pub next: Option<(String, Option<String>)>,
 }
 
-trait Entry {
+/// An entry of a listing.
+pub trait Keyed {
+    /// Its key, its place among that key's entries, and its id.
     fn position(&self) -> (&str, Place, &str);
+
+    fn key(&self) -> &str {
+        self.position().0
+    }
 }
 
-impl Entry for Version {
+impl Keyed for (Version, bool) {
+    fn position(&self) -> (&str, Place, &str) {
+        self.0.position()
+    }
+}
+
+impl Keyed for Version {
     fn position(&self) -> (&str, Place, &str) {
         (&self.key, self.place, &self.id)
     }
 }
 
-impl Entry for Upload {
+impl Keyed for Upload {
     fn position(&self) -> (&str, Place, &str) {
         (&self.key, self.place, &self.id)
     }
@@ -58,7 +70,7 @@ impl Bucket {
                 id => id.and_then(Place::of_id),
             };
             let Page { entries, prefixes, next } =
-                query.page(place, |from, limit| tx.list_versions(bucket, from, limit))?;
+                query.page(place, |from, limit| tx.list_versions_as(bucket, from, limit, Version::brief))?;
             let mut marked: Vec<(Version, bool)> = Vec::new();
             for version in entries {
                 let newest = match marked.last() {
@@ -107,7 +119,7 @@ impl ListQuery {
         resumed.max(Cursor::before(&self.prefix))
     }
 
-    fn page<T: Entry>(
+    fn page<T: Keyed>(
         &self,
         after_place: Option<Place>,
         mut fetch: impl FnMut(&Cursor, usize) -> Result<Vec<T>>,

@@ -51,7 +51,7 @@ pub use creation::NewBucket;
 pub use delete::Deletion;
 pub use edit::MetadataChange;
 pub use intake::{Announced, Source, Trailing};
-pub use listing::{ListQuery, Page};
+pub use listing::{Keyed, ListQuery, Page};
 pub use multipart::MOST_PARTS;
 use prometheus_client::registry::Registry;
 pub use read::{Opened, ReadCondition};

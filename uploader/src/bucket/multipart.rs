@@ -7,7 +7,7 @@ use super::write::NewObject;
 use super::{Bucket, weight};
 use crate::error::{Code, Result};
 use crate::store::checksum::Plan;
-use crate::store::records::{BucketId, ContentId, Part, Place, Segment, Upload};
+use crate::store::records::{BucketId, ContentId, Part, Place, Segment, Shape, Upload};
 use crate::store::{Piece, Tx};
 use crate::time::Millis;
 
@@ -63,6 +63,20 @@ impl Bucket {
             Some(_) => self.caller.is(&upload.owner) || self.is_owner(),
         };
         Code::AccessDenied.unless(allowed, "This multipart upload is someone else's.")
+    }
+
+    /// Fails unless the upload is under way, or has made the key's object.
+    pub async fn check_completable(&self, key: &str, id: &str) -> Result<()> {
+        let error = match self.upload(key, id).await {
+            Err(error) if error.code == Code::NoSuchUpload => error,
+            outcome => return outcome.map(drop),
+        };
+        let (bucket, key) = (self.record.id, key.to_owned());
+        let current = self.store().lookup(move |tx| tx.current(bucket, &key)).await?;
+        match current.and_then(|version| version.object).map(|object| object.shape) {
+            Some(Shape::Multipart { upload, .. }) if upload == id => Ok(()),
+            _ => Err(error),
+        }
     }
 
     pub async fn put_part(

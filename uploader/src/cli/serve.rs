@@ -10,6 +10,7 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::Args;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use stowage_crds::ByteSize;
 use stowage_crds::config::Config;
 
 use super::{Storage, say};
@@ -17,7 +18,7 @@ use crate::protocol::dialect::Dialect;
 use crate::protocol::presign::Presigner;
 use crate::server::{self, TlsFiles};
 use crate::store::{Location, Store};
-use crate::{config, logging, protocol};
+use crate::{budget, config, logging, protocol};
 
 /// Threads for file work and long catalog reads. They mostly wait for the disk.
 const BLOCKING_THREADS: usize = 64;
@@ -72,6 +73,12 @@ struct Limits {
     /// Uploads in flight; further ones get 503 SlowDown
     #[arg(long, env = "STOWAGE_MAX_UPLOADS", value_name = "COUNT", default_value = "2048")]
     max_uploads: NonZero<u32>,
+    /// The memory to stay within, such as 512Mi [default: the container's limit, or 128Mi]
+    #[arg(long, env = "STOWAGE_MEMORY_LIMIT", value_name = "SIZE", value_parser = memory_limit)]
+    memory_limit: Option<usize>,
+    /// How long a connection is kept for its next request; keep it above any proxy's
+    #[arg(long, env = "STOWAGE_KEEP_ALIVE", value_name = "SECONDS", default_value = "620")]
+    keep_alive: NonZero<u32>,
     /// How long a request's headers may take, and how long its body may pause
     #[arg(long, env = "STOWAGE_IDLE_TIMEOUT", value_name = "SECONDS", default_value = "30")]
     idle_timeout: NonZero<u32>,
@@ -88,6 +95,11 @@ fn domain(name: &str) -> Result<String, &'static str> {
     is_name
         .then(|| name.trim_matches('.').to_ascii_lowercase())
         .ok_or("give a host name, without a scheme, a port or a *")
+}
+
+fn memory_limit(size: &str) -> Result<usize, String> {
+    let bytes = usize::try_from(size.parse::<ByteSize>()?.0).map_err(|error| error.to_string())?;
+    if bytes < budget::SMALLEST_LIMIT { Err("give at least 32Mi".to_owned()) } else { Ok(bytes) }
 }
 
 impl Serve {
@@ -129,10 +141,14 @@ impl Serve {
                 region: region.clone(),
                 tls: tls.is_some(),
                 idle_timeout: seconds(limits.idle_timeout.get()),
-                max_uploads: limits.max_uploads.get() as usize,
             },
             tls,
-            max_connections: limits.max_connections.get() as usize,
+            limits: budget::Limits {
+                connections: limits.max_connections.get() as usize,
+                uploads: limits.max_uploads.get() as usize,
+                memory: limits.memory_limit.unwrap_or_else(budget::memory_limit),
+            },
+            keep_alive: seconds(limits.keep_alive.get()),
             drain_delay: seconds(limits.drain_delay),
             drain_timeout: seconds(limits.drain_timeout),
         };

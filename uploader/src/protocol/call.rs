@@ -13,6 +13,7 @@ use super::reply::Reply;
 use super::xml::Writer;
 use super::{Endpoint, Trace, digests, text};
 use crate::bucket::{Address, Announced, Bucket};
+use crate::budget::Account;
 use crate::error::{Code, Result};
 use crate::store::encryption::Keeper;
 use crate::store::records::{Attributes, NULL_VERSION, Version};
@@ -25,6 +26,7 @@ pub struct Call<'a> {
     /// The options that the operation serves, and no others.
     pub fields: Fields,
     pub payload: &'a mut Payload,
+    pub account: &'a Account,
     pub trace: &'a mut Trace,
 }
 
@@ -58,10 +60,14 @@ impl Call<'_> {
 
     /// A reply that holds the document that `fill` writes.
     pub fn xml(&self, root: &'static str, fill: impl FnOnce(&mut Writer) -> &mut Writer) -> Reply {
-        let native = format!("http://{}/doc/2015-06-30/", self.head.host_name());
-        let mut xml = Writer::new(root, Some(self.dialect.pick(&native, "http://s3.amazonaws.com/doc/2006-03-01/")));
+        let mut xml = self.writer(root);
         fill(&mut xml);
         self.reply().xml(xml)
+    }
+
+    pub fn writer(&self, root: &'static str) -> Writer {
+        let native = format!("http://{}/doc/2015-06-30/", self.head.host_name());
+        Writer::new(root, Some(self.dialect.pick(&native, "http://s3.amazonaws.com/doc/2006-03-01/")))
     }
 
     /// An object's URL, in the addressing style of the request.

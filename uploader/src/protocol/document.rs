@@ -1,11 +1,9 @@
 //! Reads a request's body as one XML document, within limits on size, time and shared memory.
 
-use tokio::sync::{Semaphore, SemaphorePermit};
-
 use super::call::Call;
-use super::digests;
 use super::payload::Payload;
 use super::xml::Element;
+use super::{cost, digests};
 use crate::bucket::{Announced, Source as _};
 use crate::error::{Code, Result};
 
@@ -13,8 +11,6 @@ use crate::error::{Code, Result};
 const SMALL: usize = 64 * 1024;
 /// For lists of keys or parts.
 const LARGE: usize = 4 << 20;
-/// The bytes of large documents that all requests together may hold.
-pub const BUDGET: usize = 16 << 20;
 
 const MISSING: &str = "The request needs an XML body.";
 
@@ -25,13 +21,13 @@ impl Call<'_> {
 
     pub async fn optional_document(&mut self, root: &str) -> Result<Option<Element>> {
         let announced = digests::announced(&self.fields, None)?;
-        let bytes = self.endpoint.in_time(collect(self.payload, SMALL, None)).await?;
+        let bytes = self.endpoint.in_time(collect(self.payload, SMALL)).await?;
         self.parse(&bytes, root, &announced).await
     }
 
     /// Reads a list of keys or parts. Check the caller's permission first, since this takes shared memory.
     pub async fn large_document(&mut self, root: &str, announced: &Announced) -> Result<Element> {
-        let bytes = self.endpoint.in_time(collect(self.payload, LARGE, Some(&self.endpoint.documents))).await?;
+        let bytes = self.endpoint.in_time(collect(self.payload, LARGE)).await?;
         let code = self.dialect.pick(Code::MissingRequestBodyError, Code::MalformedXml);
         self.parse(&bytes, root, announced).await?.ok_or_else(|| code.because(MISSING))
     }
@@ -50,6 +46,7 @@ impl Call<'_> {
     }
 
     async fn parse(&mut self, bytes: &[u8], root: &str, announced: &Announced) -> Result<Option<Element>> {
+        self.account.hold(cost::of_parsing(bytes)).await?;
         announced.check(bytes, &self.payload.trailing()?).await?;
         let document = (!bytes.is_empty()).then(|| Element::parse(bytes, root)).transpose()?;
         document.iter().try_for_each(|document| self.screen().elements(document))?;
@@ -57,21 +54,16 @@ impl Call<'_> {
     }
 }
 
-/// Holds a permit of `budget` for each byte, for as long as it waits for more.
-async fn collect(payload: &mut Payload, limit: usize, budget: Option<&Semaphore>) -> Result<Vec<u8>> {
+async fn collect(payload: &mut Payload, limit: usize) -> Result<Vec<u8>> {
     let too_large = || Code::DocumentTooLarge.because(format!("This request's XML may have at most {limit} bytes."));
-    let busy = |_| Code::SlowDown.because("Too many large requests are under way. Try again.");
     if payload.size.is_some_and(|size| size > limit as u64) {
         return Err(too_large());
     }
     let mut bytes = Vec::new();
-    let mut held: Option<SemaphorePermit> = budget.and_then(|budget| budget.try_acquire_many(0).ok());
+    payload.charge(cost::PER_DOCUMENT_BYTE);
     while let Some(data) = payload.next().await? {
         if bytes.len() + data.len() > limit {
             return Err(too_large());
-        }
-        if let Some((held, budget)) = held.as_mut().zip(budget) {
-            held.merge(budget.try_acquire_many(data.len().try_into().unwrap_or(u32::MAX)).map_err(busy)?);
         }
         bytes.extend_from_slice(&data);
     }

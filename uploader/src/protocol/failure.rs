@@ -7,6 +7,9 @@ use super::reply::Reply;
 use super::xml::Writer;
 use crate::error::{Code, Error};
 
+/// Enough for the longest key, percent-encoded.
+const LONGEST_ECHO: usize = 8 * 1024;
+
 /// The status and the `Code` element.
 pub fn spell(code: Code, dialect: Dialect) -> (u16, &'static str) {
     match code {
@@ -94,11 +97,11 @@ pub fn spell(code: Code, dialect: Dialect) -> (u16, &'static str) {
 pub fn reply(error: &Error, dialect: Dialect, resource: &str, request_id: &str) -> Reply {
     let (status, code) = spell(error.code, dialect);
     let mut xml = Writer::new("Error", None);
-    xml.text("Code", code).text("Message", &error.message);
+    xml.text("Code", code).text("Message", clip(&error.message));
     for (name, value) in &error.details {
-        xml.text(name, value);
+        xml.text(name, clip(value));
     }
-    xml.text("Resource", resource).text("RequestId", request_id).text("HostId", super::host_id());
+    xml.text("Resource", clip(resource)).text("RequestId", request_id).text("HostId", super::host_id());
 
     // An answer to HEAD has no body, so headers repeat what clients need.
     let mut reply = Reply::new(dialect).xml(xml);
@@ -120,11 +123,24 @@ pub fn reply(error: &Error, dialect: Dialect, resource: &str, request_id: &str) 
     reply
 }
 
-/// The whole answer to a request whose headers never ended, and which therefore has no dialect.
+/// Messages and details repeat the client's text, which may be of any length.
+fn clip(text: &str) -> &str {
+    &text[..text.floor_char_boundary(LONGEST_ECHO)]
+}
+
 pub fn header_timeout() -> String {
+    unread("408 Request Timeout", "RequestTimeout", "The request's headers took too long to arrive.")
+}
+
+pub fn no_room() -> String {
+    unread("503 Service Unavailable\r\nRetry-After: 1", "SlowDown", "The server needs the room for others. Try again.")
+}
+
+/// The whole answer to a request that was not read to its end, and which therefore has no dialect.
+fn unread(status: &str, code: &str, message: &str) -> String {
     let mut xml = Writer::new("Error", None);
-    xml.text("Code", "RequestTimeout").text("Message", "The request's headers took too long to arrive.");
+    xml.text("Code", code).text("Message", message);
     let body = xml.finish();
     let headers = format!("Content-Type: application/xml\r\nContent-Length: {}\r\nConnection: close", body.len());
-    format!("HTTP/1.1 408 Request Timeout\r\n{headers}\r\n\r\n{body}")
+    format!("HTTP/1.1 {status}\r\n{headers}\r\n\r\n{body}")
 }

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use http::{HeaderMap, Method, Uri};
+use http::{HeaderMap, HeaderValue, Method, Uri};
 
 use super::dialect::Dialect;
 use super::text;
@@ -13,7 +13,7 @@ pub const LARGEST_HEAD: usize = 64 * 1024;
 /// OBS counts a key's characters, and Amazon its bytes.
 const LONGEST_KEY: usize = 1024;
 /// What fits an entry of a PostgreSQL index beside the other columns, however badly it compresses.
-const MOST_KEY_BYTES: usize = 2640;
+pub const MOST_KEY_BYTES: usize = 2640;
 const MOST_PARAMETERS: usize = 256;
 
 #[derive(Clone)]
@@ -38,6 +38,18 @@ impl Head {
         let http::request::Parts { method, uri, headers, .. } = parts;
         let (query, bucket, key) = Default::default();
         Self { method, uri, headers, query, bucket, key, virtual_host: false, host_names_bucket: false }
+    }
+
+    /// Copies the text out of the connection's read buffer, which it would otherwise keep for as long as the body takes.
+    pub fn detach(&mut self) {
+        for value in self.headers.values_mut() {
+            if let Ok(copy) = HeaderValue::from_bytes(value.as_bytes()) {
+                *value = copy;
+            }
+        }
+        if let Ok(copy) = self.uri.to_string().parse() {
+            self.uri = copy;
+        }
     }
 
     /// Works out the bucket, the key and the query.

@@ -7,6 +7,7 @@ mod addressing;
 mod call;
 pub mod chunked;
 mod cors;
+pub mod cost;
 pub mod dates;
 mod description;
 pub mod dialect;
@@ -18,6 +19,7 @@ pub mod form;
 mod grants;
 mod handlers;
 pub mod head;
+mod long_answer;
 pub mod operation;
 pub mod options;
 mod pace;
@@ -42,7 +44,6 @@ use http::{Request, Response};
 use hyper::body::Incoming;
 use prometheus_client::metrics::counter::Counter;
 pub use reply::Body;
-use tokio::sync::{Semaphore, SemaphorePermit};
 
 use self::addressing::Doubts;
 use self::call::Call;
@@ -54,9 +55,13 @@ use self::payload::Payload;
 use self::reply::Reply;
 use self::signature::{Verified, Verifier};
 use crate::bucket::Buckets;
+use crate::budget::{Account, Party};
 use crate::error::{Code, Error, Result};
 use crate::store::records::BucketRecord;
 use crate::time::Millis;
+
+/// Usually comes in one read with its head.
+const SHORT_BODY: u64 = 7 * 1024;
 
 pub struct Settings {
     /// Names under which `BUCKET.DOMAIN` addresses a bucket.
@@ -66,14 +71,11 @@ pub struct Settings {
     pub region: String,
     pub tls: bool,
     pub idle_timeout: Duration,
-    pub max_uploads: usize,
 }
 
 pub struct Endpoint {
     buckets: Arc<Buckets>,
     settings: Settings,
-    uploads: Semaphore,
-    documents: Semaphore,
     pub damaged_reads: Counter,
     pub doubts: Doubts,
 }
@@ -94,18 +96,7 @@ pub struct Trace {
 
 impl Endpoint {
     pub fn new(buckets: Arc<Buckets>, settings: Settings) -> Self {
-        let uploads = Semaphore::new(settings.max_uploads);
-        let documents = Semaphore::new(document::BUDGET);
-        Self { buckets, settings, uploads, documents, damaged_reads: Counter::default(), doubts: Doubts::default() }
-    }
-
-    pub fn uploads_in_flight(&self) -> usize {
-        self.settings.max_uploads - self.uploads.available_permits()
-    }
-
-    /// A place among the uploads in flight, for as long as it is held.
-    fn upload_slot(&self) -> Result<SemaphorePermit<'_>> {
-        self.uploads.try_acquire().map_err(|_| Code::SlowDown.because("Too many uploads are under way. Try again."))
+        Self { buckets, settings, damaged_reads: Counter::default(), doubts: Doubts::default() }
     }
 
     /// Bounds the reading of something small, which a client could otherwise trickle for ever.
@@ -114,11 +105,17 @@ impl Endpoint {
         outcome.unwrap_or_else(|_| Err(Code::RequestTimeout.because("The request took too long to arrive.")))
     }
 
-    /// Answers a request. An `overloaded` server only says so, though in the request's own dialect.
-    pub async fn handle(&self, request: Request<Incoming>, overloaded: bool) -> (Response<Body>, Trace) {
+    /// Answers a request. One that there is no room for is only told so, though in its own dialect.
+    pub async fn handle(&self, request: Request<Incoming>, account: &Arc<Account>) -> (Response<Body>, Trace) {
         let (parts, body) = request.into_parts();
         let mut head = Head::new(parts);
-        let mut payload = Payload::new(body, self.settings.idle_timeout);
+        let mut payload = Payload::new(body, self.settings.idle_timeout, account.clone());
+        if payload.size.is_none_or(|size| size > SHORT_BODY) {
+            head.detach();
+        }
+        let placed = Code::SlowDown.unless(!account.is_overloaded, "The server has too many connections. Try again.");
+        let admitted = account.hold(cost::of_head(&head)).await.and(placed);
+        let overloaded = admitted.is_err();
         let keys = |id: &str| self.buckets.access_key(id);
         let verifier = Verifier { keys: &keys, now: Millis::now() };
         let resolved = self.resolve(&mut head);
@@ -128,9 +125,8 @@ impl Endpoint {
 
         let found = if head.bucket.is_empty() { Ok(None) } else { self.buckets.find(&head.bucket).await };
         let record = found.as_ref().ok().cloned().flatten();
-        let admitted = Code::SlowDown.unless(!overloaded, "The server has too many connections. Try again.");
         let outcome = match admitted.and(resolved).and(found) {
-            Ok(record) => self.serve(&head, &verifier, &mut payload, record, &mut trace).await,
+            Ok(record) => self.serve(&head, &verifier, &mut payload, record, account, &mut trace).await,
             Err(error) => Err(error),
         };
         // A path-style client that reads finds nothing, which is how the mistake often shows.
@@ -150,6 +146,7 @@ impl Endpoint {
         if overloaded || never_continued || !payload.is_consumed() {
             reply.set("connection", "close");
         }
+        account.begin_answer(reply.held + 2 * cost::of_headers(&reply.headers));
         trace.received = payload.received;
         trace.bucket = head.bucket;
         if trace.key.is_empty() {
@@ -174,6 +171,7 @@ impl Endpoint {
         verifier: &Verifier<'_>,
         payload: &mut Payload,
         record: Option<Arc<BucketRecord>>,
+        account: &Account,
         trace: &mut Trace,
     ) -> Result<Reply> {
         let operation = *trace.operation.insert(Operation::of(head)?);
@@ -203,9 +201,20 @@ impl Endpoint {
         screen.query(head)?;
         screen.headers(&mut fields)?;
         payload.prepare(head, &fields, chain)?;
-        let call = Call { endpoint: self, head, operation, dialect: trace.dialect, fields, payload, trace };
+        // A form says who it is from only in its body.
+        if operation != Operation::PostObject || caller.0.is_some() {
+            let link = signature_in_url(head);
+            account.admit(Party::new(caller.key_id(), link.as_deref()), cost::of_operation(operation)).await?;
+        }
+        let call = Call { endpoint: self, head, operation, dialect: trace.dialect, fields, payload, account, trace };
         handlers::dispatch(call, record, caller).await
     }
+}
+
+/// Without what Base64 lets a client spell in several ways.
+fn signature_in_url(head: &Head) -> Option<String> {
+    let signature = head.param("X-Amz-Signature").or_else(|| head.param("Signature"))?;
+    Some(signature.chars().filter(char::is_ascii_alphanumeric).collect())
 }
 
 /// Tells this process from others behind the same Service.

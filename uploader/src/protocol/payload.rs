@@ -1,5 +1,6 @@
 //! A request's body, with its framing removed and its SHA-256 checked.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -13,11 +14,16 @@ use super::head::Head;
 use super::signature::v4::Chain;
 use super::{digests, options, text};
 use crate::bucket::{Source, Trailing};
+use crate::budget::Account;
 use crate::error::{Code, Result};
 
 pub struct Payload {
     body: Incoming,
     idle_timeout: Duration,
+    account: Arc<Account>,
+    /// What each byte costs that the reader keeps, and how many have been paid for.
+    price: usize,
+    paid: u64,
     /// Bytes taken off the wire.
     pub received: u64,
     /// The size once decoded, where the request gives it.
@@ -32,11 +38,14 @@ pub struct Payload {
 }
 
 impl Payload {
-    pub fn new(body: Incoming, idle_timeout: Duration) -> Self {
+    pub fn new(body: Incoming, idle_timeout: Duration, account: Arc<Account>) -> Self {
         Self {
             size: body.size_hint().exact(),
             body,
             idle_timeout,
+            account,
+            price: 0,
+            paid: 0,
             received: 0,
             ended: false,
             sha256: None,
@@ -85,12 +94,27 @@ impl Payload {
         Ok(Some(Box::new(Decoder::new(chain))))
     }
 
+    /// What has been read is then charged at `price` a byte before more is waited for.
+    pub fn charge(&mut self, price: usize) {
+        self.price = price;
+    }
+
+    /// Returns what was charged.
+    pub fn stop_charging(&mut self) -> usize {
+        std::mem::take(&mut self.price).saturating_mul(self.paid.try_into().unwrap_or(usize::MAX))
+    }
+
     /// Whether nothing of the body is left on the connection.
     pub fn is_consumed(&self) -> bool {
         self.ended || self.body.is_end_stream()
     }
 
     async fn next_on_wire(&mut self) -> Result<Option<Bytes>> {
+        if self.price > 0 && self.paid < self.received {
+            let unpaid = usize::try_from(self.received - self.paid).unwrap_or(usize::MAX);
+            self.account.hold(self.price.saturating_mul(unpaid)).await?;
+            self.paid = self.received;
+        }
         while !self.is_consumed() {
             let frame = tokio::time::timeout(self.idle_timeout, self.body.frame()).await;
             let frame = frame.map_err(|_| Code::RequestTimeout.because("The body stopped arriving."))?;

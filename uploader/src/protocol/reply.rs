@@ -16,6 +16,8 @@ pub struct Reply {
     pub status: StatusCode,
     pub headers: HeaderMap,
     pub body: Body,
+    /// The memory that the body keeps until it is sent.
+    pub held: usize,
 }
 
 impl Reply {
@@ -25,6 +27,7 @@ impl Reply {
             status: StatusCode::OK,
             headers: HeaderMap::with_capacity(12),
             body: Either::Left(Full::default()),
+            held: 0,
         }
     }
 
@@ -36,7 +39,8 @@ impl Reply {
     #[must_use]
     pub fn xml(mut self, document: Writer) -> Self {
         self.set("content-type", "application/xml");
-        Self { body: Either::Left(document.finish().into()), ..self }
+        let document = document.finish();
+        Self { held: document.capacity(), body: Either::Left(document.into()), ..self }
     }
 
     /// Sets a header. Users' text is checked on its way in; should any not fit, it is left out.

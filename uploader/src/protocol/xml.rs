@@ -153,9 +153,21 @@ impl Writer {
         items.into_iter().fold(self, |xml, item| xml.element(tag, |xml| fill(xml, item)))
     }
 
+    pub fn length(&self) -> usize {
+        self.out.len()
+    }
+
+    /// Hands over what has been written so far.
+    pub fn take(&mut self) -> String {
+        std::mem::take(&mut self.out)
+    }
+
+    pub fn end_tag(&self) -> String {
+        format!("</{}>", self.root)
+    }
+
     pub fn finish(mut self) -> String {
-        self.out.extend(["</", self.root, ">"]);
-        self.out
+        self.take() + &self.end_tag()
     }
 }
 

@@ -118,6 +118,6 @@ async fn report(server: &Server) -> Report {
 
 async fn metrics(State(server): State<Arc<Server>>) -> impl IntoResponse {
     let capacities: Vec<_> = server.store.capacities().collect();
-    let text = server.metrics.render(&report(&server).await, &capacities, server.endpoint.uploads_in_flight());
+    let text = server.metrics.render(&report(&server).await, &capacities, &server.budget.load());
     ([("content-type", "application/openmetrics-text; version=1.0.0; charset=utf-8")], text)
 }

@@ -1,128 +1,165 @@
 //! One client connection, from its handshake to a close that lets the last answer be read.
+//!
+//! It has buffers only while it is busy. Between requests it is a socket and a small task.
 
-use std::convert::Infallible;
-use std::net::{IpAddr, SocketAddr};
-use std::pin::Pin;
+use std::io::ErrorKind;
+use std::mem::MaybeUninit;
+use std::net::IpAddr;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use http::{HeaderValue, Request, Response, header};
-use hyper::body::Incoming;
-use hyper::server::conn::http1;
-use hyper::service::service_fn;
-use hyper_util::rt::{TokioIo, TokioTimer};
-use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt as _};
+use bytes::Bytes;
+use futures_util::FutureExt as _;
+use rustix::net::RecvFlags;
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt as _, Interest};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
+use tokio_rustls::server::TlsStream;
 
 use super::Server;
-use super::access_log::Entry;
-use super::rationed::Rationed;
-use crate::protocol::{Body, failure};
+use super::exchange::{Ending, Exchange};
+use super::tls::Tls;
+use crate::budget::{Account, KIB};
+use crate::protocol::failure;
 
-const MOST_HEADERS: usize = 256;
+/// A session, with the parts of records that it may hold each way.
+const TLS_SESSION: usize = 48 * KIB;
+/// hyper's state and its first buffers.
+const BUFFERS: usize = 16 * KIB;
+/// What the kernel may hold that it cannot send yet. Left alone it takes megabytes for a client that does not read.
+const MOST_UNSENT: u32 = 64 << 10;
+
 /// A closing connection waits this long for each further piece of a refused body, and so long in all.
 const LINGER_IDLE: Duration = Duration::from_secs(2);
 const LINGER: Duration = Duration::from_secs(30);
 /// How long a connection beyond the limit may take to ask its one question.
 const OVERLOADED_PATIENCE: Duration = Duration::from_secs(2);
 
-pub async fn serve(server: Arc<Server>, mut stream: TcpStream, peer: SocketAddr, overloaded: bool) {
+pub async fn serve(server: Arc<Server>, mut stream: TcpStream, peer: IpAddr, account: Account) {
     let _ = stream.set_nodelay(true);
     // Ends a download whose client has stopped reading, which would pin its files for ever.
     let stalled = (2 * server.idle_timeout).as_millis().try_into().unwrap_or(u32::MAX);
     let _ = rustix::net::sockopt::set_tcp_user_timeout(&stream, stalled);
+    let _ = socket2::SockRef::from(&stream).set_tcp_notsent_lowat(MOST_UNSENT);
 
-    let client = Client { server: &server, peer: peer.ip(), overloaded };
-    let ended_cleanly = match &server.tls {
-        None => client.converse(&mut stream).await,
-        Some(tls) => match timeout(client.patience(), tls.acceptor().accept(&mut stream)).await {
-            Ok(Ok(secured)) => Box::pin(client.converse(secured)).await,
-            _ => return,
-        },
+    let patience = if account.is_overloaded { OVERLOADED_PATIENCE } else { server.idle_timeout };
+    let client = Client { server: &server, peer, account: Arc::new(account), patience };
+    let may_send_more = match &server.tls {
+        _ if !client.speaks(&stream, patience).await => false,
+        None => client.converse(&mut stream, 0).await,
+        Some(tls) => Box::pin(client.converse_securely(&mut stream, tls)).await,
     };
-    if !ended_cleanly {
-        let _ = timeout(LINGER, linger(&mut stream)).await;
+    if !may_send_more {
+        return;
     }
+    // Closing with unread input resets the connection, and the client would never see why it was refused.
+    let _ = stream.shutdown().await;
+    client.account.end_request(0);
+    client.linger(&stream, LINGER_IDLE, LINGER).await;
 }
 
-/// Closing with unread input resets the connection, and the client would never see why it was refused.
-async fn linger(stream: &mut TcpStream) {
-    let _ = stream.shutdown().await;
-    while let Ok(Ok(())) = timeout(LINGER_IDLE, stream.readable()).await {
+async fn drain(stream: &TcpStream, patience: Duration) {
+    while let Ok(Ok(())) = timeout(patience, stream.readable()).await {
         match discard(stream) {
             Ok(1..) => tokio::task::coop::consume_budget().await,
-            Err(error) if error.kind() == std::io::ErrorKind::WouldBlock => {}
+            Err(error) if error.kind() == ErrorKind::WouldBlock => {}
             _ => return,
         }
     }
 }
 
-/// Not async, so that the buffer is on the stack and no waiting connection holds one.
+/// Not async, so that the buffer is on the stack and no waiting connection holds one. Linux does not even fill it.
 fn discard(stream: &TcpStream) -> std::io::Result<usize> {
-    stream.try_read(&mut [0; 16 * 1024])
+    let mut buffer = [MaybeUninit::<u8>::uninit(); 16 * KIB];
+    stream.try_io(Interest::READABLE, || Ok(rustix::net::recv(stream, &mut buffer, RecvFlags::TRUNC)?.1))
+}
+
+trait Socket: AsyncRead + AsyncWrite + Unpin {
+    fn tcp(&self) -> &TcpStream;
+}
+
+impl Socket for TcpStream {
+    fn tcp(&self) -> &TcpStream {
+        self
+    }
+}
+
+impl Socket for TlsStream<&mut TcpStream> {
+    fn tcp(&self) -> &TcpStream {
+        self.get_ref().0
+    }
 }
 
 struct Client<'a> {
     server: &'a Server,
     peer: IpAddr,
-    overloaded: bool,
+    account: Arc<Account>,
+    /// How long a handshake or a head may take.
+    patience: Duration,
 }
 
 impl Client<'_> {
-    fn patience(&self) -> Duration {
-        if self.overloaded { OVERLOADED_PATIENCE } else { self.server.idle_timeout }
+    /// Waits for the client's next byte. False if the connection is to be closed instead.
+    async fn speaks(&self, stream: &TcpStream, patience: Duration) -> bool {
+        let mut byte = [0];
+        tokio::select! {
+            biased;
+            peeked = timeout(patience, stream.peek(&mut byte)) => matches!(peeked, Ok(Ok(1..))),
+            () = self.account.evicted() => false,
+            () = self.server.closing.cancelled() => false,
+        }
     }
 
-    /// Answers requests until the connection ends. Returns whether the client has nothing more to send.
-    async fn converse(&self, stream: impl AsyncRead + AsyncWrite + Unpin) -> bool {
-        let refused = AtomicBool::new(false);
-        let service = service_fn(|request| async {
-            let response = self.answer(request).await;
-            let closes = response.headers().contains_key(header::CONNECTION);
-            refused.store(closes, Ordering::Relaxed);
-            Ok::<_, Infallible>(response)
-        });
-        let stream = Rationed::new(stream, &self.server.connections);
-        let mut connection = http1::Builder::new()
-            .timer(TokioTimer::new())
-            .header_read_timeout(self.patience())
-            .max_buf_size(stream.buffer_size())
-            .max_headers(MOST_HEADERS)
-            .half_close(true)
-            .serve_connection(TokioIo::new(stream), service);
-        let outcome = if let Some(outcome) = self.server.closing.run_until_cancelled(&mut connection).await {
-            outcome
-        } else {
-            Pin::new(&mut connection).graceful_shutdown();
-            (&mut connection).await
+    /// Discards what the client sends, until it ends, pauses for `patience`, or has had `longest`.
+    async fn linger(&self, stream: &TcpStream, patience: Duration, longest: Duration) {
+        tokio::select! { biased; _ = timeout(longest, drain(stream, patience)) => {}, () = self.account.evicted() => {} }
+    }
+
+    async fn converse_securely(&self, stream: &mut TcpStream, tls: &Tls) -> bool {
+        let handshake = async {
+            self.account.hold_for_connection(TLS_SESSION).await.ok()?;
+            Box::pin(timeout(self.patience, tls.acceptor().accept(stream))).await.ok()?.ok().map(Box::new)
         };
-
-        let parts = connection.into_parts();
-        match outcome {
-            Ok(()) => !refused.load(Ordering::Relaxed),
-            // An idle connection just closes. One that stalled within its headers is told why.
-            Err(error) if error.is_timeout() && parts.read_buf.is_empty() => true,
-            Err(error) if error.is_timeout() => {
-                let mut stream = parts.io.into_inner();
-                let tell =
-                    async { stream.write_all(failure::header_timeout().as_bytes()).await.and(stream.flush().await) };
-                let _ = timeout(LINGER_IDLE, tell).await;
-                false
-            }
-            Err(error) => !error.is_parse(),
-        }
+        let secured = tokio::select! { secured = handshake => secured, () = self.account.evicted() => None };
+        let Some(mut secured) = secured else { return false };
+        secured.get_mut().1.set_buffer_limit(Some(TLS_SESSION / 2));
+        self.converse(&mut *secured, TLS_SESSION).await
     }
 
-    async fn answer(&self, request: Request<Incoming>) -> Response<Body> {
-        let entry = Entry::begin(self.server, self.peer, &request);
-        let (mut response, trace) = self.server.endpoint.handle(request, self.overloaded).await;
-        response.extensions_mut().clone_from(&self.server.header_case);
-        if self.server.leaving.is_cancelled() {
-            response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
+    /// Answers requests on a connection that costs `at_rest` between them. Returns whether the client may send more.
+    async fn converse(&self, stream: &mut impl Socket, at_rest: usize) -> bool {
+        let Self { server, peer, account, patience } = self;
+        let (mut unread, mut rest) = (Bytes::new(), *patience);
+        loop {
+            let ending = if account.hold_for_connection(BUFFERS).await.is_ok() {
+                let exchange = Exchange::new(server, *peer, account.clone(), at_rest + BUFFERS);
+                Box::pin(exchange.run(stream, unread, *patience)).await
+            } else {
+                Ending::NoRoom
+            };
+            account.end_request(at_rest);
+            let last_words = match ending {
+                Ending::Paused { unread: left, has_answered } => {
+                    unread = left;
+                    rest = if has_answered { server.keep_alive } else { rest };
+                    if !unread.is_empty() || self.speaks(stream.tcp(), rest).await {
+                        continue;
+                    }
+                    return false;
+                }
+                Ending::Closed { may_send_more } => return may_send_more,
+                Ending::SlowHead => failure::header_timeout(),
+                Ending::NoRoom => {
+                    account.stay(at_rest);
+                    let delay = server.budget.refusal_delay(0);
+                    server.closing.run_until_cancelled(self.linger(stream.tcp(), delay, delay)).await;
+                    failure::no_room()
+                }
+            };
+            // The socket has room unless the client has stopped reading, and then it would not read this either.
+            let tell = async { stream.write_all(last_words.as_bytes()).await.and(stream.flush().await) };
+            tokio::task::coop::unconstrained(tell).now_or_never();
+            return true;
         }
-        entry.finish(&response, trace);
-        response
     }
 }

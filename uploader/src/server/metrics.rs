@@ -11,6 +11,7 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 use stowage_crds::report::{Overhead, Report};
 
+use crate::budget::{Budget, Load};
 use crate::protocol::operation::Operation;
 use crate::protocol::{Endpoint, Trace};
 use crate::store::Capacity;
@@ -33,7 +34,7 @@ pub struct Metrics {
 }
 
 impl Metrics {
-    pub fn new(mut registry: Registry, endpoint: &Endpoint) -> Self {
+    pub fn new(mut registry: Registry, endpoint: &Endpoint, budget: &Budget) -> Self {
         let durations = Durations::new_with_constructor(|| Histogram::new(exponential_buckets(0.001, 4.0, 9)));
         for operation in Operation::ALL {
             drop(durations.get_or_create(&[("operation", operation.name())]));
@@ -46,6 +47,7 @@ impl Metrics {
         registry.register("received_bytes", "Bytes of request bodies", received.clone());
         registry.register("sent_bytes", "Bytes of the response bodies that were begun", sent.clone());
         registry.register("damaged_reads", "Requests that met damaged data", endpoint.damaged_reads.clone());
+        registry.register("evicted_connections", "Connections closed to make room", budget.evictions.clone());
         Self { registry, requests, durations, received, sent }
     }
 
@@ -65,21 +67,24 @@ impl Metrics {
         self.sent.inc_by(sent);
     }
 
-    pub fn render(&self, report: &Report, capacities: &[(&str, Capacity)], uploads: usize) -> String {
+    pub fn render(&self, report: &Report, capacities: &[(&str, Capacity)], load: &Load) -> String {
         let mut text = String::new();
         // Writing to a string cannot fail.
         let _ = encode_registry(&mut text, &self.registry)
-            .and_then(|()| encode(&mut text, &state(report, capacities, uploads)));
+            .and_then(|()| encode(&mut text, &state(report, capacities, load)));
         text
     }
 }
 
 /// The metrics that are read afresh for each scrape, so that a deleted bucket leaves none behind.
-fn state(report: &Report, capacities: &[(&str, Capacity)], uploads: usize) -> Registry {
+fn state(report: &Report, capacities: &[(&str, Capacity)], load: &Load) -> Registry {
     let mut registry = Registry::with_prefix("stowage");
     let (capacity, tiers) = (capacities[0].1, &capacities[1..]);
     for (name, help, value) in [
-        ("uploads_in_flight", "Uploads being received", uploads as u64),
+        ("uploads_in_flight", "Uploads being received", load.uploads as u64),
+        ("connections", "Open connections to the upload port", load.connections as u64),
+        ("memory_held_bytes", "What connections and requests are charged", load.memory as u64),
+        ("memory_budget_bytes", "The most that connections and requests may be charged", load.memory_budget as u64),
         ("volume_free_bytes", "Free space on the main volume", capacity.free),
         ("volume_size_bytes", "Size of the main volume", capacity.total),
         ("config_valid", "Whether the newest configuration is the one in use", report.config_error.is_none().into()),

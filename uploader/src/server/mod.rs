@@ -3,10 +3,12 @@
 mod access_log;
 mod admin;
 mod connection;
+mod exchange;
 mod forwarded;
 mod header_case;
+mod metered;
 mod metrics;
-mod rationed;
+mod progress;
 mod reload;
 mod tls;
 
@@ -24,15 +26,15 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use self::metered::Windows;
 use self::metrics::Metrics;
 use self::tls::Tls;
 use crate::bucket::Buckets;
+use crate::budget::{self, Budget};
 use crate::config;
 use crate::protocol::{self, Endpoint};
-use crate::store::Store;
+use crate::store::{self, Store};
 
-/// Connections beyond the limit are accepted only to be told so, and this many of them at a time.
-const MOST_REFUSALS: usize = 256;
 /// An upgrade that takes longer is done while serving.
 const UPGRADE_WAIT: Duration = Duration::from_secs(10);
 
@@ -40,7 +42,8 @@ pub struct Options {
     pub config: config::Loaded,
     pub tls: Option<TlsFiles>,
     pub protocol: protocol::Settings,
-    pub max_connections: usize,
+    pub limits: budget::Limits,
+    pub keep_alive: Duration,
     pub drain_delay: Duration,
     pub drain_timeout: Duration,
 }
@@ -53,6 +56,9 @@ struct Server {
     metrics: Metrics,
     tls: Option<Tls>,
     idle_timeout: Duration,
+    keep_alive: Duration,
+    budget: Arc<Budget>,
+    windows: Windows,
     header_case: http::Extensions,
     trusted_proxies: arc_swap::ArcSwap<Vec<stowage_crds::Network>>,
     connections: TaskTracker,
@@ -81,7 +87,7 @@ pub async fn serve(
     options: Options,
     on_ready: impl FnOnce(&Config),
 ) -> Result<()> {
-    let Options { config, tls, protocol, max_connections, drain_delay, drain_timeout } = options;
+    let Options { config, tls, protocol, limits, keep_alive, drain_delay, drain_timeout } = options;
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
     let config::Loaded { path, bytes, config } = config;
@@ -92,13 +98,17 @@ pub async fn serve(
 
     let idle_timeout = protocol.idle_timeout;
     let endpoint = Endpoint::new(buckets.clone(), protocol);
+    let budget = Budget::new(limits, store::set_memory_scarce);
     let server = Arc::new(Server {
-        metrics: Metrics::new(registry, &endpoint),
+        metrics: Metrics::new(registry, &endpoint, &budget),
         endpoint,
         buckets: buckets.clone(),
         store: store.clone(),
         tls,
         idle_timeout,
+        keep_alive,
+        budget,
+        windows: Windows::default(),
         header_case: header_case::usual().await?,
         trusted_proxies: Arc::new(config.trusted_proxies.clone()).into(),
         connections: TaskTracker::new(),
@@ -121,11 +131,11 @@ pub async fn serve(
     let housekeeping = tokio::spawn(buckets.keep_house());
     on_ready(&config);
     let connections = &server.connections;
-    let accepting = tokio::spawn(accept(listener, server.clone(), max_connections));
-    tracing::info!(address, admin, "listening");
+    let accepting = tokio::spawn(accept(listener, server.clone()));
+    tracing::info!(address, admin, memory_limit = limits.memory, "listening");
 
     tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
-    tracing::info!(uploads = server.endpoint.uploads_in_flight(), "draining");
+    tracing::info!(uploads = server.budget.load().uploads, "draining");
     let drain = async {
         server.leaving.cancel();
         tokio::time::sleep(drain_delay).await;
@@ -142,14 +152,14 @@ pub async fn serve(
     Ok(())
 }
 
-async fn accept(listener: TcpListener, server: Arc<Server>, limit: usize) {
-    let connections = &server.connections;
+async fn accept(listener: TcpListener, server: Arc<Server>) {
     while let Some(accepted) = server.closing.run_until_cancelled(listener.accept()).await {
         match accepted {
-            Ok((stream, peer)) if connections.len() < limit + MOST_REFUSALS => {
-                connections.spawn(connection::serve(server.clone(), stream, peer, connections.len() >= limit));
+            Ok((stream, peer)) => {
+                if let Some(account) = server.budget.open() {
+                    server.connections.spawn(connection::serve(server.clone(), stream, peer.ip(), account));
+                }
             }
-            Ok(_) => {}
             Err(error) => {
                 tracing::warn!(error = error.to_string(), "cannot accept a connection");
                 tokio::time::sleep(Duration::from_millis(100)).await;

@@ -44,6 +44,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 
 pub use backup::backup;
+pub use buffers::set_memory_scarce;
 pub use catalog::{Cursor, PostgresOptions, Tx};
 pub use directory::Location;
 pub use extent::{Extent, Placed};

@@ -10,8 +10,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use bytes::Bytes;
 use rustix::fs::Advice;
+use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::task::spawn_blocking;
 
+use super::buffers::is_memory_scarce;
 use super::doubt::Doubt;
 use super::encryption::Key;
 use super::extent::Placed;
@@ -22,10 +24,23 @@ use super::volumes::unreadable;
 use super::{LARGEST_READ, Store};
 use crate::error::{Error, Result};
 
-/// Readers share this many frames of buffer, so that many at once cost little more memory than a few.
+/// Beyond a frame each, readers share this many, so that many at once cost little more memory than a few.
 const SHARED_FRAMES: usize = 256;
 
 static READERS: AtomicUsize = AtomicUsize::new(0);
+static SPARE_FRAMES: Semaphore = Semaphore::const_new(SHARED_FRAMES);
+
+/// Frames that were read together. A client that stops reading keeps them, and the others must then do with fewer.
+struct Batch {
+    stored: Vec<u8>,
+    _borrowed: Option<SemaphorePermit<'static>>,
+}
+
+impl AsRef<[u8]> for Batch {
+    fn as_ref(&self) -> &[u8] {
+        &self.stored
+    }
+}
 
 /// An object's bytes. They stay readable for as long as this lives, whatever happens to the object.
 pub struct Content {
@@ -38,6 +53,10 @@ pub struct Content {
 }
 
 impl Content {
+    pub fn segment_count(&self) -> usize {
+        self.segments.len()
+    }
+
     pub fn segment(&self, index: usize) -> Result<&Placed> {
         let position = self.segments.binary_search_by_key(&index, |placed| placed.index);
         position.map(|position| &self.segments[position]).map_err(|_| Error::damaged("a segment is missing"))
@@ -123,7 +142,13 @@ impl Cursor {
         let chunk = CHUNK as u64;
         let start = self.range.start - segment_start;
         let first = start / chunk;
-        let end = (self.range.end - segment_start).min(segment.size).min((first + most) * chunk);
+        let end = (self.range.end - segment_start).min(segment.size);
+        let more = most.min(end.div_ceil(chunk) - first) - 1;
+        let borrowed = u32::try_from(more)
+            .ok()
+            .filter(|_| !is_memory_scarce())
+            .and_then(|more| SPARE_FRAMES.try_acquire_many(more).ok());
+        let end = end.min((first + 1 + if borrowed.is_some() { more } else { 0 }) * chunk);
         let frames = first..end.div_ceil(chunk);
         let mut stored = read_frames(codec.layout, segment, file.as_ref(), content.inline.as_deref(), frames.clone())?;
         for (index, frame) in frames.clone().zip(stored.chunks_mut(codec.layout.frame())) {
@@ -135,7 +160,7 @@ impl Cursor {
         if end == segment.size {
             self.open = None;
         }
-        let stored = Bytes::from(stored);
+        let stored = Bytes::from_owner(Batch { stored, _borrowed: borrowed });
         let wanted = frames.enumerate().map(|(position, index)| {
             let within = |offset: u64| small(offset.saturating_sub(index * chunk).min(chunk));
             let frame_start = position * layout.frame();

@@ -295,6 +295,11 @@ impl Version {
         Self { key, id, place, modified: Millis(0), owner: String::new(), object, hidden_by: None }
     }
 
+    /// With [brief](Attributes::brief) attributes.
+    pub fn brief(self) -> Self {
+        Self { object: self.object.map(|object| Object { attributes: object.attributes.brief(), ..object }), ..self }
+    }
+
     pub fn check_intact(&self) -> Result<()> {
         let is_damaged = self.object.as_ref().is_some_and(|object| object.shape == Shape::Damaged);
         if is_damaged { Err(Error::damaged("its catalog record fails its checksum")) } else { Ok(()) }
@@ -321,6 +326,13 @@ impl Version {
 
     pub fn size(&self) -> u64 {
         self.object.as_ref().map_or(0, |object| object.size)
+    }
+}
+
+impl Attributes {
+    /// Without the text that its uploader gave, which no listing shows and which may be long.
+    pub fn brief(self) -> Self {
+        Self { description: Description::default(), tags: Pairs::new(), acl: Acl::default(), ..self }
     }
 }
 

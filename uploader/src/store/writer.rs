@@ -7,18 +7,14 @@ use stowage_crds::settings::StorageClass;
 use tokio::task::JoinHandle;
 
 use super::Store;
-use super::buffers::{Buffer, Buffers};
+use super::buffers::{BATCH_FRAMES, BATCHES, Buffer};
 use super::bulk::{self, Underway};
 use super::encryption::Key;
-use super::frames::{CHUNK, Codec, LARGEST_FRAME};
+use super::frames::{CHUNK, Codec};
 use super::records::Segment;
-use super::sink::{SLACK, Sink};
+use super::sink::Sink;
 use super::sweeper::Lease;
 use crate::error::Result;
-
-const BATCH_FRAMES: usize = 32;
-/// 16 MiB for all uploads, so that many at once cost little more memory than a few.
-static BATCHES: Buffers = Buffers::new(16, BATCH_FRAMES * LARGEST_FRAME + SLACK);
 
 /// A body that takes this long over a chunk is too slow to be lent a large buffer.
 pub const SLOW: Duration = Duration::from_millis(20);

@@ -47,6 +47,7 @@ impl<S> Form<'_, S> {
 
         let credential = signature::verify_form(verifier, &self.fields, headers.option_value("security-token"))?;
         let (signer, policy) = credential.unzip();
+        self.policy = policy.map(str::to_owned);
         if let Some(policy) = policy.map(|encoded| Policy::parse(encoded, envelope.dialect)).transpose()? {
             self.hold_to(policy, verifier, envelope, screen)?;
         }

@@ -22,12 +22,14 @@ use crate::error::{Code, Result};
 /// The most that may come before the file's first byte.
 const LARGEST_PREAMBLE: usize = 64 * 1024;
 const MOST_FIELDS: usize = 256;
-/// The most that may follow the file, to be discarded.
-const LARGEST_EPILOGUE: u64 = 5 << 30;
+/// What follows the file is discarded. It may be as large as the file may be, within these bounds.
+const EPILOGUE: RangeInclusive<u64> = 1 << 20..=5 << 30;
 
 pub struct Form<'a, S> {
     pub fields: Fields,
     pub file: File<'a, S>,
+    /// What was signed, once that has been checked.
+    pub policy: Option<String>,
     file_head: PartHead,
 }
 
@@ -44,8 +46,16 @@ impl<'a, S: Source> Form<'a, S> {
             if head.name.trim().eq_ignore_ascii_case("file") {
                 let first = part.bytes.into();
                 let ended = part.end.is_some();
-                let file = File { scanner: reader.scanner, first, ended, size: 0, sizes: 0..=u64::MAX, sha256: None };
-                return Ok(Self { fields, file, file_head: head });
+                let file = File {
+                    scanner: reader.scanner,
+                    first,
+                    ended,
+                    size: 0,
+                    sizes: 0..=u64::MAX,
+                    largest_object: u64::MAX,
+                    sha256: None,
+                };
+                return Ok(Self { fields, file, policy: None, file_head: head });
             }
             reader.finish(&mut part).await?;
             let value = String::from_utf8(std::mem::take(&mut part.bytes)).map_err(|_| {
@@ -138,7 +148,15 @@ pub struct File<'a, S> {
     ended: bool,
     size: u64,
     sizes: RangeInclusive<u64>,
+    /// The bucket's own limit, which it applies to the file.
+    pub largest_object: u64,
     sha256: Option<Box<ContentHash>>,
+}
+
+impl<S> File<'_, S> {
+    pub fn source(&mut self) -> &mut S {
+        self.scanner.source
+    }
 }
 
 impl<S: Source> Source for File<'_, S> {
@@ -168,10 +186,13 @@ impl<S: Source> Source for File<'_, S> {
         }
         self.sha256.take().map(|hash| hash.finish()).transpose()?;
         // Reading to the end shows that the request is whole, and keeps the connection usable.
-        let mut discarded = 0;
+        let most = self.largest_object.min(*self.sizes.end()).clamp(*EPILOGUE.start(), *EPILOGUE.end());
+        let mut discarded = self.scanner.buffered() as u64;
         while let Some(rest) = self.scanner.source.next().await? {
             discarded += rest.len() as u64;
-            Code::EntityTooLarge.unless(discarded <= LARGEST_EPILOGUE, "Too much follows the file.")?;
+            if discarded > most {
+                return Err(Code::EntityTooLarge.because(format!("At most {most} bytes may follow this form's file.")));
+            }
         }
         Ok(None)
     }

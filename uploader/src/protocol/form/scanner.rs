@@ -40,6 +40,10 @@ impl<'a, S: Source> Scanner<'a, S> {
         Self { source, buffer: Bytes::from_static(b"\n"), delimiter, started: false }
     }
 
+    pub fn buffered(&self) -> usize {
+        self.buffer.len()
+    }
+
     pub async fn next(&mut self) -> Result<Piece> {
         loop {
             if let Some(piece) = self.scan() {

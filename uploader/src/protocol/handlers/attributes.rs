@@ -7,7 +7,7 @@ use crate::bucket::{Bucket, MOST_PARTS};
 use crate::error::{Code, Result};
 use crate::protocol::call::Call;
 use crate::protocol::reply::Reply;
-use crate::protocol::text;
+use crate::protocol::{cost, text};
 use crate::store::records::{Shape, Version};
 use crate::store::{Extent, Placed};
 
@@ -51,6 +51,7 @@ pub async fn get(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let page = query.page(version);
     let listed = page.iter().flat_map(|(_, indexes)| indexes.clone()).map(|index| opened.content.segment(index));
     let listed = listed.collect::<Result<Vec<_>>>()?;
+    call.account.try_hold(listed.len() * cost::PER_ENTRY / 2)?;
 
     let mut reply = call.xml("GetObjectAttributesResponse", |xml| {
         let when = |name| query.wanted.contains(&name);

@@ -8,7 +8,7 @@ use crate::protocol::call::{Call, version_id};
 use crate::protocol::digests::{self, quoted};
 use crate::protocol::head::check_key;
 use crate::protocol::reply::Reply;
-use crate::protocol::{dates, options, range, text};
+use crate::protocol::{cost, dates, options, range, text};
 use crate::store::Extent;
 use crate::store::checksum::Digests;
 use crate::time::Millis;
@@ -43,7 +43,7 @@ pub async fn object(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let asked = announced(&call, size).await?;
     let algorithm = asked.algorithm.or(original.digests.checksum.as_ref().map(|checksum| checksum.algorithm));
     let announced = Announced { algorithm, ..asked };
-    let _slot = call.endpoint.upload_slot()?;
+    call.account.begin_upload(cost::of_upload(Some(size))).await?;
     let version = bucket.put(request, &announced, &mut reader).await?;
 
     let mut reply = result(&call, "CopyObjectResult", &version.object()?.digests, version.modified);
@@ -62,7 +62,7 @@ pub async fn part(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let (size, mut reader) = opened.as_body(range?)?;
     let announced = announced(&call, size).await?;
     let repeated = options::repeated(&call.fields, call.dialect)?;
-    let _slot = call.endpoint.upload_slot()?;
+    call.account.begin_upload(cost::of_upload(Some(size))).await?;
     let part = bucket.put_part(&upload, number, repeated, announced, &mut reader).await?;
 
     let mut reply = result(&call, "CopyPartResult", &part.digests, part.modified);
@@ -91,6 +91,7 @@ async fn open_source(call: &mut Call<'_>, bucket: &Bucket, extent: Extent) -> Re
     };
     source.bucket.check_owner(call.fields.option_value("source-expected-bucket-owner"))?;
     let opened = bucket.open_for_copy(&call.head.key, &source, extent).await?;
+    call.account.try_hold(cost::of_opened(&opened))?;
     Ok((source, opened))
 }
 

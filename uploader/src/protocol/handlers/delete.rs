@@ -1,15 +1,19 @@
 //! Deleting one object, or many.
 
+use std::borrow::Cow;
+
 use crate::bucket::{Address, Bucket, Deletion};
 use crate::error::{Code, Result};
 use crate::protocol::call::Call;
 use crate::protocol::head::check_key;
 use crate::protocol::reply::Reply;
-use crate::protocol::xml::{Element, malformed};
-use crate::protocol::{digests, failure, options, text};
+use crate::protocol::xml::{Element, Writer, malformed};
+use crate::protocol::{cost, digests, failure, options, text};
 use crate::store::records::WriteCondition;
 
 const MOST_KEYS: usize = 1000;
+/// The answer repeats it. Ours have 32 characters, and Amazon allows this many.
+const LONGEST_VERSION_ID: usize = 1024;
 const BYPASS: &str = "bypass-governance-retention";
 
 pub async fn one(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
@@ -42,28 +46,29 @@ pub async fn many(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let addresses: Vec<_> = deletions.iter().map(|deletion| deletion.address.clone()).collect();
     let outcomes = bucket.delete(deletions, call.fields.flag(BYPASS)?).await?;
 
-    Ok(call.xml("DeleteResult", |xml| {
-        xml.text_if("EncodingType", encoded.then_some("url"));
-        for (Address { key, version }, outcome) in addresses.into_iter().zip(outcomes) {
-            let key = if encoded { text::encode_path(&key).to_string() } else { key };
-            match outcome {
-                Ok(_) if quiet => &mut *xml,
-                Ok(removed) => xml.element("Deleted", |xml| {
-                    let marker = removed.filter(|version| version.object.is_none()).map(|marker| marker.id);
-                    xml.text("Key", key).text_if("VersionId", version);
-                    xml.text_if("DeleteMarker", marker.as_ref().map(|_| true)).text_if("DeleteMarkerVersionId", marker)
-                }),
-                Err(error) => xml.element("Error", |xml| {
-                    let (_, code) = failure::spell(error.code, call.dialect);
-                    xml.text("Key", key)
-                        .text_if("VersionId", version)
-                        .text("Code", code)
-                        .text("Message", &error.message)
-                }),
-            };
-        }
-        xml
-    }))
+    let mut xml = call.writer("DeleteResult");
+    xml.text_if("EncodingType", encoded.then_some("url"));
+    let text = |address: &Address| 2 * address.key.len() + address.version.as_ref().map_or(0, String::len);
+    let held = addresses.iter().map(|address| cost::PER_ENTRY + text(address)).sum();
+    let (dialect, count) = (call.dialect, addresses.len());
+    let write = move |xml: &mut Writer, index: usize| {
+        let Address { key, version } = &addresses[index];
+        let key = if encoded { text::encode_path(key).into() } else { Cow::from(key) };
+        match &outcomes[index] {
+            Ok(_) if quiet => xml,
+            Ok(removed) => xml.element("Deleted", |xml| {
+                let marker = removed.as_ref().filter(|version| version.object.is_none()).map(|marker| &marker.id);
+                xml.text("Key", key).text_if("VersionId", version.as_ref());
+                xml.text_if("DeleteMarker", marker.map(|_| true)).text_if("DeleteMarkerVersionId", marker)
+            }),
+            Err(error) => xml.element("Error", |xml| {
+                let (_, code) = failure::spell(error.code, dialect);
+                xml.text("Key", key).text_if("VersionId", version.as_ref());
+                xml.text("Code", code).text("Message", &error.message)
+            }),
+        };
+    };
+    Ok(call.reply().xml_entries(xml, count, held, write).await)
 }
 
 fn deletion(object: &Element, encoded: bool) -> Result<Deletion> {
@@ -71,6 +76,8 @@ fn deletion(object: &Element, encoded: bool) -> Result<Deletion> {
     let key = if encoded { text::decode_component(key)? } else { key.clone() };
     check_key(&key)?;
     let version = object.value("VersionId").map(str::to_owned);
+    let fits = version.as_ref().is_none_or(|id| id.len() <= LONGEST_VERSION_ID);
+    Code::InvalidArgument.unless(fits, "A VersionId has at most 1,024 bytes.")?;
     let condition = WriteCondition { if_match: object.value("ETag").map(str::to_owned), ..WriteCondition::default() };
     Ok(Deletion { address: Address { key, version }, condition })
 }

@@ -13,7 +13,7 @@ use crate::protocol::dialect::{Dialect, retention_mode_name};
 use crate::protocol::digests::quoted;
 use crate::protocol::pace::Limit;
 use crate::protocol::reply::Reply;
-use crate::protocol::{dates, options, range, text};
+use crate::protocol::{cost, dates, options, range, text};
 use crate::store::Extent;
 use crate::store::records::{Object, Shape, Version};
 use crate::time::Millis;
@@ -51,6 +51,9 @@ pub async fn get(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     reply.set("content-length", length.to_string());
     if call.head.method == Method::GET {
         opened.check_restored()?;
+        let texts = pieces.iter().map(Piece::memory).sum();
+        call.account.try_hold(texts)?;
+        reply.held = cost::DOWNLOAD + cost::of_opened(&opened) + texts;
         let damaged = call.endpoint.damaged_reads.clone();
         reply.body = Download::new(opened, pieces, damaged).into_body(length, limit).await?;
     }
@@ -58,7 +61,8 @@ pub async fn get(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub async fn open(call: &Call<'_>, bucket: &Bucket, needed: impl Fn(&Version) -> Extent) -> Result<Opened> {
-    bucket.get(&call.address()?, options::customer_key(&call.fields, "")?.as_ref(), needed).await
+    let opened = bucket.get(&call.address()?, options::customer_key(&call.fields, "")?.as_ref(), needed).await?;
+    call.account.try_hold(cost::of_opened(&opened)).map(|()| opened)
 }
 
 fn needed(call: &Call, version: &Version) -> Result<Extent> {

@@ -5,14 +5,15 @@ use std::borrow::Cow;
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
 
 use super::multipart::describe_upload;
-use crate::bucket::{Bucket, ListQuery, Page};
+use crate::bucket::{Bucket, Keyed, ListQuery, Page};
 use crate::error::{Code, Result};
 use crate::protocol::call::Call;
 use crate::protocol::dialect::Dialect;
 use crate::protocol::digests::quoted;
+use crate::protocol::head::MOST_KEY_BYTES;
 use crate::protocol::reply::Reply;
 use crate::protocol::xml::Writer;
-use crate::protocol::{dates, grants, text};
+use crate::protocol::{cost, dates, grants, long_answer, text};
 use crate::store::records::{NULL_VERSION, Place, Shape, Version};
 
 const LARGEST_PAGE: usize = 1000;
@@ -76,8 +77,37 @@ fn summary<'a, T>(xml: &'a mut Writer, keys: Spelling, query: &ListQuery, page: 
     xml.text("IsTruncated", page.next.is_some())
 }
 
-fn prefixes<'a, T>(xml: &'a mut Writer, keys: Spelling, page: &Page<T>) -> &'a mut Writer {
-    xml.each("CommonPrefixes", &page.prefixes, |xml, prefix| xml.text("Prefix", keys.spell(prefix)))
+/// Reads a page in the caller's turn, and with room for the longest keys, which is given back where they are shorter.
+async fn read<T: Keyed>(call: &Call<'_>, limit: usize, list: impl Future<Output = Result<Page<T>>>) -> Result<Page<T>> {
+    let _turn = call.account.turn().await?;
+    let most = (limit + 1) * (cost::PER_ENTRY + MOST_KEY_BYTES);
+    call.account.hold(most + (limit * 16 * cost::PER_ENTRY).min(long_answer::BUFFER)).await?;
+    let page = list.await?;
+    call.account.release(most.saturating_sub(memory(&page)));
+    Ok(page)
+}
+
+fn memory(page: &Page<impl Keyed>) -> usize {
+    let keys = page.entries.iter().map(Keyed::key).chain(page.prefixes.iter().map(String::as_str));
+    keys.map(|key| cost::PER_ENTRY + key.len()).sum()
+}
+
+/// Ends the document `xml` with the page's entries, each by `write`, and its common prefixes.
+async fn answer<T: Keyed + Send + Sync + 'static>(
+    call: &Call<'_>,
+    xml: Writer,
+    keys: Spelling,
+    page: Page<T>,
+    write: impl for<'a> Fn(&'a mut Writer, &T) -> &'a mut Writer + Send + Sync + 'static,
+) -> Reply {
+    let (count, held) = (page.entries.len() + page.prefixes.len(), memory(&page));
+    let write = move |xml: &mut Writer, index: usize| {
+        match index.checked_sub(page.entries.len()) {
+            None => write(xml, &page.entries[index]),
+            Some(index) => xml.element("CommonPrefixes", |xml| xml.text("Prefix", keys.spell(&page.prefixes[index]))),
+        };
+    };
+    call.reply().xml_entries(xml, count, held, write).await
 }
 
 /// What each entry of a listing shows.
@@ -121,26 +151,26 @@ pub async fn objects(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
         let key = text::decode_base64_text(token);
         query.after_key = key.ok_or_else(|| Code::InvalidArgument.because("The continuation token is not valid."))?;
     }
-    let page = bucket.list_objects(query.clone()).await?;
+    let page = read(&call, query.limit, bucket.list_objects(query.clone())).await?;
 
     let next = page.next.as_ref().map(|(key, _)| key);
     let with_owner = !v2 || call.head.param("fetch-owner").is_some_and(|flag| flag.eq_ignore_ascii_case("true"));
     let details = Details::of(&call, with_owner)?;
     let prefix = if v2 || call.dialect == Dialect::Obs { keys.spell(&query.prefix) } else { keys.spare(&query.prefix) };
-    Ok(call.xml("ListBucketResult", |xml| {
-        xml.text("Name", &bucket.record.name).text("Prefix", prefix).text("MaxKeys", query.limit);
-        if v2 {
-            xml.text("KeyCount", page.entries.len() + page.prefixes.len()).text_if("ContinuationToken", token);
-            xml.text_if("NextContinuationToken", next.map(|key| BASE64_URL_SAFE_NO_PAD.encode(key)));
-            xml.text_if("StartAfter", call.head.param("start-after").map(|key| keys.spell(key)));
-        } else {
-            xml.text("Marker", keys.spell(&query.after_key)).text_if("NextMarker", next.map(|key| keys.spell(key)));
-        }
-        summary(xml, keys, &query, &page).each("Contents", &page.entries, |xml, version| {
-            entry(xml.text("Key", keys.spell(&version.key)), version, details)
-        });
-        prefixes(xml, keys, &page)
-    }))
+    let mut xml = call.writer("ListBucketResult");
+    xml.text("Name", &bucket.record.name).text("Prefix", prefix).text("MaxKeys", query.limit);
+    if v2 {
+        xml.text("KeyCount", page.entries.len() + page.prefixes.len()).text_if("ContinuationToken", token);
+        xml.text_if("NextContinuationToken", next.map(|key| BASE64_URL_SAFE_NO_PAD.encode(key)));
+        xml.text_if("StartAfter", call.head.param("start-after").map(|key| keys.spell(key)));
+    } else {
+        xml.text("Marker", keys.spell(&query.after_key)).text_if("NextMarker", next.map(|key| keys.spell(key)));
+    }
+    summary(&mut xml, keys, &query, &page);
+    Ok(answer(&call, xml, keys, page, move |xml, version| {
+        xml.element("Contents", |xml| entry(xml.text("Key", keys.spell(&version.key)), version, details))
+    })
+    .await)
 }
 
 /// The markers of a listing that has several entries for a key. `kind` is `VersionId` or `UploadId`.
@@ -164,36 +194,30 @@ pub async fn versions(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let has_key = query.after_id.is_none() || !query.after_key.is_empty();
     Code::InvalidArgument.unless(has_key, "version-id-marker needs a key-marker.")?;
     let details = Details::of(&call, true)?;
-    let page = bucket.list_versions(query.clone()).await?;
-    Ok(call.xml("ListVersionsResult", |xml| {
-        markers(xml.text("Name", &bucket.record.name).text("MaxKeys", query.limit), "VersionId", keys, &query, &page);
-        for (version, newest) in &page.entries {
-            xml.element(if version.object.is_some() { "Version" } else { "DeleteMarker" }, |xml| {
-                xml.text("Key", keys.spell(&version.key)).text("VersionId", &version.id).text("IsLatest", newest);
-                entry(xml, version, details)
-            });
-        }
-        prefixes(xml, keys, &page)
-    }))
+    let page = read(&call, query.limit, bucket.list_versions(query.clone())).await?;
+    let mut xml = call.writer("ListVersionsResult");
+    markers(xml.text("Name", &bucket.record.name).text("MaxKeys", query.limit), "VersionId", keys, &query, &page);
+    Ok(answer(&call, xml, keys, page, move |xml, (version, newest)| {
+        xml.element(if version.object.is_some() { "Version" } else { "DeleteMarker" }, |xml| {
+            xml.text("Key", keys.spell(&version.key)).text("VersionId", &version.id).text("IsLatest", newest);
+            entry(xml, version, details)
+        })
+    })
+    .await)
 }
 
 pub async fn uploads(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let keys = Spelling::of(&call)?;
     let query = query(&call, "max-uploads", "key-marker", Some("upload-id-marker"))?;
-    let page = bucket.list_uploads(query.clone()).await?;
-    Ok(call.xml("ListMultipartUploadsResult", |xml| {
-        markers(
-            xml.text("Bucket", &bucket.record.name).text("MaxUploads", query.limit),
-            "UploadId",
-            keys,
-            &query,
-            &page,
-        );
-        xml.each("Upload", &page.entries, |xml, upload| {
+    let page = read(&call, query.limit, bucket.list_uploads(query.clone())).await?;
+    let (mut xml, dialect) = (call.writer("ListMultipartUploadsResult"), call.dialect);
+    markers(xml.text("Bucket", &bucket.record.name).text("MaxUploads", query.limit), "UploadId", keys, &query, &page);
+    Ok(answer(&call, xml, keys, page, move |xml, upload| {
+        xml.element("Upload", |xml| {
             xml.text("Key", keys.spell(&upload.key)).text("UploadId", &upload.id);
             xml.text("Initiated", dates::to_listed(upload.initiated));
-            describe_upload(xml, &call, upload)
-        });
-        prefixes(xml, keys, &page)
-    }))
+            describe_upload(xml, dialect, upload)
+        })
+    })
+    .await)
 }

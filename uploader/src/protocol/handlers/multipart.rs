@@ -4,16 +4,21 @@ use super::listing::{Spelling, page_size};
 use crate::bucket::{Announced, Bucket, Completion, ListedPart, MOST_PARTS};
 use crate::error::{Code, Result};
 use crate::protocol::call::Call;
+use crate::protocol::dialect::Dialect;
 use crate::protocol::digests::{self, quoted};
 use crate::protocol::pace::{Limit, Paced};
 use crate::protocol::reply::Reply;
 use crate::protocol::xml::{Element, Writer, malformed};
-use crate::protocol::{dates, grants, options, text};
+use crate::protocol::{cost, dates, grants, options, text};
 use crate::store::checksum::{Algorithm, Plan};
 use crate::store::records::{Upload, Version};
 
+/// A longer list of parts is read only for an upload that exists.
+const SHORT_LIST: u64 = 8 * 1024;
+
 pub async fn upload(call: &Call<'_>, bucket: &Bucket) -> Result<Upload> {
-    bucket.upload(&call.head.key, call.head.param("uploadId").unwrap_or_default()).await
+    let upload = bucket.upload(&call.head.key, call.head.param("uploadId").unwrap_or_default()).await?;
+    call.account.try_hold(cost::of_attributes(&upload.attributes)).map(|()| upload)
 }
 
 pub fn part_number(call: &Call) -> Result<u16> {
@@ -63,7 +68,7 @@ pub async fn put_part(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let announced = call.announced()?;
     let repeated = options::repeated(&call.fields, call.dialect)?;
     let mut body = Paced::new(&mut *call.payload, Limit::of(&call.fields)?);
-    let _slot = call.endpoint.upload_slot()?;
+    call.account.begin_upload(cost::of_upload(announced.size)).await?;
     let part = bucket.put_part(&upload, number, repeated, announced, &mut body).await?;
 
     let mut reply = call.reply();
@@ -74,8 +79,12 @@ pub async fn put_part(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 pub async fn complete(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     bucket.check_may_upload(&call.head.key)?;
     let key = Spelling::of(&call)?;
+    let id = call.head.param("uploadId").unwrap_or_default();
     // The checksum options here are the object's. Only Content-MD5 is the document's.
     let announced = Announced { md5: digests::md5(&call.fields)?, ..Announced::default() };
+    if call.payload.size.is_none_or(|size| size > SHORT_LIST) {
+        bucket.check_completable(&call.head.key, id).await?;
+    }
     let document = call.large_document("CompleteMultipartUpload", &announced).await?;
     let completion = Completion {
         parts: document.all("Part").map(listed_part).collect::<Result<_>>()?,
@@ -89,7 +98,6 @@ pub async fn complete(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     if completion.parts.is_empty() {
         return Err(malformed("it lists no parts"));
     }
-    let id = call.head.param("uploadId").unwrap_or_default();
     completed(&call, bucket, key, &bucket.complete_upload(&call.head.key, id, completion).await?)
 }
 
@@ -127,6 +135,7 @@ pub async fn list_parts(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let key = Spelling::of(&call)?;
     let after = call.head.numeric_param::<u32>("part-number-marker")?.unwrap_or(0);
     let limit = page_size(&call, "max-parts")?;
+    call.account.hold(limit * cost::PER_ENTRY).await?;
     let mut parts = bucket.parts(&upload, after.try_into().unwrap_or(MOST_PARTS), limit + 1).await?;
     let truncated = parts.len() > limit;
     parts.truncate(limit);
@@ -136,7 +145,7 @@ pub async fn list_parts(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
             .text("Bucket", &bucket.record.name)
             .text("Key", key.spell(&upload.key))
             .text("UploadId", &upload.id);
-        describe_upload(xml, &call, &upload).text("PartNumberMarker", after);
+        describe_upload(xml, call.dialect, &upload).text("PartNumberMarker", after);
         xml.text("NextPartNumberMarker", parts.last().map_or(after, |part| part.number.into()));
         xml.text("MaxParts", limit).text("IsTruncated", truncated);
         xml.each(
@@ -152,11 +161,11 @@ pub async fn list_parts(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     }))
 }
 
-pub fn describe_upload<'a>(xml: &'a mut Writer, call: &Call, upload: &Upload) -> &'a mut Writer {
+pub fn describe_upload<'a>(xml: &'a mut Writer, dialect: Dialect, upload: &Upload) -> &'a mut Writer {
     for role in ["Initiator", "Owner"] {
-        xml.element(role, |xml| grants::account(xml, call.dialect, &upload.owner));
+        xml.element(role, |xml| grants::account(xml, dialect, &upload.owner));
     }
-    xml.text("StorageClass", call.dialect.class_name(upload.attributes.class));
+    xml.text("StorageClass", dialect.class_name(upload.attributes.class));
     xml.text_if("ChecksumAlgorithm", upload.checksum.map(|plan| plan.algorithm.name()));
     xml.text_if("ChecksumType", upload.checksum.map(|plan| digests::type_name(plan.composite)))
 }

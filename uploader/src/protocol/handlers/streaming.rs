@@ -22,6 +22,10 @@ pub enum Piece {
 }
 
 impl Piece {
+    pub fn memory(&self) -> usize {
+        if let Self::Text(text) = self { text.capacity() } else { 0 }
+    }
+
     pub fn length(&self) -> u64 {
         match self {
             Self::Text(text) => text.len() as u64,

@@ -5,6 +5,7 @@ use stowage_crds::settings::CannedAcl;
 
 use super::redirect;
 use crate::bucket::{Bucket, Offset};
+use crate::budget::Party;
 use crate::error::{Code, Error, Result};
 use crate::protocol::call::Call;
 use crate::protocol::digests::{self, quoted};
@@ -13,8 +14,8 @@ use crate::protocol::options::{self, Screen};
 use crate::protocol::pace::{Limit, Paced};
 use crate::protocol::reply::Reply;
 use crate::protocol::signature::{self, Verifier};
-use crate::protocol::text;
 use crate::protocol::xml::Writer;
+use crate::protocol::{cost, text};
 use crate::store::records::Version;
 use crate::time::Millis;
 
@@ -26,7 +27,7 @@ pub async fn put(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     // OBS opens an anonymous PUT to everyone. Every other way of uploading is private by default.
     request.fallback_acl = bucket.caller.0.is_none().then_some(CannedAcl::PublicRead);
     let mut body = Paced::new(&mut *call.payload, Limit::of(&call.fields)?);
-    let _slot = call.endpoint.upload_slot()?;
+    call.account.begin_upload(cost::of_upload(announced.size)).await?;
     let version = bucket.put(request, &announced, &mut body).await?;
     redirect::follow(target, stored(&call, bucket, &version)?, &call, bucket, &version)
 }
@@ -34,7 +35,11 @@ pub async fn put(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 pub async fn post(mut call: Call<'_>, mut bucket: Bucket) -> Result<Reply> {
     let (endpoint, head) = (call.endpoint, call.head);
     let content_type = head.header("content-type").unwrap_or_default();
+    let whole_size = call.payload.size;
+    call.payload.charge(cost::PER_TEXT_BYTE);
     let mut form = endpoint.in_time(Form::read(&mut *call.payload, &content_type)).await?;
+    drop(content_type);
+    let charged = form.file.source().stop_charging();
     let dialect = signature::form_dialect(&form.fields).unwrap_or(call.dialect);
     call.trace.dialect = dialect;
 
@@ -48,14 +53,25 @@ pub async fn post(mut call: Call<'_>, mut bucket: Bucket) -> Result<Reply> {
         bucket.caller = signer;
     }
     call.trace.key.clone_from(&key);
+    // The last read may have been mostly of the file, and `${filename}` may have swollen the fields.
+    call.account.release(charged);
+    call.account.try_hold(cost::of_fields(&form.fields))?;
+    call.account.admit(Party::new(bucket.caller.key_id(), form.policy.take().as_deref()), 0).await?;
     bucket.check_may_upload(&key)?;
     bucket.check_owner(form.fields.option_value("expected-bucket-owner"))?;
     let request = options::new_object(key, &form.fields, dialect)?;
     let size = form.fields.parse("decoded-content-length", "give a number of bytes", |_, size| text::number(size))?;
     let announced = digests::announced(&form.fields, size)?;
     let target = redirect::target(&form.fields)?.or(form.fields.plain_value("redirect")).map(str::to_owned);
+    form.file.largest_object = bucket
+        .record
+        .settings
+        .limits
+        .as_ref()
+        .and_then(|limits| limits.max_object_size)
+        .map_or(u64::MAX, |size| size.0);
     let mut file = Paced::new(form.file, Limit::of(&form.fields)?);
-    let _slot = endpoint.upload_slot()?;
+    call.account.begin_upload(cost::of_upload(whole_size)).await?;
     let version = bucket.put(request, &announced, &mut file).await?;
 
     (call.fields, call.dialect) = (form.fields, dialect);
@@ -91,7 +107,7 @@ pub async fn append(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let announced = call.announced()?;
     let target = redirect::target(&call.fields)?;
     let mut body = Paced::new(&mut *call.payload, Limit::of(&call.fields)?);
-    let _slot = call.endpoint.upload_slot()?;
+    call.account.begin_upload(cost::of_upload(announced.size)).await?;
     let recode = |error: Error| match error.code {
         Code::PositionNotEqualToLength if by_put => Code::InvalidWriteOffset.because(error.message.clone()),
         _ => error,

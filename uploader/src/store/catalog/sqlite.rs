@@ -15,7 +15,10 @@ use crate::store::files;
 const SETTINGS: &str = "
     PRAGMA synchronous = FULL;
     PRAGMA journal_size_limit = 16777216;
-    PRAGMA temp_store = MEMORY;";
+    PRAGMA temp_store = MEMORY;
+    PRAGMA cache_size = -512;";
+/// The one connection that writes gains most from a cache. Each commit empties those of the others.
+const SETTINGS_OF_THE_WRITER: &str = "PRAGMA cache_size = -2000";
 const SETTINGS_OF_A_NEW_FILE: &str = "PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL;";
 /// Fewer free pages than this are kept for the next uploads.
 const SPARE_PAGES: i64 = 64;
@@ -55,7 +58,7 @@ impl Sqlite {
         connection.busy_timeout(BUSY_TIMEOUT)?;
         connection.set_prepared_statement_cache_capacity(64);
         connection.execute_batch(SETTINGS)?;
-        Ok(Session(connection))
+        Ok(Session(connection, false))
     }
 
     fn open_logged(&self, vfs: &'static str) -> Result<Session> {
@@ -87,7 +90,8 @@ impl Engine for Sqlite {
     }
 }
 
-struct Session(rusqlite::Connection);
+/// The connection, and whether it has been set up for writing.
+struct Session(rusqlite::Connection, bool);
 
 impl Session {
     fn bind(&self, sql: &str, params: &[Value]) -> Result<CachedStatement<'_>> {
@@ -126,6 +130,9 @@ impl Connection for Session {
     }
 
     fn begin_write(&mut self) -> Result<()> {
+        if !std::mem::replace(&mut self.1, true) {
+            self.0.execute_batch(SETTINGS_OF_THE_WRITER)?;
+        }
         self.execute("BEGIN IMMEDIATE", &[])
     }
 

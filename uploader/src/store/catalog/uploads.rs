@@ -34,10 +34,17 @@ impl Tx<'_> {
         self.execute(sql, params![bucket, &upload.key, upload.place.0])
     }
 
+    /// Each is [brief](Attributes::brief), and must not be stored again.
     pub fn list_uploads(&mut self, bucket: BucketId, from: &Cursor, limit: usize) -> Result<Vec<Upload>> {
         let sql = "SELECT key, place, record FROM uploads
             WHERE bucket = ?1 AND (key, place) > (?2, ?3) ORDER BY key, place LIMIT ?4";
-        self.rows(sql, params![bucket, &from.key, from.place.0, limit], listed)
+        self.rows(sql, params![bucket, &from.key, from.place.0, limit], |row| {
+            listed(row).map(|upload| Upload {
+                attributes: upload.attributes.brief(),
+                condition: WriteCondition::default(),
+                ..upload
+            })
+        })
     }
 
     pub fn uploads_idle_since(&mut self, bucket: BucketId, since: Millis, limit: usize) -> Result<Vec<Upload>> {

@@ -120,15 +120,27 @@ impl Tx<'_> {
         Ok(())
     }
 
+    /// Each is [brief](Version::brief), and must not be stored again.
     pub fn list_current(&mut self, bucket: BucketId, from: &Cursor, limit: usize) -> Result<Vec<Version>> {
-        let sql = select!("objects WHERE bucket = ?1 AND key >= ?2 AND (key > ?2 OR place > ?3) ORDER BY key LIMIT ?4");
-        self.rows(sql, params![bucket, &from.key, from.place.0, limit], read)
+        self.rows(LIST_CURRENT, params![bucket, &from.key, from.place.0, limit], |row| read(row).map(Version::brief))
     }
 
     pub fn list_versions(&mut self, bucket: BucketId, from: &Cursor, limit: usize) -> Result<Vec<Version>> {
+        self.list_versions_as(bucket, from, limit, |version| version)
+    }
+
+    /// Passes each through `keep` as it is read, so that a page need not be in memory whole.
+    pub fn list_versions_as(
+        &mut self,
+        bucket: BucketId,
+        from: &Cursor,
+        limit: usize,
+        keep: fn(Version) -> Version,
+    ) -> Result<Vec<Version>> {
         let sql = select!("history WHERE bucket = ?1 AND (key, place) > (?2, ?3) ORDER BY key, place LIMIT ?4");
-        let mut versions = self.rows(sql, params![bucket, &from.key, from.place.0, limit], read)?;
-        versions.extend(self.list_current(bucket, from, limit)?);
+        let params = params![bucket, &from.key, from.place.0, limit];
+        let mut versions = self.rows(sql, params, |row| read(row).map(keep))?;
+        versions.extend(self.rows(LIST_CURRENT, params, |row| read(row).map(keep))?);
         versions.sort_by(|a, b| (&a.key, a.place).cmp(&(&b.key, b.place)));
         versions.truncate(limit);
         Ok(versions)
@@ -158,6 +170,8 @@ impl Tx<'_> {
     }
 }
 
+const LIST_CURRENT: &str =
+    select!("objects WHERE bucket = ?1 AND key >= ?2 AND (key > ?2 OR place > ?3) ORDER BY key LIMIT ?4");
 const PUT_CURRENT: &str = "INSERT INTO objects VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT (bucket, key) DO UPDATE
     SET place = ?3, id = ?4, expires = ?5, locked_until = ?6, record = ?7";
 const PUT_HISTORY: &str = "INSERT INTO history VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)

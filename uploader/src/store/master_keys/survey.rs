@@ -7,7 +7,7 @@ use super::samples::META;
 use crate::error::{Code, Result};
 use crate::store::catalog::Cursor;
 use crate::store::encryption::Envelope;
-use crate::store::records::{BucketId, ContentId};
+use crate::store::records::{BucketId, ContentId, Version};
 use crate::store::{Store, Tx};
 
 const PAGE: usize = 256;
@@ -60,7 +60,7 @@ impl Store {
 }
 
 fn versions(tx: &mut Tx, bucket: BucketId, from: &Cursor) -> Result<Page> {
-    let page = tx.list_versions(bucket, from, PAGE)?.into_iter().map(|version| {
+    let page = tx.list_versions_as(bucket, from, PAGE, Version::brief)?.into_iter().map(|version| {
         let sealed = version.object.and_then(|object| Some((object.content, object.attributes.encryption?)));
         (Cursor::at(version.key, version.place), sealed)
     });

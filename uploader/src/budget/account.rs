@@ -1,0 +1,242 @@
+//! What one connection, and the request on it, have taken from the budget.
+
+use std::future::poll_fn;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::{sleep, timeout};
+
+use super::evictable::{Kind, Notice, Ticket};
+use super::shares::{Amount, Claim, Party, Resource};
+use super::{Budget, KIB, Ledger, MOST_OVERLOADED, OVERLAP, PATIENCE};
+use crate::error::{Code, Error, Result};
+
+/// An evictable connection that holds more is large.
+const ORDINARY: usize = 160 * KIB;
+/// How many listings of one key read the catalog at once, and how long a further one waits.
+const TURNS: usize = 4;
+const TURN_WAIT: Duration = Duration::from_secs(10);
+
+pub struct Account {
+    budget: Arc<Budget>,
+    notice: Arc<Notice>,
+    state: Mutex<(Holding, Option<Entry>)>,
+    /// The connection is beyond the limit, and is only to be told so.
+    pub is_overloaded: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Holding {
+    /// Bytes that outlast a request.
+    connection: usize,
+    request: usize,
+    /// Present while a request is admitted.
+    party: Option<Party>,
+    is_upload: bool,
+    was_signed: bool,
+}
+
+/// How a holding stands in the ledger.
+#[derive(Clone, Copy)]
+enum Entry {
+    Evictable(Ticket),
+    Admitted(Claim),
+}
+
+impl Holding {
+    fn bytes(self) -> usize {
+        self.connection + self.request
+    }
+
+    fn kind(self) -> Kind {
+        match (self.bytes(), self.was_signed) {
+            (0, false) => Kind::Resting,
+            (0, true) => Kind::TrustedResting,
+            (1..=ORDINARY, false) => Kind::Busy,
+            (1..=ORDINARY, true) => Kind::TrustedBusy,
+            _ => Kind::Large,
+        }
+    }
+
+    fn claim(self, ledger: &Ledger) -> Option<Claim> {
+        let memory = self.bytes().min(ledger.shares.largest_claim());
+        self.party.map(|party| Claim { party, amount: Amount { requests: 1, uploads: self.is_upload.into(), memory } })
+    }
+}
+
+impl Account {
+    pub(super) fn new(budget: Arc<Budget>, is_overloaded: bool) -> Self {
+        let account = Self { budget, notice: Arc::default(), state: Mutex::default(), is_overloaded };
+        account.end_request(0);
+        account
+    }
+
+    /// Takes `bytes` more for the connection.
+    pub async fn hold_for_connection(&self, bytes: usize) -> Result<()> {
+        self.request(|holding| holding.connection += bytes).await
+    }
+
+    /// Takes `bytes` more for the request, and waits briefly if there is no room.
+    pub async fn hold(&self, bytes: usize) -> Result<()> {
+        self.request(|holding| holding.request += bytes).await
+    }
+
+    /// For bytes that are in use already, with which a request must not wait.
+    pub fn try_hold(&self, bytes: usize) -> Result<()> {
+        self.change(|holding| holding.request += bytes, true).map_err(refusal)
+    }
+
+    pub fn release(&self, bytes: usize) {
+        self.record(|holding| holding.request = holding.request.saturating_sub(bytes));
+    }
+
+    /// From here on the request counts as the party's, with `bytes` more, and cannot be evicted.
+    pub async fn admit(&self, party: Party, bytes: usize) -> Result<()> {
+        let admit = |holding: &mut Holding| {
+            (holding.party, holding.was_signed) = (Some(party), party.key.is_some());
+            holding.request += bytes;
+        };
+        self.request(admit).await
+    }
+
+    /// Takes a place among the uploads in flight, and `bytes` for the body.
+    pub async fn begin_upload(&self, bytes: usize) -> Result<()> {
+        self.request(|holding| (holding.is_upload, holding.request) = (true, holding.request + bytes)).await
+    }
+
+    /// Waits behind the party's other listings only, so that those of others are not held up.
+    pub async fn turn(&self) -> Result<OwnedSemaphorePermit> {
+        let key = self.state.lock().0.party.and_then(|party| party.key);
+        let turns = {
+            let mut all = self.budget.turns.lock();
+            all.retain(|_, turns| Arc::strong_count(turns) > 1);
+            all.entry(key).or_insert_with(|| Arc::new(Semaphore::new(if key.is_some() { TURNS } else { 1 }))).clone()
+        };
+        let turn = timeout(TURN_WAIT, turns.acquire_owned()).await.ok().and_then(Result::ok);
+        turn.ok_or_else(|| Code::SlowDown.because("Too many listings are under way. Try again."))
+    }
+
+    /// The request now holds only its answer, of `bytes`. Its work may be done, so this cannot fail.
+    pub fn begin_answer(&self, bytes: usize) {
+        self.record(|holding| {
+            (holding.is_upload, holding.request) = (false, bytes);
+            holding.was_signed &= holding.party.is_some();
+        });
+    }
+
+    /// The answer has been sent, and the connection is left with `bytes`.
+    pub fn end_request(&self, bytes: usize) {
+        self.record(|holding| {
+            *holding = Holding { connection: bytes, was_signed: holding.was_signed, ..Holding::default() }
+        });
+    }
+
+    /// Lets an evicted connection that has given up all but `bytes` stay to say why, if there is a place to spare.
+    pub fn stay(&self, bytes: usize) {
+        {
+            let (_, entry) = &mut *self.state.lock();
+            let mut ledger = self.budget.ledger.lock();
+            if self.notice.is_given() && ledger.connections() < self.budget.connections + MOST_OVERLOADED {
+                ledger.remove(entry.take());
+                self.notice.withdraw();
+            }
+        }
+        self.record(|holding| *holding = Holding { connection: bytes, ..Holding::default() });
+    }
+
+    /// Resolves when the connection must close.
+    pub async fn evicted(&self) {
+        poll_fn(|cx| self.notice.poll(cx)).await;
+    }
+
+    async fn request(&self, edit: impl Fn(&mut Holding)) -> Result<()> {
+        let before = self.state.lock().0;
+        let mut after = before;
+        edit(&mut after);
+        if after.party.is_none() && after.kind() == Kind::Large && before.kind() != Kind::Large {
+            Box::pin(self.budget.give_way()).await;
+        }
+        let mut pause = Duration::from_millis(2);
+        loop {
+            match self.change(&edit, true) {
+                // The pauses before it add up to half of this one.
+                Err(Resource::Memory) if pause < PATIENCE => Box::pin(sleep(pause)).await,
+                outcome => return outcome.map_err(refusal),
+            }
+            pause *= 3;
+        }
+    }
+
+    fn record(&self, edit: impl FnOnce(&mut Holding)) {
+        let _ = self.change(edit, false);
+    }
+
+    fn change(&self, edit: impl FnOnce(&mut Holding), may_refuse: bool) -> Result<(), Resource> {
+        let (holding, entry) = &mut *self.state.lock();
+        let ledger = &mut *self.budget.ledger.lock();
+        if self.notice.is_given() {
+            return Err(Resource::Memory);
+        }
+        let mut wanted = *holding;
+        edit(&mut wanted);
+        let held = ledger.remove(entry.take());
+        let lacking = match wanted.claim(ledger) {
+            _ if !may_refuse => None,
+            Some(claim) => ledger.shares.lacks(&claim, held),
+            None => {
+                // An ordinary request that has begun does not wait, since it could be evicted meanwhile.
+                let may_wait = holding.bytes() == 0 || wanted.kind() == Kind::Large;
+                let is_tight = ledger.evictable.bytes() + wanted.bytes() > self.budget.evictable_room(ledger);
+                (may_wait && is_tight && ledger.evictable.leaving() > OVERLAP).then_some(Resource::Memory)
+            }
+        };
+        if lacking.is_none() {
+            *holding = wanted;
+        }
+
+        let claim = holding.claim(ledger).inspect(|claim| ledger.shares.add(claim));
+        let own = if claim.is_some() { 0 } else { holding.bytes() };
+        // Before it is added, so that a connection never evicts itself.
+        ledger.evictable.shrink_to(self.budget.evictable_room(ledger).saturating_sub(own));
+        *entry = Some(match claim {
+            Some(claim) => Entry::Admitted(claim),
+            None => Entry::Evictable(ledger.evictable.add(holding.kind(), own, self.notice.clone())),
+        });
+        self.budget.note_scarcity(ledger);
+        lacking.map_or(Ok(()), Err)
+    }
+}
+
+impl Drop for Account {
+    fn drop(&mut self) {
+        let mut ledger = self.budget.ledger.lock();
+        ledger.remove(self.state.get_mut().1);
+        ledger.overloaded -= usize::from(self.is_overloaded);
+        self.budget.note_scarcity(&mut ledger);
+    }
+}
+
+impl Ledger {
+    /// Returns what the entry held of the shares.
+    fn remove(&mut self, entry: Option<Entry>) -> Amount {
+        match entry {
+            Some(Entry::Admitted(claim)) => {
+                self.shares.remove(&claim);
+                return claim.amount;
+            }
+            Some(Entry::Evictable(ticket)) => self.evictable.remove(ticket),
+            None => {}
+        }
+        Amount::default()
+    }
+}
+
+fn refusal(lacking: Resource) -> Error {
+    Code::SlowDown.because(match lacking {
+        Resource::Requests => "Too many requests of this caller are under way. Try again.",
+        Resource::Uploads => "Too many uploads are under way. Try again.",
+        Resource::Memory => "The server has no memory to spare for this request. Try again.",
+    })
+}

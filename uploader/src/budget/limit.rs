@@ -1,0 +1,43 @@
+//! How much memory the process may use, and how much of that is left for connections and requests.
+
+use std::fs::read_to_string;
+use std::path::Path;
+
+use super::{KIB, Limits, MIB};
+
+const ASSUMED_LIMIT: usize = 128 * MIB;
+pub const SMALLEST_LIMIT: usize = 32 * MIB;
+/// The program, the catalog's caches, the log's backlog and the buffers that are never given up.
+const PROGRAM: usize = 38 * MIB;
+/// A connection at rest: its task, and its socket in the kernel.
+const SOCKET: usize = 5 * KIB;
+
+/// The limit of the process's cgroup, or an assumed one where it has none.
+pub fn memory_limit() -> usize {
+    let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
+    cgroup_limit(Path::new("/sys/fs/cgroup"), &groups).unwrap_or(ASSUMED_LIMIT)
+}
+
+/// Of each byte beyond the assumed limit half is kept back, for the allocator's waste and the kernel's buffers.
+pub(super) fn budget_within(limits: Limits) -> usize {
+    let kept_back = limits.memory.saturating_sub(ASSUMED_LIMIT) / 2;
+    let spoken_for = PROGRAM + kept_back + limits.connections.saturating_mul(SOCKET).min(limits.memory / 4);
+    limits.memory.saturating_sub(spoken_for).max(SMALLEST_LIMIT / 2)
+}
+
+/// The lowest limit from the process's own group up. In a container the group's path may not exist, and the root is
+/// the container's.
+pub(super) fn cgroup_limit(root: &Path, groups: &str) -> Option<usize> {
+    let limits_of = |line: &str| {
+        let (controllers, group) = line.split_once(':')?.1.split_once(":/")?;
+        let (top, file) = match controllers {
+            "" => (root.to_owned(), "memory.max"),
+            _ if controllers.split(',').any(|name| name == "memory") => (root.join("memory"), "memory.limit_in_bytes"),
+            _ => return None,
+        };
+        let limit = |group: &Path| read_to_string(top.join(group).join(file)).ok()?.trim().parse::<usize>().ok();
+        Path::new(group).ancestors().filter_map(limit).min()
+    };
+    // Version 1 writes "no limit" as a number near 2^63.
+    groups.lines().filter_map(limits_of).min().filter(|limit| limit.checked_mul(4).is_some())
+}

@@ -1,0 +1,168 @@
+//! Shares out connections, upload slots and memory, so that no caller can use up what the others need.
+//!
+//! Each connection has an [`Account`], which is charged before memory is kept across a wait. While it is unknown who
+//! is asking, the connection is `evictable`: it is closed when others need its room. Once the caller is known, the
+//! request is admitted to that caller's `shares`, and is then never cut off, only refused more.
+
+mod account;
+mod evictable;
+mod limit;
+mod shares;
+#[cfg(test)]
+mod tests;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+pub use account::Account;
+pub use limit::{SMALLEST_LIMIT, memory_limit};
+use parking_lot::Mutex;
+use prometheus_client::metrics::counter::Counter;
+pub use shares::Party;
+use tokio::sync::Semaphore;
+
+use self::evictable::Evictable;
+use self::shares::{Amount, Shares};
+
+pub const KIB: usize = 1024;
+pub const MIB: usize = 1024 * KIB;
+
+/// Connections beyond the limit are accepted only to be told so, and this many of them at a time.
+const MOST_OVERLOADED: usize = 256;
+/// So many evictable connections are never closed for a new one's place: they may be just about to ask.
+const SPARED: usize = 16;
+/// Admitted requests cannot take this much, so that further callers can always say who they are.
+const KEPT_FOR_EVICTABLE: usize = 4 * MIB;
+/// How much the evicted may still hold while others already use their room.
+const OVERLAP: usize = 2 * MIB;
+/// How long a request waits for memory.
+const PATIENCE: Duration = Duration::from_secs(2);
+/// Refusals cost nothing to provoke again. Beyond a burst they are spaced out, and none waits longer than this.
+const REFUSAL_BURST: Duration = Duration::from_millis(250);
+const LONGEST_REFUSAL_DELAY: Duration = Duration::from_secs(10);
+
+#[derive(Clone, Copy)]
+pub struct Limits {
+    pub connections: usize,
+    pub uploads: usize,
+    /// What the whole process may use.
+    pub memory: usize,
+}
+
+pub struct Budget {
+    connections: usize,
+    memory: usize,
+    ledger: Mutex<Ledger>,
+    /// Lets costly work for unknown callers through one at a time.
+    low_priority: Semaphore,
+    /// Each key's turns at listing.
+    turns: Mutex<HashMap<Option<u64>, Arc<Semaphore>>>,
+    /// When the refusals so far will all have been sent.
+    refusals_due: Mutex<Instant>,
+    on_scarcity: fn(bool),
+    pub evictions: Counter,
+}
+
+struct Ledger {
+    shares: Shares,
+    evictable: Evictable,
+    overloaded: usize,
+    is_scarce: bool,
+}
+
+/// What is in use at one moment.
+pub struct Load {
+    pub connections: usize,
+    pub uploads: usize,
+    pub memory: usize,
+    pub memory_budget: usize,
+}
+
+impl Budget {
+    /// `on_scarcity` hears when memory that only adds speed must be given up, and when it may be used again.
+    pub fn new(limits: Limits, on_scarcity: fn(bool)) -> Arc<Self> {
+        let (memory, evictions) = (limit::budget_within(limits), Counter::default());
+        let total =
+            Amount { requests: limits.connections, uploads: limits.uploads, memory: memory - KEPT_FOR_EVICTABLE };
+        let ledger = Ledger {
+            shares: Shares::new(total),
+            evictable: Evictable::new(evictions.clone()),
+            overloaded: 0,
+            is_scarce: false,
+        };
+        Arc::new(Self {
+            connections: limits.connections,
+            memory,
+            ledger: Mutex::new(ledger),
+            low_priority: Semaphore::new(1),
+            turns: Mutex::default(),
+            refusals_due: Mutex::new(Instant::now()),
+            on_scarcity,
+            evictions,
+        })
+    }
+
+    /// The account of a new connection. `None` if it cannot even be told to try again.
+    pub fn open(self: &Arc<Self>) -> Option<Account> {
+        let mut ledger = self.ledger.lock();
+        let has_place = ledger.connections() < self.connections
+            || ledger.evictable.count() > ledger.overloaded + SPARED && ledger.evictable.evict_for_place();
+        if !has_place && ledger.overloaded == MOST_OVERLOADED {
+            return None;
+        }
+        ledger.overloaded += usize::from(!has_place);
+        drop(ledger);
+        Some(Account::new(self.clone(), !has_place))
+    }
+
+    pub fn load(&self) -> Load {
+        let ledger = self.ledger.lock();
+        let Amount { uploads, memory, .. } = ledger.shares.used();
+        Load {
+            connections: ledger.connections(),
+            uploads,
+            memory: memory + ledger.evictable.bytes(),
+            memory_budget: self.memory,
+        }
+    }
+
+    /// Returns once every other task that is ready has run, and to one caller at a time. A flood of such callers then
+    /// delays an ordinary request by the work of one, not of all.
+    pub async fn give_way(&self) {
+        let _alone = tokio::time::timeout(5 * PATIENCE, self.low_priority.acquire()).await;
+        tokio::task::yield_now().await;
+    }
+
+    /// How long a refusal must wait, so that callers who come straight back cannot keep the server busy.
+    pub fn refusal_delay(&self, received: u64) -> Duration {
+        let (mut due, now) = (self.refusals_due.lock(), Instant::now());
+        let spacing = Duration::from_millis(2 + (received >> 17).min(8));
+        *due = ((*due).max(now) + spacing).min(now + REFUSAL_BURST + LONGEST_REFUSAL_DELAY);
+        due.saturating_duration_since(now + REFUSAL_BURST)
+    }
+
+    pub fn is_scarce(&self) -> bool {
+        self.ledger.lock().is_scarce
+    }
+
+    /// The two thresholds lie apart, so that buffers are not freed and made again in turn.
+    fn note_scarcity(&self, ledger: &mut Ledger) {
+        let threshold = if ledger.is_scarce { self.memory / 3 } else { self.memory / 2 };
+        let is_scarce = ledger.shares.used().memory + ledger.evictable.bytes() > threshold;
+        if std::mem::replace(&mut ledger.is_scarce, is_scarce) != is_scarce {
+            (self.on_scarcity)(is_scarce);
+        }
+    }
+
+    /// The most that evictable connections may hold now.
+    fn evictable_room(&self, ledger: &Ledger) -> usize {
+        (self.memory / 3).min(self.memory.saturating_sub(ledger.shares.used().memory)).max(KEPT_FOR_EVICTABLE)
+    }
+}
+
+impl Ledger {
+    fn connections(&self) -> usize {
+        self.evictable.count() + self.shares.used().requests
+    }
+}

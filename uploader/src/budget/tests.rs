@@ -1,0 +1,95 @@
+use std::fs;
+
+use futures_util::FutureExt as _;
+
+use super::limit::cgroup_limit;
+use super::*;
+
+fn budget(connections: usize, uploads: usize) -> Arc<Budget> {
+    Budget::new(Limits { connections, uploads, memory: 128 * MIB }, |_| {})
+}
+
+/// Admits requests of `party` until one is refused.
+fn fill(budget: &Arc<Budget>, party: Party, take: impl AsyncFn(&Account) -> bool) -> Vec<Account> {
+    let one = || {
+        let account = budget.open()?;
+        let is_admitted = async { account.admit(party, 0).await.is_ok() && take(&account).await }.now_or_never()?;
+        is_admitted.then_some(account)
+    };
+    std::iter::from_fn(one).collect()
+}
+
+fn is_evicted(account: &Account) -> bool {
+    account.evicted().now_or_never().is_some()
+}
+
+#[tokio::test]
+async fn each_greedy_party_leaves_some_uploads_to_the_next() {
+    let budget = budget(4096, 2048);
+    let uploads = |party| fill(&budget, party, async |account| account.begin_upload(0).await.is_ok());
+    assert_eq!(uploads(Party::new(Some("key"), None)).len(), 1921);
+    let link = uploads(Party::new(Some("key"), Some("link")));
+    let anonymous = uploads(Party::default());
+    let other_link = uploads(Party::new(Some("key"), Some("other")));
+    assert_eq!([link.len(), anonymous.len(), other_link.len()], [1025, 512, 256]);
+    assert!(!uploads(Party::new(Some("key"), None)).is_empty());
+}
+
+#[tokio::test]
+async fn large_requests_leave_memory_to_the_same_keys_ordinary_ones() {
+    let (budget, party) = (budget(4096, 2048), Party::new(Some("key"), None));
+    let large = fill(&budget, party, async |account| account.try_hold(MIB).is_ok());
+    assert_eq!(large.len(), 33);
+    let ordinary = fill(&budget, party, async |account| account.try_hold(100 * KIB).is_ok());
+    assert!(ordinary.len() > 300);
+    assert!(budget.load().memory <= budget.load().memory_budget);
+    drop((large, ordinary));
+    assert_eq!((budget.load().memory, budget.load().connections), (0, 0));
+}
+
+#[tokio::test]
+async fn the_stillest_connection_of_the_commonest_kind_gives_up_its_place() {
+    let budget = budget(32, 32);
+    let [admitted, trusted] = [(); 2].map(|()| budget.open().unwrap());
+    for account in [&admitted, &trusted] {
+        account.admit(Party::new(Some("key"), None), 0).await.unwrap();
+    }
+    trusted.end_request(KIB);
+    let others: Vec<_> = (0..31).map(|_| budget.open().unwrap()).collect();
+    assert!(others.iter().all(|account| !account.is_overloaded));
+    assert_eq!(others.iter().position(is_evicted), Some(0));
+    assert_eq!(budget.evictions.get(), 1);
+    assert!(others[0].admit(Party::default(), 0).now_or_never().is_none_or(|outcome| outcome.is_err()));
+}
+
+#[tokio::test]
+async fn large_strangers_evict_each_other_and_wait_for_the_evicted_to_go() {
+    let budget = budget(4096, 2048);
+    let ordinary = budget.open().unwrap();
+    ordinary.try_hold(KIB).unwrap();
+    let grow = || budget.open().filter(|account| account.try_hold(512 * KIB).is_ok());
+    let mut large: Vec<_> = std::iter::from_fn(grow).collect();
+    assert!(budget.load().memory <= budget.memory / 3 + OVERLAP + 512 * KIB);
+    assert!(is_evicted(&large[0]) && !is_evicted(&ordinary));
+    large.retain(|account| !is_evicted(account));
+    assert!(grow().is_some());
+}
+
+#[test]
+fn the_lowest_limit_of_either_cgroup_version_counts() {
+    let root = tempfile::tempdir().unwrap();
+    for (file, limit) in [
+        ("pod/memory.max", "1000\n"),
+        ("pod/container/memory.max", "max\n"),
+        ("memory/memory.limit_in_bytes", "9223372036854771712\n"),
+        ("memory/limited/memory.limit_in_bytes", "2000\n"),
+    ] {
+        let path = root.path().join(file);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, limit).unwrap();
+    }
+    assert_eq!(cgroup_limit(root.path(), "0::/pod/container\n"), Some(1000));
+    assert_eq!(cgroup_limit(&root.path().join("pod"), "0::/\n"), Some(1000));
+    assert_eq!(cgroup_limit(root.path(), "5:cpu:/pod\n4:memory:/limited/unseen\n0::/\n"), Some(2000));
+    assert_eq!(cgroup_limit(root.path(), "4:memory:/\n0::/\n"), None);
+}

@@ -1,0 +1,77 @@
+//! What the parts of a request are charged to the memory budget. Each figure covers all copies that are made.
+
+use http::HeaderMap;
+
+use super::fields::Fields;
+use super::head::Head;
+use super::operation::Operation;
+use crate::bucket::Opened;
+use crate::budget::KIB;
+use crate::store::frames::CHUNK;
+use crate::store::records::Attributes;
+
+/// A handler's state, and a short answer.
+pub const REQUEST: usize = 8 * KIB;
+/// For each byte of a head or of a form's fields. Latin-1 doubles, and options are copied into the object's record.
+pub const PER_TEXT_BYTE: usize = 6;
+/// For each header, parameter or other short pair.
+const PER_PAIR: usize = 256;
+/// hyper collects up to this much after a chunked body.
+const TRAILERS: usize = 16 * KIB;
+/// The largest record of an object, or a bucket's settings.
+const RECORD: usize = 96 * KIB;
+/// The chunk that the client has not read, and the next.
+pub const DOWNLOAD: usize = 2 * CHUNK;
+/// For each byte of an XML document, while it arrives and again once it is parsed.
+pub const PER_DOCUMENT_BYTE: usize = 2;
+/// For each start tag and end tag of a document, or each part of an object.
+const PER_ELEMENT: usize = 160;
+/// For each entry of a listing, without its key.
+pub const PER_ENTRY: usize = 768;
+
+pub fn of_head(head: &Head) -> usize {
+    let target = head.uri.path_and_query().map_or("", |target| target.as_str());
+    let pairs = head.headers.len() + memchr::memchr_iter(b'&', target.as_bytes()).take(256).count();
+    let trailers = if head.headers.contains_key(http::header::TRANSFER_ENCODING) { TRAILERS } else { 0 };
+    REQUEST + PER_TEXT_BYTE * (target.len() + of_headers(&head.headers)) + PER_PAIR * pairs + trailers
+}
+
+pub fn of_fields(fields: &Fields) -> usize {
+    fields.0.iter().map(|field| PER_PAIR + PER_TEXT_BYTE / 2 * (field.name.len() + field.value.len())).sum()
+}
+
+pub fn of_headers(headers: &HeaderMap) -> usize {
+    headers.iter().map(|(name, value)| name.as_str().len() + value.len()).sum()
+}
+
+/// The commonest operations pay for just what they use. The others may hold a record.
+pub fn of_operation(operation: Operation) -> usize {
+    match operation {
+        Operation::PutObject | Operation::PostObject | Operation::UploadPart => 0,
+        Operation::GetObject | Operation::HeadObject => DOWNLOAD,
+        _ => RECORD,
+    }
+}
+
+/// The chunk that is being filled, and the read that fills it.
+pub fn of_upload(size: Option<u64>) -> usize {
+    let size = size.and_then(|size| usize::try_from(size).ok()).unwrap_or(usize::MAX);
+    size.min(CHUNK + 4 * KIB)
+}
+
+pub fn of_parsing(document: &[u8]) -> usize {
+    PER_DOCUMENT_BYTE * document.len() + PER_ELEMENT * memchr::memchr_iter(b'<', document).take(120_000).count()
+}
+
+/// As it is stored, and once more as a copy or as headers.
+pub fn of_attributes(attributes: &Attributes) -> usize {
+    let Attributes { description, tags, acl, .. } = attributes;
+    let pairs = [&description.headers, &description.metadata, &description.persistent_headers, tags];
+    let text: usize = pairs.into_iter().flatten().map(|(name, value)| name.len() + value.len() + PER_PAIR / 2).sum();
+    2 * (text + description.redirect.as_ref().map_or(0, String::len) + PER_PAIR * acl.grants.len())
+}
+
+pub fn of_opened(opened: &Opened) -> usize {
+    let attributes = opened.version.object.as_ref().map_or(0, |object| of_attributes(&object.attributes));
+    attributes + 2 * PER_ELEMENT * opened.content.segment_count()
+}

@@ -1,0 +1,145 @@
+//! Requests and answers on one connection, for as long as they follow each other without a pause.
+
+use std::convert::Infallible;
+use std::error::Error as _;
+use std::io;
+use std::net::IpAddr;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use bytes::Bytes;
+use http::{HeaderValue, Request, Response, header};
+use hyper::body::{Body as _, Incoming};
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::TokioIo;
+use tokio::io::{AsyncRead, AsyncWrite};
+
+use super::Server;
+use super::access_log::Entry;
+use super::metered::Metered;
+use super::progress::{Answer, Phase, Progress};
+use crate::budget::Account;
+use crate::error::Code;
+use crate::protocol::cost;
+
+const MOST_HEADERS: usize = 256;
+
+pub enum Ending {
+    /// The connection stays open. `unread` is what has come of the next request.
+    Paused {
+        unread: Bytes,
+        has_answered: bool,
+    },
+    Closed {
+        may_send_more: bool,
+    },
+    SlowHead,
+    /// A request that has not been admitted must give way to others.
+    NoRoom,
+}
+
+pub struct Exchange<'a> {
+    server: &'a Server,
+    peer: IpAddr,
+    progress: Arc<Progress>,
+    has_answered: AtomicBool,
+    has_refused: AtomicBool,
+}
+
+impl<'a> Exchange<'a> {
+    /// `cost` is what the account holds for the connection.
+    pub fn new(server: &'a Server, peer: IpAddr, account: Arc<Account>, cost: usize) -> Self {
+        let (has_answered, has_refused) = Default::default();
+        Self { server, peer, progress: Progress::new(account, cost), has_answered, has_refused }
+    }
+
+    pub async fn run(
+        &self,
+        stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
+        unread: Bytes,
+        patience: Duration,
+    ) -> Ending {
+        let Self { server, progress, .. } = self;
+        let service = service_fn(|request| {
+            progress.begin_request();
+            async { Ok::<_, Infallible>(self.answer(request).await) }
+        });
+        let stream = Metered::new(stream, unread, progress, &server.windows, &server.budget);
+        let mut connection = http1::Builder::new()
+            .header_read_timeout(None)
+            .max_buf_size(stream.buffer_size)
+            .max_headers(MOST_HEADERS)
+            .half_close(true)
+            .serve_connection(TokioIo::new(stream), service);
+        let serve = async {
+            if let Some(outcome) = server.closing.run_until_cancelled(&mut connection).await {
+                return outcome;
+            }
+            Pin::new(&mut connection).graceful_shutdown();
+            (&mut connection).await
+        };
+        let outcome = tokio::select! {
+            biased;
+            outcome = serve => Some(outcome),
+            () = progress.account.evicted() => return self.evicted(),
+            () = progress.stalled(patience) => None,
+        };
+
+        let is_out_of_memory = |error: &hyper::Error| {
+            let cause = error.source().and_then(|cause| cause.downcast_ref::<io::Error>());
+            cause.is_some_and(|cause| cause.kind() == io::ErrorKind::OutOfMemory)
+        };
+        match outcome {
+            Some(Ok(())) => Ending::Closed { may_send_more: self.has_refused.load(Ordering::Relaxed) },
+            Some(Err(error)) if is_out_of_memory(&error) => Ending::NoRoom,
+            Some(Err(error)) => Ending::Closed { may_send_more: error.is_parse() },
+            None => {
+                let is_idle = matches!(progress.state().phase, Phase::Idle { .. });
+                // Some clients end a body with a line break too many.
+                let unread = Bytes::copy_from_slice(connection.into_parts().read_buf.trim_ascii_start());
+                match (is_idle, unread.is_empty()) {
+                    (false, false) => Ending::SlowHead,
+                    (false, true) => Ending::Closed { may_send_more: false },
+                    (true, _) => Ending::Paused { unread, has_answered: self.has_answered.load(Ordering::Relaxed) },
+                }
+            }
+        }
+    }
+
+    fn evicted(&self) -> Ending {
+        match self.progress.state().phase {
+            Phase::Head { .. } | Phase::Handling => Ending::NoRoom,
+            Phase::Idle { .. } | Phase::Answering | Phase::Answered => Ending::Closed { may_send_more: true },
+        }
+    }
+
+    async fn answer(&self, request: Request<Incoming>) -> Response<Answer> {
+        let Self { server, progress, .. } = self;
+        progress.earlier_answer_sent().await;
+        let entry = Entry::begin(server, self.peer, &request);
+        let (mut response, trace) = server.endpoint.handle(request, &progress.account).await;
+        response.extensions_mut().clone_from(&server.header_case);
+        if server.leaving.is_cancelled() {
+            response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
+        }
+        // A refusal of a whole request is cheap, and may be as ordinary as a 404.
+        let closes = response.headers().contains_key(header::CONNECTION);
+        let is_costly = trace.error.as_ref().is_some_and(|error| error.code == Code::SlowDown || closes);
+        let delay = if is_costly { server.budget.refusal_delay(trace.received) } else { Duration::ZERO };
+        entry.finish(&response, trace);
+        if !delay.is_zero() {
+            let answer =
+                response.body().size_hint().lower().try_into().unwrap_or(0) + cost::of_headers(response.headers());
+            let held = progress.state().cost + cost::REQUEST + 2 * answer;
+            progress.account.stay(held);
+            Box::pin(server.closing.run_until_cancelled(tokio::time::sleep(delay))).await;
+        }
+        self.has_answered.store(true, Ordering::Relaxed);
+        self.has_refused.store(closes, Ordering::Relaxed);
+        progress.begin_answer(cost::of_headers(response.headers()));
+        response.map(|body| Answer::new(body, progress.clone()))
+    }
+}
