@@ -102,7 +102,9 @@ LOADS: dict[str, Callable[[Client], Load]] = {
     "initiations under a quota": lambda bucket: _whole(
         bucket.using(name="small").signed("POST", "begun", headers=HEAVY_HEADERS, query="uploads")
     ),
-    "unfinished PUTs under a quota": lambda bucket: _unfinished(bucket.using(name="small").signed("PUT", "k", data(MIB))),
+    "unfinished PUTs under a quota": lambda bucket: _unfinished(
+        bucket.using(name="small").signed("PUT", "k", data(MIB))
+    ),
     "completions of a made-up upload": lambda bucket: _completion(bucket, "0" * 32),
     "unfinished completions": lambda bucket: _completion(bucket, Multipart.start(bucket, "film").id),
     "unfinished PUTs to one URL": lambda bucket: _unfinished(

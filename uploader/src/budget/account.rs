@@ -133,7 +133,7 @@ impl Account {
         });
     }
 
-    /// Lets an evicted connection that has given up all but `bytes` stay to say why, if there is a place to spare.
+    /// Lets an evicted connection that has given up all but `bytes` stay, if there is a place to spare.
     pub fn stay(&self, bytes: usize) {
         {
             let (_, entry) = &mut *self.state.lock();
@@ -143,7 +143,7 @@ impl Account {
                 self.notice.withdraw();
             }
         }
-        self.record(|holding| *holding = Holding { connection: bytes, ..Holding::default() });
+        self.end_request(bytes);
     }
 
     /// Resolves when the connection must close.
@@ -176,11 +176,19 @@ impl Account {
     fn change(&self, edit: impl FnOnce(&mut Holding), may_refuse: bool) -> Result<(), Resource> {
         let (holding, entry) = &mut *self.state.lock();
         let ledger = &mut *self.budget.ledger.lock();
-        if self.notice.is_given() {
-            return Err(Resource::Memory);
-        }
         let mut wanted = *holding;
         edit(&mut wanted);
+        // An evicted connection closes when it next waits. A request that has just come may be admitted before that.
+        if self.notice.is_given() {
+            match wanted.claim(ledger) {
+                Some(claim) if ledger.shares.lacks(&claim, Amount::default()).is_none() => self.notice.withdraw(),
+                None if wanted.kind() != Kind::Large => {
+                    *holding = wanted;
+                    return Ok(());
+                }
+                _ => return Err(Resource::Memory),
+            }
+        }
         let held = ledger.remove(entry.take());
         let lacking = match wanted.claim(ledger) {
             _ if !may_refuse => None,

@@ -5,17 +5,16 @@ use std::path::Path;
 
 use super::{KIB, Limits, MIB};
 
-const ASSUMED_LIMIT: usize = 128 * MIB;
+/// For a process that has none.
+pub const ASSUMED_LIMIT: usize = 128 * MIB;
 pub const SMALLEST_LIMIT: usize = 32 * MIB;
 /// The program, the catalog's caches, the log's backlog and the buffers that are never given up.
 const PROGRAM: usize = 38 * MIB;
 /// A connection at rest: its task, and its socket in the kernel.
 const SOCKET: usize = 5 * KIB;
 
-/// The limit of the process's cgroup, or an assumed one where it has none.
-pub fn memory_limit() -> usize {
-    let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
-    cgroup_limit(Path::new("/sys/fs/cgroup"), &groups).unwrap_or(ASSUMED_LIMIT)
+pub fn container_limit() -> Option<usize> {
+    cgroup_limit(Path::new("/sys/fs/cgroup"), &read_to_string("/proc/self/cgroup").ok()?)
 }
 
 /// Of each byte beyond the assumed limit half is kept back, for the allocator's waste and the kernel's buffers.

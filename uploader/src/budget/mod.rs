@@ -16,7 +16,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 pub use account::Account;
-pub use limit::{SMALLEST_LIMIT, memory_limit};
+pub use limit::{ASSUMED_LIMIT, SMALLEST_LIMIT, container_limit};
 use parking_lot::Mutex;
 use prometheus_client::metrics::counter::Counter;
 pub use shares::Party;

@@ -59,7 +59,8 @@ async fn the_stillest_connection_of_the_commonest_kind_gives_up_its_place() {
     assert!(others.iter().all(|account| !account.is_overloaded));
     assert_eq!(others.iter().position(is_evicted), Some(0));
     assert_eq!(budget.evictions.get(), 1);
-    assert!(others[0].admit(Party::default(), 0).now_or_never().is_none_or(|outcome| outcome.is_err()));
+    others[0].admit(Party::default(), 0).await.unwrap();
+    assert!(!is_evicted(&others[0]));
 }
 
 #[tokio::test]
@@ -92,4 +93,23 @@ fn the_lowest_limit_of_either_cgroup_version_counts() {
     assert_eq!(cgroup_limit(&root.path().join("pod"), "0::/\n"), Some(1000));
     assert_eq!(cgroup_limit(root.path(), "5:cpu:/pod\n4:memory:/limited/unseen\n0::/\n"), Some(2000));
     assert_eq!(cgroup_limit(root.path(), "4:memory:/\n0::/\n"), None);
+}
+
+#[test]
+fn refusals_beyond_a_burst_are_spaced_out_up_to_a_longest_delay() {
+    let budget = budget(4096, 2048);
+    assert!((0..125).all(|_| budget.refusal_delay(0).is_zero()));
+    let longest = (0..100_000).map(|_| budget.refusal_delay(0)).max();
+    assert_eq!(longest, Some(LONGEST_REFUSAL_DELAY));
+}
+
+#[tokio::test]
+async fn a_keys_listings_wait_only_for_each_other() {
+    let budget = budget(4096, 2048);
+    let [busy, other] = [(); 2].map(|()| budget.open().unwrap());
+    busy.admit(Party::new(Some("busy"), None), 0).await.unwrap();
+    other.admit(Party::new(Some("other"), None), 0).await.unwrap();
+    let turns: Vec<_> = std::iter::from_fn(|| busy.turn().now_or_never()).collect();
+    assert_eq!(turns.len(), 4);
+    assert!(other.turn().now_or_never().is_some());
 }

@@ -1,5 +1,6 @@
 //! The command line.
 
+mod allocator;
 mod maintain;
 mod serve;
 mod sign;

@@ -13,7 +13,7 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use stowage_crds::ByteSize;
 use stowage_crds::config::Config;
 
-use super::{Storage, say};
+use super::{Storage, allocator, say};
 use crate::protocol::dialect::Dialect;
 use crate::protocol::presign::Presigner;
 use crate::server::{self, TlsFiles};
@@ -104,7 +104,10 @@ fn memory_limit(size: &str) -> Result<usize, String> {
 
 impl Serve {
     /// Clears `exits_at_once` when SIGTERM is to start a drain instead.
-    pub fn run(self, exits_at_once: &AtomicBool) -> Result<()> {
+    pub fn run(mut self, exits_at_once: &AtomicBool) -> Result<()> {
+        let memory_limit = self.limits.memory_limit.or_else(budget::container_limit);
+        memory_limit.into_iter().for_each(allocator::fit_to);
+        self.limits.memory_limit = memory_limit;
         logging::start(self.log_format, &self.log)?;
         // An upload takes a socket and a file, and the usual soft limit is 1,024.
         let files = getrlimit(Resource::Nofile);
@@ -146,7 +149,7 @@ impl Serve {
             limits: budget::Limits {
                 connections: limits.max_connections.get() as usize,
                 uploads: limits.max_uploads.get() as usize,
-                memory: limits.memory_limit.unwrap_or_else(budget::memory_limit),
+                memory: limits.memory_limit.unwrap_or(budget::ASSUMED_LIMIT),
             },
             keep_alive: seconds(limits.keep_alive.get()),
             drain_delay: seconds(limits.drain_delay),

@@ -137,7 +137,7 @@ impl Client<'_> {
             } else {
                 Ending::NoRoom
             };
-            account.end_request(at_rest);
+            account.stay(at_rest);
             let last_words = match ending {
                 Ending::Paused { unread: left, has_answered } => {
                     unread = left;
@@ -150,7 +150,6 @@ impl Client<'_> {
                 Ending::Closed { may_send_more } => return may_send_more,
                 Ending::SlowHead => failure::header_timeout(),
                 Ending::NoRoom => {
-                    account.stay(at_rest);
                     let delay = server.budget.refusal_delay(0);
                     server.closing.run_until_cancelled(self.linger(stream.tcp(), delay, delay)).await;
                     failure::no_room()

@@ -23,7 +23,7 @@ use super::metered::Metered;
 use super::progress::{Answer, Phase, Progress};
 use crate::budget::Account;
 use crate::error::Code;
-use crate::protocol::cost;
+use crate::protocol::{Body, cost};
 
 const MOST_HEADERS: usize = 256;
 
@@ -84,7 +84,12 @@ impl<'a> Exchange<'a> {
         let outcome = tokio::select! {
             biased;
             outcome = serve => Some(outcome),
-            () = progress.account.evicted() => return self.evicted(),
+            () = progress.account.evicted() => match progress.state().phase {
+                // It is enough that it gives up its buffers.
+                Phase::Idle { .. } => None,
+                Phase::Head { .. } | Phase::Handling | Phase::Refusing => return Ending::NoRoom,
+                Phase::Answering | Phase::Answered => return Ending::Closed { may_send_more: true },
+            },
             () = progress.stalled(patience) => None,
         };
 
@@ -109,37 +114,36 @@ impl<'a> Exchange<'a> {
         }
     }
 
-    fn evicted(&self) -> Ending {
-        match self.progress.state().phase {
-            Phase::Head { .. } | Phase::Handling => Ending::NoRoom,
-            Phase::Idle { .. } | Phase::Answering | Phase::Answered => Ending::Closed { may_send_more: true },
-        }
-    }
-
     async fn answer(&self, request: Request<Incoming>) -> Response<Answer> {
         let Self { server, progress, .. } = self;
         progress.earlier_answer_sent().await;
         let entry = Entry::begin(server, self.peer, &request);
         let (mut response, trace) = server.endpoint.handle(request, &progress.account).await;
         response.extensions_mut().clone_from(&server.header_case);
-        if server.leaving.is_cancelled() {
+        // Other refusals have cost their caller a whole request, and may be as ordinary as a 404.
+        let is_unread = response.headers().contains_key(header::CONNECTION);
+        let is_spaced = trace.error.as_ref().is_some_and(|error| error.code == Code::SlowDown || is_unread);
+        let delay = if is_spaced { server.budget.refusal_delay(trace.received) } else { Duration::ZERO };
+        let closes = is_unread || !delay.is_zero() || server.leaving.is_cancelled();
+        if closes {
             response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
         }
-        // A refusal of a whole request is cheap, and may be as ordinary as a 404.
-        let closes = response.headers().contains_key(header::CONNECTION);
-        let is_costly = trace.error.as_ref().is_some_and(|error| error.code == Code::SlowDown || closes);
-        let delay = if is_costly { server.budget.refusal_delay(trace.received) } else { Duration::ZERO };
         entry.finish(&response, trace);
         if !delay.is_zero() {
-            let answer =
-                response.body().size_hint().lower().try_into().unwrap_or(0) + cost::of_headers(response.headers());
-            let held = progress.state().cost + cost::REQUEST + 2 * answer;
-            progress.account.stay(held);
-            Box::pin(server.closing.run_until_cancelled(tokio::time::sleep(delay))).await;
+            Box::pin(self.hold_back(&response, delay)).await;
         }
         self.has_answered.store(true, Ordering::Relaxed);
         self.has_refused.store(closes, Ordering::Relaxed);
         progress.begin_answer(cost::of_headers(response.headers()));
         response.map(|body| Answer::new(body, progress.clone()))
+    }
+
+    /// Meanwhile the connection has no share of its caller's, and can be evicted.
+    fn hold_back(&self, refusal: &Response<Body>, delay: Duration) -> impl Future<Output = Option<()>> + use<'a> {
+        let length = refusal.body().size_hint().lower().try_into().unwrap_or(0) + cost::of_headers(refusal.headers());
+        let mut state = self.progress.state();
+        state.phase = Phase::Refusing;
+        self.progress.account.stay(state.cost + cost::REQUEST + 2 * length);
+        self.server.closing.run_until_cancelled(tokio::time::sleep(delay))
     }
 }

@@ -4,6 +4,7 @@
 //! connection as it arrives, and reads are small unless a wider window can be borrowed.
 
 use std::io::{self, IoSlice};
+use std::mem::MaybeUninit;
 use std::pin::Pin;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::task::{Context, Poll, ready};
@@ -143,7 +144,7 @@ impl<S: AsyncRead + Unpin> AsyncRead for Metered<'_, S> {
     }
 }
 
-impl<S: AsyncWrite + Unpin> AsyncWrite for Metered<'_, S> {
+impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Metered<'_, S> {
     fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context, data: &[u8]) -> Poll<io::Result<usize>> {
         let written = Pin::new(&mut self.stream).poll_write(cx, data);
         self.note(written)
@@ -159,6 +160,16 @@ impl<S: AsyncWrite + Unpin> AsyncWrite for Metered<'_, S> {
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<io::Result<()>> {
+        // hyper no longer reads, but flushes whenever it runs. A refused body must not pile up in the kernel.
+        if self.progress.state().phase == Phase::Refusing {
+            let mut space = [MaybeUninit::uninit(); 16 * KIB];
+            let mut discard = || {
+                let mut discarded = ReadBuf::uninit(&mut space);
+                let read = Pin::new(&mut self.stream).poll_read(cx, &mut discarded);
+                matches!(read, Poll::Ready(Ok(()))) && !discarded.filled().is_empty()
+            };
+            while discard() {}
+        }
         let flushed = Pin::new(&mut self.stream).poll_flush(cx);
         ready!(self.note(flushed))?;
         self.progress.flushed(cx);

@@ -27,6 +27,8 @@ pub enum Phase {
         length: usize,
     },
     Handling,
+    /// The last answer is being held back.
+    Refusing,
     Answering,
     /// hyper has the whole answer, and may not have sent it yet.
     Answered,

@@ -17,7 +17,7 @@ use self::scanner::{Piece, Scanner};
 use super::digests::ContentHash;
 use super::fields::{Field, Fields};
 use crate::bucket::{Source, Trailing};
-use crate::error::{Code, Result};
+use crate::error::{Code, Error, Result};
 
 /// The most that may come before the file's first byte.
 const LARGEST_PREAMBLE: usize = 64 * 1024;
@@ -154,6 +154,20 @@ pub struct File<'a, S> {
 }
 
 impl<S> File<'_, S> {
+    /// Refuses, before it is read, a form whose `length` leaves no doubt that the policy will.
+    pub fn check_form_length(&self, length: u64) -> Result<()> {
+        let most = self.sizes.end().saturating_add(self.largest_epilogue() + 2 * LARGEST_PREAMBLE as u64);
+        if length > most { Err(self.too_large()) } else { Ok(()) }
+    }
+
+    fn largest_epilogue(&self) -> u64 {
+        self.largest_object.min(*self.sizes.end()).clamp(*EPILOGUE.start(), *EPILOGUE.end())
+    }
+
+    fn too_large(&self) -> Error {
+        Code::EntityTooLarge.because(format!("The policy allows at most {} bytes.", self.sizes.end()))
+    }
+
     pub fn source(&mut self) -> &mut S {
         self.scanner.source
     }
@@ -169,9 +183,7 @@ impl<S: Source> Source for File<'_, S> {
         if let Some(Piece::Data(data)) = piece {
             self.size += data.len() as u64;
             if self.size > *self.sizes.end() {
-                return Err(
-                    Code::EntityTooLarge.because(format!("The policy allows at most {} bytes.", self.sizes.end()))
-                );
+                return Err(self.too_large());
             }
             if let Some(hash) = &mut self.sha256 {
                 hash.update(&data);
@@ -186,7 +198,7 @@ impl<S: Source> Source for File<'_, S> {
         }
         self.sha256.take().map(|hash| hash.finish()).transpose()?;
         // Reading to the end shows that the request is whole, and keeps the connection usable.
-        let most = self.largest_object.min(*self.sizes.end()).clamp(*EPILOGUE.start(), *EPILOGUE.end());
+        let most = self.largest_epilogue();
         let mut discarded = self.scanner.buffered() as u64;
         while let Some(rest) = self.scanner.source.next().await? {
             discarded += rest.len() as u64;

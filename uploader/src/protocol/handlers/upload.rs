@@ -70,6 +70,7 @@ pub async fn post(mut call: Call<'_>, mut bucket: Bucket) -> Result<Reply> {
         .as_ref()
         .and_then(|limits| limits.max_object_size)
         .map_or(u64::MAX, |size| size.0);
+    form.file.check_form_length(whole_size.unwrap_or(0))?;
     let mut file = Paced::new(form.file, Limit::of(&form.fields)?);
     call.account.begin_upload(cost::of_upload(whole_size)).await?;
     let version = bucket.put(request, &announced, &mut file).await?;

@@ -1,0 +1,48 @@
+"""In 128 MiB and with default settings, no load on all 4,096 connections stops the server or an ordinary client."""
+
+import time
+
+import pytest
+
+from support import hostile
+from support.cgroup import MemoryLimit
+from support.digests import KIB, MIB, data
+from support.flood import Flood
+from support.tools import wait_for
+
+CONNECTIONS = 4096
+
+
+@pytest.fixture(scope="module")
+def limit():
+    limit = MemoryLimit(128 * MIB)
+    yield limit
+    limit.remove()
+
+
+@pytest.fixture(scope="module")
+def capped(limit, start_module_server):
+    """One server meets all the loads, so each finds the heap as the others left it."""
+    server = start_module_server(hostile.CONFIGURATION, wrapper=limit.wrapper)
+    hostile.stock(server)
+    return server
+
+
+@pytest.mark.parametrize("name", [*hostile.LOADS, "all together"])
+def test_a_flood(capped, name):
+    loads = [make() for each, make in hostile.loads(capped).items() if name in (each, "all together")]
+    bucket, bodies = hostile.ordinary_client(capped), [data(4 * KIB), data(200 * KIB)]
+    with Flood(capped.port, loads, CONNECTIONS):
+        wait_for("the flood to arrive", lambda: capped.metric("stowage_connections") > CONNECTIONS / 2)
+        ends = time.monotonic() + (10 if len(loads) > 1 else 2)
+        with bucket.connect() as kept:
+            while True:
+                capped.admin("/healthz").ok()
+                for body in bodies:
+                    kept.exchange(bucket.signed("PUT", "by-header", body)).ok()
+                    bucket.send(bucket.presigned("PUT", "by-url", body)).ok()
+                    bucket.post("by-form", body).ok()
+                if time.monotonic() > ends:
+                    break
+    assert capped.process.poll() is None
+    wait_for("the memory to come back", lambda: capped.metric("stowage_memory_held_bytes") == 0)

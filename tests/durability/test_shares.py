@@ -1,0 +1,145 @@
+"""No caller can take all connections, upload slots or memory, and the server keeps some for whoever comes next."""
+
+import subprocess
+
+import pytest
+
+from durability.commands import wait_for_uploads
+from support.cgroup import MemoryLimit
+from support.checks import assert_error, unchanged
+from support.digests import KIB, MIB, content_md5, data
+from support.forms import file_part, form_body
+from support.keys import READ_WRITE
+from support.operations import LARGE, Multipart
+from support.signing import OBS
+from support.tools import binary, wait_for
+
+PATIENT = ["--idle-timeout", "600"]
+BODY = data(LARGE)
+
+
+def stall(cleanup, bucket, request, count):
+    held = [cleanup.enter_context(bucket.connect()) for _ in range(count)]
+    for connection in held:
+        connection.write(request.head() + request.body[:-1])
+    return held
+
+
+def by_form(bucket, key):
+    return bucket.form_request(form_body(bucket.form_fields({"key": key}), file_part(BODY)))
+
+
+@pytest.mark.parametrize("way", ["url", "form"])
+def test_one_url_or_form_gets_half_of_the_upload_slots(serve, cleanup, way):
+    bucket = serve(args=[*PATIENT, "--max-uploads", "32"])
+    shared, other = (bucket.presigned("PUT", key, BODY) if way == "url" else by_form(bucket, key) for key in "ab")
+    stall(cleanup, bucket, shared, 16)
+    wait_for_uploads(bucket.server, 16)
+    bucket.send(shared).ok()
+    stall(cleanup, bucket, shared, 1)
+    wait_for_uploads(bucket.server, 17)
+    with unchanged(bucket):
+        assert_error(bucket.send(shared), 503, "SlowDown")
+    bucket.send(other).ok()
+
+
+def test_a_url_spelled_otherwise_is_the_same_url(serve, cleanup):
+    bucket = serve(args=[*PATIENT, "--max-uploads", "4"]).using(scheme=OBS)
+    request = bucket.presigned("PUT", "key", BODY)
+    signature = dict(request.query)["Signature"]
+    stall(cleanup, bucket, request, 3)
+    wait_for_uploads(bucket.server, 3)
+    request.set_parameter("Signature", signature.rstrip("=")).set_parameter("own", "parameter")
+    assert_error(bucket.send(request), 503, "SlowDown")
+
+
+def test_one_key_leaves_a_sixteenth_of_the_upload_slots(serve, cleanup):
+    bucket = serve(args=[*PATIENT, "--max-uploads", "32"])
+    request = bucket.signed("PUT", "key", BODY)
+    stall(cleanup, bucket, request, 30)
+    wait_for_uploads(bucket.server, 30)
+    bucket.send(request).ok()
+    stall(cleanup, bucket, request, 1)
+    wait_for_uploads(bucket.server, 31)
+    with unchanged(bucket):
+        assert_error(bucket.put("other", BODY), 503, "SlowDown")
+    bucket.by(READ_WRITE).put("other", BODY).ok()
+
+
+def test_callers_without_a_credential_get_half_of_the_connections_for_their_requests(serve, cleanup):
+    bucket = serve(args=[*PATIENT, "--max-connections", "32"])
+    bucket.put("film", data(8 * MIB), {"x-*-acl": "public-read"}).ok()
+    stranger = bucket.by(None)
+    for _ in range(17):
+        connection = cleanup.enter_context(bucket.connect())
+        connection.write(stranger.signed("GET", "film").head())
+        assert connection.socket.recv(12) == b"HTTP/1.1 200"
+    assert_error(stranger.get("film"), 503, "SlowDown")
+    assert bucket.read("film") == data(8 * MIB)
+
+
+@pytest.mark.parametrize(("connections", "status"), [(16, 503), (17, 200)])
+def test_a_full_server_closes_its_stillest_stranger_but_spares_sixteen(serve, cleanup, connections, status):
+    bucket = serve(args=[*PATIENT, "--max-connections", str(connections)])
+    wait_for("no connection", lambda: bucket.server.metric("stowage_connections") == 0)
+    silent = [cleanup.enter_context(bucket.connect()) for _ in range(connections)]
+    wait_for("a full server", lambda: bucket.server.metric("stowage_connections") == connections)
+    assert bucket.put("key", b"content").status == status
+    assert bucket.server.metric("stowage_evicted_connections_total") == (status == 200)
+    if status == 200:
+        assert silent[0].socket.recv(1) == b""
+    silent[1].exchange(bucket.signed("HEAD")).ok()
+
+
+def test_an_unfinished_request_that_gives_way_is_told_to_try_again(serve, cleanup):
+    bucket = serve(args=[*PATIENT, "--memory-limit", "32Mi"])
+    head = bucket.signed("PUT", "key", b"content", {"Filler": "x" * 60 * KIB}).head()
+    held = [cleanup.enter_context(bucket.connect()) for _ in range(64)]
+    for connection in held:
+        connection.write(head[:-1])
+    refusal = held[0].read()
+    assert_error(refusal, 503, "SlowDown")
+    assert refusal["Retry-After"] == "1"
+    assert bucket.keys() == []
+    bucket.put("key", b"content", {"Filler": "x" * 60 * KIB}).ok()
+
+
+def test_stalled_completions_hold_up_no_other(serve, cleanup):
+    bucket, padding = serve(args=PATIENT), b" " * 4 * MIB
+
+    def completion(upload):
+        return bucket.signed("POST", "key", padding, {"Content-MD5": content_md5(padding)}, {"uploadId": upload})
+
+    for connection in stall(cleanup, bucket, completion("0" * 32), 5):
+        assert_error(connection.read(), 404, "NoSuchUpload")
+    upload = Multipart.start(bucket, "key")
+    stall(cleanup, bucket, completion(upload.id), 5)
+    upload.complete(upload.parts([b"content"])).ok()
+    assert bucket.read("key") == b"content"
+
+
+def test_a_long_completion_can_be_repeated(bucket):
+    upload = Multipart.start(bucket, "key")
+    [(number, etag)] = upload.parts([b"content"])
+    parts = [(number, etag + " " * 16 * KIB)]
+    assert upload.complete(parts).ok().text("ETag") == upload.complete(parts).ok().text("ETag")
+
+
+def test_the_budget_follows_the_memory_limit(serve, cleanup):
+    def budget(**options):
+        return serve(**options).server.metric("stowage_memory_budget_bytes") / MIB
+
+    limit = MemoryLimit(256 * MIB)
+    cleanup.callback(limit.remove)
+    assert budget(wrapper=limit.wrapper) == 134
+    assert budget(wrapper=limit.wrapper, args=["--memory-limit", "128Mi"]) == 70
+    assert budget(env={"STOWAGE_MEMORY_LIMIT": "32Mi"}) == 16
+
+
+@pytest.mark.parametrize(("size", "advice"), [("33554431", "at least 32Mi"), ("1GB", "such as 100Mi")])
+def test_a_memory_limit_that_cannot_work_is_refused(tmp_path, size, advice):
+    command = [binary("uploader"), "serve", "--data-dir", tmp_path / "data", "--memory-limit", size]
+    refused = subprocess.run(command, capture_output=True, text=True, check=False, timeout=30)
+    assert refused.returncode == 2
+    assert advice in refused.stderr
+    assert not (tmp_path / "data").exists()
