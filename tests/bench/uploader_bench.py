@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
-from bench import chart, footprint, proportion, throughput
+from bench import chart, footprint, overload, proportion, throughput
 from bench.load import WORKLOADS
 from bench.servers import CONTENDERS
 
-PARTS = ("throughput", "memory", "growth", "proportion")
+PARTS = ("throughput", "memory", "overload", "growth", "proportion")
 
 
 def main() -> None:
@@ -27,6 +27,8 @@ def main() -> None:
             options.chart.write_text(chart.draw(medians))
     if "memory" in options.parts:
         print(f"\n{footprint.memory(options.runs)}", flush=True)
+    if "overload" in options.parts:
+        print(f"\n{overload.table(options.seconds)}", flush=True)
     if "growth" in options.parts:
         print(f"\n{footprint.growth(options.runs)}", flush=True)
     if "proportion" in options.parts:

@@ -9,7 +9,7 @@ from support.tools import wait_for
 
 
 def wait_until_at_rest(server, tls):
-    wait_for("the buffers to be given back", lambda: server.metric("stowage_memory_held_bytes") == tls * 48 * KIB)
+    wait_for("the buffers to be given back", lambda: server.metric("stowage_memory_held_bytes") == (7 + tls * 48) * KIB)
 
 
 @pytest.mark.parametrize("tls", [False, True], ids=["plain", "tls"])

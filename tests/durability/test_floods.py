@@ -33,7 +33,7 @@ def test_a_flood(capped, name):
     loads = [make() for each, make in hostile.loads(capped).items() if name in (each, "all together")]
     bucket, bodies = hostile.ordinary_client(capped), [data(4 * KIB), data(200 * KIB)]
     with Flood(capped.port, loads, CONNECTIONS):
-        wait_for("the flood to arrive", lambda: capped.metric("stowage_connections") > CONNECTIONS / 2)
+        wait_for("the flood to arrive", lambda: capped.metric("stowage_connections") > CONNECTIONS / 4)
         ends = time.monotonic() + (10 if len(loads) > 1 else 2)
         with bucket.connect() as kept:
             while True:

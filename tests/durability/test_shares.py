@@ -131,8 +131,8 @@ def test_the_budget_follows_the_memory_limit(serve, cleanup):
 
     limit = MemoryLimit(256 * MIB)
     cleanup.callback(limit.remove)
-    assert budget(wrapper=limit.wrapper) == 134
-    assert budget(wrapper=limit.wrapper, args=["--memory-limit", "128Mi"]) == 70
+    assert budget(wrapper=limit.wrapper) == 149
+    assert budget(wrapper=limit.wrapper, args=["--memory-limit", "128Mi"]) == 85
     assert budget(env={"STOWAGE_MEMORY_LIMIT": "32Mi"}) == 16
 
 

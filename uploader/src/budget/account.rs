@@ -14,7 +14,7 @@ use super::{Budget, KIB, Ledger, MOST_OVERLOADED, OVERLAP, PATIENCE};
 use crate::error::{Code, Error, Result};
 
 /// An evictable connection that holds more is large.
-const ORDINARY: usize = 160 * KIB;
+const ORDINARY: usize = 128 * KIB;
 /// How many listings of one key read the catalog at once, and how long a further one waits.
 const TURNS: usize = 4;
 const TURN_WAIT: Duration = Duration::from_secs(10);
@@ -138,7 +138,7 @@ impl Account {
         {
             let (_, entry) = &mut *self.state.lock();
             let mut ledger = self.budget.ledger.lock();
-            if self.notice.is_given() && ledger.connections() < self.budget.connections + MOST_OVERLOADED {
+            if self.notice.is_given() && ledger.connections() < self.budget.places(&ledger) + MOST_OVERLOADED {
                 ledger.remove(entry.take());
                 self.notice.withdraw();
             }
@@ -181,7 +181,9 @@ impl Account {
         // An evicted connection closes when it next waits. A request that has just come may be admitted before that.
         if self.notice.is_given() {
             match wanted.claim(ledger) {
-                Some(claim) if ledger.shares.lacks(&claim, Amount::default()).is_none() => self.notice.withdraw(),
+                Some(claim) if ledger.shares.lacks(&claim, Amount::default(), ledger.socket_bytes()).is_none() => {
+                    self.notice.withdraw()
+                }
                 None if wanted.kind() != Kind::Large => {
                     *holding = wanted;
                     return Ok(());
@@ -192,7 +194,7 @@ impl Account {
         let held = ledger.remove(entry.take());
         let lacking = match wanted.claim(ledger) {
             _ if !may_refuse => None,
-            Some(claim) => ledger.shares.lacks(&claim, held),
+            Some(claim) => ledger.shares.lacks(&claim, held, ledger.socket_bytes()),
             None => {
                 // An ordinary request that has begun does not wait, since it could be evicted meanwhile.
                 let may_wait = holding.bytes() == 0 || wanted.kind() == Kind::Large;

@@ -3,25 +3,22 @@
 use std::fs::read_to_string;
 use std::path::Path;
 
-use super::{KIB, Limits, MIB};
+use super::MIB;
 
 /// For a process that has none.
 pub const ASSUMED_LIMIT: usize = 128 * MIB;
 pub const SMALLEST_LIMIT: usize = 32 * MIB;
-/// The program, the catalog's caches, the log's backlog and the buffers that are never given up.
-const PROGRAM: usize = 38 * MIB;
-/// A connection at rest: its task, and its socket in the kernel.
-const SOCKET: usize = 5 * KIB;
+/// The program, its threads, the catalog's caches, the log's backlog and the buffers that are never given up.
+const PROGRAM: usize = 43 * MIB;
 
 pub fn container_limit() -> Option<usize> {
     cgroup_limit(Path::new("/sys/fs/cgroup"), &read_to_string("/proc/self/cgroup").ok()?)
 }
 
 /// Of each byte beyond the assumed limit half is kept back, for the allocator's waste and the kernel's buffers.
-pub(super) fn budget_within(limits: Limits) -> usize {
-    let kept_back = limits.memory.saturating_sub(ASSUMED_LIMIT) / 2;
-    let spoken_for = PROGRAM + kept_back + limits.connections.saturating_mul(SOCKET).min(limits.memory / 4);
-    limits.memory.saturating_sub(spoken_for).max(SMALLEST_LIMIT / 2)
+pub(super) fn budget_within(limit: usize) -> usize {
+    let kept_back = limit.saturating_sub(ASSUMED_LIMIT) / 2;
+    limit.saturating_sub(PROGRAM + kept_back).max(SMALLEST_LIMIT / 2)
 }
 
 /// The lowest limit from the process's own group up. In a container the group's path may not exist, and the root is

@@ -28,6 +28,10 @@ use self::shares::{Amount, Shares};
 pub const KIB: usize = 1024;
 pub const MIB: usize = 1024 * KIB;
 
+/// What a connection costs at rest: its task, and its socket in the kernel.
+const SOCKET: usize = 7 * KIB;
+/// However short memory is, so many connections may be there beside the admitted ones.
+const FEWEST_EVICTABLE: usize = 256;
 /// Connections beyond the limit are accepted only to be told so, and this many of them at a time.
 const MOST_OVERLOADED: usize = 256;
 /// So many evictable connections are never closed for a new one's place: they may be just about to ask.
@@ -82,7 +86,7 @@ pub struct Load {
 impl Budget {
     /// `on_scarcity` hears when memory that only adds speed must be given up, and when it may be used again.
     pub fn new(limits: Limits, on_scarcity: fn(bool)) -> Arc<Self> {
-        let (memory, evictions) = (limit::budget_within(limits), Counter::default());
+        let (memory, evictions) = (limit::budget_within(limits.memory), Counter::default());
         let total =
             Amount { requests: limits.connections, uploads: limits.uploads, memory: memory - KEPT_FOR_EVICTABLE };
         let ledger = Ledger {
@@ -106,7 +110,7 @@ impl Budget {
     /// The account of a new connection. `None` if it cannot even be told to try again.
     pub fn open(self: &Arc<Self>) -> Option<Account> {
         let mut ledger = self.ledger.lock();
-        let has_place = ledger.connections() < self.connections
+        let has_place = ledger.connections() < self.places(&ledger)
             || ledger.evictable.count() > ledger.overloaded + SPARED && ledger.evictable.evict_for_place();
         if !has_place && ledger.overloaded == MOST_OVERLOADED {
             return None;
@@ -118,11 +122,10 @@ impl Budget {
 
     pub fn load(&self) -> Load {
         let ledger = self.ledger.lock();
-        let Amount { uploads, memory, .. } = ledger.shares.used();
         Load {
             connections: ledger.connections(),
-            uploads,
-            memory: memory + ledger.evictable.bytes(),
+            uploads: ledger.shares.used().uploads,
+            memory: ledger.firm_bytes() + ledger.evictable.bytes(),
             memory_budget: self.memory,
         }
     }
@@ -149,20 +152,36 @@ impl Budget {
     /// The two thresholds lie apart, so that buffers are not freed and made again in turn.
     fn note_scarcity(&self, ledger: &mut Ledger) {
         let threshold = if ledger.is_scarce { self.memory / 3 } else { self.memory / 2 };
-        let is_scarce = ledger.shares.used().memory + ledger.evictable.bytes() > threshold;
+        let is_scarce = ledger.firm_bytes() + ledger.evictable.bytes() > threshold;
         if std::mem::replace(&mut ledger.is_scarce, is_scarce) != is_scarce {
             (self.on_scarcity)(is_scarce);
         }
     }
 
+    /// How many connections there may be now. Their sockets leave a little memory for the next request.
+    fn places(&self, ledger: &Ledger) -> usize {
+        let used = ledger.shares.used();
+        let room = self.memory.saturating_sub(self.memory / 32 + KEPT_FOR_EVICTABLE + used.memory);
+        (room / SOCKET).max(used.requests + FEWEST_EVICTABLE).min(self.connections)
+    }
+
     /// The most that evictable connections may hold now.
     fn evictable_room(&self, ledger: &Ledger) -> usize {
-        (self.memory / 3).min(self.memory.saturating_sub(ledger.shares.used().memory)).max(KEPT_FOR_EVICTABLE)
+        (self.memory / 4).min(self.memory.saturating_sub(ledger.firm_bytes())).max(KEPT_FOR_EVICTABLE)
     }
 }
 
 impl Ledger {
     fn connections(&self) -> usize {
         self.evictable.count() + self.shares.used().requests
+    }
+
+    fn socket_bytes(&self) -> usize {
+        self.connections() * SOCKET
+    }
+
+    /// All but the buffers of evictable connections.
+    fn firm_bytes(&self) -> usize {
+        self.shares.used().memory + self.socket_bytes()
     }
 }

@@ -103,11 +103,13 @@ impl Shares {
         self.total.memory / 3
     }
 
-    /// What stands in the way of `new`, which would replace a claim of `old` that has been removed.
-    pub fn lacks(&self, new: &Claim, old: Amount) -> Option<Resource> {
+    /// What stands in the way of `new`, which would replace a claim of `old` that has been removed. Of the memory,
+    /// `sockets` is taken too.
+    pub fn lacks(&self, new: &Claim, old: Amount, sockets: usize) -> Option<Resource> {
+        let used = Amount { memory: self.used.memory + sockets, ..self.used };
         [Resource::Uploads, Resource::Requests, Resource::Memory].into_iter().find(|&resource| {
             let wanted = new.amount.of(resource);
-            let left = self.total.of(resource).checked_sub(self.used.of(resource) + wanted);
+            let left = self.total.of(resource).checked_sub(used.of(resource) + wanted);
             // Counted before the last unit is taken, so that the last one can be had.
             let fits = |group| {
                 let held = self.groups.get(&group).map_or(0, |held| held.of(resource));

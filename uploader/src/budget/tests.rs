@@ -10,7 +10,7 @@ fn budget(connections: usize, uploads: usize) -> Arc<Budget> {
 }
 
 /// Admits requests of `party` until one is refused.
-fn fill(budget: &Arc<Budget>, party: Party, take: impl AsyncFn(&Account) -> bool) -> Vec<Account> {
+fn fill(budget: &Arc<Budget>, party: Party, take: impl AsyncFn(&Account) -> bool + Copy) -> Vec<Account> {
     let one = || {
         let account = budget.open()?;
         let is_admitted = async { account.admit(party, 0).await.is_ok() && take(&account).await }.now_or_never()?;
@@ -39,7 +39,7 @@ async fn each_greedy_party_leaves_some_uploads_to_the_next() {
 async fn large_requests_leave_memory_to_the_same_keys_ordinary_ones() {
     let (budget, party) = (budget(4096, 2048), Party::new(Some("key"), None));
     let large = fill(&budget, party, async |account| account.try_hold(MIB).is_ok());
-    assert_eq!(large.len(), 33);
+    assert_eq!(large.len(), 40);
     let ordinary = fill(&budget, party, async |account| account.try_hold(100 * KIB).is_ok());
     assert!(ordinary.len() > 300);
     assert!(budget.load().memory <= budget.load().memory_budget);
@@ -70,10 +70,21 @@ async fn large_strangers_evict_each_other_and_wait_for_the_evicted_to_go() {
     ordinary.try_hold(KIB).unwrap();
     let grow = || budget.open().filter(|account| account.try_hold(512 * KIB).is_ok());
     let mut large: Vec<_> = std::iter::from_fn(grow).collect();
-    assert!(budget.load().memory <= budget.memory / 3 + OVERLAP + 512 * KIB);
+    assert!(budget.load().memory <= budget.memory / 4 + OVERLAP + MIB);
     assert!(is_evicted(&large[0]) && !is_evicted(&ordinary));
     large.retain(|account| !is_evicted(account));
     assert!(grow().is_some());
+}
+
+#[tokio::test]
+async fn sockets_give_way_when_requests_hold_the_memory() {
+    let budget = budget(4096, 2048);
+    let _greedy = fill(&budget, Party::new(Some("key"), None), async |account| account.try_hold(64 * KIB).is_ok());
+    let _silent: Vec<_> = (0..4096).map(|_| budget.open().unwrap()).collect();
+    assert!(budget.load().memory <= budget.memory - KEPT_FOR_EVICTABLE);
+    let newcomer = budget.open().unwrap();
+    assert!(!newcomer.is_overloaded);
+    newcomer.admit(Party::new(Some("other"), None), 64 * KIB).now_or_never().unwrap().unwrap();
 }
 
 #[test]

@@ -11,7 +11,7 @@ use crate::store::frames::CHUNK;
 use crate::store::records::Attributes;
 
 /// A handler's state, and a short answer.
-pub const REQUEST: usize = 8 * KIB;
+pub const REQUEST: usize = 12 * KIB;
 /// For each byte of a head or of a form's fields. Latin-1 doubles, and options are copied into the object's record.
 pub const PER_TEXT_BYTE: usize = 6;
 /// For each header, parameter or other short pair.

@@ -110,12 +110,12 @@ impl Endpoint {
         let (parts, body) = request.into_parts();
         let mut head = Head::new(parts);
         let mut payload = Payload::new(body, self.settings.idle_timeout, account.clone());
-        if payload.size.is_none_or(|size| size > SHORT_BODY) {
-            head.detach();
-        }
         let placed = Code::SlowDown.unless(!account.is_overloaded, "The server has too many connections. Try again.");
         let admitted = account.hold(cost::of_head(&head)).await.and(placed);
         let overloaded = admitted.is_err();
+        if !overloaded && payload.size.is_none_or(|size| size > SHORT_BODY) {
+            head.detach();
+        }
         let keys = |id: &str| self.buckets.access_key(id);
         let verifier = Verifier { keys: &keys, now: Millis::now() };
         let resolved = self.resolve(&mut head);

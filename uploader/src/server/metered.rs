@@ -24,6 +24,8 @@ const FIRST_WINDOW: usize = 8 * KIB;
 /// What busy connections' windows add up to. Those that were there first may keep wider ones, up to twice this.
 const WINDOWS: usize = 2 * MIB;
 const ROOMY_CONNECTIONS: usize = 20;
+/// hyper parses all the blank lines before a request again whenever another arrives. A head's own end takes four reads.
+const MOST_BLANK_READS: usize = 16;
 
 /// What all connections' reads share.
 pub struct Windows {
@@ -41,6 +43,8 @@ pub struct Metered<'a, S> {
     stream: &'a mut S,
     /// Taken from the stream earlier, and read first.
     unread: Bytes,
+    /// How many reads in a row have brought a head nothing but line ends.
+    blank_reads: usize,
     progress: &'a Progress,
     windows: &'a Windows,
     budget: &'a Budget,
@@ -62,7 +66,18 @@ impl<'a, S> Metered<'a, S> {
     ) -> Self {
         let is_roomy = windows.connections.fetch_add(1, Ordering::Relaxed) < ROOMY_CONNECTIONS;
         let buffer_size = if is_roomy { 4 * LARGEST_HEAD } else { LARGEST_HEAD + KIB };
-        Self { stream, unread, progress, windows, budget, borrowed: None, buffer_size, head_room: 0, payment: None }
+        Self {
+            stream,
+            unread,
+            progress,
+            windows,
+            budget,
+            borrowed: None,
+            buffer_size,
+            head_room: 0,
+            blank_reads: 0,
+            payment: None,
+        }
     }
 
     fn window(&self) -> usize {
@@ -132,6 +147,11 @@ impl<S: AsyncRead + Unpin> AsyncRead for Metered<'_, S> {
         }
 
         let read = buffer.filled().len() - before;
+        let is_blank = || read > 0 && buffer.filled()[before..].iter().all(|byte| b"\r\n".contains(byte));
+        self.blank_reads = if matches!(phase, Phase::Head { .. }) && is_blank() { self.blank_reads + 1 } else { 0 };
+        if self.blank_reads > MOST_BLANK_READS {
+            return Poll::Ready(Err(io::ErrorKind::InvalidData.into()));
+        }
         match phase {
             Phase::Idle { .. } if read > 0 => {
                 self.progress.state().phase = Phase::Head { since: Instant::now(), length: read }
@@ -162,13 +182,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Metered<'_, S> {
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<io::Result<()>> {
         // hyper no longer reads, but flushes whenever it runs. A refused body must not pile up in the kernel.
         if self.progress.state().phase == Phase::Refusing {
-            let mut space = [MaybeUninit::uninit(); 16 * KIB];
-            let mut discard = || {
-                let mut discarded = ReadBuf::uninit(&mut space);
-                let read = Pin::new(&mut self.stream).poll_read(cx, &mut discarded);
-                matches!(read, Poll::Ready(Ok(()))) && !discarded.filled().is_empty()
-            };
-            while discard() {}
+            discard(self.stream, cx)?;
         }
         let flushed = Pin::new(&mut self.stream).poll_flush(cx);
         ready!(self.note(flushed))?;
@@ -178,5 +192,16 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Metered<'_, S> {
 
     fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<io::Result<()>> {
         Pin::new(&mut self.stream).poll_shutdown(cx)
+    }
+}
+
+/// Reads all that has come, and has `cx` woken for more.
+fn discard(stream: &mut (impl AsyncRead + Unpin), cx: &mut Context) -> io::Result<()> {
+    let mut space = [MaybeUninit::uninit(); 16 * KIB];
+    loop {
+        let mut discarded = ReadBuf::uninit(&mut space);
+        if Pin::new(&mut *stream).poll_read(cx, &mut discarded)?.is_pending() || discarded.filled().is_empty() {
+            return Ok(());
+        }
     }
 }
