@@ -5,6 +5,8 @@
 //! `server` (connections, TLS, limits) → `protocol` (dialects, signatures, forms, XML) → `bucket`
 //! (permissions, versioning, WORM, quota) → `store` (catalog, blobs, encryption)
 //!
+//! `budget` shares connections, upload slots and memory among callers, for the first two.
+//!
 //! This library exists for the `stowage-uploader` binary. [`run`] is all that it offers.
 
 mod bucket;
