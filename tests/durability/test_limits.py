@@ -229,3 +229,16 @@ def test_the_xml_that_all_requests_hold_together(serve, cleanup):
     for connection in held:
         connection.close()
     wait_for("the memory to be free", lambda: delete_many(bucket, "<Key>key</Key>", options=" " * MIB).status == 200)
+
+
+@pytest.mark.timeout(300)
+def test_the_number_of_appends(serve):
+    def append(position):
+        return connection.exchange(bucket.signed("POST", "log", b"x", query=f"append&position={position}"))
+
+    bucket = serve(args=["--log", "info,access=off"]).using(scheme=OBS)
+    with bucket.connect() as connection:
+        for position in range(10_000):
+            append(position).ok()
+        assert_error(append(10_000), 409, "ObjectNotAppendable")
+    assert bucket.head("log")["Content-Length"] == "10000"

@@ -143,3 +143,14 @@ def test_a_memory_limit_that_cannot_work_is_refused(tmp_path, size, advice):
     assert refused.returncode == 2
     assert advice in refused.stderr
     assert not (tmp_path / "data").exists()
+
+
+def test_strangers_who_may_do_nothing_take_no_share_from_public_readers(serve, cleanup):
+    bucket = serve(args=[*PATIENT, "--max-connections", "64"])
+    bucket.put("public", b"content", {"x-*-acl": "public-read"}).ok()
+    stranger = bucket.by(None)
+    for _ in range(40):
+        connection = cleanup.enter_context(bucket.connect())
+        connection.write(stranger.signed("PUT", "", b"<a/>", {"Expect": "100-continue"}, "acl").head())
+        assert connection.read().status == 100
+    assert stranger.read("public") == b"content"

@@ -74,12 +74,12 @@ def test_stalled_uploads_do_not_fill_the_volume(photos, stall, way):
 
 
 def test_up_to_the_limit_they_are_left_alone_and_past_it_they_give_way(photos, stall):
-    stalled = stall_in_turn(photos, stall, [1000] * (FITTING + 1))
+    stalled = stall_in_turn(photos, stall, [1000] * FITTING)
     time.sleep(2.5)
     photos.put("small", data(32 * KIB)).ok()
-    assert in_flight(photos) > FITTING * QUOTA
+    assert in_flight(photos) == FITTING * (QUOTA - 1000)
     photos.put("large", data(32 * KIB + 1)).ok()
-    wait_for("one to give way", lambda: in_flight(photos) < FITTING * QUOTA)
+    wait_for("one to give way", lambda: in_flight(photos) < FITTING * (QUOTA - 1000))
     for connection, rest in stalled:
         connection.offer(rest)
     assert "SlowDown" in [connection.read().code for connection, _ in stalled]
@@ -89,8 +89,14 @@ def test_up_to_the_limit_they_are_left_alone_and_past_it_they_give_way(photos, s
 
 def test_one_that_waits_in_vain_is_told_to_retry(photos, stall):
     photos.put("key", BODY).ok()
-    # At a full quota the limit is 18 MiB, which the last of these passes.
-    *waiting, moving = (connection for connection, _ in stall_in_turn(photos, stall, [MIB] * 17 + [MIB // 2]))
+    waiting = [connection for connection, _ in stall_in_turn(photos, stall, [MIB + 32 * KIB] * 17)]
+    # They move once more, so that none counts as stalled however long that took.
+    for connection in waiting:
+        connection.write(bytes(32 * KIB))
+    wait_for("it to arrive", lambda: in_flight(photos) == 17 * MIB)
+    # At a full quota the limit is 18 MiB, which this one passes.
+    moving, _ = stall(photos.signed("PUT", "key", BODY), MIB // 2)
+    wait_for("it to arrive", lambda: in_flight(photos) == 18.5 * MIB)
     for connection in (*waiting, moving):
         connection.write(bytes(32 * KIB))
     for _ in range(11):

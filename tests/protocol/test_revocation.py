@@ -112,3 +112,25 @@ def test_an_anonymous_upload_does_not_commit_once_the_bucket_is_closed(web):
         web.server.configure(with_key(WEB))
         connection.write(rest)
         assert_denied(connection.read())
+
+
+def test_a_removed_admin_key_changes_no_bucket(web):
+    admin = replace(WEB, role="Admin")
+    web.server.configure(with_key(admin))
+    existing, new = (web.using(name=f"{name}-{web.pick('native', 's3')}", key=admin) for name in ("existing", "new"))
+    existing.put().ok()
+    versioning = b"<VersioningConfiguration><Status>Enabled</Status></VersioningConfiguration>"
+    requests = [
+        existing.signed("PUT", "", versioning, {"Expect": "100-continue"}, "versioning"),
+        new.signed("PUT", "", b"<CreateBucketConfiguration/>", {"Expect": "100-continue"}),
+    ]
+    with web.connect() as first, web.connect() as second:
+        for connection, request in zip((first, second), requests, strict=True):
+            connection.write(request.head())
+            assert connection.read().status == 100
+        web.server.configure(with_key(None))
+        for connection, request in zip((first, second), requests, strict=True):
+            connection.write(request.body)
+            assert_error(connection.read(), 403, "InvalidAccessKeyId")
+    assert existing.by(OWNER).get(query="versioning").ok().text("Status") is None
+    assert new.by(OWNER).head().status == 404

@@ -25,6 +25,9 @@ pub struct NewBucket {
 impl Buckets {
     /// Succeeds too if the caller's account has the bucket as it is asked for: tools create before they upload.
     pub async fn create(&self, caller: &Caller, request: NewBucket) -> Result<()> {
+        // The request's document may have taken a while.
+        let changed = self.changed(caller)?;
+        let caller = changed.as_ref().unwrap_or(caller);
         let owner = caller.account().unwrap_or_default().to_owned();
         denied_unless(caller.account().is_some())?;
         let acl = self.resolve_acl(request.acl.clone(), &owner, Resource::Bucket);

@@ -25,7 +25,7 @@ const LONGEST_WAIT: Duration = Duration::from_secs(30);
 #[derive(Default)]
 pub(super) struct InFlight(Mutex<HashMap<BucketId, watch::Sender<Pool>>>);
 
-/// One bucket's uploads on this server. Watchers hear when one ends or begins to wait.
+/// One bucket's uploads on this server. Watchers hear when one ends, begins to wait, or goes past the limit.
 #[derive(Default)]
 struct Pool {
     bytes: u64,
@@ -72,7 +72,7 @@ impl Share {
         self.received += bytes;
         if self.received / CHUNK as u64 > chunks {
             self.chunk_begun = Instant::now();
-        } else if self.counted > 0 && self.chunk_begun.elapsed() > STALLED && self.pool.borrow().waiting > 0 {
+        } else if self.chunk_begun.elapsed() > STALLED && self.is_in_the_way(&self.pool.borrow()) {
             return Err(ousted());
         }
         // A first chunk lies in memory, so a small upload never waits.
@@ -102,23 +102,29 @@ impl Share {
         Ok(())
     }
 
-    /// Waits until the upload has stalled, and holds bytes for which another is waiting.
+    /// Waits until the upload has stalled, and is in the way.
     pub async fn ousting(&self) -> Error {
         sleep_until(self.chunk_begun + STALLED).await;
-        drop(self.pool.subscribe().wait_for(|pool| self.counted > 0 && pool.waiting > 0).await);
+        drop(self.pool.subscribe().wait_for(|pool| self.is_in_the_way(pool)).await);
         ousted()
+    }
+
+    /// Whether it holds bytes for which another upload waits, or goes past the limit.
+    fn is_in_the_way(&self, pool: &Pool) -> bool {
+        self.counted > 0 && (pool.waiting > 0 || pool.is_overdrawn && !self.overdraws)
     }
 
     fn take(&mut self) -> bool {
         self.pool.send_if_modified(|pool| {
             let after = pool.bytes + self.received - self.counted;
-            if after > pool.limit && !pool.is_overdrawn {
+            let begins_overdraft = after > pool.limit && !pool.is_overdrawn;
+            if begins_overdraft {
                 (pool.is_overdrawn, self.overdraws) = (true, true);
             }
             if after <= pool.limit || self.overdraws {
                 (pool.bytes, self.counted) = (after, self.received);
             }
-            false
+            begins_overdraft
         });
         self.counted == self.received
     }
@@ -137,5 +143,5 @@ impl Drop for Share {
 }
 
 fn ousted() -> Error {
-    Code::SlowDown.because("The upload stalled while others waited for the bucket's allowance. Try again.")
+    Code::SlowDown.because("The upload stalled while others needed the bucket's allowance. Try again.")
 }

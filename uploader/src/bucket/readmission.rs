@@ -9,7 +9,7 @@ use crate::store::Tx;
 
 impl Buckets {
     /// The caller as the configuration has it now, or `None` if that has not been reloaded.
-    fn changed(&self, caller: &Caller) -> Result<Option<Caller>> {
+    pub(super) fn changed(&self, caller: &Caller) -> Result<Option<Caller>> {
         let Some(signer) = &caller.0 else { return Ok(None) };
         let configured = self.configured.load();
         let removed = || Code::InvalidAccessKeyId.because("The access key was removed during the request.");

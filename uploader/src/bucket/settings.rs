@@ -139,9 +139,10 @@ impl Bucket {
             change(&mut after)?;
             return if after.acts_like(&self.record) { Ok(()) } else { self.check_undeclared() };
         }
-        let id = self.record.id;
+        let bucket = self.clone();
         let update = move |tx: &mut Tx| {
-            let before = tx.bucket(id)?;
+            let Self { record: before, caller, .. } = bucket.at_commit(tx)?;
+            caller.may(Action::Administer, "")?;
             Code::OperationAborted.unless(!before.declared, "The bucket has just been declared.")?;
             let mut after = BucketRecord::clone(&before);
             change(&mut after)?;

@@ -13,8 +13,8 @@ use super::shares::{Amount, Claim, Party, Resource};
 use super::{Budget, KIB, Ledger, MOST_OVERLOADED, OVERLAP, PATIENCE};
 use crate::error::{Code, Error, Result};
 
-/// An evictable connection that holds more is large.
-const ORDINARY: usize = 128 * KIB;
+/// An evictable connection that holds more has a large head or form.
+const ORDINARY_START: usize = 128 * KIB;
 /// How many listings of one key read the catalog at once, and how long a further one waits.
 const TURNS: usize = 4;
 const TURN_WAIT: Duration = Duration::from_secs(10);
@@ -54,8 +54,8 @@ impl Holding {
         match (self.bytes(), self.was_signed) {
             (0, false) => Kind::Resting,
             (0, true) => Kind::TrustedResting,
-            (1..=ORDINARY, false) => Kind::Busy,
-            (1..=ORDINARY, true) => Kind::TrustedBusy,
+            (1..=ORDINARY_START, false) => Kind::Busy,
+            (1..=ORDINARY_START, true) => Kind::TrustedBusy,
             _ => Kind::Large,
         }
     }
@@ -80,12 +80,17 @@ impl Account {
 
     /// Takes `bytes` more for the request, and waits briefly if there is no room.
     pub async fn hold(&self, bytes: usize) -> Result<()> {
-        self.request(|holding| holding.request += bytes).await
+        if bytes == 0 { Ok(()) } else { self.request(|holding| holding.request += bytes).await }
     }
 
     /// For bytes that are in use already, with which a request must not wait.
     pub fn try_hold(&self, bytes: usize) -> Result<()> {
-        self.change(|holding| holding.request += bytes, true).map_err(refusal)
+        self.try_exchange(0, bytes)
+    }
+
+    /// The same, in the place of `released` bytes.
+    pub fn try_exchange(&self, released: usize, bytes: usize) -> Result<()> {
+        self.change(|holding| holding.request = holding.request.saturating_sub(released) + bytes, true).map_err(refusal)
     }
 
     pub fn release(&self, bytes: usize) {
@@ -161,7 +166,7 @@ impl Account {
         let mut pause = Duration::from_millis(2);
         loop {
             match self.change(&edit, true) {
-                // The pauses before it add up to half of this one.
+                // Pauses triple, so that a short shortage delays little and a long one wakes few tasks.
                 Err(Resource::Memory) if pause < PATIENCE => Box::pin(sleep(pause)).await,
                 outcome => return outcome.map_err(refusal),
             }

@@ -62,8 +62,8 @@ pub struct Budget {
     low_priority: Semaphore,
     /// Each key's turns at listing.
     turns: Mutex<HashMap<Option<u64>, Arc<Semaphore>>>,
-    /// When the refusals so far will all have been sent.
-    refusals_due: Mutex<Instant>,
+    /// When the refusals so far will all have been sent: those to unknown callers, and those to signed ones.
+    refusals_due: [Mutex<Instant>; 2],
     on_scarcity: fn(bool),
     pub evictions: Counter,
 }
@@ -101,7 +101,7 @@ impl Budget {
             ledger: Mutex::new(ledger),
             low_priority: Semaphore::new(1),
             turns: Mutex::default(),
-            refusals_due: Mutex::new(Instant::now()),
+            refusals_due: [Instant::now(); 2].map(Mutex::new),
             on_scarcity,
             evictions,
         })
@@ -138,8 +138,8 @@ impl Budget {
     }
 
     /// How long a refusal must wait, so that callers who come straight back cannot keep the server busy.
-    pub fn refusal_delay(&self, received: u64) -> Duration {
-        let (mut due, now) = (self.refusals_due.lock(), Instant::now());
+    pub fn refusal_delay(&self, is_signed: bool, received: u64) -> Duration {
+        let (mut due, now) = (self.refusals_due[usize::from(is_signed)].lock(), Instant::now());
         let spacing = Duration::from_millis(2 + (received >> 17).min(8));
         *due = ((*due).max(now) + spacing).min(now + REFUSAL_BURST + LONGEST_REFUSAL_DELAY);
         due.saturating_duration_since(now + REFUSAL_BURST)
@@ -167,7 +167,7 @@ impl Budget {
 
     /// The most that evictable connections may hold now.
     fn evictable_room(&self, ledger: &Ledger) -> usize {
-        (self.memory / 4).min(self.memory.saturating_sub(ledger.firm_bytes())).max(KEPT_FOR_EVICTABLE)
+        (self.memory / 2).min(self.memory.saturating_sub(ledger.firm_bytes())).max(KEPT_FOR_EVICTABLE)
     }
 }
 

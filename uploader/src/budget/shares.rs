@@ -3,9 +3,10 @@
 //! No caller has a fixed share. Each may hold a multiple of what is still free, so one alone gets nearly all, and
 //! however many are greedy, some is left for one that holds little.
 
-use std::collections::HashMap;
 use std::hash::{BuildHasher as _, RandomState};
 use std::sync::LazyLock;
+
+use foldhash::HashMap;
 
 use super::KIB;
 
@@ -91,7 +92,7 @@ pub struct Shares {
 
 impl Shares {
     pub fn new(total: Amount) -> Self {
-        Self { total, used: Amount::default(), groups: HashMap::new() }
+        Self { total, used: Amount::default(), groups: HashMap::default() }
     }
 
     pub fn used(&self) -> Amount {

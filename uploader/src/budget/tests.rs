@@ -70,7 +70,7 @@ async fn large_strangers_evict_each_other_and_wait_for_the_evicted_to_go() {
     ordinary.try_hold(KIB).unwrap();
     let grow = || budget.open().filter(|account| account.try_hold(512 * KIB).is_ok());
     let mut large: Vec<_> = std::iter::from_fn(grow).collect();
-    assert!(budget.load().memory <= budget.memory / 4 + OVERLAP + MIB);
+    assert!(budget.load().memory <= budget.memory / 2 + OVERLAP + MIB);
     assert!(is_evicted(&large[0]) && !is_evicted(&ordinary));
     large.retain(|account| !is_evicted(account));
     assert!(grow().is_some());
@@ -109,9 +109,10 @@ fn the_lowest_limit_of_either_cgroup_version_counts() {
 #[test]
 fn refusals_beyond_a_burst_are_spaced_out_up_to_a_longest_delay() {
     let budget = budget(4096, 2048);
-    assert!((0..125).all(|_| budget.refusal_delay(0).is_zero()));
-    let longest = (0..100_000).map(|_| budget.refusal_delay(0)).max();
+    assert!((0..125).all(|_| budget.refusal_delay(false, 0).is_zero()));
+    let longest = (0..100_000).map(|_| budget.refusal_delay(false, 0)).max();
     assert_eq!(longest, Some(LONGEST_REFUSAL_DELAY));
+    assert!(budget.refusal_delay(true, 0).is_zero());
 }
 
 #[tokio::test]

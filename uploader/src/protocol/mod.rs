@@ -201,8 +201,9 @@ impl Endpoint {
         screen.query(head)?;
         screen.headers(&mut fields)?;
         payload.prepare(head, &fields, chain)?;
-        // A form says who it is from only in its body.
-        if operation != Operation::PostObject || caller.0.is_some() {
+        if caller.0.is_none() && reads_body_first(operation) {
+            account.hold(cost::of_operation(operation)).await?;
+        } else {
             let link = signature_in_url(head);
             account.admit(Party::new(caller.key_id(), link.as_deref()), cost::of_operation(operation)).await?;
         }
@@ -211,10 +212,20 @@ impl Endpoint {
     }
 }
 
+/// Whether the body is read before it is known if the caller may send it. An anonymous one stays evictable meanwhile.
+fn reads_body_first(operation: Operation) -> bool {
+    use Operation as O;
+    let edits_object = matches!(
+        operation,
+        O::PutObjectAcl | O::PutObjectTagging | O::PutObjectRetention | O::PutObjectLegalHold | O::SetObjectMetadata
+    );
+    edits_object || matches!(operation, O::PostObject | O::RestoreObject | O::PutBucketAcl | O::CreateBucket)
+}
+
 /// Without what Base64 lets a client spell in several ways.
 fn signature_in_url(head: &Head) -> Option<String> {
     let signature = head.param("X-Amz-Signature").or_else(|| head.param("Signature"))?;
-    Some(signature.chars().filter(char::is_ascii_alphanumeric).collect())
+    Some(signature.replace(|character: char| !character.is_ascii_alphanumeric(), ""))
 }
 
 /// Tells this process from others behind the same Service.

@@ -1,7 +1,8 @@
 //! The query parameters that choose what a request does, and that OBS and V2 signatures therefore cover.
 
-use std::collections::HashMap;
 use std::sync::LazyLock;
+
+use foldhash::HashMap;
 
 use super::head::Head;
 use crate::error::{Code, Error};

@@ -98,6 +98,9 @@ fn to_utf8(charset: &str, bytes: Vec<u8>) -> Option<Vec<u8>> {
 
 /// Reads Base64 in either alphabet, with or without padding and line breaks.
 pub fn decode_base64(text: &str) -> Option<Vec<u8>> {
+    if let Ok(bytes) = BASE64_STANDARD.decode(text) {
+        return Some(bytes);
+    }
     let standard = |byte| match byte {
         b'-' => b'+',
         b'_' => b'/',

@@ -150,7 +150,7 @@ impl Client<'_> {
                 Ending::Closed { may_send_more } => return may_send_more,
                 Ending::SlowHead => failure::header_timeout(),
                 Ending::NoRoom => {
-                    let delay = server.budget.refusal_delay(0);
+                    let delay = server.budget.refusal_delay(false, 0);
                     server.closing.run_until_cancelled(self.linger(stream.tcp(), delay, delay)).await;
                     failure::no_room()
                 }

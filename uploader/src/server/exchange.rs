@@ -46,14 +46,14 @@ pub struct Exchange<'a> {
     peer: IpAddr,
     progress: Arc<Progress>,
     has_answered: AtomicBool,
-    has_refused: AtomicBool,
+    is_closing: AtomicBool,
 }
 
 impl<'a> Exchange<'a> {
     /// `cost` is what the account holds for the connection.
     pub fn new(server: &'a Server, peer: IpAddr, account: Arc<Account>, cost: usize) -> Self {
-        let (has_answered, has_refused) = Default::default();
-        Self { server, peer, progress: Progress::new(account, cost), has_answered, has_refused }
+        let (has_answered, is_closing) = Default::default();
+        Self { server, peer, progress: Progress::new(account, cost), has_answered, is_closing }
     }
 
     pub async fn run(
@@ -98,7 +98,7 @@ impl<'a> Exchange<'a> {
             cause.is_some_and(|cause| cause.kind() == io::ErrorKind::OutOfMemory)
         };
         match outcome {
-            Some(Ok(())) => Ending::Closed { may_send_more: self.has_refused.load(Ordering::Relaxed) },
+            Some(Ok(())) => Ending::Closed { may_send_more: self.is_closing.load(Ordering::Relaxed) },
             Some(Err(error)) if is_out_of_memory(&error) => Ending::NoRoom,
             Some(Err(error)) => Ending::Closed { may_send_more: error.is_parse() },
             None => {
@@ -123,7 +123,11 @@ impl<'a> Exchange<'a> {
         // Other refusals have cost their caller a whole request, and may be as ordinary as a 404.
         let is_unread = response.headers().contains_key(header::CONNECTION);
         let is_spaced = trace.error.as_ref().is_some_and(|error| error.code == Code::SlowDown || is_unread);
-        let delay = if is_spaced { server.budget.refusal_delay(trace.received) } else { Duration::ZERO };
+        let delay = if is_spaced {
+            server.budget.refusal_delay(trace.access_key.is_some(), trace.received)
+        } else {
+            Duration::ZERO
+        };
         let closes = is_unread || !delay.is_zero() || server.leaving.is_cancelled();
         if closes {
             response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
@@ -133,7 +137,7 @@ impl<'a> Exchange<'a> {
             Box::pin(self.hold_back(&response, delay)).await;
         }
         self.has_answered.store(true, Ordering::Relaxed);
-        self.has_refused.store(closes, Ordering::Relaxed);
+        self.is_closing.store(closes, Ordering::Relaxed);
         progress.begin_answer(cost::of_headers(response.headers()));
         response.map(|body| Answer::new(body, progress.clone()))
     }

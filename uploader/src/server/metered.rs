@@ -182,7 +182,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Metered<'_, S> {
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<io::Result<()>> {
         // hyper no longer reads, but flushes whenever it runs. A refused body must not pile up in the kernel.
         if self.progress.state().phase == Phase::Refusing {
-            discard(self.stream, cx)?;
+            read_and_drop(self.stream, cx)?;
         }
         let flushed = Pin::new(&mut self.stream).poll_flush(cx);
         ready!(self.note(flushed))?;
@@ -196,7 +196,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Metered<'_, S> {
 }
 
 /// Reads all that has come, and has `cx` woken for more.
-fn discard(stream: &mut (impl AsyncRead + Unpin), cx: &mut Context) -> io::Result<()> {
+fn read_and_drop(stream: &mut (impl AsyncRead + Unpin), cx: &mut Context) -> io::Result<()> {
     let mut space = [MaybeUninit::uninit(); 16 * KIB];
     loop {
         let mut discarded = ReadBuf::uninit(&mut space);

@@ -34,6 +34,13 @@ pub enum Phase {
     Answered,
 }
 
+impl Phase {
+    /// hyper may read the next request before it has let go of the answer.
+    fn has_answer(self) -> bool {
+        matches!(self, Self::Answering | Self::Answered)
+    }
+}
+
 pub struct Progress {
     pub account: Arc<Account>,
     state: Mutex<State>,
@@ -70,12 +77,12 @@ impl Progress {
 
     pub fn begin_request(&self) {
         let mut state = self.state();
-        if state.phase == Phase::Answered { state.has_next_request = true } else { state.phase = Phase::Handling }
+        if state.phase.has_answer() { state.has_next_request = true } else { state.phase = Phase::Handling }
     }
 
     /// So that a client that sends requests and does not read has at most one answer in memory.
     pub async fn earlier_answer_sent(&self) {
-        poll_fn(|_| if self.state().phase == Phase::Answered { self.await_flush() } else { Poll::Ready(()) }).await;
+        poll_fn(|_| if self.state().phase.has_answer() { self.await_flush() } else { Poll::Ready(()) }).await;
     }
 
     /// hyper copies the answer's `head` into a buffer that it keeps.

@@ -4,6 +4,7 @@ use crate::error::{Code, Error, Result};
 use crate::protocol::text;
 
 const LONGEST_BOUNDARY: usize = 256;
+const HEADERS: [&str; 4] = ["content-disposition", "content-type", "content-encoding", "content-transfer-encoding"];
 
 pub fn boundary(content_type: &str) -> Result<String> {
     let is_form = essence(content_type).eq_ignore_ascii_case("multipart/form-data");
@@ -40,20 +41,25 @@ impl PartHead {
     }
 
     pub fn parse(head: &[u8]) -> Result<Self> {
-        let head = text::from_header(head).replace("\r\n ", " ").replace("\r\n\t", " ");
-        let header = |wanted: &str| {
-            let mut headers = head.lines().filter_map(|line| line.split_once(':'));
-            headers.find(|(name, _)| name.trim().eq_ignore_ascii_case(wanted)).map(|(_, value)| value.trim())
-        };
+        let is_folded = memchr::memchr_iter(b'\n', head).any(|at| matches!(head.get(at + 1), Some(b' ' | b'\t')));
+        let head = text::from_header(head);
+        let head = if is_folded { head.replace("\r\n ", " ").replace("\r\n\t", " ").into() } else { head };
+        let mut values = [None; HEADERS.len()];
+        for (name, value) in head.lines().filter_map(|line| line.split_once(':')) {
+            if let Some(index) = HEADERS.iter().position(|known| name.trim().eq_ignore_ascii_case(known)) {
+                values[index].get_or_insert(value.trim());
+            }
+        }
+        let [disposition, content_type, encoding, transfer_encoding] = values;
         let is_raw =
             |encoding: &str| ["binary", "8bit", "7bit", ""].iter().any(|raw| raw.eq_ignore_ascii_case(encoding));
-        if !header("content-transfer-encoding").is_none_or(is_raw) {
+        if !transfer_encoding.is_none_or(is_raw) {
             return Err(malformed("a part has a Content-Transfer-Encoding; send the bytes as they are"));
         }
-        if !header("content-encoding").is_none_or(is_identity) {
+        if !encoding.is_none_or(is_identity) {
             return Err(malformed("a part has a Content-Encoding; give the object's in a field of that name"));
         }
-        let disposition = header("content-disposition").unwrap_or_default();
+        let disposition = disposition.unwrap_or_default();
         let plain = parameter(disposition, "filename").map(|name| text::decode_words(&name).into_owned());
         let path = match parameter(disposition, "filename*").filter(|name| !name.is_empty()) {
             Some(extended) => {
@@ -62,7 +68,6 @@ impl PartHead {
             }
             None => plain,
         };
-        let content_type = header("content-type");
         if path.is_none() && content_type.is_some_and(|kind| essence(kind).eq_ignore_ascii_case("multipart/mixed")) {
             return Err(malformed("a part holds several files; send one file a form"));
         }

@@ -54,8 +54,7 @@ pub async fn post(mut call: Call<'_>, mut bucket: Bucket) -> Result<Reply> {
     }
     call.trace.key.clone_from(&key);
     // The last read may have been mostly of the file, and `${filename}` may have swollen the fields.
-    call.account.release(charged);
-    call.account.try_hold(cost::of_fields(&form.fields))?;
+    call.account.try_exchange(charged, cost::of_fields(&form.fields))?;
     call.account.admit(Party::new(bucket.caller.key_id(), form.policy.take().as_deref()), 0).await?;
     bucket.check_may_upload(&key)?;
     bucket.check_owner(form.fields.option_value("expected-bucket-owner"))?;

@@ -1,8 +1,8 @@
 //! Holds a request to the table.
 
-use std::collections::HashMap;
 use std::sync::LazyLock;
 
+use foldhash::HashMap;
 use http::Method;
 
 use super::row::{Place, Row};

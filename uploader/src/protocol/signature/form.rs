@@ -50,7 +50,7 @@ pub fn verify_form<'a>(
             let (id, scope) = v4::split_credential(credential)?;
             fields.option("date").ok_or_else(incomplete)?;
             let key = verifier.key(id)?;
-            let is_signed = super::same(&v4::Signer::new(&key.secret, scope).sign(policy), signature);
+            let is_signed = super::same(&v4::Signer::of(&key, scope).sign(policy), signature);
             (key, is_signed, policy)
         }
         ((Some(_), ..), [_, Some(_), _]) => {

@@ -1,12 +1,15 @@
 //! Signature version 4.
 
 use std::borrow::Cow;
+use std::cell::RefCell;
 use std::collections::BTreeSet;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use hmac::{Hmac, KeyInit as _, Mac as _};
 use sha2::{Digest as _, Sha256};
 use stowage_crds::Secret;
+use stowage_crds::config::AccessKey;
 
 pub use super::chain::Chain;
 use super::view::{HIDDEN, View};
@@ -25,6 +28,7 @@ pub(super) const EMPTY_SHA256: &str = "e3b0c44298fc1c149afbf4c8996fb92427ae41e46
 const EMPTY_CRC32: &str = "AAAAAA==";
 
 /// Signs within one scope: a day, a region and the service.
+#[derive(Clone)]
 pub struct Signer {
     key: [u8; 32],
     pub(super) scope: String,
@@ -36,6 +40,15 @@ impl Signer {
         let first = zeroize::Zeroizing::new(["AWS4", secret.expose()].concat());
         let key = finish(mac(first.as_bytes(), parts.next().unwrap_or_default()));
         Self { key: parts.fold(key, |key, part| finish(mac(&key, part))), scope: scope.to_owned() }
+    }
+
+    /// Making one takes four HMACs, and the next request most often needs the same.
+    pub(super) fn of(key: &Arc<AccessKey>, scope: &str) -> Self {
+        thread_local!(static LAST: RefCell<Option<(Weak<AccessKey>, Signer)>> = const { RefCell::new(None) });
+        LAST.with_borrow_mut(|last| {
+            last.take_if(|(owner, signer)| owner.as_ptr() != Arc::as_ptr(key) || signer.scope != scope);
+            last.get_or_insert_with(|| (Arc::downgrade(key), Self::new(&key.secret, scope))).1.clone()
+        })
     }
 
     pub fn sign(&self, text: &str) -> String {
@@ -94,7 +107,7 @@ pub(super) fn verify(verifier: &Verifier, head: &Head, carrier: Carrier) -> Resu
     let key = verifier.key(key_id)?;
     check_coverage(head, claim.signed_headers, carrier)?;
 
-    let signer = Signer::new(&key.secret, scope);
+    let signer = Signer::of(&key, scope);
     let paths = head.signed_paths();
     let request = |path: &str, query: &str, headers: &str, payload: &str| {
         [head.method.as_str(), path, query, headers, claim.signed_headers, payload].join("\n")

@@ -45,7 +45,7 @@ impl Sqlite {
     /// For filling a new file that is thrown away if that fails. A log would take as much space again.
     pub fn connect_unjournaled(&self) -> Result<Box<dyn Connection>> {
         let session = self.open(ORDINARY)?;
-        session.0.execute_batch("PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = OFF;")?;
+        session.sqlite.execute_batch("PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = OFF;")?;
         Ok(Box::new(session))
     }
 
@@ -58,14 +58,14 @@ impl Sqlite {
         connection.busy_timeout(BUSY_TIMEOUT)?;
         connection.set_prepared_statement_cache_capacity(64);
         connection.execute_batch(SETTINGS)?;
-        Ok(Session(connection, false))
+        Ok(Session { sqlite: connection, has_written: false })
     }
 
     fn open_logged(&self, vfs: &'static str) -> Result<Session> {
         let session = self.open(vfs)?;
-        let mode: String = session.0.pragma_query_value(None, "journal_mode", |row| row.get(0))?;
+        let mode: String = session.sqlite.pragma_query_value(None, "journal_mode", |row| row.get(0))?;
         if mode != "wal" {
-            session.0.execute_batch(SETTINGS_OF_A_NEW_FILE)?;
+            session.sqlite.execute_batch(SETTINGS_OF_A_NEW_FILE)?;
             files::sync_parent(&self.path)?;
         }
         self.vfs.get_or_init(|| vfs);
@@ -90,12 +90,14 @@ impl Engine for Sqlite {
     }
 }
 
-/// The connection, and whether it has been set up for writing.
-struct Session(rusqlite::Connection, bool);
+struct Session {
+    sqlite: rusqlite::Connection,
+    has_written: bool,
+}
 
 impl Session {
     fn bind(&self, sql: &str, params: &[Value]) -> Result<CachedStatement<'_>> {
-        let mut statement = self.0.prepare_cached(sql)?;
+        let mut statement = self.sqlite.prepare_cached(sql)?;
         for (index, value) in (1usize..).zip(params) {
             match *value {
                 Value::Null => statement.raw_bind_parameter(index, Null),
@@ -108,19 +110,19 @@ impl Session {
 
     /// Returns whether a reader still keeps the log long.
     fn shorten_log(&self) -> Result<bool> {
-        let log = format!("{}-wal", self.0.path().unwrap_or_default());
+        let log = format!("{}-wal", self.sqlite.path().unwrap_or_default());
         if std::fs::metadata(log).map_or(true, |metadata| metadata.len() <= LONG_LOG) {
             return Ok(false);
         }
         // Every change waits meanwhile, so this must not wait for readers.
-        self.0.busy_timeout(Duration::ZERO)?;
-        let is_busy = self.0.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
-        self.0.busy_timeout(BUSY_TIMEOUT)?;
+        self.sqlite.busy_timeout(Duration::ZERO)?;
+        let is_busy = self.sqlite.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
+        self.sqlite.busy_timeout(BUSY_TIMEOUT)?;
         Ok(is_busy?)
     }
 
     fn free_pages(&self) -> Result<i64> {
-        Ok(self.0.pragma_query_value(None, "freelist_count", |row| row.get(0))?)
+        Ok(self.sqlite.pragma_query_value(None, "freelist_count", |row| row.get(0))?)
     }
 }
 
@@ -130,8 +132,8 @@ impl Connection for Session {
     }
 
     fn begin_write(&mut self) -> Result<()> {
-        if !std::mem::replace(&mut self.1, true) {
-            self.0.execute_batch(SETTINGS_OF_THE_WRITER)?;
+        if !std::mem::replace(&mut self.has_written, true) {
+            self.sqlite.execute_batch(SETTINGS_OF_THE_WRITER)?;
         }
         self.execute("BEGIN IMMEDIATE", &[])
     }
@@ -169,16 +171,16 @@ impl Connection for Session {
     }
 
     fn has_schema(&mut self) -> Result<bool> {
-        Ok(self.0.table_exists(None::<&str>, "stowage_meta")?)
+        Ok(self.sqlite.table_exists(None::<&str>, "stowage_meta")?)
     }
 
     fn create_schema(&mut self, schema: &str) -> Result<()> {
-        Ok(self.0.execute_batch(schema)?)
+        Ok(self.sqlite.execute_batch(schema)?)
     }
 
     fn integrity_faults(&mut self) -> Result<Vec<String>> {
         let mut faults: Vec<String> = Vec::new();
-        self.0.pragma_query(None, "integrity_check", |row| row.get(0).map(|fault| faults.push(fault)))?;
+        self.sqlite.pragma_query(None, "integrity_check", |row| row.get(0).map(|fault| faults.push(fault)))?;
         faults.retain(|fault| fault != "ok");
         Ok(faults)
     }
