@@ -1,7 +1,7 @@
 //! The catalog in a file on the volume.
 
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use rusqlite::types::{Null, ValueRef};
@@ -15,11 +15,11 @@ use crate::store::files;
 const SETTINGS: &str = "
     PRAGMA synchronous = FULL;
     PRAGMA journal_size_limit = 16777216;
-    PRAGMA temp_store = MEMORY;
-    PRAGMA cache_size = -512;";
-/// The one connection that writes gains most from a cache. Each commit empties those of the others.
-const SETTINGS_OF_THE_WRITER: &str = "PRAGMA cache_size = -2000";
+    PRAGMA temp_store = MEMORY;";
 const SETTINGS_OF_A_NEW_FILE: &str = "PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL;";
+/// So many connections keep SQLite's cache of 2 MB: the writer, and the readers of a quiet server.
+const WELL_CACHED: usize = 4;
+const SMALL_CACHE: &str = "PRAGMA cache_size = -512";
 /// Fewer free pages than this are kept for the next uploads.
 const SPARE_PAGES: i64 = 64;
 /// No table has more columns.
@@ -35,11 +35,13 @@ pub struct Sqlite {
     path: PathBuf,
     /// How the first connection reached the file. All others must do the same.
     vfs: OnceLock<&'static str>,
+    /// Each connection holds a clone, which counts them.
+    open: Arc<()>,
 }
 
 impl Sqlite {
     pub fn new(path: &Path) -> Self {
-        Self { path: path.to_owned(), vfs: OnceLock::new() }
+        Self { path: path.to_owned(), vfs: OnceLock::new(), open: Arc::default() }
     }
 
     /// For filling a new file that is thrown away if that fails. A log would take as much space again.
@@ -58,7 +60,10 @@ impl Sqlite {
         connection.busy_timeout(BUSY_TIMEOUT)?;
         connection.set_prepared_statement_cache_capacity(64);
         connection.execute_batch(SETTINGS)?;
-        Ok(Session { sqlite: connection, has_written: false })
+        if Arc::strong_count(&self.open) > WELL_CACHED {
+            connection.execute_batch(SMALL_CACHE)?;
+        }
+        Ok(Session { sqlite: connection, _counted: self.open.clone() })
     }
 
     fn open_logged(&self, vfs: &'static str) -> Result<Session> {
@@ -92,7 +97,7 @@ impl Engine for Sqlite {
 
 struct Session {
     sqlite: rusqlite::Connection,
-    has_written: bool,
+    _counted: Arc<()>,
 }
 
 impl Session {
@@ -132,9 +137,6 @@ impl Connection for Session {
     }
 
     fn begin_write(&mut self) -> Result<()> {
-        if !std::mem::replace(&mut self.has_written, true) {
-            self.sqlite.execute_batch(SETTINGS_OF_THE_WRITER)?;
-        }
         self.execute("BEGIN IMMEDIATE", &[])
     }
 
