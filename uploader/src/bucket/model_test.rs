@@ -16,9 +16,9 @@ use stowage_crds::settings::{BucketSettings, DefaultRetention, Limits, Retention
 use super::{Address, Announced, Bucket, Buckets, Caller, Deletion, ListQuery, NewObject};
 use crate::error::{Code, Result};
 use crate::protocol::splitting_test::Pieces;
-use crate::store::Extent;
 use crate::store::records::{Retention, WriteCondition};
 use crate::store::testing::{Site, block_on, on_both_catalogs, seeded};
+use crate::store::{Cursor, Extent};
 use crate::time::Millis;
 
 on_both_catalogs!(the_store_follows_the_model);
@@ -228,7 +228,6 @@ impl Case {
         let bucket = self.bucket().await;
         let mut found: BTreeMap<String, Vec<Entry>> = BTreeMap::new();
         // Small pages, so that every kind of position gets resumed from.
-        let mut weight = 0;
         let mut next = Some((String::new(), None));
         while let Some((after_key, after_id)) = next {
             let page = bucket
@@ -236,7 +235,6 @@ impl Case {
                 .await
                 .unwrap();
             for (version, newest) in page.entries {
-                weight += version.weight();
                 let attributes = version.object.map(|object| object.attributes).unwrap_or_default();
                 let days = |until: Millis| (1..5).rfind(|days| self.start.plus_days(*days) <= until).unwrap();
                 let stack = found.entry(version.key.clone()).or_default();
@@ -263,7 +261,8 @@ impl Case {
         let id = bucket.record.id;
         let usage = bucket.store().lookup(move |tx| tx.usage(id).cloned()).await.unwrap();
         assert_eq!((usage.objects, usage.bytes), (sizes().count() as u64, sizes().sum()));
-        assert_eq!(usage.records, weight);
+        let whole = bucket.store().scan(move |tx| tx.list_versions(id, &Cursor::before(""), 1000)).await.unwrap();
+        assert_eq!(usage.records, whole.iter().map(|version| version.weight()).sum::<u64>());
     }
 }
 
