@@ -1,6 +1,7 @@
 """No caller can take all connections, upload slots or memory, and the server keeps some for whoever comes next."""
 
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -10,7 +11,7 @@ from support.checks import assert_error, unchanged
 from support.digests import KIB, MIB, content_md5, data
 from support.forms import file_part, form_body
 from support.keys import READ_WRITE
-from support.operations import LARGE, Multipart
+from support.operations import LARGE, Multipart, delete_many
 from support.signing import OBS
 from support.tools import binary, wait_for
 
@@ -154,3 +155,18 @@ def test_strangers_who_may_do_nothing_take_no_share_from_public_readers(serve, c
         connection.write(stranger.signed("PUT", "", b"<a/>", {"Expect": "100-continue"}, "acl").head())
         assert connection.read().status == 100
     assert stranger.read("public") == b"content"
+
+
+def test_large_requests_that_do_not_fit_together_take_turns(serve):
+    bucket, keys = serve(args=["--memory-limit", "64Mi"]), [f"{number:0200}" for number in range(1000)]
+    listing = bucket.presigned("GET")
+    with ThreadPoolExecutor(64) as pool:
+        assert {response.status for response in pool.map(bucket.put, keys[:64])} == {200}
+        assert {response.status for response in pool.map(bucket.send, [listing] * 64)} == {200}
+
+        def delete(_):
+            objects = [f"<Key>{key}</Key>" for key in keys]
+            return wait_for("a turn", lambda: delete_many(bucket, *objects).status == 200, timeout=60)
+
+        assert all(pool.map(delete, range(24)))
+    assert bucket.keys() == []

@@ -18,6 +18,8 @@ const ORDINARY_START: usize = 128 * KIB;
 /// How many listings of one key read the catalog at once, and how long a further one waits.
 const TURNS: usize = 4;
 const TURN_WAIT: Duration = Duration::from_secs(10);
+/// So those that wait hold only a small part of the memory, and leave enough to those whose turn it is.
+const BUDGET_PER_LISTING: usize = 200 * KIB;
 
 pub struct Account {
     budget: Arc<Budget>,
@@ -119,8 +121,11 @@ impl Account {
             all.retain(|_, turns| Arc::strong_count(turns) > 1);
             all.entry(key).or_insert_with(|| Arc::new(Semaphore::new(if key.is_some() { TURNS } else { 1 }))).clone()
         };
-        let turn = timeout(TURN_WAIT, turns.acquire_owned()).await.ok().and_then(Result::ok);
-        turn.ok_or_else(|| Code::SlowDown.because("Too many listings are under way. Try again."))
+        let busy = || Code::SlowDown.because("Too many listings are under way. Try again.");
+        if Arc::strong_count(&turns) > self.budget.memory / BUDGET_PER_LISTING {
+            return Err(busy());
+        }
+        timeout(TURN_WAIT, turns.acquire_owned()).await.ok().and_then(Result::ok).ok_or_else(busy)
     }
 
     /// The request now holds only its answer, of `bytes`. Its work may be done, so this cannot fail.

@@ -117,7 +117,14 @@ impl Shares {
                 let multiple = if matches!(group, Group::Key(_)) { KEY_MULTIPLE } else { 1 };
                 left.is_some_and(|left| held + wanted - 1 <= multiple.saturating_mul(left + 1))
             };
-            wanted > old.of(resource) && !new.groups().all(fits)
+            // Otherwise requests that wait behind a large one could hold what it needs, and none would get through.
+            let large = new.groups().find(|group| matches!(group, Group::Large(_)));
+            let is_enough = match large.filter(|large| resource == Resource::Memory && !self.groups.contains_key(large))
+            {
+                Some(first_large) => fits(first_large),
+                None => new.groups().all(fits),
+            };
+            wanted > old.of(resource) && !is_enough
         })
     }
 

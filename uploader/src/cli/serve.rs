@@ -73,7 +73,7 @@ struct Limits {
     /// Uploads in flight; further ones get 503 SlowDown
     #[arg(long, env = "STOWAGE_MAX_UPLOADS", value_name = "COUNT", default_value = "2048")]
     max_uploads: NonZero<u32>,
-    /// The memory to stay within, such as 512Mi [default: the container's limit, or 128Mi]
+    /// The memory to stay within, at least 32Mi [default: the container's limit, or 128Mi]
     #[arg(long, env = "STOWAGE_MEMORY_LIMIT", value_name = "SIZE", value_parser = memory_limit)]
     memory_limit: Option<usize>,
     /// How long a connection is kept for its next request; keep it above any proxy's

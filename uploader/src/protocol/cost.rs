@@ -44,11 +44,18 @@ pub fn of_headers(headers: &HeaderMap) -> usize {
     headers.iter().map(|(name, value)| name.as_str().len() + value.len()).sum()
 }
 
-/// The commonest operations pay for just what they use. The others may hold a record.
+/// The commonest operations, and those that queue, pay later for just what they use. The others may hold a record.
 pub fn of_operation(operation: Operation) -> usize {
+    use Operation as O;
     match operation {
-        Operation::PutObject | Operation::PostObject | Operation::UploadPart => 0,
-        Operation::GetObject | Operation::HeadObject => DOWNLOAD,
+        O::PutObject
+        | O::PostObject
+        | O::UploadPart
+        | O::ListObjects
+        | O::ListObjectVersions
+        | O::ListMultipartUploads
+        | O::DeleteObjects => 0,
+        O::GetObject | O::HeadObject => DOWNLOAD,
         _ => RECORD,
     }
 }
@@ -59,8 +66,9 @@ pub fn of_upload(size: Option<u64>) -> usize {
     size.min(CHUNK + 4 * KIB)
 }
 
-pub fn of_parsing(document: &[u8]) -> usize {
-    PER_DOCUMENT_BYTE * document.len() + PER_ELEMENT * memchr::memchr_iter(b'<', document).take(120_000).count()
+/// For an XML document of `length` bytes with so many start and end `tags`, from its arrival to its answer.
+pub fn of_document(length: usize, tags: usize) -> usize {
+    2 * PER_DOCUMENT_BYTE * length + PER_ELEMENT * tags.min(120_000)
 }
 
 /// As it is stored, and once more as a copy or as headers.

@@ -12,6 +12,10 @@ const SMALL: usize = 64 * 1024;
 /// For lists of keys or parts.
 const LARGE: usize = 4 << 20;
 
+/// What ordinary lists stay within: the bytes for each start or end tag, and the tags for each entry.
+const SHORT_TAG: usize = 8;
+const TAGS_PER_ENTRY: usize = 8;
+
 const MISSING: &str = "The request needs an XML body.";
 
 impl Call<'_> {
@@ -21,15 +25,21 @@ impl Call<'_> {
 
     pub async fn optional_document(&mut self, root: &str) -> Result<Option<Element>> {
         let announced = digests::announced(&self.fields, None)?;
+        self.payload.charge(cost::PER_DOCUMENT_BYTE);
         let bytes = self.endpoint.in_time(collect(self.payload, SMALL)).await?;
-        self.parse(&bytes, root, &announced).await
+        self.parse(&bytes, 0, root, &announced).await
     }
 
-    /// Reads a list of keys or parts. Check the caller's permission first, since this takes shared memory.
-    pub async fn large_document(&mut self, root: &str, announced: &Announced) -> Result<Element> {
+    /// Reads a list of up to `entries` keys or parts. Check the caller's permission first, since this takes shared memory.
+    pub async fn large_document(&mut self, root: &str, entries: usize, announced: &Announced) -> Result<Element> {
+        // All is reserved at once where the size is known. Many that each held a part would wait for each other.
+        let size = self.payload.size.and_then(|size| usize::try_from(size).ok()).filter(|size| *size <= LARGE);
+        let reserved = size.map_or(0, |size| cost::of_document(size, (size / SHORT_TAG).min(TAGS_PER_ENTRY * entries)));
+        self.account.hold(reserved).await?;
+        self.payload.charge(if size.is_some() { 0 } else { cost::PER_DOCUMENT_BYTE });
         let bytes = self.endpoint.in_time(collect(self.payload, LARGE)).await?;
         let code = self.dialect.pick(Code::MissingRequestBodyError, Code::MalformedXml);
-        self.parse(&bytes, root, announced).await?.ok_or_else(|| code.because(MISSING))
+        self.parse(&bytes, reserved, root, announced).await?.ok_or_else(|| code.because(MISSING))
     }
 
     /// Fails if there is a body, which the operation would drop.
@@ -45,8 +55,17 @@ impl Call<'_> {
         }
     }
 
-    async fn parse(&mut self, bytes: &[u8], root: &str, announced: &Announced) -> Result<Option<Element>> {
-        self.account.hold(cost::of_parsing(bytes)).await?;
+    async fn parse(
+        &mut self,
+        bytes: &[u8],
+        reserved: usize,
+        root: &str,
+        announced: &Announced,
+    ) -> Result<Option<Element>> {
+        let held = reserved + self.payload.stop_charging();
+        let needed = cost::of_document(bytes.len(), memchr::memchr_iter(b'<', bytes).count());
+        self.account.release(held.saturating_sub(needed));
+        self.account.hold(needed.saturating_sub(held)).await?;
         announced.check(bytes, &self.payload.trailing()?).await?;
         let document = (!bytes.is_empty()).then(|| Element::parse(bytes, root)).transpose()?;
         document.iter().try_for_each(|document| self.screen().elements(document))?;
@@ -60,7 +79,6 @@ async fn collect(payload: &mut Payload, limit: usize) -> Result<Vec<u8>> {
         return Err(too_large());
     }
     let mut bytes = Vec::new();
-    payload.charge(cost::PER_DOCUMENT_BYTE);
     while let Some(data) = payload.next().await? {
         if bytes.len() + data.len() > limit {
             return Err(too_large());

@@ -85,7 +85,7 @@ pub async fn complete(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     if call.payload.size.is_none_or(|size| size > SHORT_LIST) {
         bucket.check_completable(&call.head.key, id).await?;
     }
-    let document = call.large_document("CompleteMultipartUpload", &announced).await?;
+    let document = call.large_document("CompleteMultipartUpload", MOST_PARTS.into(), &announced).await?;
     let completion = Completion {
         parts: document.all("Part").map(listed_part).collect::<Result<_>>()?,
         size: call.fields.parse("mp-object-size", "give a number of bytes", |_, size| text::number(size))?,
