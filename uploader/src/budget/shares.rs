@@ -110,6 +110,9 @@ impl Shares {
         let used = Amount { memory: self.used.memory + sockets, ..self.used };
         [Resource::Uploads, Resource::Requests, Resource::Memory].into_iter().find(|&resource| {
             let wanted = new.amount.of(resource);
+            if wanted <= old.of(resource) {
+                return false;
+            }
             let left = self.total.of(resource).checked_sub(used.of(resource) + wanted);
             // Counted before the last unit is taken, so that the last one can be had.
             let fits = |group| {
@@ -119,12 +122,10 @@ impl Shares {
             };
             // Otherwise requests that wait behind a large one could hold what it needs, and none would get through.
             let large = new.groups().find(|group| matches!(group, Group::Large(_)));
-            let is_enough = match large.filter(|large| resource == Resource::Memory && !self.groups.contains_key(large))
-            {
-                Some(first_large) => fits(first_large),
-                None => new.groups().all(fits),
-            };
-            wanted > old.of(resource) && !is_enough
+            match large.filter(|large| resource == Resource::Memory && !self.groups.contains_key(large)) {
+                Some(first_large) => !fits(first_large),
+                None => !new.groups().all(fits),
+            }
         })
     }
 
