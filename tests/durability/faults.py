@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal
 
-from support.tools import run, tool
+from support.tools import shared_library
 
 Call = Literal["read", "write", "direct-write", "sync", "link", "unlink"]
 
@@ -19,10 +19,7 @@ WAIT = -1
 
 
 def build_library(directory: Path) -> Path:
-    library = directory / "faults.so"
-    source = Path(__file__).with_suffix(".c")
-    run(tool("cc"), "-shared", "-fPIC", "-Wall", "-Wextra", "-Werror", "-o", library, source, "-ldl")
-    return library
+    return shared_library(Path(__file__).with_suffix(".c"), directory)
 
 
 class Faults:

@@ -12,6 +12,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, Self
 
+from support import clock
 from support.tools import binary, clean_environment, make_certificate, wait_for
 from support.wire import Connection, Request, Response
 
@@ -69,7 +70,7 @@ class Server:
         command += ["--listen", f"127.0.0.1:{self.port}", "--admin-listen", "127.0.0.1:0", *self.args]
         if self.config_file.exists():
             command += ["--config", self.config_file]
-        env = clean_environment() | self._fake_clock() | self.env
+        env = clean_environment() | clock.environment(self.clock_offset) | self.env
         if self.postgres_url:
             env["STOWAGE_POSTGRES_URL"] = self.postgres_url
         with (self.directory / "stdout").open("wb") as stdout, (self.directory / "stderr").open("wb") as stderr:
@@ -112,15 +113,6 @@ class Server:
 
     def now(self) -> datetime:
         return datetime.now(UTC) + self.clock_offset
-
-    def _fake_clock(self) -> dict[str, str]:
-        if not self.clock_offset:
-            return {}
-        library = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
-        if library is None:
-            raise FileNotFoundError("libfaketime is not installed: run tests/install")
-        seconds = f"{self.clock_offset.total_seconds():+.0f}"
-        return {"LD_PRELOAD": str(library), "FAKETIME": seconds, "FAKETIME_DONT_FAKE_MONOTONIC": "1"}
 
     # Its configuration
 

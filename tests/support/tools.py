@@ -71,6 +71,13 @@ def wait_for(what: str, check: Callable[[], T | None], timeout: float = 30) -> T
     return result
 
 
+def shared_library(source: Path, directory: Path) -> Path:
+    """Compiles a C file for preloading."""
+    library = directory / f"{source.stem}.so"
+    run(tool("cc"), "-shared", "-fPIC", "-Wall", "-Wextra", "-Werror", "-o", library, source, "-ldl")
+    return library
+
+
 def make_certificate(directory: Path, *names: str) -> tuple[Path, Path]:
     """A self-signed certificate for 127.0.0.1, localhost and `names`, and its private key."""
     certificate, key = directory / "tls.crt", directory / "tls.key"
