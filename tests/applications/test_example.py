@@ -16,7 +16,7 @@ from cluster.kube import TOOLS
 from support.client import Client
 from support.digests import b64, data
 from support.keys import OWNER, Key
-from support.tools import ROOT, clean_environment, run, wait_for
+from support.tools import ROOT, clean_environment, free_port, run, wait_for
 
 EXAMPLE = ROOT / "examples/inbox"
 SECRET = f"whsec_{b64(data(32))}"
@@ -25,8 +25,7 @@ SECRET = f"whsec_{b64(data(32))}"
 @pytest.fixture
 def inbox(start_server):
     """The application's URL and the bucket's client, wired together as the manifests say."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     url, resource = f"http://127.0.0.1:{port}/", yaml.safe_load((EXAMPLE / "bucket.yaml").read_text())
     name, settings = resource["metadata"]["name"], resource["spec"]
     [web], [receiver] = settings.pop("accessKeys"), settings["notifications"]

@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import socket
 import string
 import subprocess
 from contextlib import ExitStack
@@ -13,7 +12,7 @@ from support.client import Client
 from support.digests import KIB, b64, data
 from support.keys import configuration
 from support.signing import OBS, V4
-from support.tools import ROOT, tool, wait_for
+from support.tools import ROOT, free_port, tool, wait_for
 from support.wire import Connection
 
 [MANUAL] = re.findall(r"```nginx\n(.*?)```", (ROOT / "docs/operations.md").read_text(), re.DOTALL)
@@ -33,8 +32,7 @@ def nginx(photos, tmp_path):
     """Starts nginx with a `server` block, and gives a function that sends a request through it."""
 
     def start(block):
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            port = free.getsockname()[1]
+        port = free_port()
         block = block.replace("listen 80;", f"listen 127.0.0.1:{port};").replace(":9000;", f":{photos.server.port};")
         top = "daemon off; master_process off; pid pid; events {}"
         (tmp_path / "nginx.conf").write_text(f"{top} http {{ access_log off; {TEMPORARY}\n{block} }}")

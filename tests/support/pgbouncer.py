@@ -1,7 +1,6 @@
 """A real PgBouncer in front of a test's PostgreSQL."""
 
 import shutil
-import socket
 import subprocess
 import tempfile
 from collections.abc import Iterator
@@ -9,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from support.postgres import Postgres
-from support.tools import clean_environment, wait_for
+from support.tools import clean_environment, free_port, wait_for
 
 CONFIGURATION = """
 [databases]
@@ -28,8 +27,7 @@ def pgbouncer(postgres: Postgres, target: int | None = None, **settings: str | i
     program = shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
     if program is None:
         raise FileNotFoundError("pgbouncer is not installed: run tests/install")
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     with tempfile.TemporaryDirectory(prefix="stowage-pgbouncer-") as name:
         configuration, log = Path(name, "pgbouncer.ini"), Path(name, "log")
         # Like PostgreSQL, it refuses to run as root.

@@ -2,14 +2,13 @@
 
 import os
 import shutil
-import socket
 import subprocess
 import tempfile
 import uuid
 from pathlib import Path
 from typing import Self
 
-from support.tools import clean_environment, wait_for
+from support.tools import clean_environment, free_port, wait_for
 
 
 class Postgres:
@@ -24,8 +23,7 @@ class Postgres:
         self.directory = Path(tempfile.mkdtemp(prefix="stowage-postgres-"))
         if self.user:
             shutil.chown(self.directory, self.user)
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.port: int = probe.getsockname()[1]
+        self.port = free_port()
         # A linguistic collation, as most real databases have, shows up any listing that is not bytewise.
         locale = ("--locale=C.UTF-8", "--locale-provider=icu", "--icu-locale=en-US")
         if standby_of:

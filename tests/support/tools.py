@@ -1,11 +1,14 @@
 """Finds the programs that the tests run, and waits for things to happen."""
 
 import os
+import random
 import shutil
+import socket
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -69,6 +72,14 @@ def wait_for(what: str, check: Callable[[], T | None], timeout: float = 30) -> T
             raise TimeoutError(f"waited {timeout} s for {what}")
         time.sleep(0.02)
     return result
+
+
+def free_port() -> int:
+    """For a program that cannot choose its own. Systems hand out only higher ports, so no other test gets it."""
+    for port in random.SystemRandom().sample(range(20_000, 32_768), 100):
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise OSError("found no free port on 127.0.0.1")
 
 
 def shared_library(source: Path, directory: Path) -> Path:
