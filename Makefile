@@ -8,6 +8,8 @@ IMAGE ?= stowage:$(shell sed -n 's/^appVersion: "\(.*\)"/\1/p' charts/stowage/Ch
 PLATFORM ?= $(if $(filter Darwin,$(shell uname -s)),linux/amd64)
 FUZZ_TARGETS ?= $(basename $(notdir $(wildcard fuzz/targets/*.rs)))
 FUZZ_SECONDS ?= 300
+# More than a small machine has cores, since many protocol tests wait.
+CHECK_PROCESSES ?= 4
 
 export KUBE_TOOLS
 export PATH := $(PATH):$(KUBE_TOOLS)
@@ -17,10 +19,11 @@ export STOWAGE_OPERATOR ?= $(TARGET)/debug/stowage-operator
 # Clippy as the compiler of our own crates: one pass lints and builds, where `cargo clippy` would go through every
 # dependency a second time.
 LINTING_CARGO := RUSTC_WORKSPACE_WRAPPER=clippy-driver CLIPPY_ARGS=-Dwarnings cargo
+RUST_TESTS_ON_POSTGRES := ::on_postgres:: a_silent_server_holds_its_files
 SHELL_SCRIPTS = $(shell git grep --untracked -lE '^\#!.*\b(ba)?sh$$' -- ':!*.md')
 
 .NOTPARALLEL:
-.PHONY: help demo demo-down test test-servers soak fuzz install lint build crd image chart bench bench-operator
+.PHONY: help demo demo-down check test soak fuzz install lint build crd image chart bench bench-operator
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1\t\2/p' Makefile | expand -t 18
@@ -32,16 +35,15 @@ demo: ## Start a throwaway cluster, install Stowage and upload a file
 demo-down: ## Remove the demo's cluster
 	PYTHONPATH=tests python3 -m cluster.demo down
 
-test: install lint ## Install the tools, lint, and run every test
-	$(LINTING_CARGO) test --locked --workspace
-	$(VENV)/pytest --ignore=tests/applications --ignore=tests/protocol --ignore=tests/scaling $(PYTEST_ARGS)
-	$(MAKE) test-servers
+check: lint ## Lint, and run the Rust and protocol tests that need no root and no other server
+	$(LINTING_CARGO) test --locked --workspace -- $(addprefix --skip ,$(RUST_TESTS_ON_POSTGRES))
+	$(VENV)/pytest -q tests/protocol -m 'not installed' --numprocesses=$(CHECK_PROCESSES) --dist=loadfile $(PYTEST_ARGS)
 
-# The scaling tests mostly wait, which leaves the processor to the others.
-test-servers:
-	$(VENV)/pytest -q tests/scaling >$(TARGET)/scaling.log 2>&1 & \
-	$(VENV)/pytest tests/applications tests/protocol && $(VENV)/pytest tests/protocol --catalog=postgres; protocol=$$?; \
-	wait $$!; scaling=$$?; cat $(TARGET)/scaling.log; exit $$((protocol || scaling))
+test: install lint ## Install the tools, lint, and run every test (Debian 12, as root)
+	shellcheck $(SHELL_SCRIPTS)
+	helm lint --strict charts/stowage
+	$(LINTING_CARGO) test --locked --workspace
+	$(VENV)/python tests/suites.py $(PYTEST_ARGS)
 
 soak: build ## Cut the power 200 times under load (as root)
 	tests/install
@@ -64,15 +66,14 @@ install: ## Install what the tests need (Debian 12, as root)
 	tests/crd/install
 	tests/install-released
 
-lint: ## Check formatting and run every linter, which also builds the binaries
+lint: ## Check formatting and lint the Rust, the Python and the workflows, which also builds the binaries
+	tests/install-python
 	cargo fmt --all --check
 	cargo fmt --manifest-path fuzz/Cargo.toml --check
 	$(VENV)/ruff format --check
 	$(VENV)/ruff check
 	$(VENV)/mypy
-	shellcheck $(SHELL_SCRIPTS)
 	$(VENV)/jactionlint --ignore unpinned-uses --ignore unpinned-images
-	helm lint --strict charts/stowage
 	$(LINTING_CARGO) build --locked --workspace --all-targets
 
 # --examples selects the features that the tests select, so the two share their compiled dependencies.

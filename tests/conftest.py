@@ -3,12 +3,14 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import pytest
 
 pytest.register_assert_rewrite("support")
 
+from suites import SUITES  # noqa: E402
 from support.client import Client  # noqa: E402
 from support.keys import configuration  # noqa: E402
 from support.postgres import Postgres  # noqa: E402
@@ -20,6 +22,21 @@ StartServer = Callable[..., Server]
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--catalog", choices=("sqlite", "postgres"), default="sqlite", help="the servers' catalog")
+    parser.addoption("--suite", choices=SUITES, help="only this one of the suites that `make test` runs side by side")
+
+
+def _in_another_suite(config: pytest.Config, file: Path) -> bool:
+    name = config.getoption("suite")
+    return name is not None and not SUITES[name].has(file)
+
+
+def pytest_ignore_collect(collection_path: Path, config: pytest.Config) -> bool | None:
+    return (collection_path.match("test_*.py") and _in_another_suite(config, collection_path)) or None
+
+
+def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
+    """pytest ignores no file that its command line names."""
+    items[:] = [item for item in items if not _in_another_suite(config, item.path)]
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:

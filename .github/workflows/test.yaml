@@ -32,6 +32,24 @@ jobs:
       - run: rustup component add clippy rustfmt
       - run: make test PYTEST_ARGS=--ignore=tests/cluster
 
+  macos:
+    name: make check on a Mac
+    runs-on: macos-15
+    timeout-minutes: 45
+    env:
+      RUSTUP_TOOLCHAIN: "1.95"
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: rustup toolchain install --profile minimal --component clippy,rustfmt "$RUSTUP_TOOLCHAIN"
+      - run: cargo run --locked -- --version
+      # A Mac's shell allows 256 open files, which is too few for tests that run side by side.
+      - run: ulimit -n 4096 && make check
+
   kind:
     name: Cluster tests on a current Kubernetes
     runs-on: ubuntu-24.04

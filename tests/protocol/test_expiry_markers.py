@@ -11,7 +11,7 @@ from support.operations import days_ahead, lock, versions
 from support.tools import wait_for
 
 
-@pytest.fixture(params=["sqlite", "postgres"])
+@pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.installed)])
 def start(request, start_server):
     url = request.getfixturevalue("postgres").create_database() if request.param == "postgres" else None
     return lambda **more: Client(start_server(configuration({"name": "cache", **more}), postgres_url=url), "cache")

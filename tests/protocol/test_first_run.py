@@ -2,8 +2,12 @@
 
 import re
 
+import pytest
+
 from support.client import Client
 from support.tools import run, tool, wait_for
+
+pytestmark = pytest.mark.installed  # curl
 
 
 def printed_command(server):

@@ -71,6 +71,7 @@ def test_names_that_only_resemble_them_are_stored(bucket):
     assert set(names) <= bucket.head("key").ok().headers.keys()
 
 
+@pytest.mark.installed
 def test_those_that_an_earlier_release_stored_are_no_longer_sent(start_server):
     server = start_server(configuration({"name": "photos"}), program=released("uploader"))
     bucket = Client(server, "photos", OBS)
