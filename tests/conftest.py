@@ -25,6 +25,11 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--suite", choices=SUITES, help="only this one of the suites that `make test` runs side by side")
 
 
+def pytest_configure(config: pytest.Config) -> None:
+    if name := config.getoption("suite"):
+        config.option.catalog = SUITES[name].catalog or config.option.catalog
+
+
 def _in_another_suite(config: pytest.Config, file: Path) -> bool:
     name = config.getoption("suite")
     return name is not None and not SUITES[name].has(file)

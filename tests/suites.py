@@ -24,7 +24,7 @@ IN_NAMESPACES = ("unshare", "--mount", "--net", "sh", "-ec", 'ip link set lo up;
 class Suite:
     name: str
     paths: tuple[str, ...]
-    options: tuple[str, ...] = ()
+    catalog: str | None = None
     wrapper: tuple[str, ...] = ()
 
     def has(self, file: Path) -> bool:
@@ -39,7 +39,7 @@ SIDE_BY_SIDE = (
     Suite("scaling", ("scaling",), wrapper=IN_NAMESPACES),
     Suite("durability", ("durability",), wrapper=IN_NAMESPACES),
     Suite("applications", ("applications",)),
-    Suite("protocol-postgres", ("protocol",), options=("--catalog=postgres",)),
+    Suite("protocol-postgres", ("protocol",), catalog="postgres"),
     Suite("protocol", ("protocol",)),
     Suite("others", (".",)),
 )
@@ -67,7 +67,7 @@ class Result:
 
 def run(suite: Suite, arguments: list[str]) -> Result:
     log, started = LOGS / f"{suite.name}.log", time.monotonic()
-    pytest = [sys.executable, "-m", "pytest", f"--suite={suite.name}", *suite.options, *arguments]
+    pytest = [sys.executable, "-m", "pytest", f"--suite={suite.name}", *arguments]
     print(f"Starting {suite.name}, with its output in {log}\n", end="", flush=True)
     with log.open("wb") as output:
         code = subprocess.call([*suite.wrapper, *pytest], stdin=subprocess.DEVNULL, stdout=output, stderr=output)
