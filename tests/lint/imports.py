@@ -18,14 +18,15 @@ UPLOADER = CRATES[-1]
 
 # The uploader's top-level modules. Each may use the ground, and the rooms that are listed beside it.
 ROOMS: dict[str, set[str]] = {
-    "cli": {"server", "protocol", "background", "bucket", "maintenance", "store"},
-    "fuzzing": {"server", "protocol", "background", "bucket", "maintenance", "store"},
-    "server": {"protocol", "background", "bucket", "maintenance"},
-    "protocol": {"bucket", "maintenance"},
-    "background": {"bucket", "maintenance", "store"},
-    "bucket": {"store"},
-    "maintenance": {"store"},
-    "store": set(),
+    "cli": {"server", "protocol", "background", "maintenance", "bucket", "store", "model"},
+    "fuzzing": {"server", "protocol", "background", "maintenance", "bucket", "store", "model"},
+    "server": {"protocol", "background", "maintenance", "bucket", "model"},
+    "protocol": {"bucket", "model"},
+    "background": {"bucket", "store", "model"},
+    "maintenance": {"bucket", "store", "model"},
+    "bucket": {"store", "model"},
+    "store": {"model"},
+    "model": set(),
 }
 GROUND = {
     "budget",
@@ -33,12 +34,11 @@ GROUND = {
     "crypto",
     "digest",
     "error",
+    "files",
     "logging",
-    "model",
     "platform",
     "resources",
     "time",
-    "trust",
     "wildcard",
 }
 

@@ -137,9 +137,10 @@ def test_a_module_without_a_file_is_named(check):
         ("protocol", "background"),
         ("background", "protocol"),
         ("bucket", "maintenance"),
-        ("maintenance", "bucket"),
+        ("protocol", "maintenance"),
         ("store", "bucket"),
         ("model", "store"),
+        ("time", "model"),
     ],
 )
 @pytest.mark.parametrize("code", ["use crate::{}::X;", "fn f(_: crate::{}::X) {{}}"])
@@ -166,8 +167,8 @@ def test_the_crates_root_is_no_way_round(check):
 
 
 def test_the_ground_has_no_circle(check):
-    files = {"model.rs": "use crate::time;", "time.rs": "use crate::model;"}
-    assert circles(check(files, imports.UPLOADER)) == ["circle in crate: model, time"]
+    files = {"error.rs": "use crate::time;", "time.rs": "use crate::error;"}
+    assert circles(check(files, imports.UPLOADER)) == ["circle in crate: error, time"]
 
 
 def test_a_new_room_must_be_listed(check):
