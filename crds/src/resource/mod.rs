@@ -6,11 +6,13 @@
 mod definition;
 mod spec;
 mod status;
+mod upload_bucket;
 mod validate;
 
 pub use definition::definition;
 pub use spec::{
     AccessKeySpec, EncryptionSpec, IngressSpec, PodOverrides, PostgresSpec, ReclaimPolicy, Storage, Tier, Tiers,
-    TlsSpec, UploadBucket, UploadBucketSpec, Volume,
+    TlsSpec, Volume,
 };
-pub use status::{Backlog, Capacity, Catalog, FailedPod, UploadBucketStatus, Usage};
+pub use status::{Backlog, Capacity, Catalog, FailedPod, Usage};
+pub use upload_bucket::{UploadBucket, UploadBucketSpec, UploadBucketStatus};

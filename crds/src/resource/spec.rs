@@ -1,75 +1,13 @@
-//! What a user asks for.
-
-#![allow(clippy::duplicated_attributes, reason = "clippy takes the printer columns for repetitions")]
+//! The parts of the spec: what a user asks for.
 
 use std::collections::BTreeMap;
 
 use k8s_openapi::api::core::v1::{Affinity, PodSecurityContext, ResourceRequirements, Toleration};
-use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::UploadBucketStatus;
-use crate::settings::{BucketSettings, Role};
-use crate::{ByteSize, Network};
-
-/// The bucket's settings and how it is deployed. Every field is optional.
-#[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[kube(
-    group = "stowage.dev",
-    version = "v1alpha1",
-    kind = "UploadBucket",
-    shortname = "ub",
-    namespaced,
-    doc = "An upload endpoint on a persistent volume that speaks OBS and S3. Its name is the bucket's name.",
-    status = "UploadBucketStatus",
-    scale(
-        spec_replicas_path = ".spec.replicas",
-        status_replicas_path = ".status.replicas",
-        label_selector_path = ".status.selector"
-    ),
-    printcolumn(name = "Ready", type_ = "string", json_path = ".status.conditions[?(@.type=='Ready')].status"),
-    printcolumn(name = "Reason", type_ = "string", json_path = ".status.conditions[?(@.type=='Ready')].reason"),
-    printcolumn(name = "URL", type_ = "string", json_path = ".status.url"),
-    printcolumn(name = "Objects", type_ = "integer", json_path = ".status.usage.objects"),
-    printcolumn(name = "Bytes", type_ = "integer", json_path = ".status.usage.bytes"),
-    printcolumn(name = "Free", type_ = "integer", json_path = ".status.usage.freeBytes", priority = 1),
-    printcolumn(name = "Secret", type_ = "string", json_path = ".status.credentialsSecret", priority = 1),
-    printcolumn(name = "Age", type_ = "date", json_path = ".metadata.creationTimestamp")
-)]
-#[serde(rename_all = "camelCase")]
-pub struct UploadBucketSpec {
-    #[serde(flatten)]
-    pub settings: BucketSettings,
-    /// Keys besides the owner's, which is in the Secret `<bucket>-credentials`.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub access_keys: Vec<AccessKeySpec>,
-    /// The master keys of server-side encryption. Omitted: one is generated, in the Secret `<bucket>-master-keys`.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub encryption: Option<EncryptionSpec>,
-    /// The volumes that hold the data.
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub storage: Storage,
-    /// The number of pods. More than 1 needs `postgres`, and makes new claims ReadWriteMany. 0 stops the bucket.
-    #[serde(default = "one")]
-    pub replicas: u16,
-    /// Keeps the catalog in PostgreSQL instead of SQLite. Adding this migrates existing objects; there is no way back.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub postgres: Option<PostgresSpec>,
-    /// Serves HTTPS on port 443 instead of HTTP on port 80.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub tls: Option<TlsSpec>,
-    /// Publishes the bucket outside the cluster.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub ingress: Option<IngressSpec>,
-    /// The addresses or CIDRs of the proxies whose `X-Forwarded-For` is believed. Omitted: none.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    #[schemars(length(max = 256))]
-    pub trusted_proxies: Vec<Network>,
-    /// Adjusts the pods. A change restarts them.
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub pod: PodOverrides,
-}
+use crate::ByteSize;
+use crate::settings::Role;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
@@ -262,10 +200,6 @@ fn as_text<S: serde::Serializer>(size: &Option<ByteSize>, serializer: S) -> Resu
     size.map(|size| size.to_string()).serialize(serializer)
 }
 
-fn one() -> u16 {
-    1
-}
-
-fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+pub(super) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
