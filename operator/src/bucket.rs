@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use k8s_openapi::apimachinery::pkg::apis::meta::v1::OwnerReference;
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::{LabelSelector, OwnerReference};
 use kube::Resource;
 use kube::api::{ApiResource, DynamicObject, ObjectMeta};
 use serde::Deserialize;
@@ -75,6 +75,10 @@ impl Bucket {
 
     pub fn pod_selector(&self) -> BTreeMap<String, String> {
         text_map([(NAME_LABEL, "stowage-uploader"), (BUCKET_LABEL, &self.name)])
+    }
+
+    pub fn pod_label_selector(&self) -> LabelSelector {
+        LabelSelector { match_labels: Some(self.pod_selector()), match_expressions: None }
     }
 
     /// There is no `app.kubernetes.io/instance`: GitOps tools would take it for theirs, and prune the claims.

@@ -17,12 +17,12 @@ use tokio::time::{Instant, sleep, timeout};
 use tracing::info;
 
 const KEY: &str = "helm-test.txt";
-const PATIENCE: Duration = Duration::from_mins(3);
+const TIMEOUT: Duration = Duration::from_mins(3);
 
 pub async fn run() -> anyhow::Result<()> {
     let body = Bytes::from(format!("Stored at {}.\n", Timestamp::now()));
     // The Secret exists before the bucket serves.
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     while let Err(error) = send(Method::PUT, body.clone()).await {
         ensure!(Instant::now() < deadline, error.context("cannot upload; `kubectl describe ub` says why"));
         sleep(Duration::from_secs(1)).await;

@@ -123,7 +123,7 @@ impl Worker {
         let (started, key) = (Instant::now(), reference(&object));
         let mut memory = worker.memories().remove(&key).unwrap_or_default();
         let bucket = Arc::unwrap_or_clone(object).into();
-        let outcome = reconcile::within(PASS_TIMEOUT, &worker.context, bucket, &mut memory).await;
+        let outcome = reconcile::with_timeout(PASS_TIMEOUT, &worker.context, bucket, &mut memory).await;
         let result = match &outcome {
             Ok(()) => "ok",
             Err(error @ Error::Stale) => {
@@ -136,10 +136,10 @@ impl Worker {
             }
         };
         if outcome.is_err() {
-            memory.pace.unsettled();
+            memory.schedule.unsettled();
         }
         worker.metrics.count_reconcile(result, started.elapsed());
-        let action = Action::requeue(memory.pace.delay());
+        let action = Action::requeue(memory.schedule.delay());
         worker.memories().insert(key, memory);
         Ok(action)
     }

@@ -8,6 +8,7 @@ mod cache;
 mod check;
 mod cli;
 mod controller;
+mod fingerprint;
 mod leader;
 mod metrics;
 mod problem;

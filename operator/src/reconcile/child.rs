@@ -13,9 +13,9 @@ use serde::Serialize;
 use serde_json::Value;
 use tracing::info;
 
-use super::build::fingerprint;
 use crate::bucket::{Bucket, OPERATOR, name_taken};
 use crate::cache::{Kind, View};
+use crate::fingerprint::fingerprint;
 use crate::problem::{Error, unless_gone};
 
 /// Lists the annotations that came from the spec, so that one removed there is removed here.
@@ -33,10 +33,10 @@ const KEPT_FIELDS: [&[&str]; 7] = [
 ];
 
 /// The last write of each child, by kind and name.
-pub type Written = HashMap<(String, String), Receipt>;
+pub type Written = HashMap<(String, String), LastWrite>;
 
 #[derive(PartialEq)]
-pub struct Receipt {
+pub struct LastWrite {
     uid: Option<String>,
     manifest: String,
     stored: String,
@@ -76,10 +76,10 @@ impl Child {
         (self.resource.kind.clone(), self.object.name_any())
     }
 
-    pub fn receipt(&self, stored: &DynamicObject) -> Receipt {
+    pub fn as_written(&self, stored: &DynamicObject) -> LastWrite {
         let ObjectMeta { uid, labels, annotations, owner_references, .. } = &stored.metadata;
         let content = (labels, annotations, owner_references, &stored.data["spec"], &stored.data["data"]);
-        Receipt { uid: uid.clone(), manifest: fingerprint(&self.object), stored: fingerprint(&content) }
+        LastWrite { uid: uid.clone(), manifest: fingerprint(&self.object), stored: fingerprint(&content) }
     }
 
     /// What to send, if anything.
@@ -91,7 +91,7 @@ impl Child {
     ) -> Result<Option<DynamicObject>, Error> {
         let name = self.object.name_any();
         let Some(stored) = view.object(&self.resource, &name).await? else { return Ok(Some(self.object.clone())) };
-        let (last, now) = (written.get(&self.key()), self.receipt(&stored));
+        let (last, now) = (written.get(&self.key()), self.as_written(&stored));
         // `kubectl replace` drops labels and owner, but it is still the object that was written here.
         if !bucket.owns(&stored.metadata) && last.is_none_or(|last| last.uid != now.uid) {
             return Err(name_taken(&self.resource.kind, &name, "remove it").into());

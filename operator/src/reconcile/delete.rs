@@ -6,29 +6,21 @@
 use jiff::Timestamp;
 use k8s_openapi::api::apps::v1::StatefulSet;
 use k8s_openapi::api::core::v1::{Namespace, PersistentVolumeClaim, Secret};
-use kube::api::{DynamicObject, ListParams, Patch, PatchParams};
-use kube::{Api, Client, ResourceExt};
-use serde_json::json;
+use kube::{Api, Client};
 use stowage_crds::report::BucketReport;
-use stowage_crds::resource::{ReclaimPolicy, Tier, UploadBucketSpec};
-use tracing::info;
+use stowage_crds::resource::{ReclaimPolicy, Tier};
 
+use super::apply::finalizer::{self, FINALIZER};
 use super::child::remove;
+use super::outcome::Outcome;
+use super::pass::Pass;
 use super::status::{self, READY};
-use super::{Outcome, Pass, validate};
+use super::validate;
 use crate::bucket::Bucket;
-use crate::cache::{self, View};
-use crate::cli::Scope;
-use crate::problem::{Error, Problem, Reason, unless_gone};
+use crate::cache::View;
+use crate::problem::{Error, Problem, Reason};
 
-const FINALIZER: &str = "stowage.dev/reclaim";
 const WAY_OUT: &str = "to delete the resource now and keep the volumes, set spec.storage.reclaimPolicy to Retain";
-
-/// Gives the resource the finalizer if `spec` needs it, and takes it away if not.
-pub async fn guard(view: &View<'_>, bucket: &Bucket, spec: &UploadBucketSpec) -> Result<(), Error> {
-    let is_needed = spec.storage.reclaim_policy == ReclaimPolicy::Delete;
-    set_finalizer(&view.api(&Bucket::resource()), bucket, is_needed).await
-}
 
 pub(super) async fn finalize(pass: &mut Pass<'_>) -> Result<(), Error> {
     let bucket = pass.bucket;
@@ -40,9 +32,9 @@ pub(super) async fn finalize(pass: &mut Pass<'_>) -> Result<(), Error> {
     if !says_delete
         || is_namespace_going(&pass.context.client, &bucket.namespace).await?
         || is_orphaning(pass).await?
-        || settle(pass).await?
+        || reclaim_if_safe(pass).await?
     {
-        set_finalizer(&pass.view.api(&Bucket::resource()), bucket, false).await?;
+        finalizer::release(&pass.view, bucket).await?;
     }
     Ok(())
 }
@@ -60,7 +52,7 @@ async fn is_orphaning(pass: &Pass<'_>) -> Result<bool, Error> {
 }
 
 /// Deletes the volumes if that is safe, and returns whether the resource may go.
-async fn settle(pass: &mut Pass<'_>) -> Result<bool, Error> {
+async fn reclaim_if_safe(pass: &mut Pass<'_>) -> Result<bool, Error> {
     let bucket = pass.bucket;
     pass.context.cache.synced().await?;
     let main = pass.view.get::<PersistentVolumeClaim>(&bucket.claim(Tier::Main)).await?;
@@ -73,7 +65,7 @@ async fn settle(pass: &mut Pass<'_>) -> Result<bool, Error> {
         // It stays, as one restored without its labels would, and may need the master key and the tiers.
         return Ok(true);
     }
-    if main.is_some_and(|claim| !validate::is_empty(&claim)) && !ask(pass).await? {
+    if main.is_some_and(|claim| !validate::is_empty(&claim)) && !may_delete_data(pass).await? {
         return Ok(false);
     }
     reclaim(&mut pass.view, bucket).await?;
@@ -81,7 +73,7 @@ async fn settle(pass: &mut Pass<'_>) -> Result<bool, Error> {
 }
 
 /// Keeps the bucket running, or brings it back, and returns whether its data may be deleted.
-async fn ask(pass: &mut Pass<'_>) -> Result<bool, Error> {
+async fn may_delete_data(pass: &mut Pass<'_>) -> Result<bool, Error> {
     let bucket = pass.bucket;
     // A foreground deletion removes the children for as long as this finalizer stands, which is not long.
     if bucket.has_finalizer("foregroundDeletion") {
@@ -100,7 +92,7 @@ async fn ask(pass: &mut Pass<'_>) -> Result<bool, Error> {
         (Some(_), true, Some(_)) => Server::Sealing,
         (Some(_), true, None) => Server::Sealed,
     };
-    let Some(obstacle) = obstacle(bucket, server, fleet.witness(&bucket.name).map(|(_, report)| report)) else {
+    let Some(obstacle) = obstacle(bucket, server, fleet.bucket_report(&bucket.name).map(|(_, report)| report)) else {
         return Ok(true);
     };
     pass.report(&Outcome { refusal: Some(obstacle), ..outcome }, &fleet).await?;
@@ -164,30 +156,4 @@ async fn is_namespace_going(client: &Client, name: &str) -> Result<bool, Error> 
     let namespace =
         Api::<Namespace>::all(client.clone()).get_opt(name).await.map_err(Error::api("read the namespace"))?;
     Ok(namespace.is_none_or(|namespace| namespace.metadata.deletion_timestamp.is_some()))
-}
-
-async fn set_finalizer(buckets: &Api<DynamicObject>, bucket: &Bucket, is_wanted: bool) -> Result<(), Error> {
-    if bucket.has_finalizer(FINALIZER) == is_wanted {
-        return Ok(());
-    }
-    let others = bucket.metadata.finalizers.iter().flatten().map(String::as_str).filter(|name| *name != FINALIZER);
-    let finalizers: Vec<_> = others.chain(is_wanted.then_some(FINALIZER)).collect();
-    // With the version, the patch fails instead of dropping a finalizer that someone has just added.
-    let change = json!({"metadata": {"resourceVersion": bucket.metadata.resource_version, "finalizers": finalizers}});
-    let result = buckets.patch(&bucket.name, &PatchParams::default(), &Patch::Merge(change)).await;
-    unless_gone(result).map_err(Error::api("change the finalizer"))
-}
-
-/// Removes the finalizer from every resource in `scope`. Their volumes are then kept, whatever their policy.
-pub async fn release_all(client: Client, scope: &Scope) -> Result<(), Error> {
-    let buckets = |namespace: Option<&str>| cache::api(client.clone(), namespace, &Bucket::resource());
-    for namespace in scope.namespaces() {
-        let listed = buckets(namespace).list(&ListParams::default()).await.map_err(Error::api("list the resources"))?;
-        for object in listed.into_iter().filter(|object| object.finalizers().iter().any(|name| name == FINALIZER)) {
-            let bucket = Bucket::from(object);
-            set_finalizer(&buckets(Some(&bucket.namespace)), &bucket, false).await?;
-            info!(namespace = bucket.namespace, bucket = bucket.name, "released");
-        }
-    }
-    Ok(())
 }

@@ -1,17 +1,42 @@
-//! The steps of a pass.
+//! The steps of a pass, and what it works with.
 
 use jiff::Timestamp;
 use k8s_openapi::api::policy::v1::PodDisruptionBudget;
+use kube::Client;
 use stowage_crds::resource::UploadBucketSpec;
 
-use super::build::{self, fingerprint};
-use super::pods::{self, Fleet};
-use super::{
-    Applied, Context, Memory, Outcome, apply, diagnose, fetch, keys, report, rollback, status, tiers, trial, validate,
-};
+use super::apply::{self, keys};
+use super::child::Written;
+use super::outcome::{Applied, Outcome};
+use super::pods::{self, Fleet, Prober, diagnose};
+use super::safeguards::{rollback, tiers, trial};
+use super::schedule::Schedule;
+use super::{build, fetch, status, validate};
 use crate::bucket::Bucket;
-use crate::cache::View;
+use crate::cache::{Cache, View};
+use crate::cli::Platform;
+use crate::fingerprint::fingerprint;
 use crate::problem::{Error, Reason};
+
+pub struct Context {
+    pub client: Client,
+    pub(super) cache: Cache,
+    platform: Platform,
+    prober: Prober,
+}
+
+impl Context {
+    pub fn new(client: Client, cache: Cache, platform: Platform) -> Self {
+        Self { client, cache, platform, prober: Prober::new() }
+    }
+}
+
+/// What one pass leaves for the next. Losing it costs a few writes that change nothing.
+#[derive(Default)]
+pub struct Memory {
+    pub schedule: Schedule,
+    written: Written,
+}
 
 pub struct Pass<'a> {
     pub context: &'a Context,
@@ -29,7 +54,7 @@ impl Pass<'_> {
             return Ok(Outcome { applied: None, refusal: Some(restore) });
         }
         let attempt = match &self.bucket.spec {
-            Ok(spec) => Box::pin(self.enact(spec, sealed)).await,
+            Ok(spec) => Box::pin(self.apply_spec(spec, sealed)).await,
             Err(unreadable) => Err(Error::Refused(unreadable.clone().into())),
         };
         let refusal = match attempt {
@@ -38,7 +63,7 @@ impl Pass<'_> {
             Err(error) => return Err(error),
         };
         let Some(last_good) = self.last_good().await? else { return Ok(Outcome { applied: None, refusal }) };
-        match Box::pin(self.enact(&last_good, sealed)).await {
+        match Box::pin(self.apply_spec(&last_good, sealed)).await {
             Ok(applied) => Ok(Outcome { applied: Some(applied), refusal }),
             Err(Error::Refused(_)) => Ok(Outcome { applied: None, refusal }),
             Err(error) => Err(error),
@@ -53,15 +78,16 @@ impl Pass<'_> {
         Ok(applied.filter(|spec| self.bucket.spec.as_ref() != Ok(spec) && (spec.postgres.is_some() || !has_database)))
     }
 
-    async fn enact(&mut self, spec: &UploadBucketSpec, sealed: bool) -> Result<Applied, Error> {
-        let (stand_in, rolled_back) = rollback::stand_in(self.bucket, spec).unzip();
-        let spec = stand_in.as_ref().unwrap_or(spec);
+    async fn apply_spec(&mut self, spec: &UploadBucketSpec, sealed: bool) -> Result<Applied, Error> {
+        let (fallback, rolled_back) = rollback::fallback(self.bucket, spec).unzip();
+        let spec = fallback.as_ref().unwrap_or(spec);
         let found = fetch::fetch(&mut self.view, self.bucket, spec).await?;
         let mut plan = validate::validate(self.bucket, spec, &found, &mut rand::rng())?;
         plan.sealed = sealed;
-        let objection = trial::objection(&mut self.view, &plan, self.context).await?;
-        if let Some(objection) = &objection {
-            plan.database = Some(plan.mounted_database.take().ok_or_else(|| objection.clone())?);
+        let database_problem =
+            trial::problem(&mut self.view, &plan, &self.context.platform, &self.context.prober).await?;
+        if let Some(database_problem) = &database_problem {
+            plan.database = Some(plan.mounted_database.take().ok_or_else(|| database_problem.clone())?);
         }
         let withheld = tiers::withhold(&mut self.view, &mut plan).await?;
         let mut manifests = build::build(&plan, &self.context.platform);
@@ -71,7 +97,7 @@ impl Pass<'_> {
         let unmet = apply::apply(&mut self.view, &mut self.memory.written, &plan, &manifests).await?;
         plan.warnings.extend(unmet.claims);
         Ok(Applied {
-            unmet: objection.or(unmet.pods).or(rolled_back).or(withheld),
+            unmet: database_problem.or(unmet.pods).or(rolled_back).or(withheld),
             ..Applied::new(plan, manifests.revision)
         })
     }
@@ -84,29 +110,30 @@ impl Pass<'_> {
         }
         let mut fleet = pods::observe(view, bucket, &self.context.prober).await?;
         if let Some(applied) = &mut outcome.applied {
-            pods::advance(view, &fleet, applied).await?;
-            keys::settle(view, bucket, applied, &fleet).await?;
-            fleet.hindrance = diagnose::hindrance(view, bucket, applied, &fleet, self.memory.pace.waited()).await?;
+            pods::update(view, &fleet, applied).await?;
+            keys::check(view, bucket, applied, &fleet).await?;
+            fleet.start_problem =
+                diagnose::start_problem(view, bucket, applied, &fleet, self.memory.schedule.waited()).await?;
         }
         Ok(fleet)
     }
 
     pub async fn report(&mut self, outcome: &Outcome, fleet: &Fleet) -> Result<(), Error> {
-        let (bucket, pace) = (self.bucket, &mut self.memory.pace);
+        let (bucket, schedule) = (self.bucket, &mut self.memory.schedule);
         let assessment = status::assess(bucket, outcome, fleet, Timestamp::now());
-        pace.aim_at(bucket.metadata.generation, outcome.applied.as_ref().map(|applied| applied.revision.clone()));
+        schedule.set_goal(bucket.metadata.generation, outcome.applied.as_ref().map(|applied| applied.revision.clone()));
         match assessment.unready {
-            Some(_) => pace.unsettled(),
-            None => pace.settled(),
+            Some(_) => schedule.unsettled(),
+            None => schedule.settled(),
         }
         let annotations = fingerprint(&bucket.metadata.annotations);
         let can_wait =
-            status::differ_only_in_usage(&bucket.status, &assessment.status) && !pace.is_usage_due(&annotations);
+            status::differ_only_in_usage(&bucket.status, &assessment.status) && !schedule.is_usage_due(&annotations);
         if assessment.status == bucket.status || can_wait {
             return Ok(());
         }
-        report::report(&self.view, bucket, &assessment).await?;
-        pace.wrote_status(annotations);
+        status::write(&self.view, bucket, &assessment).await?;
+        schedule.wrote_status(annotations);
         Ok(())
     }
 }

@@ -2,7 +2,7 @@ use k8s_openapi::api::core::v1::Pod;
 use serde_json::json;
 
 use super::parse;
-use crate::reconcile::admission::fits_in_place;
+use crate::reconcile::pods::admission::fits_in_place;
 
 #[test]
 fn a_quota_counts_new_pods_in_place_of_the_old() {

@@ -3,7 +3,7 @@ use serde_json::{Value, json};
 
 use super::validation::{KEY, OTHER_KEY, with_master_keys};
 use super::{World, parse};
-use crate::reconcile::keys::{Verdict, judge};
+use crate::reconcile::apply::keys::{Verdict, judge};
 use crate::reconcile::validate::{MASTER_KEYS_ANNOTATION, Origin, RETIRED_KEYS_ANNOTATION};
 
 /// A claim as it comes from a snapshot, and no Secret.

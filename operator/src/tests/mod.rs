@@ -23,10 +23,10 @@ use crate::cli::Platform;
 use crate::problem::Problem;
 use crate::reconcile::build::{self, Manifests};
 use crate::reconcile::fetch::Found;
+use crate::reconcile::outcome::{Applied, Outcome};
 use crate::reconcile::pods::{Fleet, Server};
 use crate::reconcile::status::{Assessment, assess};
 use crate::reconcile::validate::{Origin, Plan, UID_ANNOTATION, validate};
-use crate::reconcile::{Applied, Outcome};
 
 fn parse<T: DeserializeOwned>(value: Value) -> T {
     serde_json::from_value(value).unwrap()
@@ -117,7 +117,7 @@ impl World {
     /// The status when the plan is applied, where `new` is both the configuration's and the template's revision.
     fn assessed(&self, servers: Vec<Server>) -> Assessment {
         let outcome = Outcome { applied: Some(Applied::new(self.plan().unwrap(), "new".into())), refusal: None };
-        let fleet = Fleet { servers, template: Some("new".into()), hindrance: None };
+        let fleet = Fleet { servers, template: Some("new".into()), start_problem: None };
         assess(&self.bucket, &outcome, &fleet, Timestamp::now())
     }
 

@@ -3,9 +3,9 @@ use serde_json::json;
 
 use super::status::{failing, ready, server};
 use super::{World, parse};
-use crate::reconcile::Applied;
+use crate::reconcile::outcome::Applied;
 use crate::reconcile::pods::{Fleet, Server};
-use crate::reconcile::rollback::{remember, stand_in};
+use crate::reconcile::safeguards::rollback::{fallback, remember};
 
 fn aged(mut server: Server, seconds: i64) -> Server {
     server.pod.metadata.creation_timestamp = parse(json!(Timestamp::now() - SignedDuration::from_secs(seconds)));
@@ -39,7 +39,7 @@ fn only_a_lasting_failure_brings_the_last_pod_back_and_nothing_but_the_pod() {
     ] {
         let mut world = edited(ready(json!({})));
         world.bucket.status = world.assessed(vec![server]).status;
-        let applied = stand_in(&world.bucket, world.bucket.spec.as_ref().unwrap()).map(|(spec, _)| json!(spec));
+        let applied = fallback(&world.bucket, world.bucket.spec.as_ref().unwrap()).map(|(spec, _)| json!(spec));
         assert_eq!(applied, goes_back.then(|| json!({"replicas": 1, "postgres": {"secretName": "db"}})));
     }
 }
@@ -49,18 +49,18 @@ fn a_crash_of_the_pod_that_was_brought_back_does_not_bring_the_failed_one() {
     let mut world = edited(ready(json!({})));
     world.bucket.status = world.assessed(vec![aged(exits("no"), 30)]).status;
     let wanted = world.bucket.spec.clone().unwrap();
-    let (brought_back, _) = stand_in(&world.bucket, &wanted).unwrap();
+    let (brought_back, _) = fallback(&world.bucket, &wanted).unwrap();
     let applied = Applied { spec: brought_back, ..Applied::new(world.plan().unwrap(), String::new()) };
-    let fleet = Fleet { servers: vec![aged(exits("killed"), 9000)], template: Some("new".into()), hindrance: None };
+    let fleet = Fleet { servers: vec![aged(exits("killed"), 9000)], template: Some("new".into()), start_problem: None };
     let mut status = world.bucket.status.clone();
     remember(&mut status, &world.bucket, &applied, &fleet, Timestamp::now());
     world.bucket.status = status;
-    assert!(stand_in(&world.bucket, &wanted).is_some());
+    assert!(fallback(&world.bucket, &wanted).is_some());
 }
 
 #[test]
 fn there_is_no_return_to_a_pod_that_had_stopped_working() {
     let mut world = edited(aged(unschedulable(), 100));
     world.bucket.status = world.assessed(vec![aged(unschedulable(), 100)]).status;
-    assert!(stand_in(&world.bucket, world.bucket.spec.as_ref().unwrap()).is_none());
+    assert!(fallback(&world.bucket, world.bucket.spec.as_ref().unwrap()).is_none());
 }

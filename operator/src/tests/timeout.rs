@@ -7,7 +7,7 @@ use serde_json::json;
 use super::World;
 use crate::cache::Cache;
 use crate::problem::Error;
-use crate::reconcile::{Context, Memory, within};
+use crate::reconcile::{Context, Memory, with_timeout};
 
 #[tokio::test]
 async fn a_pass_is_given_up_when_the_api_server_is_silent() {
@@ -17,6 +17,6 @@ async fn a_pass_is_given_up_when_the_api_server_is_silent() {
     let World { bucket, platform, .. } = World::new(json!({}));
     let context = Context::new(client.clone(), Cache::watch(&client, None, false).0, platform);
 
-    let outcome = within(Duration::from_millis(100), &context, bucket, &mut Memory::default()).await;
+    let outcome = with_timeout(Duration::from_millis(100), &context, bucket, &mut Memory::default()).await;
     assert!(matches!(outcome, Err(Error::TimedOut)), "{outcome:?}");
 }

@@ -4,15 +4,11 @@ use k8s_openapi::api::core::v1::Secret;
 use stowage_crds::config::{Config, DEFAULT_ACCOUNT, DeclaredBucket};
 use stowage_crds::settings::{CannedAcl, Role};
 
-use super::{fingerprint, secret};
+use super::secret;
 use crate::bucket::text_map;
+use crate::fingerprint::fingerprint;
+use crate::reconcile::validate::config_entry::{CONFIG, POSTGRES_CA, POSTGRES_URL, TLS_CERT, TLS_KEY};
 use crate::reconcile::validate::{Origin, Plan, SALT_ANNOTATION};
-
-pub const CONFIG: &str = "config.json";
-pub const TLS_CERT: &str = "tls.crt";
-pub const TLS_KEY: &str = "tls.key";
-pub const POSTGRES_URL: &str = "postgres-url";
-pub const POSTGRES_CA: &str = "postgres-ca.crt";
 
 /// The Secret and its revision.
 pub fn build(plan: &Plan<'_>) -> (Secret, String) {

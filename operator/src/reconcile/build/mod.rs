@@ -2,7 +2,7 @@
 
 mod budget;
 pub mod claim;
-pub mod config;
+mod config;
 pub mod endpoints;
 mod ingress;
 mod placement;
@@ -12,14 +12,10 @@ mod service;
 mod stateful_set;
 pub mod trial;
 
-use std::fmt::Write as _;
-
-use aws_lc_rs::digest::{SHA256, digest};
 use k8s_openapi::api::apps::v1::StatefulSet;
 use k8s_openapi::api::core::v1::{Secret, Service};
 use k8s_openapi::api::networking::v1::Ingress;
 use k8s_openapi::api::policy::v1::PodDisruptionBudget;
-use serde::Serialize;
 
 use super::validate::Plan;
 use crate::cli::Platform;
@@ -47,13 +43,4 @@ pub fn build(plan: &Plan<'_>, platform: &Platform) -> Manifests {
         budget: budget::build(plan),
         ingress: ingress::build(plan),
     }
-}
-
-/// A short digest that changes when `value` does. Some are stored, so the method must stay as it is.
-pub fn fingerprint(value: &impl Serialize) -> String {
-    let json = serde_json::to_vec(value).expect("maps have text keys");
-    digest(&SHA256, &json).as_ref()[..8].iter().fold(String::new(), |mut hex, byte| {
-        let _ = write!(hex, "{byte:02x}");
-        hex
-    })
 }

@@ -3,7 +3,6 @@
 
 use k8s_openapi::api::core::v1::{PodAffinityTerm, PodSpec, TopologySpreadConstraint, WeightedPodAffinityTerm};
 
-use super::pod::selector;
 use crate::reconcile::validate::Plan;
 
 const HOSTNAME: &str = "kubernetes.io/hostname";
@@ -13,8 +12,8 @@ pub fn build(plan: &Plan<'_>) -> PodSpec {
     if plan.database.is_none() {
         return spec;
     }
-    let (topology_key, label_selector) = (HOSTNAME.into(), Some(selector(plan)));
-    if plan.mounted().all(|volume| volume.is_shared) {
+    let (topology_key, label_selector) = (HOSTNAME.into(), Some(plan.bucket.pod_label_selector()));
+    if plan.can_spread() {
         spec.topology_spread_constraints = Some(vec![TopologySpreadConstraint {
             topology_key,
             max_skew: 1,

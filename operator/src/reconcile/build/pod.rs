@@ -9,15 +9,14 @@ use k8s_openapi::api::core::v1::{
     SeccompProfile, SecretKeySelector, SecretVolumeSource, SecurityContext, Volume, VolumeMount,
 };
 use k8s_openapi::apimachinery::pkg::api::resource::Quantity;
-use k8s_openapi::apimachinery::pkg::apis::meta::v1::LabelSelector;
 use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
 use kube::api::ObjectMeta;
 
 use super::endpoints::scheme;
-use super::{config, placement};
+use super::placement;
 use crate::bucket::volume_name;
 use crate::cli::Platform;
-use crate::reconcile::validate::Plan;
+use crate::reconcile::validate::{Plan, config_entry};
 
 pub const ADMIN_PORT: u16 = 9001;
 /// Present on pods that use PostgreSQL. Its value changes when they must reconnect.
@@ -33,10 +32,6 @@ const VOLUMES_DIR: &str = "/var/lib/stowage";
 /// How long a stopping replica still takes requests, while the Services learn that it is going.
 const DRAIN_DELAY: i64 = 5;
 const DRAIN_TIMEOUT: i64 = 60;
-
-pub fn selector(plan: &Plan<'_>) -> LabelSelector {
-    LabelSelector { match_labels: Some(plan.bucket.pod_selector()), match_expressions: None }
-}
 
 pub fn template(plan: &Plan<'_>, platform: &Platform) -> PodTemplateSpec {
     let overrides = &plan.spec.pod;
@@ -60,7 +55,7 @@ pub fn template(plan: &Plan<'_>, platform: &Platform) -> PodTemplateSpec {
     let (mut labels, mut annotations) = (overrides.labels.clone(), overrides.annotations.clone());
     labels.extend(plan.bucket.labels());
     annotations.extend(plan.database.as_ref().map(|database| (DATABASE_ANNOTATION.into(), database.revision())));
-    if leaves_mesh(plan, platform) {
+    if exempts_admin_port_from_mesh(plan, platform) {
         annotations.entry(MESH_ANNOTATION.into()).or_insert_with(|| ADMIN_PORT.to_string());
     }
     // The restart that this causes ends the uploads that were let in before the seal.
@@ -75,7 +70,7 @@ pub fn database_of(template: &PodTemplateSpec) -> Option<&String> {
 }
 
 /// A template that lacks the annotation gets it with its next image, so that a pinned uploader is not restarted for it.
-fn leaves_mesh(plan: &Plan<'_>, platform: &Platform) -> bool {
+fn exempts_admin_port_from_mesh(plan: &Plan<'_>, platform: &Platform) -> bool {
     plan.stored_template.as_ref().is_none_or(|stored| {
         let mut annotations = stored.metadata.iter().flat_map(|metadata| &metadata.annotations);
         let mut containers = stored.spec.iter().flat_map(|spec| &spec.containers);
@@ -157,7 +152,7 @@ fn environment(plan: &Plan<'_>, platform: &Platform) -> Vec<EnvVar> {
         |name: &str, value: String| EnvVar { name: format!("STOWAGE_{name}"), value: Some(value), value_from: None };
     let file = |name, entry| set(name, format!("{CONFIG_DIR}/{entry}"));
     let mut variables = vec![
-        file("CONFIG", config::CONFIG),
+        file("CONFIG", config_entry::CONFIG),
         set("LISTEN", platform.listen_address(PORT).to_string()),
         set("ADMIN_LISTEN", platform.listen_address(ADMIN_PORT).to_string()),
         set("LOG_FORMAT", "json".into()),
@@ -168,14 +163,17 @@ fn environment(plan: &Plan<'_>, platform: &Platform) -> Vec<EnvVar> {
     }
     variables.extend(plan.accepted_catalog.clone().map(|token| set("ACCEPT_CATALOG", token)));
     if plan.certificate.is_some() {
-        variables.extend([file("TLS_CERT", config::TLS_CERT), file("TLS_KEY", config::TLS_KEY)]);
+        variables.extend([file("TLS_CERT", config_entry::TLS_CERT), file("TLS_KEY", config_entry::TLS_KEY)]);
     }
     if let Some(database) = &plan.database {
-        let url =
-            SecretKeySelector { name: plan.bucket.config_secret(), key: config::POSTGRES_URL.into(), optional: None };
+        let url = SecretKeySelector {
+            name: plan.bucket.config_secret(),
+            key: config_entry::POSTGRES_URL.into(),
+            optional: None,
+        };
         let source = EnvVarSource { secret_key_ref: Some(url), ..EnvVarSource::default() };
         variables.push(EnvVar { name: "STOWAGE_POSTGRES_URL".into(), value: None, value_from: Some(source) });
-        variables.extend(database.ca.as_ref().map(|_| file("POSTGRES_CA", config::POSTGRES_CA)));
+        variables.extend(database.ca.as_ref().map(|_| file("POSTGRES_CA", config_entry::POSTGRES_CA)));
         // A lone SQLite pod has nobody to hand over to, so lingering would only prolong its restart.
         variables.push(set("DRAIN_DELAY", DRAIN_DELAY.to_string()));
     }

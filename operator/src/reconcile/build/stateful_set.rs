@@ -14,7 +14,7 @@ pub fn build(plan: &Plan<'_>, platform: &Platform) -> StatefulSet {
         spec: Some(StatefulSetSpec {
             replicas: Some(plan.spec.replicas.into()),
             service_name: Some(plan.bucket.name.clone()),
-            selector: pod::selector(plan),
+            selector: plan.bucket.pod_label_selector(),
             // Replicas do not depend on each other, so a broken one must not keep the others from starting.
             pod_management_policy: Some("Parallel".into()),
             update_strategy: Some(StatefulSetUpdateStrategy {

@@ -14,9 +14,10 @@ use stowage_crds::Secret;
 use stowage_crds::config::webhook_key;
 use stowage_crds::resource::{PostgresSpec, TlsSpec, UploadBucketSpec};
 
+use super::config_entry;
 use super::source::Source;
+use crate::fingerprint::fingerprint;
 use crate::problem::Problem;
-use crate::reconcile::build::{config, fingerprint};
 use crate::reconcile::fetch::Found;
 
 /// On the configuration Secret. It is kept there so that a restore, which gives every object a new uid, rolls no pod.
@@ -72,8 +73,8 @@ pub fn database(postgres: &PostgresSpec, found: &Found) -> Result<Database, Prob
 
 pub fn mounted_database(spec: &UploadBucketSpec, found: &Found) -> Option<Database> {
     Some(Database {
-        url: found.mounted(config::POSTGRES_URL)?.into(),
-        ca: found.mounted(config::POSTGRES_CA).map(Secret::from),
+        url: found.mounted(config_entry::POSTGRES_URL)?.into(),
+        ca: found.mounted(config_entry::POSTGRES_CA).map(Secret::from),
         salt: salt(spec.postgres.as_ref()?, found),
     })
 }

@@ -6,7 +6,7 @@ use k8s_openapi::api::core::v1::PersistentVolumeClaim;
 use kube::ResourceExt;
 use stowage_crds::config::Keyring;
 
-use crate::reconcile::build::fingerprint;
+use crate::fingerprint::fingerprint;
 
 /// The keys that have been in use, as `name=fingerprint,...`. Removing it gives up whichever keys are missing then.
 pub const MASTER_KEYS_ANNOTATION: &str = "stowage.dev/master-keys";

@@ -13,11 +13,11 @@ use stowage_crds::config::{Config, Keyring};
 use stowage_crds::resource::UploadBucketSpec;
 
 use super::claim::is_empty;
+use super::config_entry;
 use super::key_record::{KeyRecord, MASTER_KEYS_ANNOTATION, Retired, fingerprints};
 use super::source::Source;
 use crate::bucket::{Bucket, name_taken};
 use crate::problem::{Problem, Reason};
-use crate::reconcile::build::config;
 use crate::reconcile::fetch::Found;
 
 const FIELD: &str = "spec.encryption.keysSecretName";
@@ -86,7 +86,7 @@ pub fn lost(bucket: &Bucket, spec: &UploadBucketSpec, claim: &str, key: &str) ->
     Reason::MasterKeyLost.because(format!(
         "spec.encryption: master key {key} is missing or changed, and objects may be encrypted with it; restore it in \
          Secret {}, or give those objects up with `{}`",
-        home(bucket, spec, key),
+        secret_for(bucket, spec, key),
         give_up_command(bucket, claim)
     ))
 }
@@ -96,7 +96,7 @@ pub fn give_up_command(bucket: &Bucket, claim: &str) -> String {
 }
 
 /// The Secret in which a key of this name belongs.
-pub fn home(bucket: &Bucket, spec: &UploadBucketSpec, key: &str) -> String {
+pub fn secret_for(bucket: &Bucket, spec: &UploadBucketSpec, key: &str) -> String {
     let given = spec.encryption.as_ref().filter(|_| key.split('-').next() != Some(GENERATED_KEY));
     given.map_or_else(|| bucket.master_keys_secret(), |encryption| encryption.keys_secret_name.clone())
 }
@@ -109,7 +109,7 @@ pub fn generate(follows_another: bool, rng: &mut impl CryptoRng) -> Keyring {
 }
 
 fn mounted(found: &Found) -> Option<Keyring> {
-    let config: Config = serde_json::from_str(found.mounted(config::CONFIG)?).ok()?;
+    let config: Config = serde_json::from_str(found.mounted(config_entry::CONFIG)?).ok()?;
     config.keyring.filter(|keyring| !keyring.is_placeholder())
 }
 

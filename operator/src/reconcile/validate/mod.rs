@@ -2,6 +2,7 @@
 
 mod access_keys;
 mod claim;
+pub mod config_entry;
 mod connections;
 mod key_record;
 pub mod master_keys;
@@ -53,6 +54,11 @@ impl Plan<'_> {
     /// The volumes that the pods get.
     pub fn mounted(&self) -> impl Iterator<Item = &PlannedVolume> {
         self.volumes.iter().filter(|volume| !volume.is_withheld)
+    }
+
+    /// Whether pods on different nodes can mount all of their volumes.
+    pub fn can_spread(&self) -> bool {
+        self.mounted().all(|volume| volume.is_shared)
     }
 }
 

@@ -7,16 +7,16 @@ const SOONEST: Duration = Duration::from_millis(250);
 const LATEST: Duration = Duration::from_secs(30);
 
 #[derive(Default)]
-pub struct Pace {
+pub struct Schedule {
     goal: (Option<i64>, Option<String>),
     unsettled_since: Option<Instant>,
     /// When the status was last written, and the fingerprint of the resource's annotations then.
     written: Option<(Instant, String)>,
 }
 
-impl Pace {
+impl Schedule {
     /// A new generation or configuration starts the backoff afresh.
-    pub fn aim_at(&mut self, generation: Option<i64>, revision: Option<String>) {
+    pub fn set_goal(&mut self, generation: Option<i64>, revision: Option<String>) {
         let goal = (generation, revision);
         if goal != self.goal {
             (self.goal, self.unsettled_since) = (goal, None);
@@ -62,17 +62,17 @@ mod tests {
 
     #[test]
     fn retries_slow_down_and_start_afresh_for_a_new_goal() {
-        let mut pace = Pace::default();
-        pace.aim_at(Some(1), None);
+        let mut schedule = Schedule::default();
+        schedule.set_goal(Some(1), None);
         for (waited, delays) in [(0, 0..1), (8, 2..3), (40, 10..11)] {
-            pace.unsettled_since = Instant::now().checked_sub(Duration::from_secs(waited));
-            pace.aim_at(Some(1), None);
-            pace.unsettled();
-            assert!(delays.contains(&pace.delay().as_secs()), "after {waited} s");
+            schedule.unsettled_since = Instant::now().checked_sub(Duration::from_secs(waited));
+            schedule.set_goal(Some(1), None);
+            schedule.unsettled();
+            assert!(delays.contains(&schedule.delay().as_secs()), "after {waited} s");
         }
-        pace.aim_at(Some(2), None);
-        pace.unsettled();
-        assert_eq!(pace.delay().as_secs(), 0);
+        schedule.set_goal(Some(2), None);
+        schedule.unsettled();
+        assert_eq!(schedule.delay().as_secs(), 0);
         assert_eq!(backoff(Duration::from_hours(1)), LATEST);
     }
 }

@@ -5,10 +5,10 @@ use k8s_openapi::api::core::v1::{ContainerStatus, Pod};
 use kube::ResourceExt;
 use stowage_crds::report::Report;
 
-use super::pods::Server;
-use super::validate::{ACCEPT_CATALOG_ANNOTATION, is_catalog_token};
+use super::fleet::Server;
 use crate::bucket::Bucket;
 use crate::problem::{Problem, Reason};
+use crate::reconcile::validate::{ACCEPT_CATALOG_ANNOTATION, is_catalog_token};
 
 /// A new pod is unschedulable until its claim is bound, which is no cause for a warning.
 const BINDING_TIME: SignedDuration = SignedDuration::from_secs(5);

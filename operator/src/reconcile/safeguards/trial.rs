@@ -6,19 +6,25 @@ use kube::ResourceExt;
 use stowage_crds::resource::Catalog;
 use tracing::warn;
 
-use super::build::pod::database_of;
-use super::build::trial::{self, TRIAL_ANNOTATION};
-use super::child::{Child, remove};
-use super::validate::{Database, Plan};
-use super::{Context, health, pods};
 use crate::cache::View;
+use crate::cli::Platform;
 use crate::problem::{Error, Problem, Reason};
+use crate::reconcile::build::pod::database_of;
+use crate::reconcile::build::trial::{self, TRIAL_ANNOTATION};
+use crate::reconcile::child::{Child, remove};
+use crate::reconcile::pods::{self, Prober, health};
+use crate::reconcile::validate::{Database, Plan};
 
 /// A cluster with no room for one more pod must still be able to change a password.
 const SCHEDULING_TIME: SignedDuration = SignedDuration::from_mins(2);
 
 /// Why the plan's database may not be given to the pods yet.
-pub async fn objection(view: &mut View<'_>, plan: &Plan<'_>, context: &Context) -> Result<Option<Problem>, Error> {
+pub async fn problem(
+    view: &mut View<'_>,
+    plan: &Plan<'_>,
+    platform: &Platform,
+    prober: &Prober,
+) -> Result<Option<Problem>, Error> {
     let (Some(postgres), Some(database)) = (&plan.spec.postgres, &plan.database) else { return Ok(None) };
     if !is_due(plan, database) || has_migrated(view, plan).await? {
         return Ok(None);
@@ -27,8 +33,7 @@ pub async fn objection(view: &mut View<'_>, plan: &Plan<'_>, context: &Context) 
     clear(view, Some(&name)).await?;
     let trying = Reason::TryingDatabase.because(format!("spec.postgres: pod {name} is trying the new database"));
     let Some(pod) = view.labelled::<Pod>()?.into_iter().find(|pod| pod.name_any() == name) else {
-        return match Child::new(&trial::build(plan, &context.platform, postgres, name)?, "spec.pod")?.create(view).await
-        {
+        return match Child::new(&trial::build(plan, platform, postgres, name)?, "spec.pod")?.create(view).await {
             Ok(()) | Err(Error::Stale) => Ok(Some(trying)),
             Err(Error::Refused(refusal)) => {
                 warn!(%refusal, "the new database is taken untried");
@@ -38,11 +43,11 @@ pub async fn objection(view: &mut View<'_>, plan: &Plan<'_>, context: &Context) 
         };
     };
     let Some(answer) = health::failure(&pod) else {
-        let is_crowded_out = pod.spec.as_ref().is_some_and(|spec| spec.node_name.is_none())
+        let is_unschedulable = pod.spec.as_ref().is_some_and(|spec| spec.node_name.is_none())
             && health::age(&pod, Timestamp::now()) > SCHEDULING_TIME;
-        return Ok((!is_crowded_out).then_some(trying));
+        return Ok((!is_unschedulable).then_some(trying));
     };
-    let fleet = pods::observe(view, plan.bucket, &context.prober).await?;
+    let fleet = pods::observe(view, plan.bucket, prober).await?;
     let own_id = fleet.servers.iter().find_map(|server| server.report.as_ref()?.store_id.as_deref());
     Ok(flaw(plan, &answer, own_id).map(|flaw| {
         Reason::DatabaseUnusable.because(format!(
@@ -67,7 +72,7 @@ fn is_due(plan: &Plan<'_>, database: &Database) -> bool {
 
 /// Whether `postgres` was taken out of the spec after the catalog had moved. The database then rightly holds one.
 async fn has_migrated(view: &mut View<'_>, plan: &Plan<'_>) -> Result<bool, Error> {
-    let pods = pods::members(view, plan.bucket).await?;
+    let pods = pods::list(view, plan.bucket).await?;
     Ok(pods.iter().filter_map(health::failure).any(|why| why.contains("keeps its catalog in PostgreSQL")))
 }
 

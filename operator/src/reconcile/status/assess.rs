@@ -5,13 +5,14 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use kube::ResourceExt;
 use stowage_crds::resource::{Backlog, UploadBucketStatus, Usage};
 
-use super::build::endpoints::Endpoints;
-use super::build::pod::ADMIN_PORT;
-use super::pods::{Fleet, Server};
-use super::validate::Origin;
-use super::{Applied, Outcome, health, rollback};
 use crate::bucket::Bucket;
 use crate::problem::{Problem, Reason};
+use crate::reconcile::build::endpoints::Endpoints;
+use crate::reconcile::build::pod::ADMIN_PORT;
+use crate::reconcile::outcome::{Applied, Outcome};
+use crate::reconcile::pods::{Fleet, Server, health};
+use crate::reconcile::safeguards::rollback;
+use crate::reconcile::validate::Origin;
 
 pub const READY: &str = "Ready";
 const AVAILABLE: &str = "Available";
@@ -44,7 +45,7 @@ pub fn assess(bucket: &Bucket, outcome: &Outcome, fleet: &Fleet, now: Timestamp)
 
     let applied = outcome.applied.as_ref();
     let unready = unready(bucket, outcome, fleet, now);
-    let overruled = fleet.witness(&bucket.name).and_then(|(server, _)| server.report.as_ref());
+    let overruled = fleet.bucket_report(&bucket.name).and_then(|(server, _)| server.report.as_ref());
     let overruled = overruled
         .iter()
         .flat_map(|report| report.warnings.iter().filter(|text| !report.client_warnings.contains(text)));
@@ -111,7 +112,7 @@ fn describe(status: &mut UploadBucketStatus, bucket: &Bucket, applied: &Applied)
 
 /// While no pod answers, the last figures stand.
 fn measure(status: &mut UploadBucketStatus, bucket: &Bucket, fleet: &Fleet) {
-    let Some((server, report)) = fleet.witness(&bucket.name) else { return };
+    let Some((server, report)) = fleet.bucket_report(&bucket.name) else { return };
     let measured = server.report.as_ref().filter(|report| report.volume_error.is_none());
     let Some(free_bytes) = measured.map(|report| report.free_bytes) else { return };
     let (records, record_allowance) = report.overhead.map(|it| (it.records, it.record_allowance)).unzip();
@@ -141,7 +142,7 @@ pub fn rollout_problem(bucket: &Bucket, applied: &Applied, fleet: &Fleet, now: T
         return Some(Reason::Stopped.because("spec.replicas is 0"));
     }
     let fault = fleet.current().find_map(|server| health::problem(bucket, server, &applied.revision, now));
-    if let Some(problem) = fault.or_else(|| fleet.hindrance.clone()) {
+    if let Some(problem) = fault.or_else(|| fleet.start_problem.clone()) {
         return Some(problem);
     }
     let is_routed = |server: &&Server| server.is_ready() && !server.changed_within("Ready", ROUTING_TIME, now);

@@ -14,7 +14,7 @@ use kube::ResourceExt;
 use stowage_crds::report::Report;
 use tracing::debug;
 
-use super::build::pod::ADMIN_PORT;
+use crate::reconcile::build::pod::ADMIN_PORT;
 
 pub struct Prober(Client<HttpConnector, Empty<Bytes>>);
 

@@ -6,19 +6,18 @@
 use jiff::{SignedDuration, Timestamp};
 use stowage_crds::resource::{FailedPod, UploadBucketSpec, UploadBucketStatus};
 
-use super::Applied;
-use super::build::fingerprint;
-use super::health;
-use super::pods::Fleet;
 use crate::bucket::Bucket;
+use crate::fingerprint::fingerprint;
 use crate::problem::{Problem, Reason};
+use crate::reconcile::outcome::Applied;
+use crate::reconcile::pods::{Fleet, health};
 
 const FAILING_TIME: SignedDuration = SignedDuration::from_secs(20);
 /// Longer, since a node may be on its way.
 const UNSCHEDULABLE_TIME: SignedDuration = SignedDuration::from_secs(90);
 
 /// What to apply in place of `spec`, and why, if its pods have failed.
-pub fn stand_in(bucket: &Bucket, spec: &UploadBucketSpec) -> Option<(UploadBucketSpec, Problem)> {
+pub fn fallback(bucket: &Bucket, spec: &UploadBucketSpec) -> Option<(UploadBucketSpec, Problem)> {
     let failed = bucket.status.failed_pod.as_ref().filter(|failed| failed.fingerprint == fingerprint(&spec.pod))?;
     let problem = Reason::RolledBack.because(format!(
         "spec.pod did not come up, so the last one that did is in force; correct it, or to try it again, change any \
@@ -40,12 +39,12 @@ pub fn remember(status: &mut UploadBucketStatus, bucket: &Bucket, applied: &Appl
     }
     let lasting = fleet.current().find_map(|server| {
         let problem = health::problem(bucket, server, &applied.revision, now)?;
-        let patience = match problem.reason {
+        let limit = match problem.reason {
             Reason::PodFailing => FAILING_TIME,
             Reason::Unschedulable => UNSCHEDULABLE_TIME,
             _ => return None,
         };
-        (health::age(&server.pod, now) > patience).then_some(problem)
+        (health::age(&server.pod, now) > limit).then_some(problem)
     });
     match (lasting, &status.working_pod) {
         (Some(problem), Some(working)) if working != tried => {

@@ -6,12 +6,13 @@ use serde_json::json;
 use stowage_crds::report::Report;
 use tracing::warn;
 
-use super::pods::Fleet;
-use super::validate::{MasterKeys, Origin, RETIRED_KEYS_ANNOTATION, Retired, master_keys};
-use super::{Applied, claims};
+use super::claims;
 use crate::bucket::Bucket;
 use crate::cache::View;
 use crate::problem::{Error, Reason};
+use crate::reconcile::outcome::Applied;
+use crate::reconcile::pods::Fleet;
+use crate::reconcile::validate::{MasterKeys, Origin, RETIRED_KEYS_ANNOTATION, Retired, master_keys};
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Verdict {
@@ -48,7 +49,7 @@ pub fn judge(keys: &MasterKeys, report: &Report) -> Verdict {
 }
 
 /// Acts on the verdict, and notes in `applied` what the user has to do.
-pub async fn settle(view: &mut View<'_>, bucket: &Bucket, applied: &mut Applied, fleet: &Fleet) -> Result<(), Error> {
+pub async fn check(view: &mut View<'_>, bucket: &Bucket, applied: &mut Applied, fleet: &Fleet) -> Result<(), Error> {
     let keys = applied.master_keys.clone();
     let lost = |name| master_keys::lost(bucket, &applied.spec, &keys.claim, name);
     if keys.origin == Origin::Mounted {
@@ -98,7 +99,7 @@ pub async fn settle(view: &mut View<'_>, bucket: &Bucket, applied: &mut Applied,
         applied.warnings.push(Reason::MasterKeyNameReused.because(format!(
             "spec.encryption: uploads cannot be encrypted, because master key {active} has the name of one that was \
              given up; add a key under a new name to Secret {}, and name it in the entry active",
-            master_keys::home(bucket, &applied.spec, active)
+            master_keys::secret_for(bucket, &applied.spec, active)
         )));
     }
     Ok(())

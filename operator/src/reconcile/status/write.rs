@@ -7,12 +7,12 @@ use kube::api::{ObjectMeta, PostParams};
 use stowage_crds::resource::UploadBucketStatus;
 use tracing::{info, warn};
 
-use super::status::{Assessment, READY};
+use super::assess::{Assessment, READY};
 use crate::bucket::{Bucket, OPERATOR};
 use crate::cache::View;
 use crate::problem::Error;
 
-pub async fn report(view: &View<'_>, bucket: &Bucket, assessment: &Assessment) -> Result<(), Error> {
+pub async fn write(view: &View<'_>, bucket: &Bucket, assessment: &Assessment) -> Result<(), Error> {
     // The status records what was applied, so it is written even if the spec has moved on since.
     let buckets = view.api(&Bucket::resource());
     let latest = buckets.get_opt(&bucket.name).await.map_err(Error::api("read the resource"))?;

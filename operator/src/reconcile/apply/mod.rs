@@ -1,4 +1,10 @@
 //! Writes the manifests, and only those that differ.
+//!
+//! The [`claims`] and the [`finalizer`] come before them. The master [`keys`] are checked once the pods have answered.
+
+mod claims;
+pub mod finalizer;
+pub mod keys;
 
 use k8s_openapi::api::core::v1::Secret;
 use k8s_openapi::api::networking::v1::Ingress;
@@ -9,8 +15,9 @@ use stowage_crds::resource::UploadBucketSpec;
 
 use super::build::Manifests;
 use super::child::{Child, Written, remove};
+use super::fetch;
+use super::pods::{self, admission};
 use super::validate::Plan;
-use super::{admission, claims, delete, fetch, pods};
 use crate::bucket::Bucket;
 use crate::cache::{Kind, View};
 use crate::problem::{Error, Problem};
@@ -47,7 +54,7 @@ pub async fn apply(
         }
     }
     match refusal {
-        Some(refusal) if bucket.status.applied_spec.as_ref().is_some_and(|old| shapes_pods(old, plan.spec)) => {
+        Some(refusal) if bucket.status.applied_spec.as_ref().is_some_and(|old| changes_pods(old, plan.spec)) => {
             return Err(refusal.into());
         }
         // No other spec would fare better, and keys must still rotate and be revoked.
@@ -56,10 +63,10 @@ pub async fn apply(
     }
 
     let unmet = Unmet { claims: claims::provide(view, plan).await?, pods: refusal };
-    delete::guard(view, bucket, plan.spec).await?;
+    finalizer::update(view, bucket, plan.spec).await?;
     for (child, object) in due {
         let stored = child.write(view, &object, false).await?;
-        written.insert(child.key(), child.receipt(&stored));
+        written.insert(child.key(), child.as_written(&stored));
         view.wrote(&child.resource, stored);
     }
 
@@ -72,7 +79,7 @@ pub async fn apply(
     Ok(unmet)
 }
 
-fn shapes_pods(old: &UploadBucketSpec, new: &UploadBucketSpec) -> bool {
+fn changes_pods(old: &UploadBucketSpec, new: &UploadBucketSpec) -> bool {
     (&old.pod, &old.postgres, &old.tls, &old.storage) != (&new.pod, &new.postgres, &new.tls, &new.storage)
 }
 
@@ -82,7 +89,7 @@ async fn pod_refusal(view: &mut View<'_>, plan: &Plan<'_>, rehearsed: DynamicObj
     if plan.spec.replicas == 0 || plan.stored_template.as_ref().is_none_or(|stored| *stored == template) {
         return Ok(None);
     }
-    let replaced = pods::members(view, plan.bucket).await?;
+    let replaced = pods::list(view, plan.bucket).await?;
     admission::refusal(view, plan.bucket, template, &replaced).await
 }
 

@@ -3,15 +3,16 @@
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
-use k8s_openapi::api::core::v1::{Event, Pod};
+use k8s_openapi::api::core::v1::Pod;
 use kube::ResourceExt;
-use kube::api::{ListParams, ObjectMeta};
 
-use super::pods::Fleet;
-use super::{Applied, admission, fetch, health};
+use super::fleet::Fleet;
+use super::{admission, health};
 use crate::bucket::Bucket;
 use crate::cache::View;
 use crate::problem::{Error, Problem, Reason};
+use crate::reconcile::outcome::Applied;
+use crate::reconcile::{events, fetch};
 
 /// An ordinary start takes less than these, and so costs no further request.
 const CREATING_TIME: Duration = Duration::from_secs(5);
@@ -21,7 +22,7 @@ const MOUNTING_TIME: SignedDuration = SignedDuration::from_secs(15);
 const RESTORE_HELPERS: [&str; 2] = ["restore-wait", "restic-wait"];
 
 /// What keeps pods from appearing or starting, for a bucket that has not been ready for `waited`.
-pub async fn hindrance(
+pub async fn start_problem(
     view: &mut View<'_>,
     bucket: &Bucket,
     applied: &Applied,
@@ -35,26 +36,12 @@ pub async fn hindrance(
         return admission::refusal(view, bucket, template, &[]).await;
     }
     let Some(stuck) = fleet.current().map(|server| &server.pod).find(|pod| is_stuck(pod)) else { return Ok(None) };
-    Ok(first_warning(&events(view, &stuck.metadata).await?).map(|why| {
+    Ok(events::first_warning(&events::list(view, &stuck.metadata).await?).map(|why| {
         Reason::PodStuck.because(format!(
             "pod {} is not started; check its volumes, and whether a node that is down still holds them: {why}",
             stuck.name_any()
         ))
     }))
-}
-
-/// An object's Events, but for the scheduler's, which a pod's conditions repeat for as long as they hold.
-pub async fn events(view: &View<'_>, object: &ObjectMeta) -> Result<Vec<Event>, Error> {
-    let about = format!("involvedObject.uid={},reason!=FailedScheduling", object.uid.as_deref().unwrap_or_default());
-    let events = view.typed_api::<Event>().list(&ListParams::default().fields(&about)).await;
-    Ok(events.map_err(Error::api("list Events"))?.items)
-}
-
-/// The first names the cause. Later ones tend to say only that the wait for it timed out.
-pub fn first_warning(events: &[Event]) -> Option<String> {
-    let warnings = events.iter().filter(|event| event.type_.as_deref() == Some("Warning"));
-    let first = warnings.min_by_key(|event| &event.metadata.creation_timestamp)?;
-    Some(format!("{}: {}", first.reason.as_deref()?, first.message.as_deref()?))
 }
 
 /// Whether the pod has had a node for a while, and none of its containers has been tried.

@@ -4,10 +4,10 @@ use k8s_openapi::api::core::v1::PersistentVolumeClaim;
 use stowage_crds::ByteSize;
 use stowage_crds::resource::Tier;
 
-use super::diagnose;
-use super::validate::Plan;
 use crate::cache::{Kind, View};
 use crate::problem::{Error, Problem, Reason};
+use crate::reconcile::events;
+use crate::reconcile::validate::Plan;
 
 /// Marks the tiers that have to wait, and says why. Their objects go to the main volume meanwhile, as they did before.
 pub async fn withhold(view: &mut View<'_>, plan: &mut Plan<'_>) -> Result<Option<Problem>, Error> {
@@ -25,7 +25,7 @@ pub async fn withhold(view: &mut View<'_>, plan: &mut Plan<'_>) -> Result<Option
             continue;
         }
         let events = match view.object(&PersistentVolumeClaim::resource(), &volume.claim).await? {
-            Some(claim) => diagnose::events(view, &claim.metadata).await?,
+            Some(claim) => events::list(view, &claim.metadata).await?,
             None => Vec::new(),
         };
         let says = |reason| events.iter().any(|event| event.reason.as_deref() == Some(reason));
@@ -36,7 +36,7 @@ pub async fn withhold(view: &mut View<'_>, plan: &mut Plan<'_>) -> Result<Option
         volume.is_withheld = true;
         let waiting =
             format!("{}: the bucket serves without claim {} until it has a volume", volume.tier.field(), volume.claim);
-        problem = Some(match diagnose::first_warning(&events) {
+        problem = Some(match events::first_warning(&events) {
             Some(why) => Reason::ClaimPending.because(format!("{waiting}; correct its class or size: {why}")),
             None => Reason::Starting.because(waiting),
         });

@@ -6,14 +6,14 @@ use kube::api::{Patch, PatchParams};
 use serde_json::{Value, json};
 use stowage_crds::config::Keyring;
 
-use super::build;
-use super::child::{Child, remove};
-use super::validate::{
-    ClaimStep, MASTER_KEYS_ANNOTATION, Origin, Plan, PlannedVolume, RETIRED_KEYS_ANNOTATION, UID_ANNOTATION,
-};
 use crate::bucket::Bucket;
 use crate::cache::{Kind, View};
 use crate::problem::{Error, Problem, Reason};
+use crate::reconcile::build;
+use crate::reconcile::child::{Child, remove};
+use crate::reconcile::validate::{
+    ClaimStep, MASTER_KEYS_ANNOTATION, Origin, Plan, PlannedVolume, RETIRED_KEYS_ANNOTATION, UID_ANNOTATION,
+};
 
 /// Returns the claims that cannot be resized.
 pub async fn provide(view: &mut View<'_>, plan: &Plan<'_>) -> Result<Vec<Problem>, Error> {

@@ -1,0 +1,41 @@
+//! What the stages that act hand on to those that watch and report.
+
+use stowage_crds::resource::{Capacity, UploadBucketSpec};
+
+use super::validate::{MasterKeys, Plan};
+use crate::problem::Problem;
+
+/// What came of trying to put a spec into effect.
+#[derive(Default)]
+pub struct Outcome {
+    /// What is in effect: the current spec, or else the last good one. Without either, nothing was touched.
+    pub applied: Option<Applied>,
+    /// Why the current spec is not in effect.
+    pub refusal: Option<Problem>,
+}
+
+pub struct Applied {
+    pub spec: UploadBucketSpec,
+    /// The revision of the configuration that the pods should serve.
+    pub revision: String,
+    pub master_keys: MasterKeys,
+    pub missing_master_keys: Vec<String>,
+    pub capacity: Capacity,
+    /// Why the bucket is not as the user wants it, though the rest of the spec is in effect.
+    pub unmet: Option<Problem>,
+    pub warnings: Vec<Problem>,
+}
+
+impl Applied {
+    pub fn new(plan: Plan<'_>, revision: String) -> Self {
+        Self {
+            spec: plan.spec.clone(),
+            revision,
+            master_keys: plan.master_keys,
+            missing_master_keys: plan.bucket.status.missing_master_keys.clone(),
+            capacity: Capacity::new(|tier| plan.volumes.iter().find(|volume| volume.tier == tier)?.capacity),
+            unmet: None,
+            warnings: plan.warnings,
+        }
+    }
+}
