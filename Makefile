@@ -43,6 +43,7 @@ test: install lint ## Install the tools, lint, and run every test (Debian 12, as
 	shellcheck $(SHELL_SCRIPTS)
 	helm lint --strict charts/stowage
 	$(LINTING_CARGO) test --locked --workspace
+	$(LINTING_CARGO) test --locked --workspace --lib --features stowage-uploader/portable,stowage-uploader/fuzzing
 	$(VENV)/python tests/suites.py $(PYTEST_ARGS)
 
 soak: build ## Cut the power 200 times under load (as root)
@@ -73,6 +74,7 @@ lint: ## Check formatting and lint the Rust, the Python and the workflows, which
 	$(VENV)/ruff format --check
 	$(VENV)/ruff check
 	$(VENV)/mypy
+	$(VENV)/python tests/lint/imports.py
 	$(VENV)/jactionlint --ignore unpinned-uses --ignore unpinned-images
 	$(LINTING_CARGO) build --locked --workspace --all-targets
 

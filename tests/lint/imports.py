@@ -1,5 +1,7 @@
 """Checks that no Rust modules import each other in a circle, and that the uploader's only use those below them.
 
+A call of a method needs no import, so a type's methods must also stay in its own folder.
+
 Usage: python3 tests/lint/imports.py [REPOSITORY_ROOT]
 """
 
@@ -20,10 +22,10 @@ UPLOADER = CRATES[-1]
 ROOMS: dict[str, set[str]] = {
     "cli": {"server", "protocol", "background", "maintenance", "bucket", "store", "model"},
     "fuzzing": {"server", "protocol", "background", "maintenance", "bucket", "store", "model"},
-    "server": {"protocol", "background", "maintenance", "bucket", "model"},
+    "server": {"protocol", "background", "bucket", "store", "model"},
     "protocol": {"bucket", "model"},
     "background": {"bucket", "store", "model"},
-    "maintenance": {"bucket", "store", "model"},
+    "maintenance": {"store", "model"},
     "bucket": {"store", "model"},
     "store": {"model"},
     "model": set(),
@@ -108,11 +110,22 @@ def wrong_directions(imports: list[Import]) -> Iterator[str]:
     yield from first.values()
 
 
+def stray_methods(crate: Module, root: Path) -> Iterator[str]:
+    for module in crate.walk():
+        for line, name in module.impls:
+            home = trail(module, (name,))[-1]
+            folder = home.name if home.children or len(home.name) < 2 else home.name[:-1]
+            if module.name[: len(folder)] != folder:
+                place = "::".join(("crate", *folder))
+                yield f"{module.file.relative_to(root)}:{line}: impl {name} (its methods belong in {place})"
+
+
 def faults(root: Path) -> Iterator[str]:
     for file in CRATES:
         crate = read_crate(root / file)
         imports = imports_of(crate, root)
         yield from circles(imports)
+        yield from stray_methods(crate, root)
         if file == UPLOADER:
             for name in sorted(crate.children.keys() - ROOMS.keys() - GROUND):
                 yield f"{file}:{crate.children[name].line}: {name} is not listed in tests/lint/imports.py"

@@ -15,6 +15,7 @@ LEXEME = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 COMMENT_MARK = re.compile(r"/\*|\*/")
+INHERENT_IMPL = re.compile(r"(?!.* for )impl (< .*? > )?(?P<type>\w+)( <.*| where .*)?")
 ITEMS = {"const", "enum", "fn", "static", "struct", "trait", "type", "union"}
 
 
@@ -39,6 +40,8 @@ class Module:
     # What `use` binds to each name: several paths under `cfg`, and the globs under "*".
     bindings: dict[str, list[Names]] = field(default_factory=dict)
     mentions: list[tuple[int, Names]] = field(default_factory=list)
+    # The types that it gives methods of their own, as opposed to a trait's.
+    impls: list[tuple[int, str]] = field(default_factory=list)
 
     def walk(self) -> Iterator["Module"]:
         yield self
@@ -120,6 +123,9 @@ def _read(module: Module, tokens: list[Token], folder: Path, top: bool = True) -
                 for line, path, name in _use_tree(tokens[at + 1 : end], ()):
                     module.mentions.append((line, path))
                     module.bindings.setdefault(name, []).append(path)
+            case ["impl", *_] if top and (at == 0 or texts[at - 1] in (";", "{", "[")):
+                if inherent := INHERENT_IMPL.fullmatch(" ".join(texts[at : texts.index("{", at)])):
+                    module.impls.append((tokens[at].line, inherent["type"]))
             case [keyword, name, *_] if top and keyword in ITEMS:
                 module.items.add(name)
             case [name, *_] if name.isidentifier():

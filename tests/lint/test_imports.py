@@ -132,7 +132,7 @@ def test_a_module_without_a_file_is_named(check):
 @pytest.mark.parametrize(
     ("room", "used"),
     [
-        ("server", "store"),
+        ("server", "maintenance"),
         ("protocol", "store"),
         ("protocol", "background"),
         ("background", "protocol"),
@@ -162,8 +162,25 @@ def test_what_a_room_re_exports_is_that_rooms(check):
 
 
 def test_the_crates_root_is_no_way_round(check):
-    files = {"lib.rs": "pub use store::Tx;", "server.rs": "use crate::Tx;", "store.rs": ""}
-    assert check(files, imports.UPLOADER) == ["uploader/src/server.rs:1: crate::Tx (server may not use store)"]
+    files = {"lib.rs": "pub use store::Tx;", "protocol.rs": "use crate::Tx;", "store.rs": ""}
+    assert check(files, imports.UPLOADER) == ["uploader/src/protocol.rs:1: crate::Tx (protocol may not use store)"]
+
+
+@pytest.mark.parametrize(
+    ("file", "code", "is_stray"),
+    [
+        ("b.rs", "impl Thing {}", True),
+        ("b.rs", "fn f() {} #[allow(unused)] impl<'a, T: Into<u8>> Thing<'a, T> where T: Copy {}", True),
+        ("b.rs", "impl Default for Thing {}", False),
+        ("b.rs", "impl<T> From<T> for Thing<T> {}", False),
+        ("b.rs", "fn f() -> impl Thing {}", False),
+        ("a/other.rs", "impl Thing {}", False),
+        ("a/inner/deep.rs", "impl Thing {}", False),
+    ],
+)
+def test_a_types_methods_stay_in_its_folder(check, file, code, is_stray):
+    faults = check({"a/thing.rs": "pub struct Thing;", file: f"use crate::a::thing::Thing;\n{code}"})
+    assert faults == [f"operator/src/{file}:2: impl Thing (its methods belong in crate::a)"] * is_stray
 
 
 def test_the_ground_has_no_circle(check):

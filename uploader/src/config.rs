@@ -6,7 +6,7 @@ use anyhow::{Context as _, Result, anyhow, ensure};
 use rand::distr::{Alphanumeric, SampleString as _};
 use stowage_crds::config::Config;
 
-use crate::store::files;
+use crate::files;
 
 /// Where the generated configuration lives in the data directory.
 pub const GENERATED: &str = "config.yaml";

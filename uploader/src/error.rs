@@ -1,4 +1,4 @@
-//! Why a request failed. `protocol::failure` spells each [`Code`] for the wire.
+//! Why a request failed. `protocol::response::failure` spells each [`Code`] for the wire.
 
 use std::borrow::Cow;
 use std::{fmt, io};

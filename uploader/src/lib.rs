@@ -1,28 +1,37 @@
 //! A durable upload endpoint that speaks OBS and S3.
 //!
-//! A request travels one way, and each layer knows only the next:
+//! A request travels one way:
 //!
 //! `server` (connections, TLS, limits) → `protocol` (dialects, signatures, forms, XML) → `bucket`
-//! (permissions, versioning, WORM, quota) → `store` (catalog, blobs, encryption)
+//! (permissions, versioning, WORM, quota) → `store` (catalog, blobs, volumes)
 //!
-//! `budget` shares connections, upload slots and memory among callers, for the first two.
+//! docs/architecture.md shows all the modules, and `make lint` holds each to using only those below it.
 //!
 //! This library exists for the `stowage-uploader` binary. [`run`] is all that it offers.
 
+mod background;
 mod bucket;
 mod budget;
 mod cli;
 mod config;
+mod crypto;
+mod digest;
 mod error;
+mod files;
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub mod fuzzing;
 mod logging;
+mod maintenance;
+mod model;
+mod platform;
 mod protocol;
+mod resources;
 mod server;
 mod store;
+#[cfg(test)]
+mod testing;
 mod time;
-mod trust;
 mod wildcard;
 
 pub use cli::run;

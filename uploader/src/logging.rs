@@ -1,6 +1,7 @@
 //! Logs to standard error without making a request wait for it.
 
 use std::io::{self, IsTerminal as _, Write};
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context as _, Result};
@@ -20,53 +21,67 @@ pub enum Format {
     Text,
 }
 
+#[derive(Default)]
 struct Backlog {
     lines: Vec<u8>,
     dropped: u64,
 }
 
-static BACKLOG: Mutex<Backlog> = Mutex::new(Backlog { lines: Vec::new(), dropped: 0 });
-static ARRIVED: Condvar = Condvar::new();
+#[derive(Default)]
+struct Queue {
+    backlog: Mutex<Backlog>,
+    arrived: Condvar,
+}
+
+/// Writes all that has been logged when it is dropped.
+pub struct Log(Arc<Queue>);
 
 /// Without a `format`, a terminal gets text and anything else JSON.
-pub fn start(format: Option<Format>, filter: &str) -> Result<()> {
+pub fn start(format: Option<Format>, filter: &str) -> Result<Log> {
     let filter: Targets = filter.parse().context("--log is not a filter such as info, or warn,access=info")?;
     let is_terminal = io::stderr().is_terminal();
     let registry = tracing_subscriber::registry().with(filter);
-    let layer = tracing_subscriber::fmt::layer().with_writer(|| Queue);
+    let queue = Arc::<Queue>::default();
+    let layer = tracing_subscriber::fmt::layer().with_writer(queue.clone());
     match format.unwrap_or(if is_terminal { Format::Text } else { Format::Json }) {
         Format::Json => registry
             .with(layer.json().flatten_event(true).with_current_span(false).with_span_list(false).with_target(false))
             .init(),
         Format::Text => registry.with(layer.with_ansi(is_terminal).with_target(false)).init(),
     }
-    std::thread::Builder::new().name("log".to_owned()).spawn(|| {
+    let log = Log(queue.clone());
+    std::thread::Builder::new().name("log".to_owned()).spawn(move || {
         loop {
-            ARRIVED.wait_while(&mut BACKLOG.lock(), |backlog| backlog.lines.is_empty());
+            queue.arrived.wait_while(&mut queue.backlog.lock(), |backlog| backlog.lines.is_empty());
             std::thread::sleep(GATHER);
-            flush();
+            queue.write_out();
         }
     })?;
-    Ok(())
+    Ok(log)
 }
 
-/// Returns once all that has been logged is written.
-pub fn flush() {
-    let mut stderr = io::stderr().lock();
-    let Backlog { lines, dropped } = std::mem::replace(&mut *BACKLOG.lock(), Backlog { lines: Vec::new(), dropped: 0 });
-    let _ = stderr.write_all(&lines);
-    if dropped > 0 {
-        tracing::warn!(dropped, "log lines were dropped because nothing was reading them");
+impl Drop for Log {
+    fn drop(&mut self) {
+        self.0.write_out();
     }
 }
 
-struct Queue;
+impl Queue {
+    fn write_out(&self) {
+        let mut stderr = io::stderr().lock();
+        let Backlog { lines, dropped } = std::mem::take(&mut *self.backlog.lock());
+        let _ = stderr.write_all(&lines);
+        if dropped > 0 {
+            tracing::warn!(dropped, "log lines were dropped because nothing was reading them");
+        }
+    }
+}
 
-impl Write for Queue {
+impl Write for &Queue {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
-        let mut backlog = BACKLOG.lock();
+        let mut backlog = self.backlog.lock();
         if backlog.lines.is_empty() {
-            ARRIVED.notify_one();
+            self.arrived.notify_one();
         }
         if backlog.lines.len() < LARGEST_BACKLOG {
             backlog.lines.extend_from_slice(line);

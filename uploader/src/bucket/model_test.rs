@@ -13,12 +13,19 @@ use stowage_crds::ByteSize;
 use stowage_crds::config::{AccessKey, Config, DeclaredBucket};
 use stowage_crds::settings::{BucketSettings, DefaultRetention, Limits, RetentionMode, Role, Versioning, Worm};
 
-use super::{Address, Announced, Bucket, Buckets, Caller, Deletion, ListQuery, NewObject};
+use super::buckets::Buckets;
+use super::handle::Bucket;
+use super::intake::Announced;
+use super::operations::{self, Deletion, ListQuery};
+use super::quota::weight;
+use super::rules::{Address, Caller, NewObject};
+use super::testing::Pieces;
 use crate::error::{Code, Result};
-use crate::protocol::splitting_test::Pieces;
-use crate::store::records::{Retention, WriteCondition};
-use crate::store::testing::{Site, block_on, on_both_catalogs, seeded};
-use crate::store::{Cursor, Extent};
+use crate::model::{Extent, Retention, WriteCondition};
+use crate::resources::Resources;
+use crate::store::Cursor;
+use crate::store::testing::{Site, on_both_catalogs};
+use crate::testing::{block_on, seeded};
 use crate::time::Millis;
 
 on_both_catalogs!(the_store_follows_the_model);
@@ -132,9 +139,12 @@ fn code<T>(outcome: &Result<T>) -> Option<Code> {
 
 impl Case {
     async fn bucket(&self) -> Bucket {
-        self.buckets
-            .open(self.buckets.find(&self.name).await.unwrap(), Caller(self.buckets.access_key("admin")))
-            .unwrap()
+        Bucket::open(
+            &self.buckets,
+            self.buckets.find(&self.name).await.unwrap(),
+            Caller(self.buckets.configuration.access_key("admin")),
+        )
+        .unwrap()
     }
 
     fn retention(&self, lock: Option<Lock>) -> Option<Retention> {
@@ -153,7 +163,11 @@ impl Case {
         let (id, account) = ("admin".to_owned(), "main".to_owned());
         let key =
             AccessKey { id, secret: "secret".into(), account, role: Role::Admin, prefix: None, security_token: None };
-        self.buckets.configure(Config { buckets, access_keys: vec![key], ..Config::default() }).await.unwrap();
+        self.buckets
+            .configuration
+            .apply(Config { buckets, access_keys: vec![key], ..Config::default() })
+            .await
+            .unwrap();
         let model = &mut self.model;
         model.worm = model.worm || worm.is_some();
         model.default_mode = worm.map_or(model.default_mode, |worm| worm.default_retention?.mode);
@@ -168,7 +182,9 @@ impl Case {
         let bucket = self.bucket().await;
         let worm = self.model.worm;
         let delete = async |address, bypass| {
-            bucket.delete(vec![Deletion { address, condition: WriteCondition::default() }], bypass).await?.remove(0)
+            operations::delete(&bucket, vec![Deletion { address, condition: WriteCondition::default() }], bypass)
+                .await?
+                .remove(0)
         };
         // What stops any change to a version's lock, before the lock itself is considered.
         let lockable = |entry: &Entry| {
@@ -179,7 +195,8 @@ impl Case {
             Step::Put { key, body, lock } => {
                 let request =
                     NewObject { key: key.to_owned(), retention: self.retention(lock), ..NewObject::default() };
-                let outcome = bucket.put(request, &Announced::default(), &mut Pieces::split(&body, &[])).await;
+                let outcome =
+                    operations::put(&bucket, request, &Announced::default(), &mut Pieces::split(&body, &[])).await;
                 assert_eq!(code(&outcome), (lock.is_some() && !worm).then_some(Code::InvalidRequest));
                 if let Ok(version) = outcome {
                     self.model.push(
@@ -212,12 +229,12 @@ impl Case {
                 let weakens =
                     entry.binding(bypass).is_some_and(|old| lock.is_none_or(|new| new.0 != old.0 || new.1 < old.1));
                 let refusal = lockable(entry).or(weakens.then_some(Code::RetentionShortened));
-                assert_eq!(code(&bucket.set_retention(address, retention, bypass).await), refusal);
+                assert_eq!(code(&operations::set_retention(&bucket, address, retention, bypass).await), refusal);
                 entry.lock = if refusal.is_none() { lock } else { entry.lock };
             }
             Step::Hold { pick, on } => {
                 let Some((address, entry)) = self.model.pick(pick) else { return };
-                assert_eq!(code(&bucket.set_legal_hold(address, on).await), lockable(entry));
+                assert_eq!(code(&operations::set_legal_hold(&bucket, address, on).await), lockable(entry));
                 entry.held = if lockable(entry).is_none() { on } else { entry.held };
             }
         }
@@ -230,10 +247,10 @@ impl Case {
         // Small pages, so that every kind of position gets resumed from.
         let mut next = Some((String::new(), None));
         while let Some((after_key, after_id)) = next {
-            let page = bucket
-                .list_versions(ListQuery { after_key, after_id, limit: 3, ..ListQuery::default() })
-                .await
-                .unwrap();
+            let page =
+                operations::list_versions(&bucket, ListQuery { after_key, after_id, limit: 3, ..ListQuery::default() })
+                    .await
+                    .unwrap();
             for (version, newest) in page.entries {
                 let attributes = version.object.map(|object| object.attributes).unwrap_or_default();
                 let days = |until: Millis| (1..5).rfind(|days| self.start.plus_days(*days) <= until).unwrap();
@@ -249,7 +266,8 @@ impl Case {
             next = page.next;
         }
 
-        let listed = bucket.list_objects(ListQuery { limit: 10, ..ListQuery::default() }).await.unwrap().entries;
+        let listed =
+            operations::list_objects(&bucket, ListQuery { limit: 10, ..ListQuery::default() }).await.unwrap().entries;
         for key in KEYS {
             let expected = self.model.stacks.get(key).cloned().unwrap_or_default();
             let visible = expected.first().and_then(|entry| entry.body.clone());
@@ -259,15 +277,18 @@ impl Case {
         }
         let sizes = || self.model.stacks.values().flatten().filter_map(|entry| Some(entry.body.as_ref()?.len() as u64));
         let id = bucket.record.id;
-        let usage = bucket.store().lookup(move |tx| tx.usage(id).cloned()).await.unwrap();
+        let usage = bucket.catalog().lookup(move |tx| tx.usage(id).cloned()).await.unwrap();
         assert_eq!((usage.objects, usage.bytes), (sizes().count() as u64, sizes().sum()));
-        let whole = bucket.store().scan(move |tx| tx.list_versions(id, &Cursor::before(""), 1000)).await.unwrap();
-        assert_eq!(usage.records, whole.iter().map(|version| version.weight()).sum::<u64>());
+        let whole = bucket.catalog().scan(move |tx| tx.list_versions(id, &Cursor::before(""), 1000)).await.unwrap();
+        assert_eq!(usage.records, whole.iter().map(weight::of_version).sum::<u64>());
     }
 }
 
 async fn read(bucket: &Bucket, key: &str, version: Option<&str>) -> Option<Vec<u8>> {
-    match bucket.get(&Address { key: key.to_owned(), version: version.map(str::to_owned) }, None, |_| Extent::All).await
+    match operations::get(bucket, &Address { key: key.to_owned(), version: version.map(str::to_owned) }, None, |_| {
+        Extent::All
+    })
+    .await
     {
         Ok(opened) => {
             Some(opened.read(0..opened.version.size()).unwrap().next().await.unwrap().unwrap_or_default().to_vec())
@@ -278,7 +299,7 @@ async fn read(bucket: &Bucket, key: &str, version: Option<&str>) -> Option<Vec<u
 }
 
 fn the_store_follows_the_model(site: &Site) {
-    let buckets = Buckets::new(site.open(), &mut <_>::default());
+    let buckets = Buckets::new(site.open(), &Resources::new().unwrap());
     let count = AtomicU32::new(0);
     let outcome = TestRunner::new(seeded(64)).run(&steps(), |steps| {
         let name = format!("case-{}", count.fetch_add(1, Ordering::Relaxed));

@@ -10,7 +10,7 @@ use tokio::time::{sleep, timeout};
 
 use super::evictable::{Kind, Notice, Ticket};
 use super::shares::{Amount, Claim, Party, Resource};
-use super::{Budget, KIB, Ledger, MOST_OVERLOADED, OVERLAP, PATIENCE};
+use super::{Budget, KIB, Ledger, MEMORY_WAIT, MOST_OVERLOADED, OVERLAP};
 use crate::error::{Code, Error, Result};
 
 /// An evictable connection that holds more has a large head or form.
@@ -172,7 +172,7 @@ impl Account {
         loop {
             match self.change(&edit, true) {
                 // Pauses triple, so that a short shortage delays little and a long one wakes few tasks.
-                Err(Resource::Memory) if pause < PATIENCE => Box::pin(sleep(pause)).await,
+                Err(Resource::Memory) if pause < MEMORY_WAIT => Box::pin(sleep(pause)).await,
                 outcome => return outcome.map_err(refusal),
             }
             pause *= 3;
@@ -235,6 +235,9 @@ impl Drop for Account {
         ledger.remove(self.state.get_mut().1);
         ledger.overloaded -= usize::from(self.is_overloaded);
         self.budget.note_scarcity(&mut ledger);
+        if ledger.connections() == 0 {
+            self.budget.last_closed.notify_waiters();
+        }
     }
 }
 

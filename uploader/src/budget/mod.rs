@@ -15,14 +15,14 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-pub use account::Account;
-pub use limit::{ASSUMED_LIMIT, SMALLEST_LIMIT, container_limit};
 use parking_lot::Mutex;
 use prometheus_client::metrics::counter::Counter;
-pub use shares::Party;
-use tokio::sync::Semaphore;
+use tokio::sync::{Notify, Semaphore};
 
+pub use self::account::Account;
 use self::evictable::Evictable;
+pub use self::limit::{ASSUMED_LIMIT, SMALLEST_LIMIT, container_limit};
+pub use self::shares::Party;
 use self::shares::{Amount, Shares};
 
 pub const KIB: usize = 1024;
@@ -41,7 +41,7 @@ const KEPT_FOR_EVICTABLE: usize = 4 * MIB;
 /// How much the evicted may still hold while others already use their room.
 const OVERLAP: usize = 2 * MIB;
 /// How long a request waits for memory.
-const PATIENCE: Duration = Duration::from_secs(2);
+const MEMORY_WAIT: Duration = Duration::from_secs(2);
 /// Refusals cost nothing to provoke again. Beyond a burst they are spaced out, and none waits longer than this.
 const REFUSAL_BURST: Duration = Duration::from_millis(250);
 const LONGEST_REFUSAL_DELAY: Duration = Duration::from_secs(10);
@@ -64,7 +64,8 @@ pub struct Budget {
     turns: Mutex<HashMap<Option<u64>, Arc<Semaphore>>>,
     /// When the refusals so far will all have been sent: those to unknown callers, and those to signed ones.
     refusals_due: [Mutex<Instant>; 2],
-    on_scarcity: fn(bool),
+    on_scarcity: Box<dyn Fn(bool) + Send + Sync>,
+    last_closed: Notify,
     pub evictions: Counter,
 }
 
@@ -85,7 +86,7 @@ pub struct Load {
 
 impl Budget {
     /// `on_scarcity` hears when memory that only adds speed must be given up, and when it may be used again.
-    pub fn new(limits: Limits, on_scarcity: fn(bool)) -> Arc<Self> {
+    pub fn new(limits: Limits, on_scarcity: impl Fn(bool) + Send + Sync + 'static) -> Arc<Self> {
         let (memory, evictions) = (limit::budget_within(limits.memory), Counter::default());
         let total =
             Amount { requests: limits.connections, uploads: limits.uploads, memory: memory - KEPT_FOR_EVICTABLE };
@@ -102,7 +103,8 @@ impl Budget {
             low_priority: Semaphore::new(1),
             turns: Mutex::default(),
             refusals_due: [Instant::now(); 2].map(Mutex::new),
-            on_scarcity,
+            on_scarcity: Box::new(on_scarcity),
+            last_closed: Notify::new(),
             evictions,
         })
     }
@@ -130,10 +132,21 @@ impl Budget {
         }
     }
 
+    /// Returns once no connection is open. One that has been told to close no longer counts.
+    pub async fn all_closed(&self) {
+        loop {
+            let closed = self.last_closed.notified();
+            if self.ledger.lock().connections() == 0 {
+                return;
+            }
+            closed.await;
+        }
+    }
+
     /// Returns once every other task that is ready has run, and to one caller at a time. A flood of such callers then
     /// delays an ordinary request by the work of one, not of all.
     pub async fn give_way(&self) {
-        let _alone = tokio::time::timeout(5 * PATIENCE, self.low_priority.acquire()).await;
+        let _alone = tokio::time::timeout(5 * MEMORY_WAIT, self.low_priority.acquire()).await;
         tokio::task::yield_now().await;
     }
 

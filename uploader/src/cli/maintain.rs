@@ -7,26 +7,27 @@ use indicatif::{HumanBytes, ProgressBar, ProgressStyle};
 
 use super::say;
 use crate::config;
-use crate::store::{self, Findings, Location, Progress};
+use crate::maintenance::{self, Findings};
+use crate::store::{Location, Progress};
 
 pub fn verify(location: &Location, config: Option<PathBuf>) -> Result<()> {
     let config = config.map(config::load).transpose()?.map(|loaded| loaded.config);
     if config.is_none() {
         eprintln!("Master keys are checked only if --config names the server's configuration.");
     }
-    let findings = store::verify(location, config, &Bar::new())?;
+    let findings = maintenance::verify(location, config, &Bar::new())?;
     report(&findings, "Checked")
 }
 
 pub fn backup(location: &Location, to: &Path) -> Result<()> {
-    let findings = store::backup(location, to, &[config::GENERATED], &Bar::new())?;
+    let findings = maintenance::backup(location, to, &[config::GENERATED], &Bar::new())?;
     report(&findings, "Copied")?;
     say(format_args!("To restore, serve it: stowage-uploader serve --data-dir {}", to.display()));
     Ok(())
 }
 
 pub fn migrate(location: &Location) -> Result<()> {
-    let moved = store::migrate(location, &Bar::new())?;
+    let moved = maintenance::migrate(location, &Bar::new())?;
     say(if moved { "The catalog is now in PostgreSQL." } else { "There is no SQLite catalog to move." });
     Ok(())
 }

@@ -14,7 +14,7 @@ use std::sync::atomic::AtomicBool;
 use clap::{Args, Parser};
 use signal_hook::consts::SIGTERM;
 
-use crate::store::{Location, PostgresOptions};
+use crate::store::{Location, PostgresOptions, let_group_write};
 
 /// A durable upload endpoint that speaks OBS and S3.
 ///
@@ -85,7 +85,7 @@ pub fn run() -> ExitCode {
     let exits_at_once = Arc::new(AtomicBool::new(true));
     let _ = signal_hook::flag::register_conditional_shutdown(SIGTERM, 128 + SIGTERM, exits_at_once.clone());
 
-    crate::store::let_group_write();
+    let_group_write();
     let outcome = match Command::parse_from(arguments) {
         Command::Serve(serve) => serve.run(&exits_at_once),
         Command::Sign(sign) => sign.run(),
@@ -93,7 +93,6 @@ pub fn run() -> ExitCode {
         Command::Backup { storage, to } => maintain::backup(&storage.into(), &to),
         Command::Migrate(storage) => maintain::migrate(&storage.into()),
     };
-    crate::logging::flush();
     outcome.map_or_else(
         |error| {
             eprintln!("error: {error:#}");

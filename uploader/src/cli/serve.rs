@@ -9,19 +9,17 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use stowage_crds::ByteSize;
 use stowage_crds::config::Config;
+use tokio::signal::unix::{SignalKind, signal};
 
 use super::{Storage, allocator, say};
-use crate::protocol::dialect::Dialect;
-use crate::protocol::presign::Presigner;
-use crate::server::{self, TlsFiles};
+use crate::protocol::signature::Presigner;
+use crate::protocol::wire::Dialect;
+use crate::resources::{Resources, main_runtime};
+use crate::server::{self, Stop, TlsFiles};
 use crate::store::{Location, Store};
-use crate::{budget, config, logging, protocol};
-
-/// Threads for file work and long catalog reads. They mostly wait for the disk.
-const BLOCKING_THREADS: usize = 64;
+use crate::{budget, config, logging, platform, protocol};
 
 #[derive(Args)]
 pub struct Serve {
@@ -108,27 +106,36 @@ impl Serve {
         let memory_limit = self.limits.memory_limit.or_else(budget::container_limit);
         memory_limit.into_iter().for_each(allocator::fit_to);
         self.limits.memory_limit = memory_limit;
-        logging::start(self.log_format, &self.log)?;
+        let _log = logging::start(self.log_format, &self.log)?;
         // An upload takes a socket and a file, and the usual soft limit is 1,024.
-        let files = getrlimit(Resource::Nofile);
-        let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
+        platform::raise_file_limit();
 
         // A mistake in the file should show before a data directory is made for it.
         let given = self.config.clone().map(config::load).transpose()?;
-        let runtime =
-            tokio::runtime::Builder::new_multi_thread().max_blocking_threads(BLOCKING_THREADS).enable_all().build()?;
-        let store = Store::open(&Location { accepted: self.accept_catalog.clone(), ..self.storage.clone().into() })?;
-        let outcome = runtime.block_on(async {
-            let outcome = self.serve(store.clone(), given, exits_at_once).await;
+        let (runtime, resources) = (main_runtime()?, Resources::new()?);
+        let location = Location { accepted: self.accept_catalog.clone(), ..self.storage.clone().into() };
+        let store = Store::open(&location, &resources)?;
+        let (outcome, has_answered) = runtime.block_on(async {
+            let outcome = self.serve(store.clone(), resources, given, exits_at_once).await;
             // Also after a failed start. Otherwise the other servers find out by the missing heartbeats.
-            let _ = tokio::time::timeout(Duration::from_secs(2), store.leave()).await;
-            outcome.inspect(|()| tracing::info!("stopped"))
+            let left = tokio::time::timeout(Duration::from_secs(2), store.leave()).await;
+            (outcome.inspect(|()| tracing::info!("stopped")), left.is_ok())
         });
         runtime.shutdown_timeout(Duration::from_secs(2));
+        if !has_answered || store.check_fitness().is_err() {
+            // Closing it would wait for the database or the volume. Every commit is durable without that.
+            std::mem::forget(store);
+        }
         outcome
     }
 
-    async fn serve(self, store: Arc<Store>, given: Option<config::Loaded>, exits_at_once: &AtomicBool) -> Result<()> {
+    async fn serve(
+        self,
+        store: Arc<Store>,
+        resources: Resources,
+        given: Option<config::Loaded>,
+        exits_at_once: &AtomicBool,
+    ) -> Result<()> {
         let Self { region, limits, .. } = self;
         let is_generated = given.is_none();
         let tls = self.tls_cert.zip(self.tls_key).map(|(certificate, key)| TlsFiles { certificate, key });
@@ -154,6 +161,7 @@ impl Serve {
             keep_alive: seconds(limits.keep_alive.get()),
             drain_delay: seconds(limits.drain_delay),
             drain_timeout: seconds(limits.drain_timeout),
+            stop: stop_on_signals()?,
         };
 
         let listeners = [server::bind(self.listen, "--listen")?, server::bind(self.admin_listen, "--admin-listen")?];
@@ -167,8 +175,22 @@ impl Serve {
                 welcome(config, &format!("{scheme}://{address}"), &region, &path).into_iter().for_each(say);
             }
         };
-        server::serve(store, listeners, options, on_ready).await
+        server::serve(store, resources, listeners, options, on_ready).await
     }
+}
+
+/// SIGTERM or SIGINT begins the drain, and a SIGINT after that ends it.
+fn stop_on_signals() -> Result<Stop> {
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let stop = Stop::default();
+    let Stop { drain, cut_off } = stop.clone();
+    tokio::spawn(async move {
+        tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
+        drain.cancel();
+        interrupt.recv().await;
+        cut_off.cancel();
+    });
+    Ok(stop)
 }
 
 /// Commands to try. They carry signed URLs for one key, so the secret never reaches a terminal or a log.

@@ -8,9 +8,9 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::head::Head;
-use super::operation::Operation;
 use super::options;
+use super::request::Operation;
+use super::request::head::Head;
 use super::signature::{self, Verifier};
 
 const MOST_HOSTS: usize = 8;
@@ -44,9 +44,9 @@ fn is_for_bucket(by_host: &Head, by_path: &Head) -> bool {
 
 /// The hosts under which a request was lately served in doubt, each with the time of its warning.
 #[derive(Default)]
-pub struct Doubts(Mutex<BTreeMap<String, (String, Instant)>>);
+pub struct AmbiguousHosts(Mutex<BTreeMap<String, (String, Instant)>>);
 
-impl Doubts {
+impl AmbiguousHosts {
     pub fn warn(&self, head: &Head) {
         let host = head.host_name().to_ascii_lowercase();
         let mut hosts = self.0.lock();

@@ -2,13 +2,13 @@
 
 use http::HeaderMap;
 
-use super::fields::Fields;
-use super::head::Head;
-use super::operation::Operation;
-use crate::bucket::Opened;
+use super::request::Operation;
+use super::request::fields::Fields;
+use super::request::head::Head;
+use crate::bucket::operations::Opened;
 use crate::budget::KIB;
-use crate::store::frames::CHUNK;
-use crate::store::records::Attributes;
+use crate::crypto::frames::CHUNK;
+use crate::model::Attributes;
 
 /// A handler's state, and a short answer.
 pub const REQUEST: usize = 12 * KIB;
@@ -81,5 +81,5 @@ pub fn of_attributes(attributes: &Attributes) -> usize {
 
 pub fn of_opened(opened: &Opened) -> usize {
     let attributes = opened.version.object.as_ref().map_or(0, |object| of_attributes(&object.attributes));
-    attributes + 2 * PER_ELEMENT * opened.content.segment_count()
+    attributes + 2 * PER_ELEMENT * opened.segment_count()
 }

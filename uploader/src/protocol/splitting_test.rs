@@ -1,40 +1,17 @@
 //! Results do not depend on where the network splits a body.
 
-use std::collections::VecDeque;
-
-use bytes::Bytes;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 
-use super::chunked::Decoder;
+use super::body::chunked::Decoder;
 use super::form::Form;
-use crate::bucket::Source;
+use crate::bucket::Source as _;
+use crate::bucket::testing::Pieces;
 use crate::error::{Code, Result};
-use crate::store::testing::{block_on, seeded};
+use crate::testing::{block_on, seeded};
 
 const BOUNDARY: &str = "xyz";
-
-/// A body that arrives in pieces.
-pub struct Pieces(VecDeque<Bytes>);
-
-impl Pieces {
-    pub fn split(body: &[u8], cuts: &[Index]) -> Self {
-        let mut cuts: Vec<_> = cuts.iter().map(|cut| cut.index(body.len() + 1)).chain([0, body.len()]).collect();
-        cuts.sort_unstable();
-        Self(cuts.windows(2).map(|ends| Bytes::copy_from_slice(&body[ends[0]..ends[1]])).collect())
-    }
-
-    fn bytewise(body: &[u8]) -> Self {
-        Self(body.chunks(1).map(Bytes::copy_from_slice).collect())
-    }
-}
-
-impl Source for Pieces {
-    async fn next(&mut self) -> Result<Option<Bytes>> {
-        Ok(self.0.pop_front())
-    }
-}
 
 /// The fields or trailers, and the content.
 type Outcome = Result<(Vec<(String, String)>, Vec<u8>), Code>;

@@ -10,8 +10,9 @@ use std::time::Instant;
 use http::{Method, Request, Response, header};
 
 use super::{Server, forwarded};
-use crate::protocol::operation::Operation;
-use crate::protocol::{Trace, failure, head};
+use crate::protocol::Trace;
+use crate::protocol::request::{Operation, head};
+use crate::protocol::response::failure;
 
 /// For a method, a bucket and an access key id. No legal one is longer.
 const LONGEST_NAME: usize = 128;

@@ -19,9 +19,10 @@ use tokio::runtime::{Builder, Handle, Runtime};
 use tokio_util::task::TaskTracker;
 
 use super::Server;
+use crate::bucket;
 
 const MOST_CONNECTIONS: usize = 256;
-const PATIENCE: Duration = Duration::from_secs(5);
+const HEAD_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// A thread of its own, so that the port still says what is wrong when a hung volume has stopped the others.
 pub struct Admin(Option<Runtime>);
@@ -62,7 +63,7 @@ async fn serve(mut listener: TcpListener, server: Arc<Server>, uploads: Handle) 
         if connections.len() < MOST_CONNECTIONS {
             let mut http = http1::Builder::new();
             http.timer(TokioTimer::new())
-                .header_read_timeout(server.idle_timeout.min(PATIENCE))
+                .header_read_timeout(server.idle_timeout.min(HEAD_TIMEOUT))
                 .max_buf_size(16 * 1024);
             connections.spawn(http.serve_connection(TokioIo::new(stream), TowerToHyperService::new(routes.clone())));
         }
@@ -94,9 +95,9 @@ async fn volume_failure(server: &Server) {
 
 async fn report(server: &Server) -> Report {
     let store = &server.store;
-    let mut report = server.buckets.report().await;
+    let mut report = bucket::report(&server.buckets).await;
     if report.catalog_error.is_none() {
-        let read = async { store.refresh_samples().await.and(store.scan(|tx| tx.identity()).await) };
+        let read = async { store.refresh_samples().await.and(store.catalog.scan(|tx| tx.identity()).await) };
         match read.await {
             Ok((id, format)) => {
                 report.store_id = Some(id);
@@ -105,7 +106,7 @@ async fn report(server: &Server) -> Report {
             Err(error) => report.catalog_error = Some(error.to_string()),
         }
     }
-    let client_warnings = server.endpoint.doubts.warnings();
+    let client_warnings = server.endpoint.ambiguous_hosts.warnings();
     report.warnings.extend([store.warnings(), client_warnings.clone()].concat());
     Report {
         config_error: server.config_error.lock().clone(),

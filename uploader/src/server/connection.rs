@@ -3,15 +3,13 @@
 //! It has buffers only while it is busy. Between requests it is a socket and a small task.
 
 use std::io::ErrorKind;
-use std::mem::MaybeUninit;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::FutureExt as _;
-use rustix::net::RecvFlags;
-use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt as _, Interest};
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt as _};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 use tokio_rustls::server::TlsStream;
@@ -20,7 +18,8 @@ use super::Server;
 use super::exchange::{Ending, Exchange};
 use super::tls::Tls;
 use crate::budget::{Account, KIB};
-use crate::protocol::failure;
+use crate::platform;
+use crate::protocol::response::failure;
 
 /// A session, with the parts of records that it may hold each way.
 const TLS_SESSION: usize = 48 * KIB;
@@ -33,16 +32,14 @@ const MOST_UNSENT: u32 = 64 << 10;
 const LINGER_IDLE: Duration = Duration::from_secs(2);
 const LINGER: Duration = Duration::from_secs(30);
 /// How long a connection beyond the limit may take to ask its one question.
-const OVERLOADED_PATIENCE: Duration = Duration::from_secs(2);
+const OVERLOADED_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub async fn serve(server: Arc<Server>, mut stream: TcpStream, peer: IpAddr, account: Account) {
     let _ = stream.set_nodelay(true);
     // Ends a download whose client has stopped reading, which would pin its files for ever.
-    let stalled = (2 * server.idle_timeout).as_millis().try_into().unwrap_or(u32::MAX);
-    let _ = rustix::net::sockopt::set_tcp_user_timeout(&stream, stalled);
-    let _ = socket2::SockRef::from(&stream).set_tcp_notsent_lowat(MOST_UNSENT);
+    platform::limit_unread_output(&stream, MOST_UNSENT, 2 * server.idle_timeout);
 
-    let patience = if account.is_overloaded { OVERLOADED_PATIENCE } else { server.idle_timeout };
+    let patience = if account.is_overloaded { OVERLOADED_TIMEOUT } else { server.idle_timeout };
     let client = Client { server: &server, peer, account: Arc::new(account), patience };
     let may_send_more = match &server.tls {
         _ if !client.speaks(&stream, patience).await => false,
@@ -60,18 +57,13 @@ pub async fn serve(server: Arc<Server>, mut stream: TcpStream, peer: IpAddr, acc
 
 async fn drain(stream: &TcpStream, patience: Duration) {
     while let Ok(Ok(())) = timeout(patience, stream.readable()).await {
-        match discard(stream) {
+        // Not an async read, so that no waiting connection holds a buffer.
+        match platform::discard_input(stream) {
             Ok(1..) => tokio::task::coop::consume_budget().await,
             Err(error) if error.kind() == ErrorKind::WouldBlock => {}
             _ => return,
         }
     }
-}
-
-/// Not async, so that the buffer is on the stack and no waiting connection holds one. Linux does not even fill it.
-fn discard(stream: &TcpStream) -> std::io::Result<usize> {
-    let mut buffer = [MaybeUninit::<u8>::uninit(); 16 * KIB];
-    stream.try_io(Interest::READABLE, || Ok(rustix::net::recv(stream, &mut buffer, RecvFlags::TRUNC)?.1))
 }
 
 trait Socket: AsyncRead + AsyncWrite + Unpin {

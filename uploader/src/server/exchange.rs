@@ -23,7 +23,8 @@ use super::metered::Metered;
 use super::progress::{Answer, Phase, Progress};
 use crate::budget::Account;
 use crate::error::Code;
-use crate::protocol::{Body, cost};
+use crate::protocol::cost;
+use crate::protocol::response::Body;
 
 const MOST_HEADERS: usize = 256;
 

@@ -17,7 +17,7 @@ use tokio::time::Instant;
 
 use super::progress::{Phase, Progress};
 use crate::budget::{Budget, KIB, MIB};
-use crate::protocol::head::LARGEST_HEAD;
+use crate::protocol::request::head::LARGEST_HEAD;
 
 /// hyper's first buffer. A read stops a byte short of a window, and so never fills the buffer.
 const FIRST_WINDOW: usize = 8 * KIB;

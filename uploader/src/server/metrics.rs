@@ -11,8 +11,9 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 use stowage_crds::report::{Overhead, Report};
 
+use crate::background::Deliveries;
 use crate::budget::{Budget, Load};
-use crate::protocol::operation::Operation;
+use crate::protocol::request::Operation;
 use crate::protocol::{Endpoint, Trace};
 use crate::store::Capacity;
 
@@ -34,7 +35,8 @@ pub struct Metrics {
 }
 
 impl Metrics {
-    pub fn new(mut registry: Registry, endpoint: &Endpoint, budget: &Budget) -> Self {
+    pub fn new(deliveries: &Deliveries, endpoint: &Endpoint, budget: &Budget) -> Self {
+        let mut registry = Registry::with_prefix("stowage");
         let durations = Durations::new_with_constructor(|| Histogram::new(exponential_buckets(0.001, 4.0, 9)));
         for operation in Operation::ALL {
             drop(durations.get_or_create(&[("operation", operation.name())]));
@@ -42,6 +44,7 @@ impl Metrics {
         let requests = Family::default();
         let received = Counter::default();
         let sent = Counter::default();
+        registry.register("notification_deliveries", "Attempts to deliver an event", deliveries.clone());
         registry.register("requests", "Answered requests", requests.clone());
         registry.register("request_duration_seconds", "Time until an answer's headers", durations.clone());
         registry.register("received_bytes", "Bytes of request bodies", received.clone());

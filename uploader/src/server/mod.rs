@@ -10,6 +10,8 @@ mod metered;
 mod metrics;
 mod progress;
 mod reload;
+#[cfg(test)]
+mod tests;
 mod tls;
 
 use std::net::SocketAddr;
@@ -18,22 +20,22 @@ use std::time::Duration;
 
 use anyhow::{Context as _, Result};
 use parking_lot::Mutex;
-use prometheus_client::registry::Registry;
 use stowage_crds::config::Config;
-pub use tls::TlsFiles;
 use tokio::net::{TcpListener, TcpSocket};
-use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
-use tokio_util::task::TaskTracker;
+use tokio_util::task::AbortOnDropHandle;
 
 use self::metered::Windows;
 use self::metrics::Metrics;
 use self::tls::Tls;
+pub use self::tls::TlsFiles;
+use crate::background::{self, Deliveries};
 use crate::bucket::Buckets;
 use crate::budget::{self, Budget};
 use crate::config;
 use crate::protocol::{self, Endpoint};
-use crate::store::{self, Store};
+use crate::resources::Resources;
+use crate::store::Store;
 
 /// An upgrade that takes longer is done while serving.
 const UPGRADE_WAIT: Duration = Duration::from_secs(10);
@@ -46,6 +48,16 @@ pub struct Options {
     pub keep_alive: Duration,
     pub drain_delay: Duration,
     pub drain_timeout: Duration,
+    pub stop: Stop,
+}
+
+/// How a server is told to end.
+#[derive(Clone, Default)]
+pub struct Stop {
+    /// Finish the requests in flight, and take no more.
+    pub drain: CancellationToken,
+    /// Wait for them no longer.
+    pub cut_off: CancellationToken,
 }
 
 /// What every connection and background task shares.
@@ -61,10 +73,9 @@ struct Server {
     windows: Windows,
     header_case: http::Extensions,
     trusted_proxies: arc_swap::ArcSwap<Vec<stowage_crds::Network>>,
-    connections: TaskTracker,
     /// Why the newest configuration file was refused.
     config_error: Mutex<Option<String>>,
-    /// A signal has come: clients are asked to reconnect elsewhere.
+    /// The drain has begun: clients are asked to reconnect elsewhere.
     leaving: CancellationToken,
     /// No more requests are taken.
     closing: CancellationToken,
@@ -80,27 +91,26 @@ pub fn bind(address: SocketAddr, flag: &str) -> Result<TcpListener> {
     bind().with_context(|| format!("cannot listen on {address}; choose another address with {flag}"))
 }
 
-/// Serves until SIGTERM or SIGINT. `on_ready` is called just before the first request is taken.
+/// Serves until it is told to stop. `on_ready` is called just before the first request is taken.
 pub async fn serve(
     store: Arc<Store>,
+    resources: Resources,
     listeners: [TcpListener; 2],
     options: Options,
     on_ready: impl FnOnce(&Config),
 ) -> Result<()> {
-    let Options { config, tls, protocol, limits, keep_alive, drain_delay, drain_timeout } = options;
-    let mut terminate = signal(SignalKind::terminate())?;
-    let mut interrupt = signal(SignalKind::interrupt())?;
+    let Options { config, tls, protocol, limits, keep_alive, drain_delay, drain_timeout, stop } = options;
     let config::Loaded { path, bytes, config } = config;
     let tls = tls.map(Tls::load).transpose()?;
-    let mut registry = Registry::with_prefix("stowage");
-    let buckets = Buckets::new(store.clone(), &mut registry);
-    buckets.configure(config.clone()).await.context("cannot record the declared buckets")?;
+    let buckets = Buckets::new(store.clone(), &resources);
+    buckets.configuration.apply(config.clone()).await.context("cannot record the declared buckets")?;
 
     let idle_timeout = protocol.idle_timeout;
     let endpoint = Endpoint::new(buckets.clone(), protocol);
-    let budget = Budget::new(limits, store::set_memory_scarce);
+    let budget = Budget::new(limits, move |is_scarce| resources.set_memory_scarce(is_scarce));
+    let deliveries = Deliveries::default();
     let server = Arc::new(Server {
-        metrics: Metrics::new(registry, &endpoint, &budget),
+        metrics: Metrics::new(&deliveries, &endpoint, &budget),
         endpoint,
         buckets: buckets.clone(),
         store: store.clone(),
@@ -111,7 +121,6 @@ pub async fn serve(
         windows: Windows::default(),
         header_case: header_case::usual().await?,
         trusted_proxies: Arc::new(config.trusted_proxies.clone()).into(),
-        connections: TaskTracker::new(),
         config_error: Mutex::default(),
         leaving: CancellationToken::new(),
         closing: CancellationToken::new(),
@@ -127,28 +136,28 @@ pub async fn serve(
         tracing::warn!(warning, "the stored data needs attention");
     }
     let _admin = admin::Admin::start(admin_listener, server.clone())?;
-    tokio::spawn(reload::keep_current(server.clone(), path, bytes));
-    let housekeeping = tokio::spawn(buckets.keep_house());
+    let _reloading = AbortOnDropHandle::new(tokio::spawn(reload::keep_current(server.clone(), path, bytes)));
+    let _upkeep = AbortOnDropHandle::new(tokio::spawn(async move {
+        let background = background::run(buckets.clone(), store.clone(), deliveries);
+        tokio::join!(store.keep_up(), background, buckets.configuration.keep_comparing());
+    }));
     on_ready(&config);
-    let connections = &server.connections;
     let accepting = tokio::spawn(accept(listener, server.clone()));
     tracing::info!(address, admin, memory_limit = limits.memory, "listening");
 
-    tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
+    stop.drain.cancelled().await;
     tracing::info!(uploads = server.budget.load().uploads, "draining");
     let drain = async {
         server.leaving.cancel();
         tokio::time::sleep(drain_delay).await;
         server.closing.cancel();
         let _ = accepting.await;
-        connections.close();
-        tokio::time::timeout(drain_timeout, connections.wait()).await.is_ok()
+        tokio::time::timeout(drain_timeout, server.budget.all_closed()).await.is_ok()
     };
-    let drained = tokio::select! { drained = drain => drained, _ = interrupt.recv() => false };
-    if !drained {
-        tracing::warn!(connections = connections.len(), "cutting off the requests that have not finished");
+    if stop.cut_off.run_until_cancelled(drain).await != Some(true) {
+        let connections = server.budget.load().connections;
+        tracing::warn!(connections, "cutting off the requests that have not finished");
     }
-    housekeeping.abort();
     Ok(())
 }
 
@@ -157,7 +166,7 @@ async fn accept(listener: TcpListener, server: Arc<Server>) {
         match accepted {
             Ok((stream, peer)) => {
                 if let Some(account) = server.budget.open() {
-                    server.connections.spawn(connection::serve(server.clone(), stream, peer.ip(), account));
+                    tokio::spawn(connection::serve(server.clone(), stream, peer.ip(), account));
                 }
             }
             Err(error) => {

@@ -12,7 +12,7 @@ use parking_lot::{Mutex, MutexGuard};
 use tokio::time::{Instant, sleep_until};
 
 use crate::budget::{Account, KIB};
-use crate::protocol::Body;
+use crate::protocol::response::Body;
 
 /// A connection that is idle for this long gives its buffers back.
 const SHORT_PAUSE: Duration = Duration::from_secs(1);

@@ -13,7 +13,7 @@ use crate::config;
 
 const INTERVAL: Duration = Duration::from_millis(200);
 const SETTLE: Duration = Duration::from_millis(50);
-const PATIENCE: Duration = Duration::from_millis(500);
+const CATALOG_WAIT: Duration = Duration::from_millis(500);
 
 /// `serving` is the content that the server started with.
 pub async fn keep_current(server: Arc<Server>, path: PathBuf, mut serving: Vec<u8>) {
@@ -49,10 +49,10 @@ async fn reload(server: &Server, path: &Path, serving: &mut Vec<u8>) -> Result<(
     }
     let config = config::parse(path, &content)?;
     // While the catalog is away, what it said last will do.
-    drop(tokio::time::timeout(PATIENCE, server.store.refresh_samples()).await);
+    drop(tokio::time::timeout(CATALOG_WAIT, server.store.refresh_samples()).await);
     server.store.master_keys.check_replacement(config.keyring.as_ref())?;
     let (revision, proxies) = (config.revision.clone(), config.trusted_proxies.clone());
-    server.buckets.configure(config).await.context("cannot record the declared buckets")?;
+    server.buckets.configuration.apply(config).await.context("cannot record the declared buckets")?;
     server.trusted_proxies.store(proxies.into());
     *server.config_error.lock() = None;
     *serving = content;

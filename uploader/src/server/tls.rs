@@ -11,7 +11,8 @@ use rustls::pki_types::pem::PemObject as _;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::TlsAcceptor;
 
-use crate::{config, trust};
+use crate::config;
+use crate::crypto::tls::provider;
 
 pub struct TlsFiles {
     pub certificate: PathBuf,
@@ -59,7 +60,7 @@ impl TlsFiles {
         ensure!(!chain.is_empty(), "{certificate_path} holds no PEM certificate");
         let key =
             PrivateKeyDer::from_pem_slice(key).ok().with_context(|| format!("{key_path} holds no PEM private key"))?;
-        let builder = ServerConfig::builder_with_provider(trust::provider()).with_safe_default_protocol_versions()?;
+        let builder = ServerConfig::builder_with_provider(provider()).with_safe_default_protocol_versions()?;
         let config = builder.with_no_client_auth().with_single_cert(chain, key);
         let mut config = config.with_context(|| format!("{key_path} does not go with {certificate_path}"))?;
         config.alpn_protocols = vec![b"http/1.1".to_vec()];

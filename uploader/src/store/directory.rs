@@ -8,15 +8,13 @@ use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use stowage_crds::settings::StorageClass;
 
 use super::catalog::{self, Engine, Postgres, PostgresOptions, Purpose, Sqlite, Tx};
-use super::format::{self, FORMAT};
-use super::marker::{EngineKind, Marker};
-use super::volumes::{MARKER, TIER_MARKER, Volume, Volumes, tier_name};
-use super::{epoch, files, permissions, tiers};
+use super::epoch;
+use super::volumes::{
+    CATALOG, EngineKind, MARKER, Marker, SERVER_LOCK, SWEEP_LOCK, TIER_MARKER, Volume, Volumes, permissions, tiers,
+};
 use crate::error::Code;
-
-pub const CATALOG: &str = "catalog.db";
-pub const SERVER_LOCK: &str = "server.lock";
-pub const SWEEP_LOCK: &str = "sweep.lock";
+use crate::files;
+use crate::model::{FORMAT, check_format, tier_name};
 
 /// Where a store keeps things.
 #[derive(Clone, Default)]
@@ -45,7 +43,7 @@ impl Location {
         };
         self.check_engine(&marker)?;
         let volumes = self.volumes(self.postgres.is_none());
-        volumes.0.iter().try_for_each(|volume| permissions::mend(volume))?;
+        volumes.iter().try_for_each(|volume| permissions::mend(volume))?;
         let lock = self.postgres.is_none().then(|| self.lock_out_other_servers()).transpose()?;
         files::open_lock(&dir.join(SWEEP_LOCK)).with_context(unwritable)?;
         // On a full volume this makes the room that opening the catalog needs.
@@ -64,7 +62,7 @@ impl Location {
         engine.bind_to_volume(&marker.id);
         let lost = tiers::check(&volumes, &in_use, &marker.id)?;
         epoch::check(&mut *connection, &volumes, &lost, self.accepted.as_deref())?;
-        for volume in &volumes.0 {
+        for volume in volumes.iter() {
             tiers::prepare(volume, &marker.id).with_context(|| format!("cannot write to {}", volume.root.display()))?;
         }
         if marker.catalog.is_none() {
@@ -75,7 +73,7 @@ impl Location {
     }
 
     /// Opens a directory that a server may be using, and keeps that server from removing any file.
-    pub(super) fn open_for_reading(&self) -> Result<Opened> {
+    pub fn open_for_reading(&self) -> Result<Opened> {
         let dir = &self.data_dir;
         let marker = Marker::read(dir)?.filter(|marker| marker.catalog.is_some());
         let marker = marker.with_context(|| format!("{} is not a Stowage data directory", dir.display()))?;
@@ -131,7 +129,7 @@ impl Location {
         Ok(Arc::new(engine))
     }
 
-    pub(super) fn check_catalog(&self, tx: &mut Tx, marker: &Marker) -> Result<()> {
+    pub fn check_catalog(&self, tx: &mut Tx, marker: &Marker) -> Result<()> {
         let dir = self.data_dir.display();
         if !tx.has_schema()? {
             ensure!(
@@ -141,7 +139,7 @@ impl Location {
             bail!("the catalog is empty, so it does not belong to {dir}, which has been in use");
         }
         let (id, format) = tx.identity()?;
-        format::check_known("the catalog", format)?;
+        check_format("the catalog", format)?;
         ensure!(
             id == marker.id,
             "the catalog belongs to another volume than {dir}, with the id {id}; give each volume its own database"
@@ -167,7 +165,7 @@ impl Location {
             let given = given.clone().filter(|dir| inside.is_none() || dir.join(TIER_MARKER).exists());
             volumes.extend(given.or(inside).map(|dir| Volume::new(tier, &dir, false)));
         }
-        Volumes(volumes)
+        volumes.into_iter().collect()
     }
 
     pub(super) fn warnings(&self, volumes: &Volumes) -> Vec<String> {

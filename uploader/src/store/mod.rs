@@ -1,145 +1,138 @@
 //! Durable storage: a catalog of records, and files for the bytes that do not fit in it.
 //!
 //! Bytes are synced before the row that names them is committed, and removed only after that row is gone.
+//!
+//! `volumes` are the directories, `catalog` the records, and `blobs` the files. `epoch` proves that catalog and volumes
+//! belong together, and `master_keys` holds what encrypts them. [`Store`] opens them all, and gives each what it needs.
 
-mod backup;
-mod buffers;
-mod bulk;
+mod blobs;
 mod catalog;
-pub mod checksum;
-mod content;
 mod directory;
-mod doubt;
-pub mod encryption;
 mod epoch;
-mod extent;
-pub mod files;
-mod format;
-pub mod frames;
-mod health;
-mod last_resort;
-mod marker;
 mod master_keys;
-pub mod md5;
-mod migrate;
-mod permissions;
-mod reader;
-pub mod records;
-mod sink;
-mod space;
-mod stock;
-mod sweeper;
+pub mod offline;
 #[cfg(test)]
 pub mod testing;
 #[cfg(test)]
 mod tests;
-mod tiers;
-mod transactions;
-mod verify;
+mod upgrade;
 mod volumes;
-mod writer;
 
-use std::fs::File;
 use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
 
-pub use backup::backup;
-pub use buffers::set_memory_scarce;
-pub use catalog::{Cursor, PostgresOptions, Tx};
-pub use directory::Location;
-pub use extent::{Extent, Placed};
-pub use migrate::migrate;
-pub use permissions::let_group_write;
-pub use reader::{Content, Reader};
-pub use space::Capacity;
-pub use verify::{Findings, verify};
-pub use writer::{Piece, SLOW, SegmentWriter, Staged};
-
-use self::catalog::Catalog;
-use self::master_keys::MasterKeys;
-use self::volumes::Volumes;
+use self::blobs::{Claims, Contents, SpareFiles, Sweeper, write_deletion};
+pub use self::blobs::{Content, Reader, SLOW_CHUNK, SegmentWriter, Staged, Staging};
+pub use self::catalog::{Catalog, Cursor, Piece, PostgresOptions, Progress, Tx};
+pub use self::directory::Location;
+use self::directory::Opened;
+use self::epoch::EpochKeeper;
+pub use self::master_keys::MasterKeys;
+pub use self::volumes::Capacity;
+pub use self::volumes::permissions::let_group_write;
+use self::volumes::{Volume, Volumes};
+use crate::crypto::{Encryption, Envelope, Key};
 use crate::error::Result;
-
-/// How many frames are read from a file at a time, at most.
-const LARGEST_READ: usize = 16;
-
-/// Hears how far a long task has come.
-pub trait Progress {
-    fn begin(&self, stage: &'static str, total: u64);
-    fn advance(&self, amount: u64);
-}
+use crate::model::tier_name;
+use crate::resources::Resources;
 
 pub struct Store {
-    catalog: Catalog,
+    pub catalog: Arc<Catalog>,
+    pub staging: Staging,
+    pub contents: Contents,
+    pub master_keys: Arc<MasterKeys>,
     volumes: Volumes,
-    pub master_keys: MasterKeys,
-    agreement: epoch::Agreement,
+    sweeper: Arc<Sweeper>,
+    epoch: Arc<EpochKeeper>,
     /// What is unusual about where things are kept.
     misplaced: Vec<String>,
-    /// Counts the deletions whose files may go before their rows. No other change may come to rest on those.
-    last_resorts: AtomicUsize,
-    claims: sweeper::Claims,
-    stock: stock::Stock,
-    outlines: extent::Outlines,
-    /// Keeps a second server off a SQLite catalog.
-    _lock: Option<File>,
 }
 
 impl Store {
     /// Opens the data directory for serving, and sets it up if it is new. Blocks.
-    pub fn open(location: &Location) -> anyhow::Result<Arc<Self>> {
-        let directory::Opened { engine, volumes, lock } = location.open_for_serving()?;
-        let has_company = engine.is_shared() && catalog::snapshot(&mut *engine.connect()?, |tx| tx.has_servers())?;
-        let store = Arc::new(Self {
-            catalog: Catalog::start(engine)?,
-            master_keys: MasterKeys::new(&location.data_dir),
-            agreement: epoch::Agreement::new(has_company),
-            misplaced: location.warnings(&volumes),
-            last_resorts: AtomicUsize::new(0),
-            volumes,
-            claims: sweeper::Claims::default(),
-            stock: stock::Stock::default(),
-            outlines: extent::Outlines::default(),
-            _lock: lock,
-        });
-        store.watch_volumes()?;
-        Ok(store)
+    pub fn open(location: &Location, resources: &Resources) -> anyhow::Result<Arc<Self>> {
+        let Opened { engine, volumes, lock } = location.open_for_serving()?;
+        let has_others = engine.is_shared() && catalog::snapshot(&mut *engine.connect()?, |tx| tx.has_servers())?;
+        let catalog = Catalog::start(engine, volumes.main(), lock)?;
+        volumes.iter().try_for_each(Volume::watch)?;
+
+        let claims = Arc::<Claims>::default();
+        let epoch = EpochKeeper::new(catalog.clone(), volumes.clone(), has_others);
+        let staging = Staging {
+            catalog: catalog.clone(),
+            volumes: volumes.clone(),
+            claims: claims.clone(),
+            spare_files: SpareFiles::new(catalog.clone(), volumes.main().clone(), claims.clone()),
+            resources: resources.clone(),
+        };
+        let contents = Contents::new(catalog.clone(), volumes.clone(), claims.clone(), resources.read_ahead.clone());
+        let sweeper =
+            Arc::new(Sweeper { catalog: catalog.clone(), volumes: volumes.clone(), claims, epoch: epoch.clone() });
+        let (master_keys, misplaced) = (Arc::new(MasterKeys::new(&location.data_dir)), location.warnings(&volumes));
+        Ok(Arc::new(Self { catalog, staging, contents, master_keys, volumes, sweeper, epoch, misplaced }))
     }
 
-    /// Does the store's own background work for as long as it is polled.
-    pub async fn keep_house(self: &Arc<Self>) {
-        tokio::join!(self.keep_stocked(), self.keep_sweeping(), self.keep_epoch(), self.keep_upgrading());
+    /// Does the store's own upkeep for as long as it is polled.
+    pub async fn keep_up(&self) {
+        tokio::join!(
+            self.staging.spare_files.keep_making(),
+            self.sweeper.keep_sweeping(),
+            self.epoch.keep_renewing(),
+            upgrade::keep_upgrading(&self.catalog, &self.master_keys, &self.volumes.main().root),
+        );
+    }
+
+    /// Returns whether the data now has this program's format. It takes long on a large catalog, and can be cancelled.
+    pub async fn upgrade(&self) -> bool {
+        upgrade::upgrade(&self.catalog, &self.master_keys, &self.volumes.main().root).await
     }
 
     /// Tells the other servers not to wait for this one, and ends the epoch of its last changes.
-    pub async fn leave(self: &Arc<Self>) -> Result<()> {
+    pub async fn leave(&self) -> Result<()> {
         // They would sweep the names of files that are still to be created.
-        let _creating = self.stock.creating.lock().await;
-        self.commit(|tx| tx.leave()).await?;
-        self.renew_epoch_if_due().await
+        let _creating = self.staging.spare_files.creating.lock().await;
+        self.catalog.write_unchecked(|tx| tx.leave()).await?;
+        self.epoch.renew_if_due().await
+    }
+
+    /// Like [`Catalog::write_essential`], for a change that deletes versions. It may run twice.
+    pub async fn write_deletion<T: Send + 'static>(
+        &self,
+        change: impl FnOnce(&mut Tx) -> Result<T> + Clone + Send + 'static,
+    ) -> Result<T> {
+        write_deletion(&self.sweeper, change).await
+    }
+
+    /// Makes the data key of a new object.
+    pub async fn seal(&self, encryption: &Encryption) -> Result<(Envelope, Key)> {
+        master_keys::seal(&self.master_keys, &self.catalog, encryption).await
+    }
+
+    /// Learns of the master keys that other servers have begun to use.
+    pub async fn refresh_samples(&self) -> Result<()> {
+        master_keys::refresh_samples(&self.master_keys, &self.catalog).await.map(drop)
+    }
+
+    /// Fails if the server had better get no requests. A lone one is of more use without a tier than not at all.
+    pub fn check_fitness(&self) -> Result<()> {
+        self.catalog.volume.as_ref().map_or_else(|| self.check_volumes(), |volume| volume.check_health())
+    }
+
+    /// Fails if any volume is dead or hangs.
+    pub fn check_volumes(&self) -> Result<()> {
+        self.volumes.iter().try_for_each(|volume| volume.check_health())
     }
 
     /// What needs a person's attention, and what they should do.
     pub fn warnings(&self) -> Vec<String> {
-        [self.misplaced.clone(), self.master_keys.conflicts(), self.agreement.warning().into_iter().collect()].concat()
-    }
-
-    /// This server's id, if others may be using the catalog.
-    pub fn id_among_others(&self) -> Option<records::ServerId> {
-        self.catalog.is_shared().then_some(self.catalog.server)
+        [self.misplaced.clone(), self.master_keys.conflicts(), self.epoch.warning().into_iter().collect()].concat()
     }
 
     /// The space on each volume, the data directory's first.
     pub fn capacities(&self) -> impl Iterator<Item = (&'static str, Capacity)> {
-        self.volumes.0.iter().map(|volume| (volumes::tier_name(volume.tier), volume.space.capacity()))
+        self.volumes.iter().map(|volume| (tier_name(volume.tier), volume.space.capacity()))
     }
 
     pub fn capacity(&self) -> Capacity {
         self.volumes.main().space.capacity()
-    }
-
-    /// Why changes to the catalog do not commit, if they do not.
-    pub fn stall(&self) -> Option<String> {
-        self.catalog.stall()
     }
 }

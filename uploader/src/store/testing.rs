@@ -4,26 +4,17 @@ use std::net::TcpListener;
 use std::os::unix::process::CommandExt as _;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
-use proptest::test_runner::{Config, RngSeed};
 use tempfile::TempDir;
 
-use super::{Location, PostgresOptions, Store};
+use super::Store;
+use super::catalog::PostgresOptions;
+use super::directory::Location;
+use crate::resources::Resources;
 
 /// PostgreSQL refuses to run as root.
 const NOBODY: u32 = 65534;
-
-/// The same cases on every run, unless `PROPTEST_RNG_SEED` chooses others.
-pub fn seeded(cases: u32) -> Config {
-    let config = Config { cases, failure_persistence: None, ..Config::default() };
-    if config.rng_seed == RngSeed::Random { Config { rng_seed: RngSeed::Fixed(1), ..config } } else { config }
-}
-
-pub fn block_on<T>(work: impl Future<Output = T>) -> T {
-    static RUNTIME: LazyLock<tokio::runtime::Runtime> = LazyLock::new(|| tokio::runtime::Runtime::new().unwrap());
-    RUNTIME.block_on(work)
-}
 
 /// A data directory and its catalog, which go when this does.
 pub struct Site {
@@ -53,7 +44,7 @@ impl Site {
     }
 
     pub fn open(&self) -> Arc<Store> {
-        Store::open(&self.location).unwrap()
+        Store::open(&self.location, &Resources::new().unwrap()).unwrap()
     }
 
     pub fn blob_files(&self) -> usize {
@@ -88,8 +79,9 @@ impl Postgres {
             command.uid(NOBODY).gid(NOBODY);
         }
         let output = command.current_dir(self.directory.path()).arg("--pgdata=data").args(arguments).output();
-        let output =
-            output.unwrap_or_else(|error| panic!("PostgreSQL's {program} is needed; run tests/install: {error}"));
+        let output = output.unwrap_or_else(|error| {
+            panic!("PostgreSQL's {program} is needed, which tests/install gets on Debian: {error}")
+        });
         assert!(output.status.success(), "{program}: {}", String::from_utf8_lossy(&output.stderr));
     }
 }

@@ -10,13 +10,16 @@ use proptest::sample::{Index, select};
 use proptest::test_runner::TestRunner;
 use stowage_crds::settings::StorageClass;
 
-use super::checksum::Digests;
-use super::encryption::Key;
-use super::frames::CHUNK;
-use super::records::{Attributes, Object, Place, Shape, Version};
-use super::testing::{Site, block_on, on_both_catalogs, seeded};
-use super::{Content, Cursor, Extent, SegmentWriter, Staged, Store};
+use super::Store;
+use super::blobs::{Content, SegmentWriter, Staged};
+use super::catalog::{Cursor, Piece, Tx};
+use super::testing::{Site, on_both_catalogs};
+use crate::crypto::Key;
+use crate::crypto::frames::CHUNK;
+use crate::digest::Digests;
 use crate::error::{Code, Result};
+use crate::model::{Attributes, Extent, Object, Place, Shape, Version};
+use crate::testing::{block_on, seeded};
 use crate::time::Millis;
 
 on_both_catalogs!(
@@ -27,15 +30,15 @@ on_both_catalogs!(
     a_file_outlives_its_object_only_while_it_is_read,
     a_file_that_is_never_attached_is_removed,
     a_server_taken_for_dead_cannot_attach_its_files,
-    a_stocked_file_is_either_used_or_removed,
-    a_server_back_from_the_dead_does_not_use_its_old_stock,
+    a_spare_file_is_either_used_or_removed,
+    a_server_back_from_the_dead_does_not_use_its_old_spare_files,
 );
 
 const BUCKET: i64 = 1;
 static LARGE: [u8; CHUNK + 1] = [7; CHUNK + 1];
 
 async fn stage(store: &Arc<Store>, pieces: &[&[u8]], data_key: Option<&Key>) -> Staged {
-    let mut writer = SegmentWriter::new(store, StorageClass::Standard, data_key, None).unwrap();
+    let mut writer = SegmentWriter::new(&store.staging, StorageClass::Standard, data_key, None).unwrap();
     for piece in pieces {
         writer.write(piece).await.unwrap();
         if piece.len() % 2 == 1 {
@@ -47,7 +50,7 @@ async fn stage(store: &Arc<Store>, pieces: &[&[u8]], data_key: Option<&Key>) -> 
 
 async fn attach(store: &Arc<Store>, key: &str, staged: Staged) -> Result<()> {
     let (key, size) = (key.to_owned(), staged.size());
-    let change = move |tx: &mut super::Tx, pieces: Vec<super::Piece>| {
+    let change = move |tx: &mut Tx, pieces: Vec<Piece>| {
         let content = tx.new_id()?;
         let digests = Digests::default();
         let shape = Shape::Whole;
@@ -61,11 +64,11 @@ async fn attach(store: &Arc<Store>, key: &str, staged: Staged) -> Result<()> {
         )?;
         tx.add_segment(content, &pieces[0])
     };
-    store.attach(vec![staged], change).await
+    store.staging.attach(vec![staged], change).await
 }
 
 async fn open(store: &Arc<Store>, key: &str) -> (Version, Arc<Content>) {
-    let (version, content) = store.open_version(BUCKET, key, None, |_| Extent::All).await.unwrap().unwrap();
+    let (version, content) = store.contents.open_version(BUCKET, key, None, |_| Extent::All).await.unwrap().unwrap();
     (version, content.unwrap())
 }
 
@@ -80,8 +83,8 @@ async fn read(content: &Arc<Content>, range: std::ops::Range<usize>, data_key: O
 
 async fn sweep_thoroughly(store: &Arc<Store>) {
     for _ in 0..4 {
-        store.heartbeat().await.unwrap();
-        store.sweep().await.unwrap();
+        store.sweeper.heartbeat().await.unwrap();
+        store.sweeper.sweep().await.unwrap();
     }
 }
 
@@ -117,7 +120,7 @@ fn keys_are_ordered_bytewise(site: &Site) {
         for key in keys.iter().rev() {
             attach(&store, key, stage(&store, &[], None).await).await.unwrap();
         }
-        let listed = store.scan(|tx| tx.list_current(BUCKET, &Cursor::before(""), 100)).await.unwrap();
+        let listed = store.catalog.scan(|tx| tx.list_current(BUCKET, &Cursor::before(""), 100)).await.unwrap();
         assert_eq!(listed.iter().map(|version| &version.key).collect::<Vec<_>>(), keys);
     });
 }
@@ -125,13 +128,13 @@ fn keys_are_ordered_bytewise(site: &Site) {
 fn a_refusal_spares_the_changes_that_share_its_commit(site: &Site) {
     let store = site.open();
     let change = |number: u32| {
-        store.write(move |tx| {
+        store.catalog.write(move |tx| {
             Code::PreconditionFailed.unless(number.is_multiple_of(2), "odd")?;
             tx.set_meta(&number.to_string(), b"written")
         })
     };
     for (number, outcome) in (0u32..).zip(block_on(join_all((0..100).map(change)))) {
-        let stored = block_on(store.lookup(move |tx| tx.meta(&number.to_string()))).unwrap();
+        let stored = block_on(store.catalog.lookup(move |tx| tx.meta(&number.to_string()))).unwrap();
         assert_eq!((outcome.is_ok(), stored.is_some()), (number.is_multiple_of(2), number.is_multiple_of(2)));
     }
 }
@@ -139,11 +142,13 @@ fn a_refusal_spares_the_changes_that_share_its_commit(site: &Site) {
 fn a_change_that_fails_half_way_leaves_nothing(site: &Site) {
     let store = site.open();
     block_on(async {
-        let failed =
-            store.write(|tx| tx.set_meta("half", b"written").and(Code::AccessDenied.unless(false, "too late"))).await;
+        let failed = store
+            .catalog
+            .write(|tx| tx.set_meta("half", b"written").and(Code::AccessDenied.unless(false, "too late")))
+            .await;
         assert_eq!(failed.unwrap_err().code, Code::InternalError);
-        store.write(|tx| tx.set_meta("next", b"written")).await.unwrap();
-        let stored = store.lookup(|tx| Ok((tx.meta("half")?, tx.meta("next")?))).await.unwrap();
+        store.catalog.write(|tx| tx.set_meta("next", b"written")).await.unwrap();
+        let stored = store.catalog.lookup(|tx| Ok((tx.meta("half")?, tx.meta("next")?))).await.unwrap();
         assert_eq!(stored, (None, Some("written".to_owned())));
     });
 }
@@ -153,10 +158,10 @@ fn a_file_outlives_its_object_only_while_it_is_read(site: &Site) {
     block_on(async {
         attach(&store, "key", stage(&store, &[&LARGE], None).await).await.unwrap();
         let (version, content) = open(&store, "key").await;
-        let remove = move |tx: &mut super::Tx| {
+        let remove = move |tx: &mut Tx| {
             tx.release_content(version.object()?.content).and_then(|_| tx.remove_version(BUCKET, &version))
         };
-        store.write(remove).await.unwrap();
+        store.catalog.write(remove).await.unwrap();
         sweep_thoroughly(&store).await;
         assert!(read(&content, 0..LARGE.len(), None).await == LARGE);
         drop(content);
@@ -183,33 +188,33 @@ fn a_server_taken_for_dead_cannot_attach_its_files(site: &Site) {
         let staged = stage(&store, &[&LARGE], None).await;
         store.leave().await.unwrap();
         assert_eq!(attach(&store, "key", staged).await.unwrap_err().code, Code::ServiceUnavailable);
-        assert!(store.open_version(BUCKET, "key", None, |_| Extent::All).await.unwrap().is_none());
+        assert!(store.contents.open_version(BUCKET, "key", None, |_| Extent::All).await.unwrap().is_none());
         sweep_thoroughly(&store).await;
     });
     assert_eq!(site.blob_files(), 0);
 }
 
-fn a_stocked_file_is_either_used_or_removed(site: &Site) {
+fn a_spare_file_is_either_used_or_removed(site: &Site) {
     let store = site.open();
     block_on(async {
-        store.stock_up(8, Instant::now() + Duration::from_hours(1)).await.unwrap();
+        store.staging.spare_files.make(8, Instant::now() + Duration::from_hours(1)).await.unwrap();
         attach(&store, "key", stage(&store, &[&LARGE], None).await).await.unwrap();
         sweep_thoroughly(&store).await;
         assert_eq!(site.blob_files(), 8);
-        store.clear_stock();
+        store.staging.spare_files.clear();
         sweep_thoroughly(&store).await;
         assert!(read(&open(&store, "key").await.1, 0..LARGE.len(), None).await == LARGE);
 
-        store.stock_up(8, Instant::now()).await.unwrap();
+        store.staging.spare_files.make(8, Instant::now()).await.unwrap();
     });
     assert_eq!(site.blob_files(), 1);
 }
 
-fn a_server_back_from_the_dead_does_not_use_its_old_stock(site: &Site) {
+fn a_server_back_from_the_dead_does_not_use_its_old_spare_files(site: &Site) {
     let store = site.open();
     block_on(async {
         let use_by = Instant::now() + Duration::from_secs(1);
-        store.stock_up(8, use_by).await.unwrap();
+        store.staging.spare_files.make(8, use_by).await.unwrap();
         store.leave().await.unwrap();
         sweep_thoroughly(&store).await;
         tokio::time::sleep_until(use_by.into()).await;
@@ -223,7 +228,7 @@ fn a_slow_body_is_written_chunk_by_chunk() {
     let site = Site::sqlite();
     let store = site.open();
     block_on(async {
-        let mut writer = SegmentWriter::new(&store, StorageClass::Standard, None, None).unwrap();
+        let mut writer = SegmentWriter::new(&store.staging, StorageClass::Standard, None, None).unwrap();
         tokio::time::sleep(Duration::from_millis(50)).await;
         writer.write(&LARGE).await.unwrap();
         assert_eq!(site.blob_files(), 1);
@@ -236,7 +241,7 @@ fn more_bodies_than_buffers_all_read_back() {
     let store = site.open();
     let bodies: Vec<Vec<u8>> = (0..40).map(|first| (first..=250).cycle().take(70 * CHUNK + 9).collect()).collect();
     block_on(async {
-        let new_writer = |_| SegmentWriter::new(&store, StorageClass::Standard, None, None).unwrap();
+        let new_writer = |_| SegmentWriter::new(&store.staging, StorageClass::Standard, None, None).unwrap();
         let mut writers: Vec<_> = bodies.iter().map(new_writer).collect();
         // In turns, so that large buffers change hands and files get a mix of direct and cached writes.
         for turn in 0..=70 {
@@ -263,7 +268,7 @@ fn a_silent_server_holds_its_files_only_until_it_is_taken_for_dead() {
         sweep_thoroughly(&busy).await;
         assert_eq!(site.blob_files(), 1);
         for _ in 0..500 {
-            busy.heartbeat().await.unwrap();
+            busy.sweeper.heartbeat().await.unwrap();
         }
         sweep_thoroughly(&busy).await;
         assert_eq!(site.blob_files(), 0);

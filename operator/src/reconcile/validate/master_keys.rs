@@ -2,7 +2,7 @@
 //!
 //! Objects are unreadable without the key that encrypted them. So a keyring that lacks a key in the main claim's
 //! record is refused, and a key is generated only for a claim that is known to need none. Of a claim that has no
-//! record only the stored data can say that, which [`crate::reconcile::keys`] asks it.
+//! record only the stored data can say that, which [`crate::reconcile::apply::keys`] asks it.
 
 use std::collections::BTreeMap;
 

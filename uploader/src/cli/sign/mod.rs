@@ -10,10 +10,10 @@ use clap::{Args, Subcommand, ValueEnum, value_parser};
 use stowage_crds::ByteSize;
 
 use super::say;
-use crate::protocol::dialect::Dialect;
-use crate::protocol::head::{check_key, check_new_key};
-use crate::protocol::presign::{FormRules, Pattern, Presigner};
+use crate::protocol::request::head::{check_key, check_new_key};
 use crate::protocol::signature::v4::LONGEST_URL_LIFE;
+use crate::protocol::signature::{FormRules, Pattern, Presigner};
+use crate::protocol::wire::Dialect;
 use crate::time::Millis;
 
 const VARIABLES: &str = "The bucket and the key come from BUCKET_NAME, BUCKET_URL (or AWS_ENDPOINT_URL), \

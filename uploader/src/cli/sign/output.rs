@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use crate::protocol::presign::{FormRules, Pattern};
+use crate::protocol::signature::{FormRules, Pattern};
 use crate::time::Millis;
 
 /// Where the commands expect the name of a file to upload.

@@ -1,16 +1,17 @@
 //! Decides what a form asks for, from its fields and its request's headers, and whether its policy allows that.
 
 use super::policy::fold_alias;
-use super::{Form, LARGEST_PREAMBLE, Policy, part};
+use super::reader::{Form, LARGEST_PREAMBLE};
+use super::{Policy, part};
 use crate::bucket::Caller;
 use crate::error::{Code, Result};
-use crate::protocol::dialect::Dialect;
-use crate::protocol::digests::ContentHash;
-use crate::protocol::fields::{Field, Fields};
-use crate::protocol::head::check_key;
+use crate::protocol::body::ContentHash;
 use crate::protocol::options::{self, Screen};
+use crate::protocol::request::fields::{Field, Fields};
+use crate::protocol::request::head::check_key;
 use crate::protocol::signature::{self, Verifier, v4};
-use crate::protocol::text::encode_component;
+use crate::protocol::wire::Dialect;
+use crate::protocol::wire::text::encode_component;
 
 const FILENAME: &str = "${filename}";
 /// These can only make the upload fail, so their headers need no condition.

@@ -1,7 +1,7 @@
 //! The headers of a form, and of each of its parts, as HTTP libraries really write them.
 
 use crate::error::{Code, Error, Result};
-use crate::protocol::text;
+use crate::protocol::wire::text;
 
 const LONGEST_BOUNDARY: usize = 256;
 const HEADERS: [&str; 4] = ["content-disposition", "content-type", "content-encoding", "content-transfer-encoding"];

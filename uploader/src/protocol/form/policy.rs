@@ -5,9 +5,8 @@ use std::ops::RangeInclusive;
 
 use super::json::Json;
 use crate::error::{Code, Error, Result};
-use crate::protocol::dialect::Dialect;
-use crate::protocol::fields::{self, Field, Fields};
-use crate::protocol::{dates, text};
+use crate::protocol::request::fields::{self, Field, Fields};
+use crate::protocol::wire::{Dialect, dates, text};
 use crate::time::Millis;
 
 const LARGEST: usize = 32 * 1024;

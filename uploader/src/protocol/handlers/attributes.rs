@@ -3,13 +3,15 @@
 use std::ops::Range;
 
 use super::download::open;
-use crate::bucket::{Bucket, MOST_PARTS};
+use crate::bucket::Bucket;
+use crate::bucket::operations::MOST_PARTS;
 use crate::error::{Code, Result};
+use crate::model::{Extent, Placed, Shape, Version};
 use crate::protocol::call::Call;
-use crate::protocol::reply::Reply;
-use crate::protocol::{cost, text};
-use crate::store::records::{Shape, Version};
-use crate::store::{Extent, Placed};
+use crate::protocol::cost;
+use crate::protocol::options::digests;
+use crate::protocol::response::Reply;
+use crate::protocol::wire::text;
 
 const KNOWN: [&str; 5] = ["ETag", "Checksum", "ObjectParts", "StorageClass", "ObjectSize"];
 
@@ -49,7 +51,7 @@ pub async fn get(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let (query, version) = (query?, &opened.version);
     let object = opened.version.object()?;
     let page = query.page(version);
-    let listed = page.iter().flat_map(|(_, indexes)| indexes.clone()).map(|index| opened.content.segment(index));
+    let listed = page.iter().flat_map(|(_, indexes)| indexes.clone()).map(|index| opened.segment(index));
     let listed = listed.collect::<Result<Vec<_>>>()?;
     call.account.try_hold(listed.len() * cost::PER_ENTRY / 2)?;
 
@@ -57,7 +59,7 @@ pub async fn get(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
         let when = |name| query.wanted.contains(&name);
         xml.text_if("ETag", when("ETag").then_some(&object.digests.etag));
         xml.each("Checksum", object.digests.checksum.as_ref().filter(|_| when("Checksum")), |xml, checksum| {
-            xml.checksum(Some(checksum)).text("ChecksumType", checksum.wire_type())
+            digests::write(xml, Some(checksum)).text("ChecksumType", digests::type_of(checksum))
         });
         if let Some((parts, Range { end: last, .. })) = page {
             xml.element("ObjectParts", |xml| {
@@ -65,9 +67,8 @@ pub async fn get(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
                 xml.text("MaxParts", query.limit).text("IsTruncated", last < parts);
                 xml.each("Part", listed, |xml, Placed { index, segment, .. }| {
                     let checksum = segment.part.as_ref().and_then(|part| part.digests.checksum.as_ref());
-                    xml.text("PartNumber", index + 1)
-                        .text("Size", segment.size)
-                        .checksum(checksum.filter(|_| object.digests.checksum.is_some()))
+                    xml.text("PartNumber", index + 1).text("Size", segment.size);
+                    digests::write(xml, checksum.filter(|_| object.digests.checksum.is_some()))
                 })
             });
         }

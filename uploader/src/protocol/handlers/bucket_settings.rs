@@ -4,18 +4,18 @@ use stowage_crds::config::is_identifier;
 use stowage_crds::settings::{CorsRule, DefaultRetention, ServerEncryption, Versioning, Worm};
 
 use super::object_settings::requested_acl;
-use crate::bucket::Bucket;
+use crate::bucket::{Bucket, operations};
 use crate::error::{Code, Error, Result};
+use crate::model::BucketRecord;
 use crate::protocol::call::Call;
-use crate::protocol::dialect::{Dialect, master_key_name, retention_mode_name};
-use crate::protocol::reply::Reply;
-use crate::protocol::xml::{Element, malformed};
-use crate::protocol::{cors, grants, tags, text};
-use crate::store::records::BucketRecord;
+use crate::protocol::options::{grants, tags};
+use crate::protocol::response::{Reply, cors};
+use crate::protocol::wire::xml::{Element, malformed};
+use crate::protocol::wire::{Dialect, master_key_name, retention_mode_name, text};
 
 /// The request's document, read only for a caller who may change the bucket.
 async fn document(call: &mut Call<'_>, bucket: &Bucket, root: &str) -> Result<Element> {
-    bucket.check_configurable()?;
+    bucket.access().check_configurable()?;
     call.document(root).await
 }
 
@@ -24,21 +24,21 @@ async fn change(
     bucket: &Bucket,
     change: impl FnOnce(&mut BucketRecord) + Send + 'static,
 ) -> Result<Reply> {
-    bucket.configure(change).await.map(|()| reply)
+    operations::configure(bucket, change).await.map(|()| reply)
 }
 
 pub fn get_acl(call: &Call, bucket: &Bucket) -> Result<Reply> {
-    let acl = bucket.acl()?;
+    let acl = operations::bucket_acl(bucket)?;
     Ok(call.xml("AccessControlPolicy", |xml| grants::write(xml, call.dialect, &bucket.record.owner, acl, true)))
 }
 
 pub async fn put_acl(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let from_options = grants::for_bucket(&call.fields)?;
-    bucket.set_acl(requested_acl(&mut call, from_options).await?).await.map(|()| call.reply())
+    operations::set_bucket_acl(bucket, requested_acl(&mut call, from_options).await?).await.map(|()| call.reply())
 }
 
 pub fn get_versioning(call: &Call, bucket: &Bucket) -> Result<Reply> {
-    let status = match bucket.settings()?.settings.effective_versioning() {
+    let status = match operations::bucket_settings(bucket)?.settings.effective_versioning() {
         Versioning::Disabled => None,
         Versioning::Enabled => Some("Enabled"),
         Versioning::Suspended => Some("Suspended"),
@@ -57,7 +57,7 @@ pub async fn put_versioning(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply
 }
 
 pub fn get_object_lock(call: &Call, bucket: &Bucket) -> Result<Reply> {
-    let worm = bucket.settings()?.settings.worm;
+    let worm = operations::bucket_settings(bucket)?.settings.worm;
     let worm = worm.ok_or_else(|| {
         call.dialect
             .pick(Code::InvalidRequest, Code::NoObjectLockConfiguration)
@@ -112,7 +112,7 @@ fn default_retention(element: &Element, dialect: Dialect) -> Result<DefaultReten
 }
 
 pub fn get_cors(call: &Call, bucket: &Bucket) -> Result<Reply> {
-    let rules = &bucket.settings()?.settings.cors;
+    let rules = &operations::bucket_settings(bucket)?.settings.cors;
     Code::NoSuchCorsConfiguration.unless(!rules.is_empty(), "The bucket has no CORS rules.")?;
     Ok(call.xml("CORSConfiguration", |xml| {
         xml.each("CORSRule", rules, |xml, rule| {
@@ -154,7 +154,7 @@ pub async fn delete_cors(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub fn get_encryption(call: &Call, bucket: &Bucket) -> Result<Reply> {
-    let record = bucket.settings()?;
+    let record = operations::bucket_settings(bucket)?;
     let kind = record.settings.defaults.and_then(|defaults| defaults.encryption);
     let kind = kind.ok_or_else(|| Code::NoEncryptionConfiguration.because("The bucket has no default encryption."))?;
     Ok(call.xml("ServerSideEncryptionConfiguration", |xml| {
@@ -198,7 +198,7 @@ fn is_policy(call: &Call) -> bool {
 }
 
 pub fn get_class(call: &Call, bucket: &Bucket) -> Result<Reply> {
-    let name = call.dialect.class_name(bucket.settings()?.default_class());
+    let name = call.dialect.class_name(operations::bucket_settings(bucket)?.default_class());
     Ok(if is_policy(call) {
         call.xml("StoragePolicy", |xml| xml.text("DefaultStorageClass", name))
     } else {
@@ -218,7 +218,7 @@ pub async fn put_class(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub fn get_tags(call: &Call, bucket: &Bucket) -> Result<Reply> {
-    let stored = &bucket.settings()?.tags;
+    let stored = &operations::bucket_settings(bucket)?.tags;
     Code::NoSuchTagSet.unless(!stored.is_empty(), "The bucket has no tags.")?;
     Ok(call.xml("Tagging", |xml| tags::write(xml, stored)))
 }

@@ -4,14 +4,17 @@ use std::num::NonZero;
 
 use stowage_crds::config::is_identifier;
 
-use crate::bucket::{Bucket, Caller, NewBucket};
+use crate::bucket::operations::{self, NewBucket};
+use crate::bucket::{Bucket, Caller};
 use crate::error::{Code, Result};
+use crate::model::BucketRecord;
 use crate::protocol::call::Call;
-use crate::protocol::dialect::Dialect;
-use crate::protocol::operation::Operation;
-use crate::protocol::reply::Reply;
-use crate::protocol::{Settings, Trace, dates, grants, options, tags, text};
-use crate::store::records::BucketRecord;
+use crate::protocol::options::{self, grants, tags};
+use crate::protocol::request::Operation;
+use crate::protocol::response::Reply;
+use crate::protocol::settings::Settings;
+use crate::protocol::trace::Trace;
+use crate::protocol::wire::{Dialect, dates, text};
 
 fn region<'a>(settings: &'a Settings, record: &'a BucketRecord) -> &'a str {
     record.location.as_deref().unwrap_or(&settings.region)
@@ -40,8 +43,8 @@ fn means_object_buckets(call: &Call) -> Result<bool> {
 
 /// Amazon pages by `max-buckets` and `continuation-token`, and OBS by `max-keys` and `marker`.
 pub async fn list(call: Call<'_>, caller: &Caller) -> Result<Reply> {
-    let mut buckets = call.endpoint.buckets.list(caller).await?;
-    let settings = &call.endpoint.settings;
+    let mut buckets = operations::list_buckets(call.buckets, caller).await?;
+    let settings = call.settings;
     let [prefix, token, marker, wanted_region] =
         ["prefix", "continuation-token", "marker", "bucket-region"].map(|name| call.head.option(name));
     let of_objects = means_object_buckets(&call)?;
@@ -94,14 +97,14 @@ pub async fn create(mut call: Call<'_>, caller: &Caller) -> Result<Reply> {
         tags: tags.transpose()?.unwrap_or_default(),
         location: location.map(str::to_owned),
     };
-    call.endpoint.buckets.create(caller, request).await?;
+    operations::create_bucket(call.buckets, caller, request).await?;
     let mut reply = call.reply();
     reply.set("location", format!("/{}", call.head.bucket));
     Ok(reply)
 }
 
 pub fn head(call: &Call, bucket: &Bucket) -> Result<Reply> {
-    bucket.check_visible()?;
+    bucket.access().check_visible()?;
     let mut reply = call.reply();
     let class = call.dialect.class_name(bucket.record.default_class());
     reply.set(call.dialect.pick("x-obs-storage-class", "x-default-storage-class"), class).set("x-obs-version", "3.0");
@@ -109,8 +112,8 @@ pub fn head(call: &Call, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub fn location(call: &Call, bucket: &Bucket) -> Result<Reply> {
-    bucket.check_visible()?;
-    let region = region(&call.endpoint.settings, &bucket.record);
+    bucket.access().check_visible()?;
+    let region = region(call.settings, &bucket.record);
     Ok(match call.dialect {
         Dialect::Obs => call.xml("Location", |xml| xml.content(region)),
         // Neither family of SDKs reads the other's shape.
@@ -122,12 +125,12 @@ pub fn location(call: &Call, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub async fn storage_info(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let usage = bucket.usage().await?;
+    let usage = operations::usage(bucket).await?;
     Ok(call.xml("GetBucketStorageInfoResult", |xml| xml.text("Size", usage.bytes).text("ObjectNumber", usage.objects)))
 }
 
 pub fn quota(call: &Call, bucket: &Bucket) -> Result<Reply> {
     // To OBS, 0 is no quota.
-    let quota = bucket.settings()?.quota().unwrap_or(0);
+    let quota = operations::bucket_settings(bucket)?.quota().unwrap_or(0);
     Ok(call.xml("Quota", |xml| xml.text("StorageQuota", quota)))
 }

@@ -2,15 +2,18 @@
 
 use super::download::read_condition;
 use super::{multipart, redirect};
-use crate::bucket::{Address, Announced, Bucket, CopySource, Opened, Trailing};
+use crate::bucket::operations::{self, Copied, CopySource, Opened};
+use crate::bucket::{Address, Announced, Bucket, Trailing, check_digests};
+use crate::digest::Digests;
 use crate::error::{Code, Result};
-use crate::protocol::call::{Call, version_id};
-use crate::protocol::digests::{self, quoted};
-use crate::protocol::head::check_key;
-use crate::protocol::reply::Reply;
-use crate::protocol::{cost, dates, options, range, text};
-use crate::store::Extent;
-use crate::store::checksum::Digests;
+use crate::model::Extent;
+use crate::protocol::call::Call;
+use crate::protocol::cost;
+use crate::protocol::options;
+use crate::protocol::options::digests::{self, quoted};
+use crate::protocol::request::head::check_key;
+use crate::protocol::response::{Reply, version_id};
+use crate::protocol::wire::{dates, range, text};
 use crate::time::Millis;
 
 pub async fn object(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
@@ -35,16 +38,16 @@ pub async fn object(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
         request.description = original.attributes.description.clone();
         request.description.redirect = redirect;
     }
-    if !new_tags && source.bucket.may_see_tags_and_lock(&opened.version) {
+    if !new_tags && source.bucket.access().may_see_tags_and_lock(&opened.version) {
         request.tags.clone_from(&original.attributes.tags);
     }
 
-    let (size, mut reader) = opened.as_body(None)?;
-    let asked = announced(&call, size).await?;
+    let (size, mut reader) = Copied::of(&opened, None)?;
+    let asked = announced(&call, size)?;
     let algorithm = asked.algorithm.or(original.digests.checksum.as_ref().map(|checksum| checksum.algorithm));
     let announced = Announced { algorithm, ..asked };
     call.account.begin_upload(cost::of_upload(Some(size))).await?;
-    let version = bucket.put(request, &announced, &mut reader).await?;
+    let version = operations::put(bucket, request, &announced, &mut reader).await?;
 
     let mut reply = result(&call, "CopyObjectResult", &version.object()?.digests, version.modified);
     call.describe_storage(&mut reply, bucket, &version)?;
@@ -59,11 +62,11 @@ pub async fn part(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let (source, opened) = open_source(&mut call, bucket, extent).await?;
     let upload = multipart::upload(&call, bucket).await?;
     let number = multipart::part_number(&call)?;
-    let (size, mut reader) = opened.as_body(range?)?;
-    let announced = announced(&call, size).await?;
+    let (size, mut reader) = Copied::of(&opened, range?)?;
+    let announced = announced(&call, size)?;
     let repeated = options::repeated(&call.fields, call.dialect)?;
     call.account.begin_upload(cost::of_upload(Some(size))).await?;
-    let part = bucket.put_part(&upload, number, repeated, announced, &mut reader).await?;
+    let part = operations::put_part(bucket, &upload, number, repeated, announced, &mut reader).await?;
 
     let mut reply = result(&call, "CopyPartResult", &part.digests, part.modified);
     call.describe_encryption(&mut reply, bucket, &upload.attributes);
@@ -72,7 +75,7 @@ pub async fn part(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 }
 
 async fn open_source(call: &mut Call<'_>, bucket: &Bucket, extent: Extent) -> Result<(CopySource, Opened)> {
-    bucket.check_may_upload(&call.head.key)?;
+    bucket.access().check_may_upload(&call.head.key)?;
     call.no_document().await?;
     let invalid = || Code::InvalidArgument.because("Write the copy source as /BUCKET/KEY, percent-encoded.");
     let source = call.fields.option_value("copy-source").ok_or_else(invalid)?;
@@ -89,16 +92,16 @@ async fn open_source(call: &mut Call<'_>, bucket: &Bucket, extent: Extent) -> Re
         customer_key: options::customer_key(&call.fields, "copy-source-")?,
         condition: read_condition(|name| call.fields.option_value(&format!("copy-source-{name}"))),
     };
-    source.bucket.check_owner(call.fields.option_value("source-expected-bucket-owner"))?;
-    let opened = bucket.open_for_copy(&call.head.key, &source, extent).await?;
+    source.bucket.access().check_owner(call.fields.option_value("source-expected-bucket-owner"))?;
+    let opened = operations::open_for_copy(bucket, &call.head.key, &source, extent).await?;
     call.account.try_hold(cost::of_opened(&opened))?;
     Ok((source, opened))
 }
 
 /// A digest is taken for that of the copied bytes, unless it is of the request's own empty body.
-async fn announced(call: &Call<'_>, size: u64) -> Result<Announced> {
+fn announced(call: &Call, size: u64) -> Result<Announced> {
     let sent = digests::announced(&call.fields, None)?;
-    let is_of_nothing = sent.check(&[], &Trailing::default()).await.is_ok();
+    let is_of_nothing = check_digests(&[], &sent, &Trailing::default()).is_ok();
     let sent = Announced { size: Some(size), ..sent };
     Ok(if is_of_nothing { Announced { crc64: None, checksum: None, ..sent } } else { sent })
 }
@@ -106,7 +109,7 @@ async fn announced(call: &Call<'_>, size: u64) -> Result<Announced> {
 fn result(call: &Call, root: &'static str, digests: &Digests, modified: Millis) -> Reply {
     let mut reply = call.xml(root, |xml| {
         xml.text("LastModified", dates::to_listed(modified));
-        xml.text("ETag", quoted(&digests.etag)).checksum(digests.checksum.as_ref());
+        digests::write(xml.text("ETag", quoted(&digests.etag)), digests.checksum.as_ref());
         xml.text_if("CRC64", digests.crc64.filter(|_| call.dialect.pick(true, false)))
     });
     reply.crc64(digests);

@@ -2,14 +2,17 @@
 
 use std::borrow::Cow;
 
-use crate::bucket::{Address, Bucket, Deletion};
+use crate::bucket::operations::{self, Deletion};
+use crate::bucket::{Address, Bucket};
 use crate::error::{Code, Result};
+use crate::model::WriteCondition;
 use crate::protocol::call::Call;
-use crate::protocol::head::check_key;
-use crate::protocol::reply::Reply;
-use crate::protocol::xml::{Element, Writer, malformed};
-use crate::protocol::{cost, digests, failure, options, text};
-use crate::store::records::WriteCondition;
+use crate::protocol::cost;
+use crate::protocol::options::{self, digests};
+use crate::protocol::request::head::check_key;
+use crate::protocol::response::{Reply, failure};
+use crate::protocol::wire::text;
+use crate::protocol::wire::xml::{Element, Writer, malformed};
 
 const MOST_KEYS: usize = 1000;
 /// The answer repeats it. Ours have 32 characters, and Amazon allows this many.
@@ -20,7 +23,8 @@ pub async fn one(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let address = call.address()?;
     let asked = address.version.clone();
     let deletion = Deletion { address, condition: options::write_condition(&call.fields)? };
-    let removed = bucket.delete(vec![deletion], call.fields.flag(BYPASS)?).await?.pop().transpose()?.flatten();
+    let removed =
+        operations::delete(bucket, vec![deletion], call.fields.flag(BYPASS)?).await?.pop().transpose()?.flatten();
 
     let mut reply = call.no_content();
     let marker = removed.filter(|version| version.object.is_none());
@@ -31,7 +35,7 @@ pub async fn one(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub async fn many(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    bucket.check_may_delete()?;
+    bucket.access().check_may_delete()?;
     let announced = digests::announced(&call.fields, None)?;
     let is_checked = announced.md5.is_some() || announced.checksum.is_some() || call.fields.option("trailer").is_some();
     Code::MissingRequiredHeader.unless(is_checked, "A batch delete needs Content-MD5 or a checksum.")?;
@@ -44,7 +48,7 @@ pub async fn many(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
         return Err(malformed("it must list 1 to 1,000 objects"));
     }
     let addresses: Vec<_> = deletions.iter().map(|deletion| deletion.address.clone()).collect();
-    let outcomes = bucket.delete(deletions, call.fields.flag(BYPASS)?).await?;
+    let outcomes = operations::delete(bucket, deletions, call.fields.flag(BYPASS)?).await?;
 
     let mut xml = call.writer("DeleteResult");
     xml.text_if("EncodingType", encoded.then_some("url"));

@@ -5,17 +5,18 @@ use std::ops::Range;
 use http::{Method, StatusCode};
 
 use super::streaming::{Download, Piece};
-use crate::bucket::{Bucket, Opened, ReadCondition};
+use crate::bucket::operations::{self, Opened};
+use crate::bucket::{Bucket, ReadCondition};
 use crate::error::{Code, Result};
+use crate::model::{Extent, Object, Shape, Version};
+use crate::protocol::body::Limit;
 use crate::protocol::call::Call;
-use crate::protocol::description::STORED_HEADERS;
-use crate::protocol::dialect::{Dialect, retention_mode_name};
-use crate::protocol::digests::quoted;
-use crate::protocol::pace::Limit;
-use crate::protocol::reply::Reply;
-use crate::protocol::{cost, dates, options, range, text};
-use crate::store::Extent;
-use crate::store::records::{Object, Shape, Version};
+use crate::protocol::cost;
+use crate::protocol::options;
+use crate::protocol::options::description::STORED_HEADERS;
+use crate::protocol::options::digests::{self, quoted};
+use crate::protocol::response::Reply;
+use crate::protocol::wire::{Dialect, dates, range, retention_mode_name, text};
 use crate::time::Millis;
 
 pub async fn get(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
@@ -54,14 +55,15 @@ pub async fn get(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
         let texts = pieces.iter().map(Piece::memory).sum();
         call.account.try_hold(texts)?;
         reply.held = cost::DOWNLOAD + cost::of_opened(&opened) + texts;
-        let damaged = call.endpoint.damaged_reads.clone();
+        let damaged = call.damaged_reads.clone();
         reply.body = Download::new(opened, pieces, damaged).into_body(length, limit).await?;
     }
     Ok(reply)
 }
 
 pub async fn open(call: &Call<'_>, bucket: &Bucket, needed: impl Fn(&Version) -> Extent) -> Result<Opened> {
-    let opened = bucket.get(&call.address()?, options::customer_key(&call.fields, "")?.as_ref(), needed).await?;
+    let opened =
+        operations::get(bucket, &call.address()?, options::customer_key(&call.fields, "")?.as_ref(), needed).await?;
     call.account.try_hold(cost::of_opened(&opened)).map(|()| opened)
 }
 
@@ -97,7 +99,7 @@ fn describe(call: &Call, reply: &mut Reply, bucket: &Bucket, version: &Version) 
             reply.set("x-obs-object-type", "Appendable").set("x-obs-next-append-position", size.to_string())
         }
     };
-    if bucket.may_see_tags_and_lock(version) {
+    if bucket.access().may_see_tags_and_lock(version) {
         reply
             .own_if(
                 "tagging-count",
@@ -172,11 +174,11 @@ fn select(call: &Call, reply: &mut Reply, opened: &Opened) -> Result<Option<Vec<
         }
         Asked::Ranges(ranges) => Ok(Some(ranges)),
         Asked::Part { index, of } => {
-            let placed = opened.content.segment(index)?;
+            let placed = opened.segment(index)?;
             let (part, span) = (placed.segment.part.as_ref(), placed.span());
             reply.own("mp-parts-count", of.to_string());
             reply.checksum(part.and_then(|part| part.digests.checksum.as_ref()).filter(|_| wants_checksum));
-            reply.own_if("checksum-type", checksum.map(|checksum| checksum.wire_type()));
+            reply.own_if("checksum-type", checksum.map(digests::type_of));
             Code::InvalidRange.unless(!span.is_empty() || object.size == 0, "The part is empty.")?;
             Ok((!span.is_empty()).then(|| vec![span]))
         }

@@ -1,59 +1,21 @@
 //! Listing objects, versions and multipart uploads.
 
-use std::borrow::Cow;
-
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
 
 use super::multipart::describe_upload;
-use crate::bucket::{Bucket, Keyed, ListQuery, Page};
+use super::paging::{Spelling, page_size};
+use crate::bucket::Bucket;
+use crate::bucket::operations::{self, Keyed, ListQuery, Page};
 use crate::error::{Code, Result};
+use crate::model::{NULL_VERSION, Place, Shape, Version};
 use crate::protocol::call::Call;
-use crate::protocol::dialect::Dialect;
-use crate::protocol::digests::quoted;
-use crate::protocol::head::MOST_KEY_BYTES;
-use crate::protocol::reply::Reply;
-use crate::protocol::xml::Writer;
-use crate::protocol::{cost, dates, grants, long_answer, text};
-use crate::store::records::{NULL_VERSION, Place, Shape, Version};
-
-const LARGEST_PAGE: usize = 1000;
-
-/// How keys are written in an answer: as they are, or percent-encoded.
-#[derive(Clone, Copy)]
-pub struct Spelling {
-    encoded: bool,
-}
-
-impl Spelling {
-    pub fn of(call: &Call) -> Result<Self> {
-        let kind = call.head.option("encoding-type");
-        Code::InvalidArgument.unless(kind.is_none_or(|kind| kind == "url"), "The only encoding-type is url.")?;
-        Ok(Self { encoded: kind.is_some() })
-    }
-
-    pub fn spell(self, key: &str) -> Cow<'_, str> {
-        if self.encoded { text::encode_path(key).into() } else { key.into() }
-    }
-
-    /// Encodes only what would not survive otherwise. The OBS SDKs decode a version 1 listing's prefix; boto3 does not.
-    fn spare(self, prefix: &str) -> Cow<'_, str> {
-        let spell = |character: char| match character {
-            '+' | '%' | '\0'..='\x08' | '\x0b' | '\x0c' | '\x0e'..='\x1f' | '\u{fffe}' | '\u{ffff}' => {
-                self.spell(&character.to_string()).into_owned()
-            }
-            other => other.to_string(),
-        };
-        prefix.chars().map(spell).collect()
-    }
-
-    pub fn announce(self, xml: &mut Writer) -> &mut Writer {
-        xml.text_if("EncodingType", self.encoded.then_some("url"))
-    }
-}
-
-pub fn page_size(call: &Call, parameter: &str) -> Result<usize> {
-    Ok(call.head.numeric_param::<usize>(parameter)?.map_or(LARGEST_PAGE, |size| size.min(LARGEST_PAGE)))
-}
+use crate::protocol::cost;
+use crate::protocol::options::digests::quoted;
+use crate::protocol::options::grants;
+use crate::protocol::request::head::MOST_KEY_BYTES;
+use crate::protocol::response::{Reply, long_answer};
+use crate::protocol::wire::xml::Writer;
+use crate::protocol::wire::{Dialect, dates, text};
 
 fn query(call: &Call, size: &str, key_marker: &str, id_marker: Option<&str>) -> Result<ListQuery> {
     let text = |name| call.head.param(name).unwrap_or_default().to_owned();
@@ -151,7 +113,7 @@ pub async fn objects(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
         let key = text::decode_base64_text(token);
         query.after_key = key.ok_or_else(|| Code::InvalidArgument.because("The continuation token is not valid."))?;
     }
-    let page = read(&call, query.limit, bucket.list_objects(query.clone())).await?;
+    let page = read(&call, query.limit, operations::list_objects(bucket, query.clone())).await?;
 
     let next = page.next.as_ref().map(|(key, _)| key);
     let with_owner = !v2 || call.head.param("fetch-owner").is_some_and(|flag| flag.eq_ignore_ascii_case("true"));
@@ -194,7 +156,7 @@ pub async fn versions(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let has_key = query.after_id.is_none() || !query.after_key.is_empty();
     Code::InvalidArgument.unless(has_key, "version-id-marker needs a key-marker.")?;
     let details = Details::of(&call, true)?;
-    let page = read(&call, query.limit, bucket.list_versions(query.clone())).await?;
+    let page = read(&call, query.limit, operations::list_versions(bucket, query.clone())).await?;
     let mut xml = call.writer("ListVersionsResult");
     markers(xml.text("Name", &bucket.record.name).text("MaxKeys", query.limit), "VersionId", keys, &query, &page);
     Ok(answer(&call, xml, keys, page, move |xml, (version, newest)| {
@@ -209,7 +171,7 @@ pub async fn versions(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 pub async fn uploads(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let keys = Spelling::of(&call)?;
     let query = query(&call, "max-uploads", "key-marker", Some("upload-id-marker"))?;
-    let page = read(&call, query.limit, bucket.list_uploads(query.clone())).await?;
+    let page = read(&call, query.limit, operations::list_uploads(bucket, query.clone())).await?;
     let (mut xml, dialect) = (call.writer("ListMultipartUploadsResult"), call.dialect);
     markers(xml.text("Bucket", &bucket.record.name).text("MaxUploads", query.limit), "UploadId", keys, &query, &page);
     Ok(answer(&call, xml, keys, page, move |xml, upload| {

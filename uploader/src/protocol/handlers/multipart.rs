@@ -1,23 +1,26 @@
 //! Multipart uploads.
 
-use super::listing::{Spelling, page_size};
-use crate::bucket::{Announced, Bucket, Completion, ListedPart, MOST_PARTS};
+use super::paging::{Spelling, page_size};
+use crate::bucket::operations::{self, Completion, ListedPart, MOST_PARTS};
+use crate::bucket::{Announced, Bucket};
+use crate::digest::{Algorithm, Plan};
 use crate::error::{Code, Result};
+use crate::model::{Upload, Version};
+use crate::protocol::body::{Limit, Paced};
 use crate::protocol::call::Call;
-use crate::protocol::dialect::Dialect;
-use crate::protocol::digests::{self, quoted};
-use crate::protocol::pace::{Limit, Paced};
-use crate::protocol::reply::Reply;
-use crate::protocol::xml::{Element, Writer, malformed};
-use crate::protocol::{cost, dates, grants, options, text};
-use crate::store::checksum::{Algorithm, Plan};
-use crate::store::records::{Upload, Version};
+use crate::protocol::cost;
+use crate::protocol::options::digests::{self, quoted};
+use crate::protocol::options::{self, grants};
+use crate::protocol::response::Reply;
+use crate::protocol::wire::xml::{Element, Writer, malformed};
+use crate::protocol::wire::{Dialect, dates, text};
 
 /// A longer list of parts is read only for an upload that exists.
 const SHORT_LIST: u64 = 8 * 1024;
 
 pub async fn upload(call: &Call<'_>, bucket: &Bucket) -> Result<Upload> {
-    let upload = bucket.upload(&call.head.key, call.head.param("uploadId").unwrap_or_default()).await?;
+    let upload =
+        operations::open_upload(bucket, &call.head.key, call.head.param("uploadId").unwrap_or_default()).await?;
     call.account.try_hold(cost::of_attributes(&upload.attributes)).map(|()| upload)
 }
 
@@ -28,10 +31,10 @@ pub fn part_number(call: &Call) -> Result<u16> {
 }
 
 pub async fn begin(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    bucket.check_may_upload(&call.head.key)?;
+    bucket.access().check_may_upload(&call.head.key)?;
     let request = options::new_object(call.head.key.clone(), &call.fields, call.dialect)?;
     let key = Spelling::of(&call)?;
-    let upload = bucket.begin_upload(request, checksum_plan(&call)?).await?;
+    let upload = operations::begin_upload(bucket, request, checksum_plan(&call)?).await?;
 
     let mut reply = call.xml("InitiateMultipartUploadResult", |xml| {
         key.announce(xml)
@@ -69,7 +72,7 @@ pub async fn put_part(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let repeated = options::repeated(&call.fields, call.dialect)?;
     let mut body = Paced::new(&mut *call.payload, Limit::of(&call.fields)?);
     call.account.begin_upload(cost::of_upload(announced.size)).await?;
-    let part = bucket.put_part(&upload, number, repeated, announced, &mut body).await?;
+    let part = operations::put_part(bucket, &upload, number, repeated, announced, &mut body).await?;
 
     let mut reply = call.reply();
     call.describe_encryption(reply.digests(&part.digests), bucket, &upload.attributes);
@@ -77,13 +80,13 @@ pub async fn put_part(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub async fn complete(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    bucket.check_may_upload(&call.head.key)?;
+    bucket.access().check_may_upload(&call.head.key)?;
     let key = Spelling::of(&call)?;
     let id = call.head.param("uploadId").unwrap_or_default();
     // The checksum options here are the object's. Only Content-MD5 is the document's.
     let announced = Announced { md5: digests::md5(&call.fields)?, ..Announced::default() };
     if call.payload.size.is_none_or(|size| size > SHORT_LIST) {
-        bucket.check_completable(&call.head.key, id).await?;
+        operations::check_completable(bucket, &call.head.key, id).await?;
     }
     let document = call.large_document("CompleteMultipartUpload", MOST_PARTS.into(), &announced).await?;
     let completion = Completion {
@@ -98,7 +101,7 @@ pub async fn complete(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     if completion.parts.is_empty() {
         return Err(malformed("it lists no parts"));
     }
-    completed(&call, bucket, key, &bucket.complete_upload(&call.head.key, id, completion).await?)
+    completed(&call, bucket, key, &operations::complete_upload(bucket, &call.head.key, id, completion).await?)
 }
 
 fn listed_part(part: &Element) -> Result<ListedPart> {
@@ -116,17 +119,16 @@ fn completed(call: &Call, bucket: &Bucket, key: Spelling, version: &Version) -> 
     let digests = &version.object()?.digests;
     let mut reply = call.xml("CompleteMultipartUploadResult", |xml| {
         key.announce(xml).text("Location", call.object_url(&version.key)).text("Bucket", &bucket.record.name);
-        xml.text("Key", key.spell(&version.key))
-            .text("ETag", quoted(&digests.etag))
-            .checksum(digests.checksum.as_ref());
-        xml.text_if("ChecksumType", digests.checksum.as_ref().map(|checksum| checksum.wire_type()))
+        xml.text("Key", key.spell(&version.key)).text("ETag", quoted(&digests.etag));
+        digests::write(xml, digests.checksum.as_ref());
+        xml.text_if("ChecksumType", digests.checksum.as_ref().map(digests::type_of))
     });
     call.describe_storage(reply.crc64(digests), bucket, version)?;
     Ok(reply)
 }
 
 pub async fn abort(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    bucket.abort_upload(upload(&call, bucket).await?).await?;
+    operations::abort_upload(bucket, upload(&call, bucket).await?).await?;
     Ok(call.no_content())
 }
 
@@ -136,7 +138,7 @@ pub async fn list_parts(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let after = call.head.numeric_param::<u32>("part-number-marker")?.unwrap_or(0);
     let limit = page_size(&call, "max-parts")?;
     call.account.hold(limit * cost::PER_ENTRY).await?;
-    let mut parts = bucket.parts(&upload, after.try_into().unwrap_or(MOST_PARTS), limit + 1).await?;
+    let mut parts = operations::parts(bucket, &upload, after.try_into().unwrap_or(MOST_PARTS), limit + 1).await?;
     let truncated = parts.len() > limit;
     parts.truncate(limit);
 
@@ -155,7 +157,8 @@ pub async fn list_parts(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
                 xml.text("PartNumber", segment.number)
                     .text("LastModified", dates::to_listed(part.modified))
                     .text("ETag", quoted(&part.digests.etag));
-                xml.text("Size", segment.size).checksum(part.digests.checksum.as_ref())
+                xml.text("Size", segment.size);
+                digests::write(xml, part.digests.checksum.as_ref())
             },
         )
     }))

@@ -2,14 +2,15 @@
 
 use http::StatusCode;
 
-use crate::bucket::{AclRequest, Bucket, MetadataChange};
+use crate::bucket::operations::{self, MetadataChange};
+use crate::bucket::{AclRequest, Bucket};
 use crate::error::{Code, Error, Result};
+use crate::model::{Pairs, Retention, Version};
 use crate::protocol::call::Call;
-use crate::protocol::dialect::retention_mode_name;
-use crate::protocol::reply::Reply;
-use crate::protocol::xml::malformed;
-use crate::protocol::{dates, description, grants, options, tags, text};
-use crate::store::records::{Pairs, Retention, Version};
+use crate::protocol::options::{self, description, grants, tags};
+use crate::protocol::response::Reply;
+use crate::protocol::wire::xml::malformed;
+use crate::protocol::wire::{dates, retention_mode_name, text};
 use crate::time::Millis;
 
 fn about(mut reply: Reply, bucket: &Bucket, version: &Version) -> Reply {
@@ -23,7 +24,7 @@ fn recode(code: Code) -> impl Fn(Error) -> Error {
 }
 
 pub async fn get_acl(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let version = bucket.acl_of(call.address()?).await?;
+    let version = operations::acl_of(bucket, call.address()?).await?;
     let acl = &version.object()?.attributes.acl;
     Ok(about(
         call.xml("AccessControlPolicy", |xml| grants::write(xml, call.dialect, &version.owner, acl, false)),
@@ -35,7 +36,7 @@ pub async fn get_acl(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 pub async fn put_acl(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let from_options = grants::for_object(&call.fields)?;
     let request = requested_acl(&mut call, from_options).await?;
-    let version = bucket.set_object_acl(call.address()?, request).await?;
+    let version = operations::set_object_acl(bucket, call.address()?, request).await?;
     Ok(about(call.reply(), bucket, &version))
 }
 
@@ -51,24 +52,24 @@ pub async fn requested_acl(call: &mut Call<'_>, from_options: AclRequest) -> Res
 }
 
 pub async fn get_tags(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let version = bucket.tags_of(call.address()?).await?;
+    let version = operations::tags_of(bucket, call.address()?).await?;
     let stored = &version.object()?.attributes.tags;
     Ok(about(call.xml("Tagging", |xml| tags::write(xml, stored)), bucket, &version))
 }
 
 pub async fn put_tags(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let tags = tags::from_xml(&call.document("Tagging").await?, tags::MOST_ON_OBJECT)?;
-    let version = bucket.set_tags(call.address()?, tags).await?;
+    let version = operations::set_tags(bucket, call.address()?, tags).await?;
     Ok(about(call.reply(), bucket, &version))
 }
 
 pub async fn delete_tags(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let version = bucket.set_tags(call.address()?, Pairs::new()).await?;
+    let version = operations::set_tags(bucket, call.address()?, Pairs::new()).await?;
     Ok(about(call.no_content(), bucket, &version))
 }
 
 pub async fn get_retention(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let retention = bucket.lock_of(call.address()?).await?.object()?.attributes.retention;
+    let retention = operations::lock_of(bucket, call.address()?).await?.object()?.attributes.retention;
     let Retention { mode, until } =
         retention.ok_or_else(|| Code::NoSuchObjectLockConfiguration.because("The version has no retention."))?;
     Ok(call.xml("Retention", |xml| xml.text("Mode", retention_mode_name(mode)).text("RetainUntilDate", until)))
@@ -88,12 +89,13 @@ pub async fn put_retention(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply>
     };
     let retention = read.await.map_err(recode(Code::MalformedObjectLock))?;
     let version =
-        bucket.set_retention(call.address()?, retention, call.fields.flag("bypass-governance-retention")?).await?;
+        operations::set_retention(bucket, call.address()?, retention, call.fields.flag("bypass-governance-retention")?)
+            .await?;
     Ok(about(call.reply(), bucket, &version))
 }
 
 pub async fn get_legal_hold(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let hold = bucket.lock_of(call.address()?).await?.object()?.attributes.legal_hold;
+    let hold = operations::lock_of(bucket, call.address()?).await?.object()?.attributes.legal_hold;
     let on =
         hold.ok_or_else(|| Code::NoSuchObjectLockConfiguration.because("The version has never had a legal hold."))?;
     Ok(call.xml("LegalHold", |xml| xml.text("Status", if on { "ON" } else { "OFF" })))
@@ -101,7 +103,7 @@ pub async fn get_legal_hold(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 
 pub async fn put_legal_hold(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let on = call.document("LegalHold").await?.required("Status")?.parse_text(options::legal_hold)?;
-    let version = bucket.set_legal_hold(call.address()?, on).await?;
+    let version = operations::set_legal_hold(bucket, call.address()?, on).await?;
     Ok(about(call.reply(), bucket, &version))
 }
 
@@ -119,7 +121,7 @@ pub async fn set_metadata(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> 
     let clears_tags = options::replaces(&call.fields, "tagging-directive")?;
     let tags = tags::from_fields(&call.fields)?.or(clears_tags.then(Pairs::new));
     let change = MetadataChange { description, keep_the_rest, class, expires_days, tags };
-    let version = bucket.change_metadata(call.address()?, change).await?;
+    let version = operations::change_metadata(bucket, call.address()?, change).await?;
 
     let mut reply = call.reply();
     reply.description(&version.object()?.attributes.description);
@@ -136,6 +138,6 @@ pub async fn restore(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     if let Some(job) = request.child("RestoreJob").or(request.child("GlacierJobParameters")) {
         job.parsed("Tier", |tier| tiers.contains(&tier).then_some(()))?;
     }
-    let was_restored = bucket.restore(call.address()?, days.try_into().unwrap_or(0)).await?;
+    let was_restored = operations::restore(bucket, call.address()?, days.try_into().unwrap_or(0)).await?;
     Ok(call.reply().status(if was_restored { StatusCode::OK } else { StatusCode::ACCEPTED }))
 }

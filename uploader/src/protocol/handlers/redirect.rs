@@ -5,11 +5,11 @@ use percent_encoding::{CONTROLS, utf8_percent_encode};
 
 use crate::bucket::Bucket;
 use crate::error::Result;
+use crate::model::Version;
 use crate::protocol::call::Call;
-use crate::protocol::fields::Fields;
-use crate::protocol::reply::Reply;
-use crate::protocol::text::encode_component;
-use crate::store::records::Version;
+use crate::protocol::request::fields::Fields;
+use crate::protocol::response::Reply;
+use crate::protocol::wire::text::encode_component;
 
 /// The OBS SDKs differ on how it is spelled.
 pub fn target(fields: &Fields) -> Result<Option<&str>> {

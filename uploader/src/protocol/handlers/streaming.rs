@@ -9,12 +9,12 @@ use http_body_util::{BodyExt as _, Either, StreamBody};
 use hyper::body::Frame;
 use prometheus_client::metrics::counter::Counter;
 
-use crate::bucket::{Opened, Source};
+use crate::bucket::operations::Opened;
+use crate::bucket::{Reader, Source};
 use crate::error::{Code, Error, Result};
-use crate::protocol::pace::{Limit, Paced};
-use crate::protocol::reply::Body;
-use crate::store::Reader;
-use crate::store::records::Version;
+use crate::model::Version;
+use crate::protocol::body::{Limit, Paced};
+use crate::protocol::response::Body;
 
 pub enum Piece {
     Text(String),

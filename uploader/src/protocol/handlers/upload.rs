@@ -4,23 +4,25 @@ use http::{Method, StatusCode};
 use stowage_crds::settings::CannedAcl;
 
 use super::redirect;
-use crate::bucket::{Bucket, Offset};
+use crate::bucket::Bucket;
+use crate::bucket::operations::{self, Offset};
 use crate::budget::Party;
 use crate::error::{Code, Error, Result};
+use crate::model::Version;
+use crate::protocol::body::{Limit, Paced};
 use crate::protocol::call::Call;
-use crate::protocol::digests::{self, quoted};
+use crate::protocol::cost;
 use crate::protocol::form::{Envelope, Form};
+use crate::protocol::options::digests::{self, quoted};
 use crate::protocol::options::{self, Screen};
-use crate::protocol::pace::{Limit, Paced};
-use crate::protocol::reply::Reply;
+use crate::protocol::response::Reply;
 use crate::protocol::signature::{self, Verifier};
-use crate::protocol::xml::Writer;
-use crate::protocol::{cost, text};
-use crate::store::records::Version;
+use crate::protocol::wire::text;
+use crate::protocol::wire::xml::Writer;
 use crate::time::Millis;
 
 pub async fn put(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    bucket.check_may_upload(&call.head.key)?;
+    bucket.access().check_may_upload(&call.head.key)?;
     let mut request = options::new_object(call.head.key.clone(), &call.fields, call.dialect)?;
     let announced = call.announced()?;
     let target = redirect::target(&call.fields)?;
@@ -28,22 +30,22 @@ pub async fn put(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     request.fallback_acl = bucket.caller.0.is_none().then_some(CannedAcl::PublicRead);
     let mut body = Paced::new(&mut *call.payload, Limit::of(&call.fields)?);
     call.account.begin_upload(cost::of_upload(announced.size)).await?;
-    let version = bucket.put(request, &announced, &mut body).await?;
+    let version = operations::put(bucket, request, &announced, &mut body).await?;
     redirect::follow(target, stored(&call, bucket, &version)?, &call, bucket, &version)
 }
 
 pub async fn post(mut call: Call<'_>, mut bucket: Bucket) -> Result<Reply> {
-    let (endpoint, head) = (call.endpoint, call.head);
+    let (buckets, settings, head) = (call.buckets, call.settings, call.head);
     let content_type = head.header("content-type").unwrap_or_default();
     let whole_size = call.payload.size;
     call.payload.charge(cost::PER_TEXT_BYTE);
-    let mut form = endpoint.in_time(Form::read(&mut *call.payload, &content_type)).await?;
+    let mut form = settings.in_time(Form::read(&mut *call.payload, &content_type)).await?;
     drop(content_type);
     let charged = form.file.source().stop_charging();
     let dialect = signature::form_dialect(&form.fields).unwrap_or(call.dialect);
     call.trace.dialect = dialect;
 
-    let keys = |id: &str| endpoint.buckets.access_key(id);
+    let keys = |id: &str| buckets.configuration.access_key(id);
     let envelope = Envelope { bucket: &head.bucket, headers: &call.fields, dialect };
     let mut screen = Screen { operation: call.operation, ignored: &mut call.trace.ignored };
     let (key, signer) = form.admit(&Verifier { keys: &keys, now: Millis::now() }, &envelope, &mut screen)?;
@@ -56,8 +58,8 @@ pub async fn post(mut call: Call<'_>, mut bucket: Bucket) -> Result<Reply> {
     // The last read may have been mostly of the file, and `${filename}` may have swollen the fields.
     call.account.try_exchange(charged, cost::of_fields(&form.fields))?;
     call.account.admit(Party::new(bucket.caller.key_id(), form.policy.take().as_deref()), 0).await?;
-    bucket.check_may_upload(&key)?;
-    bucket.check_owner(form.fields.option_value("expected-bucket-owner"))?;
+    bucket.access().check_may_upload(&key)?;
+    bucket.access().check_owner(form.fields.option_value("expected-bucket-owner"))?;
     let request = options::new_object(key, &form.fields, dialect)?;
     let size = form.fields.parse("decoded-content-length", "give a number of bytes", |_, size| text::number(size))?;
     let announced = digests::announced(&form.fields, size)?;
@@ -72,7 +74,7 @@ pub async fn post(mut call: Call<'_>, mut bucket: Bucket) -> Result<Reply> {
     form.file.check_form_length(whole_size.unwrap_or(0))?;
     let mut file = Paced::new(form.file, Limit::of(&form.fields)?);
     call.account.begin_upload(cost::of_upload(whole_size)).await?;
-    let version = bucket.put(request, &announced, &mut file).await?;
+    let version = operations::put(&bucket, request, &announced, &mut file).await?;
 
     (call.fields, call.dialect) = (form.fields, dialect);
     answer_form(&call, &bucket, &version, target.as_deref())
@@ -100,7 +102,7 @@ fn answer_form(call: &Call, bucket: &Bucket, version: &Version, target: Option<&
 
 /// OBS appends by POST at a `position`, and Amazon by PUT at a `write-offset-bytes`.
 pub async fn append(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    bucket.check_may_upload(&call.head.key)?;
+    bucket.access().check_may_upload(&call.head.key)?;
     let by_put = call.head.method == Method::PUT;
     let offset = Offset { at: position(&call)?, on_any_object: by_put };
     let request = options::new_object(call.head.key.clone(), &call.fields, call.dialect)?;
@@ -112,7 +114,8 @@ pub async fn append(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
         Code::PositionNotEqualToLength if by_put => Code::InvalidWriteOffset.because(error.message.clone()),
         _ => error,
     };
-    let (version, appended) = bucket.append(request, offset, &announced, &mut body).await.map_err(recode)?;
+    let (version, appended) =
+        operations::append(bucket, request, offset, &announced, &mut body).await.map_err(recode)?;
 
     let mut reply = call.reply();
     call.describe_storage(&mut reply, bucket, &version)?;
@@ -120,7 +123,7 @@ pub async fn append(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     if by_put {
         reply.own("object-size", version.size().to_string());
     }
-    if by_put && bucket.may_read(&version) {
+    if by_put && bucket.access().may_read(&version) {
         reply.set("etag", quoted(&version.object()?.digests.etag));
     }
     redirect::follow(target, reply, &call, bucket, &version)

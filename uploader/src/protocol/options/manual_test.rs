@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::row::{Operations, Place, Row};
 use super::table::{self, ALL, BODIES, COPIES, DOCUMENTS, DOWNLOADS, EDITS, INSPECTIONS, LISTINGS, PARTS, UPLOADS};
-use crate::protocol::operation::Operation;
+use crate::protocol::request::Operation;
 
 fn groups() -> [(&'static str, Operations); 11] {
     [

@@ -2,16 +2,21 @@
 //!
 //! `table` says for each operation whether an option is served, refused or changes nothing. A [`Screen`] holds a
 //! request to it before any handler runs, and lets through only what is served. `object` then reads the options of an
-//! upload.
+//! upload, with a module for each kind that has a grammar of its own.
 
+pub mod description;
+pub mod digests;
+pub mod grants;
 #[cfg(test)]
 mod manual_test;
 mod object;
+pub mod reserved;
 mod row;
 mod screen;
 mod table;
+pub mod tags;
 
-pub use object::{
+pub use self::object::{
     class, customer_key, expires_days, legal_hold, new_object, repeated, replaces, server_encryption, write_condition,
 };
-pub use screen::{Ignored, Screen, describes_request, is_documented, is_served_parameter};
+pub use self::screen::{Ignored, Screen, describes_request, is_documented, is_served_parameter};

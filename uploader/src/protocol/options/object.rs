@@ -3,14 +3,14 @@
 use md5::{Digest as _, Md5};
 use stowage_crds::settings::{MAX_DAYS, ServerEncryption, StorageClass};
 
+use super::{description, grants, tags};
 use crate::bucket::NewObject;
+use crate::crypto::{Encryption, Key};
 use crate::error::{Code, Result};
-use crate::protocol::dialect::{Dialect, master_key_name};
-use crate::protocol::fields::{Field, Fields};
-use crate::protocol::head::check_new_key;
-use crate::protocol::{dates, description, grants, tags, text};
-use crate::store::encryption::{Encryption, Key};
-use crate::store::records::{Retention, WriteCondition};
+use crate::model::{Retention, WriteCondition};
+use crate::protocol::request::fields::{Field, Fields};
+use crate::protocol::request::head::check_new_key;
+use crate::protocol::wire::{Dialect, dates, master_key_name, text};
 
 pub fn new_object(key: String, fields: &Fields, dialect: Dialect) -> Result<NewObject> {
     check_new_key(&key, dialect)?;

@@ -2,7 +2,7 @@
 
 use std::ops::{BitOr, Sub};
 
-use crate::protocol::operation::Operation;
+use crate::protocol::request::Operation;
 
 /// Where in a request an option stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

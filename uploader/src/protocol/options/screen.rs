@@ -8,11 +8,10 @@ use http::Method;
 use super::row::{Place, Row};
 use super::table;
 use crate::error::{Code, Result};
-use crate::protocol::fields::{Field, Fields};
-use crate::protocol::head::Head;
-use crate::protocol::operation::Operation;
-use crate::protocol::sub_resources;
-use crate::protocol::xml::Element;
+use crate::protocol::request::fields::{Field, Fields};
+use crate::protocol::request::head::Head;
+use crate::protocol::request::{Operation, sub_resources};
+use crate::protocol::wire::xml::Element;
 
 const LONGEST_IGNORED: usize = 256;
 

@@ -5,9 +5,9 @@
 
 use super::row::Place::{Element, Field, Header, Member, Parameter, Request};
 use super::row::{Operations, Row};
-use crate::protocol::operation::Operation;
+use crate::protocol::request::Operation;
 #[cfg_attr(not(test), expect(clippy::enum_glob_use, reason = "the table names most of them"))]
-use crate::protocol::operation::Operation::*;
+use crate::protocol::request::Operation::*;
 
 pub const ALL: Operations = Operations::of(Operation::ALL);
 /// They settle an object's attributes.

@@ -3,7 +3,7 @@
 use hmac::{Hmac, Mac as _};
 use sha2::Sha256;
 
-use super::v4::{ALGORITHM, EMPTY_SHA256, Signer};
+use super::signer::{ALGORITHM, EMPTY_SHA256, Signer};
 use super::view::HIDDEN;
 use crate::error::Result;
 

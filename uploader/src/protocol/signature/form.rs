@@ -3,8 +3,8 @@
 use super::{Verifier, v2, v4, view};
 use crate::bucket::Caller;
 use crate::error::{Code, Result};
-use crate::protocol::dialect::Dialect;
-use crate::protocol::fields::Fields;
+use crate::protocol::request::fields::Fields;
+use crate::protocol::wire::Dialect;
 
 const NATIVE_MARKERS: [&str; 3] = ["token", "accesskeyid", "obsaccesskeyid"];
 

@@ -2,6 +2,8 @@
 
 mod chain;
 mod form;
+mod presign;
+mod signer;
 pub mod v2;
 pub mod v4;
 #[cfg(test)]
@@ -11,14 +13,15 @@ mod view;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use form::{form_dialect, verify_form};
 use stowage_crds::config::AccessKey;
 use subtle::ConstantTimeEq as _;
 
-use super::dialect::Dialect;
-use super::fields::{Field, Fields};
-use super::head::Head;
-use super::text;
+pub use self::chain::Chain;
+pub use self::form::{form_dialect, verify_form};
+pub use self::presign::{FormRules, Pattern, Presigner};
+use super::request::fields::{Field, Fields};
+use super::request::head::Head;
+use super::wire::{Dialect, text};
 use crate::bucket::Caller;
 use crate::error::{Code, Error, Result};
 use crate::time::Millis;

@@ -11,11 +11,10 @@ use super::view::View;
 use super::{Carrier, Verified, Verifier};
 use crate::bucket::Caller;
 use crate::error::{Code, Result};
-use crate::protocol::dialect::Dialect;
-use crate::protocol::fields::Field;
-use crate::protocol::head::Head;
-use crate::protocol::sub_resources::{self, Kind};
-use crate::protocol::{dates, text};
+use crate::protocol::request::fields::Field;
+use crate::protocol::request::head::Head;
+use crate::protocol::request::sub_resources::{self, Kind};
+use crate::protocol::wire::{Dialect, dates, text};
 use crate::time::Millis;
 
 pub fn sign(secret: &Secret, text: &str) -> String {

@@ -1,81 +1,25 @@
 //! Signature version 4.
 
 use std::borrow::Cow;
-use std::cell::RefCell;
 use std::collections::BTreeSet;
-use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use hmac::{Hmac, KeyInit as _, Mac as _};
 use sha2::{Digest as _, Sha256};
-use stowage_crds::Secret;
-use stowage_crds::config::AccessKey;
 
 pub use super::chain::Chain;
+use super::signer::EMPTY_SHA256;
+pub use super::signer::{ALGORITHM, Signer};
 use super::view::{HIDDEN, View};
 use super::{Carrier, LARGEST_SKEW, Verified, Verifier};
 use crate::bucket::Caller;
 use crate::error::{Code, Error, Result};
-use crate::protocol::dialect::Dialect;
-use crate::protocol::head::Head;
-use crate::protocol::{dates, text};
+use crate::protocol::request::head::Head;
+use crate::protocol::wire::{Dialect, dates, text};
 
-pub const ALGORITHM: &str = "AWS4-HMAC-SHA256";
 pub const UNSIGNED_PAYLOAD: &str = "UNSIGNED-PAYLOAD";
 pub const LONGEST_URL_LIFE: u64 = 604_800;
-pub(super) const EMPTY_SHA256: &str = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855";
 /// What the JavaScript SDK signs into every upload URL: the CRC32 of the body that it does not have.
 const EMPTY_CRC32: &str = "AAAAAA==";
-
-/// Signs within one scope: a day, a region and the service.
-#[derive(Clone)]
-pub struct Signer {
-    key: [u8; 32],
-    pub(super) scope: String,
-}
-
-impl Signer {
-    pub fn new(secret: &Secret, scope: &str) -> Self {
-        let mut parts = scope.split('/');
-        let first = zeroize::Zeroizing::new(["AWS4", secret.expose()].concat());
-        let key = finish(mac(first.as_bytes(), parts.next().unwrap_or_default()));
-        Self { key: parts.fold(key, |key, part| finish(mac(&key, part))), scope: scope.to_owned() }
-    }
-
-    /// Making one takes four HMACs, and the next request most often needs the same.
-    pub(super) fn of(key: &Arc<AccessKey>, scope: &str) -> Self {
-        thread_local!(static LAST: RefCell<Option<(Weak<AccessKey>, Signer)>> = const { RefCell::new(None) });
-        LAST.with_borrow_mut(|last| {
-            last.take_if(|(owner, signer)| owner.as_ptr() != Arc::as_ptr(key) || signer.scope != scope);
-            last.get_or_insert_with(|| (Arc::downgrade(key), Self::new(&key.secret, scope))).1.clone()
-        })
-    }
-
-    pub fn sign(&self, text: &str) -> String {
-        hex::encode(finish(self.begin(text)))
-    }
-
-    /// Begins to sign a text that starts so.
-    pub(super) fn begin(&self, start: &str) -> Hmac<Sha256> {
-        mac(&self.key, start)
-    }
-
-    pub fn string_to_sign(&self, timestamp: &str, canonical_request: &str) -> String {
-        self.string_with(timestamp, &hex::encode(Sha256::digest(canonical_request)))
-    }
-
-    fn string_with(&self, timestamp: &str, digest: &str) -> String {
-        format!("{ALGORITHM}\n{timestamp}\n{}\n{digest}", self.scope)
-    }
-}
-
-fn mac(key: &[u8], text: &str) -> Hmac<Sha256> {
-    Hmac::<Sha256>::new_from_slice(key).expect("HMAC takes any key").chain_update(text)
-}
-
-fn finish(mac: Hmac<Sha256>) -> [u8; 32] {
-    mac.finalize().into_bytes().into()
-}
 
 /// Splits a credential into the access key's id and the scope. Any region will do.
 pub(super) fn split_credential(credential: &str) -> Result<(&str, &str)> {

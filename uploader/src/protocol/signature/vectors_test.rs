@@ -7,16 +7,17 @@ use serde::Deserialize;
 use stowage_crds::config::AccessKey;
 use stowage_crds::settings::Role;
 
+use super::Verifier;
+use super::form::form_dialect;
 use super::view::HIDDEN;
-use super::{Verifier, form_dialect};
+use crate::bucket::testing::Pieces;
 use crate::error::{Code, Result};
-use crate::protocol::fields::Fields;
 use crate::protocol::form::{Envelope, Form};
-use crate::protocol::head::Head;
-use crate::protocol::operation::Operation;
 use crate::protocol::options::{Ignored, Screen};
-use crate::protocol::splitting_test::Pieces;
-use crate::protocol::text::encode_component;
+use crate::protocol::request::Operation;
+use crate::protocol::request::fields::Fields;
+use crate::protocol::request::head::Head;
+use crate::protocol::wire::text::encode_component;
 use crate::time::Millis;
 
 #[derive(Clone, Deserialize)]
@@ -54,7 +55,7 @@ struct Request {
 impl Request {
     /// Replaces text wherever the request has it.
     fn replacing(&self, old: &str, new: &str) -> Self {
-        let encoded = |text: &str| crate::protocol::text::encode_path(text).to_string();
+        let encoded = |text: &str| crate::protocol::wire::text::encode_path(text).to_string();
         let swap = |text: &String| text.replace(old, new);
         Self {
             method: self.method.clone(),

@@ -3,9 +3,10 @@
 //! Whoever reads the answer need not have written the whole request. A page cannot read the cookies that its browser
 //! adds, nor a client what a proxy adds, yet either can name them among the signed headers.
 
-use crate::protocol::description::STORED_HEADERS;
-use crate::protocol::fields::{self, Field};
-use crate::protocol::{options, text};
+use crate::protocol::options;
+use crate::protocol::options::description::STORED_HEADERS;
+use crate::protocol::request::fields::{self, Field};
+use crate::protocol::wire::text;
 
 pub const HIDDEN: &str = "(hidden)";
 /// With the stored headers, all that are shown of those without a prefix.

@@ -12,8 +12,8 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
-use super::RETRY_WITHIN;
-use super::engine::{Connection, Engine};
+use super::engine::{Connection, Engine, RETRY_WITHIN};
+use super::transactions;
 use super::tx::Tx;
 use crate::error::{Error, Result};
 
@@ -148,7 +148,7 @@ impl Worker {
 
     fn commit(&mut self, batch: &mut Vec<Box<dyn Job>>) -> Result<()> {
         let mut connection = self.begin().inspect_err(|_| batch.extend(self.jobs.try_iter()))?;
-        Tx::run(&mut *connection, self.server, |tx| {
+        transactions::run(&mut *connection, self.server, |tx| {
             batch[0].run(tx)?;
             // Changes that arrive while earlier ones run still join the batch.
             for mut job in self.jobs.try_iter().take(LARGEST_BATCH - 1) {

@@ -1,10 +1,15 @@
 //! What the catalog asks of a database. All SQL above this interface is common to both engines.
 
+use std::time::Duration;
+
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::error::{Error, Result};
 use crate::time::Millis;
+
+/// A kept connection that fails sooner than this had gone stale. One that fails later has used up the client's patience.
+pub const RETRY_WITHIN: Duration = Duration::from_secs(5);
 
 pub trait Engine: Send + Sync {
     fn connect(&self) -> Result<Box<dyn Connection>>;

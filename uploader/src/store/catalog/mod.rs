@@ -1,175 +1,165 @@
 //! The catalog: every bucket, version, upload and segment, in SQLite or PostgreSQL.
 //!
-//! `engine` is the one interface to both. [`Tx`] puts typed tables on top of it, a module for each, and
-//! [`Catalog`] runs transactions: reads on a pool of connections, writes through `committer`.
+//! `engine` is the one interface to both, `tables` gives a [`Tx`] its typed queries, and `database` runs transactions.
+//! [`Catalog`] lets them through for as long as the database belongs to the volumes and there is room.
 
-mod buckets;
 mod committer;
-mod copy;
-mod declarations;
+mod database;
 mod engine;
-mod events;
-mod expiry;
-mod loose;
-mod meta;
 mod postgres;
-mod segments;
 mod sqlite;
-mod threads;
+mod tables;
+mod transactions;
 mod tx;
-mod uploads;
-mod usage;
-mod versions;
 
+use std::fs::File;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-pub use engine::{Connection, Engine};
-use futures_util::FutureExt as _;
-pub use meta::MIGRATING;
-use parking_lot::Mutex;
-pub use postgres::{Postgres, PostgresOptions, Purpose};
-pub use segments::SegmentsAndBody;
-pub use sqlite::Sqlite;
-use tokio::sync::Semaphore;
-pub use tx::{Tx, snapshot, transact};
-pub use versions::Cursor;
+use arc_swap::ArcSwapOption;
 
-use self::committer::Committer;
-use self::threads::Threads;
-use crate::error::{Code, Result};
+use self::database::Database;
+pub use self::engine::{Connection, Engine};
+pub use self::postgres::{Postgres, PostgresOptions, Purpose};
+pub use self::sqlite::Sqlite;
+pub use self::tables::{Cursor, MIGRATING, Piece, Progress, SegmentsAndBody};
+pub use self::transactions::{snapshot, transact};
+pub use self::tx::Tx;
+use super::volumes::Volume;
+use crate::error::{Error, Result};
+use crate::model::ServerId;
 
-const READERS: usize = 8;
-const READER_WAIT: Duration = Duration::from_secs(10);
-/// A kept connection that fails sooner than this had gone stale. One that fails later has used up the client's patience.
-const RETRY_WITHIN: Duration = Duration::from_secs(5);
-/// How long a read waits for a doubtful commit to be confirmed.
-const CONFIRMATION_WAIT: Duration = Duration::from_secs(2);
+/// What an ordinary record adds to the catalog, generously.
+const ROW_OVERHEAD: u64 = 2048;
 
 pub struct Catalog {
-    readers: Arc<Readers>,
-    turns: Arc<Semaphore>,
-    threads: Threads,
-    committer: Committer,
-    /// The id under which this server is registered.
-    pub server: i64,
+    /// Past the checks, for the store's own bookkeeping.
+    pub(super) database: Database,
+    /// The volume that holds it, unless it is in PostgreSQL.
+    pub(super) volume: Option<Arc<Volume>>,
+    /// Present while it is known not to belong to the volumes.
+    refusal: ArcSwapOption<Error>,
+    /// Counts the deletions whose files may go before their rows. No other change may come to rest on those.
+    pub(super) last_resorts: AtomicUsize,
+    /// Keeps a second server off a SQLite catalog. It is the last field, so that the database is closed first.
+    _lock: Option<File>,
 }
 
 impl Catalog {
-    /// Registers this server and starts its committer. Blocks.
-    pub fn start(engine: Arc<dyn Engine>) -> Result<Self> {
-        let mut connection = engine.connect()?;
-        let server = loose::register(&mut *connection, engine.is_shared())?;
-        Ok(Self {
-            committer: Committer::start(engine.clone(), connection, server)?,
-            readers: Arc::new(Readers { engine, idle: Mutex::default(), met_damaged_usage: AtomicBool::new(false) }),
-            turns: Arc::new(Semaphore::new(READERS)),
-            threads: Threads::new(READERS)?,
-            server,
-        })
+    /// Blocks.
+    pub(super) fn start(engine: Arc<dyn Engine>, data: &Arc<Volume>, lock: Option<File>) -> Result<Arc<Self>> {
+        Ok(Arc::new(Self {
+            volume: (!engine.is_shared()).then(|| data.clone()),
+            database: Database::start(engine)?,
+            refusal: ArcSwapOption::empty(),
+            last_resorts: AtomicUsize::new(0),
+            _lock: lock,
+        }))
     }
 
-    pub fn is_shared(&self) -> bool {
-        self.readers.engine.is_shared()
-    }
-
+    /// Reads a few rows from one snapshot.
     pub async fn lookup<T: Send + 'static>(&self, read: impl Fn(&mut Tx) -> Result<T> + Send + 'static) -> Result<T> {
-        if self.is_shared() {
-            return self.scan(read).await;
-        }
-        // In SQLite a few rows cost less than handing the work to another thread would.
-        self.readers.read(&read).inspect(|_| self.repair_usage())
+        self.check()?;
+        self.database.lookup(read).await
     }
 
+    /// Reads many rows from one snapshot.
     pub async fn scan<T: Send + 'static>(&self, read: impl Fn(&mut Tx) -> Result<T> + Send + 'static) -> Result<T> {
-        if self.readers.engine.has_unconfirmed_commit() {
-            self.confirm().await?;
-        }
-        self.read_on_a_thread(read).await.inspect(|_| self.repair_usage())
+        self.check()?;
+        self.database.scan(read).await
     }
 
-    /// Why changes do not commit, if they do not. Only with heartbeats is that known to be current.
-    pub fn stall(&self) -> Option<String> {
-        self.committer.stall().filter(|_| self.is_shared())
-    }
-
-    /// A client that got 503 may look whether its upload arrived. It must not find what a failover would lose.
-    async fn confirm(&self) -> Result<()> {
-        if !self.read_on_a_thread(|tx| tx.connection.sees_unconfirmed_commit()).await? {
-            return Ok(());
-        }
-        tokio::time::timeout(CONFIRMATION_WAIT, self.write(|_| Ok(()))).await.unwrap_or_else(|_| {
-            let refusal =
-                Code::ServiceUnavailable.because("The catalog's latest change is not durable yet. Try again.");
-            Err(refusal.caused_by("PostgreSQL shows a commit that no synchronous standby has confirmed"))
-        })
-    }
-
-    /// Queues the repair without waiting for it. Until it is made, reads count for themselves.
-    fn repair_usage(&self) {
-        let met = &self.readers.met_damaged_usage;
-        if met.load(Ordering::Relaxed) && met.swap(false, Ordering::Relaxed) {
-            self.write(|tx| tx.repair_usage()).now_or_never();
-        }
-    }
-
-    async fn read_on_a_thread<T: Send + 'static>(
-        &self,
-        read: impl Fn(&mut Tx) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
-        let turn = tokio::time::timeout(READER_WAIT, self.turns.clone().acquire_owned()).await;
-        let turn = turn.map_err(|_| Code::SlowDown.because("The catalog is busy. Try again."))?;
-        let readers = self.readers.clone();
-        let read_in_turn = move || {
-            let _turn = turn;
-            readers.read(&read)
-        };
-        self.threads.run(read_in_turn).await?
-    }
-
+    /// Makes a change while no other is being made on any server, and returns once it is on disk.
+    ///
+    /// A change must do all its refusing before its first write: it shares a transaction with others.
     pub async fn write<T: Send + 'static>(
+        self: &Arc<Self>,
+        change: impl FnOnce(&mut Tx) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.check()?;
+        let catalog = self.clone();
+        let if_there_is_room = move |tx: &mut Tx| {
+            measure(catalog.volume.as_deref().filter(|volume| volume.space.is_nearly_full()), tx);
+            catalog.check_room_for_changes()?;
+            tx.counting(change)
+        };
+        self.database.write(if_there_is_room).await
+    }
+
+    /// Like [`write`](Self::write), for a change that frees space or takes a bounded amount, and so may use the last.
+    pub async fn write_essential<T: Send + 'static>(
         &self,
         change: impl FnOnce(&mut Tx) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.committer.submit(change).await
+        self.check()?;
+        self.write_unchecked(change).await
+    }
+
+    /// The same, even if the catalog is from another moment than the volumes.
+    pub(super) async fn write_unchecked<T: Send + 'static>(
+        &self,
+        change: impl FnOnce(&mut Tx) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let volume = self.volume.clone();
+        let measured = move |tx: &mut Tx| {
+            // Measuring is what gives up the ballast, which this change may need.
+            measure(volume.as_deref(), tx);
+            change(tx)
+        };
+        self.database.write(measured).await
+    }
+
+    /// Fails if there is no room for another upload's record.
+    pub fn check_room(&self) -> Result<()> {
+        let claim =
+            |volume: &Arc<Volume>| self.check_room_for_changes().and_then(|()| volume.space.claim(ROW_OVERHEAD));
+        self.volume.as_ref().map_or(Ok(()), claim)
+    }
+
+    /// Fails if what room is left is kept for deleting.
+    pub fn check_room_for_changes(&self) -> Result<()> {
+        let has_room = self.volume.as_ref().is_none_or(|volume| volume.space.has_room_for_changes());
+        if has_room && self.last_resorts.load(Ordering::SeqCst) == 0 { Ok(()) } else { Err(Error::volume_full()) }
+    }
+
+    /// This server's id, if others may be using the catalog.
+    pub fn id_among_others(&self) -> Option<ServerId> {
+        self.is_shared().then(|| self.server())
+    }
+
+    pub(super) fn server(&self) -> ServerId {
+        self.database.server
+    }
+
+    pub(super) fn is_shared(&self) -> bool {
+        self.database.is_shared()
+    }
+
+    /// Answers every read and write with `refusal` from now on, or none. Returns whether it was refusing before.
+    pub(super) fn refuse_with(&self, refusal: Option<Error>) -> bool {
+        self.refusal.swap(refusal.map(Arc::new)).is_some()
+    }
+
+    /// Why changes do not commit, if they do not.
+    pub fn stall(&self) -> Option<String> {
+        self.database.stall()
+    }
+
+    pub(super) fn is_out_of_room(&self) -> bool {
+        self.volume.as_ref().is_some_and(|volume| volume.space.is_exhausted())
+    }
+
+    /// Fails if its volume is dead, or it does not belong to the volumes.
+    pub(super) fn check(&self) -> Result<()> {
+        self.volume.iter().try_for_each(|volume| volume.check_health())?;
+        self.refusal.load().as_deref().cloned().map_or(Ok(()), Err)
     }
 }
 
-struct Readers {
-    engine: Arc<dyn Engine>,
-    idle: Mutex<Vec<Box<dyn Connection>>>,
-    met_damaged_usage: AtomicBool,
-}
-
-impl Readers {
-    fn read<T>(&self, read: &impl Fn(&mut Tx) -> Result<T>) -> Result<T> {
-        let idle = self.idle.lock().pop();
-        if let Some(connection) = idle {
-            let started = Instant::now();
-            match self.read_on(connection, read) {
-                // The database restarted or moved while the pool was idle.
-                Err(error) if error.code == Code::ServiceUnavailable => {
-                    self.idle.lock().clear();
-                    if started.elapsed() > RETRY_WITHIN {
-                        return Err(error);
-                    }
-                }
-                outcome => return outcome,
-            }
-        }
-        self.read_on(self.engine.connect()?, read)
-    }
-
-    fn read_on<T>(&self, mut connection: Box<dyn Connection>, read: &impl Fn(&mut Tx) -> Result<T>) -> Result<T> {
-        let outcome = snapshot(&mut *connection, |tx| {
-            let outcome = read(tx);
-            if tx.has_met_damaged_usage() {
-                self.met_damaged_usage.store(true, Ordering::Relaxed);
-            }
-            tx.check_connection().map(|()| outcome)
-        })?;
-        self.idle.lock().push(connection);
-        outcome
+/// Something else may just have filled the volume. If it cannot be measured, the write says why.
+fn measure(volume: Option<&Volume>, tx: &mut Tx) {
+    if let Some(Volume { space, .. }) = volume {
+        drop(space.measure());
+        tx.is_short_of_room = space.is_exhausted();
     }
 }

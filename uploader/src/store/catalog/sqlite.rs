@@ -9,11 +9,13 @@ use rusqlite::{CachedStatement, ErrorCode, OpenFlags, ffi};
 
 use super::engine::{Connection, Engine, Value};
 use crate::error::{Code, Error, Result};
-use crate::store::files;
+use crate::files;
 
-/// `synchronous=FULL` is what makes a commit durable: it syncs the log before it returns.
+/// `synchronous=FULL` is what makes a commit durable: it syncs the log before it returns. On a Mac only
+/// `fullfsync` makes that reach the disk itself. Other systems ignore it.
 const SETTINGS: &str = "
     PRAGMA synchronous = FULL;
+    PRAGMA fullfsync = ON;
     PRAGMA journal_size_limit = 16777216;
     PRAGMA temp_store = MEMORY;";
 const SETTINGS_OF_A_NEW_FILE: &str = "PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL;";
@@ -208,5 +210,18 @@ impl From<rusqlite::Error> for Error {
             Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase) => Self::damaged(cause),
             _ => Self::internal(cause),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{ORDINARY, Sqlite};
+
+    #[test]
+    fn every_connection_asks_for_the_strongest_sync() {
+        let directory = tempfile::tempdir().unwrap();
+        let session = Sqlite::new(&directory.path().join("catalog.db")).open_logged(ORDINARY).unwrap();
+        let value = |name| session.sqlite.pragma_query_value(None, name, |row| row.get::<_, i64>(0)).unwrap();
+        assert_eq!(["synchronous", "fullfsync"].map(value), [2, 1]);
     }
 }

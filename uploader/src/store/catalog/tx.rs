@@ -1,19 +1,19 @@
 //! One transaction, and the helpers that the table modules share.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
-use super::buckets::LoadedBucket;
 use super::engine::{Connection, Value, params};
 use crate::error::{Error, Result};
-use crate::store::records::{Blob, BucketId, ContentId};
+use crate::model::{Blob, BucketId, BucketRecord, ContentId, Usage};
 
 pub struct Tx<'a> {
     pub(super) connection: &'a mut dyn Connection,
     /// The server on whose behalf files are leased and pinned.
     pub(super) server: i64,
-    /// Rows that every change in a batch touches are read once, and written once by `flush`.
+    /// Rows that every change in a batch touches are read once, and written once at its end.
     pub(super) buckets: HashMap<BucketId, LoadedBucket>,
     next_id: Option<i64>,
     /// Counts writes, so the committer can tell whether a failed change left any behind.
@@ -25,32 +25,18 @@ pub struct Tx<'a> {
     pub discarded: Option<Vec<(Blob, ContentId)>>,
 }
 
-/// Runs `read` on one snapshot. After an error the connection must be dropped.
-pub fn snapshot<T, E: From<Error>>(
-    connection: &mut dyn Connection,
-    read: impl FnOnce(&mut Tx) -> Result<T, E>,
-) -> Result<T, E> {
-    connection.begin_read()?;
-    Tx::run(connection, 0, read)
+pub(super) struct LoadedBucket {
+    pub record: Arc<BucketRecord>,
+    /// `None` if the stored totals are damaged, and have not been needed yet.
+    pub usage: Option<Usage>,
+    pub is_damaged: bool,
+    pub changed: bool,
 }
 
-/// Runs and commits `change`. After an error the connection must be dropped, which rolls it back.
-pub fn transact<T, E: From<Error>>(
-    connection: &mut dyn Connection,
-    change: impl FnOnce(&mut Tx) -> Result<T, E>,
-) -> Result<T, E> {
-    connection.begin_write()?;
-    Tx::run(connection, 0, change)
-}
-
-impl Tx<'_> {
-    /// Runs `work` in the transaction that `connection` has begun, and commits.
-    pub(super) fn run<T, E: From<Error>>(
-        connection: &mut dyn Connection,
-        server: i64,
-        work: impl FnOnce(&mut Tx) -> Result<T, E>,
-    ) -> Result<T, E> {
-        let mut tx = Tx {
+impl<'a> Tx<'a> {
+    /// Stands for the transaction that `connection` has begun.
+    pub(super) fn new(connection: &'a mut dyn Connection, server: i64) -> Self {
+        Self {
             connection,
             server,
             buckets: HashMap::new(),
@@ -59,15 +45,14 @@ impl Tx<'_> {
             broken: None,
             is_short_of_room: false,
             discarded: None,
-        };
-        let outcome = work(&mut tx)?;
-        tx.check_connection()?;
-        tx.flush_usage()?;
-        if let Some(next_id) = tx.next_id {
-            tx.execute("UPDATE counters SET next_id = ?1", params![next_id])?;
         }
-        tx.connection.commit()?;
-        Ok(outcome)
+    }
+
+    pub(super) fn commit(mut self) -> Result<()> {
+        if let Some(next_id) = self.next_id {
+            self.execute("UPDATE counters SET next_id = ?1", params![next_id])?;
+        }
+        self.connection.commit()
     }
 
     /// Fails if a statement has: the database may have rolled the transaction back.

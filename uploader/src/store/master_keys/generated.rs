@@ -6,9 +6,9 @@ use std::sync::OnceLock;
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use zeroize::Zeroizing;
 
+use crate::crypto::Key;
 use crate::error::{Code, Error, Result};
-use crate::store::encryption::Key;
-use crate::store::files;
+use crate::files;
 
 /// The key, and a witness to its having been made.
 pub const FILES: [&str; 2] = ["master-key", "master-key.made"];

@@ -2,44 +2,43 @@
 
 use std::sync::Arc;
 
+use super::held::MasterKeys;
+use crate::crypto::{Encryption, Envelope, Keeper, Key};
 use crate::error::Result;
-use crate::store::encryption::{Encryption, Envelope, Keeper, Key};
-use crate::store::{Store, Tx};
+use crate::store::catalog::{Catalog, Tx};
 
 pub const META: &str = "master-keys";
 
-impl Store {
-    /// Makes the data key of a new object. The catalog has a sample of its master key before anything depends on that.
-    pub async fn seal(self: &Arc<Self>, encryption: &Encryption) -> Result<(Envelope, Key)> {
-        let data_key = Key::random();
-        let (kind, name) = match encryption {
-            Encryption::Customer(key) => return Ok((Envelope::wrap(Keeper::Customer, key, &data_key)?, data_key)),
-            Encryption::Server { kind, master_key } => (*kind, master_key.as_deref()),
+/// Makes the data key of a new object. The catalog has a sample of its master key before anything depends on that.
+pub async fn seal(keys: &Arc<MasterKeys>, catalog: &Arc<Catalog>, encryption: &Encryption) -> Result<(Envelope, Key)> {
+    let data_key = Key::random();
+    let (kind, name) = match encryption {
+        Encryption::Customer(key) => return Ok((Envelope::wrap(Keeper::Customer, key, &data_key)?, data_key)),
+        Encryption::Server { kind, master_key } => (*kind, master_key.as_deref()),
+    };
+    let (name, key) = keys.for_writing(name)?;
+    let keeper = Keeper::Server { kind, master_key: name.clone() };
+    let envelope = Envelope::wrap(keeper.clone(), &key, &data_key)?;
+    if let Some(known) = keys.samples.load_full()
+        && !keys.has_sample(&known, &name, &key)?
+    {
+        let held = keys.clone();
+        let add = move |tx: &mut Tx| {
+            // Another server may have added some.
+            let mut samples = tx.meta_record(META)?.unwrap_or_else(|| known.to_vec());
+            if !held.has_sample(&samples, &name, &key)? {
+                samples.push(Envelope::wrap(keeper, &key, &Key::random())?);
+                tx.set_meta_record(META, &samples)?;
+            }
+            Ok(samples)
         };
-        let (name, key) = self.master_keys.for_writing(name)?;
-        let keeper = Keeper::Server { kind, master_key: name.clone() };
-        let envelope = Envelope::wrap(keeper.clone(), &key, &data_key)?;
-        if let Some(known) = self.master_keys.samples.load_full()
-            && !self.master_keys.has_sample(&known, &name, &key)?
-        {
-            let store = self.clone();
-            let add = move |tx: &mut Tx| {
-                // Another server may have added some.
-                let mut samples = tx.meta_record(META)?.unwrap_or_else(|| known.to_vec());
-                if !store.master_keys.has_sample(&samples, &name, &key)? {
-                    samples.push(Envelope::wrap(keeper, &key, &Key::random())?);
-                    tx.set_meta_record(META, &samples)?;
-                }
-                Ok(samples)
-            };
-            self.master_keys.samples.store(Some(Arc::new(self.write(add).await?)));
-        }
-        Ok((envelope, data_key))
+        keys.samples.store(Some(Arc::new(catalog.write(add).await?)));
     }
+    Ok((envelope, data_key))
+}
 
-    /// Learns of the keys that other servers have begun to use. Returns whether the catalog keeps samples.
-    pub async fn refresh_samples(&self) -> Result<bool> {
-        let stored = self.scan(|tx| tx.meta_record(META)).await?;
-        Ok(stored.map(|samples| self.master_keys.samples.store(Some(Arc::new(samples)))).is_some())
-    }
+/// Learns of the keys that other servers have begun to use. Returns whether the catalog keeps samples.
+pub async fn refresh_samples(keys: &MasterKeys, catalog: &Catalog) -> Result<bool> {
+    let stored = catalog.scan(|tx| tx.meta_record(META)).await?;
+    Ok(stored.map(|samples| keys.samples.store(Some(Arc::new(samples)))).is_some())
 }

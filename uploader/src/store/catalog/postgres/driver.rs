@@ -7,30 +7,21 @@ use std::time::Duration;
 use std::{fmt, io};
 
 use futures_util::future::{LocalBoxFuture, poll_immediate};
-use tokio::runtime::Runtime;
 use tokio_postgres::error::{Severity, SqlState};
 
 use crate::error::{Code, Error, Result};
+use crate::resources::SideRuntime;
 
 /// The calling thread drives the socket itself, which spares each statement two thread switches.
-pub struct Driver(Option<Runtime>);
+pub struct Driver(SideRuntime);
 
 impl Driver {
     pub fn new() -> Result<Self> {
-        Ok(Self(Some(tokio::runtime::Builder::new_current_thread().enable_all().build()?)))
+        Ok(Self(SideRuntime::build(tokio::runtime::Builder::new_current_thread().enable_all())?))
     }
 
     pub fn block_on<T>(&self, work: impl Future<Output = T>) -> T {
-        self.0.as_ref().expect("the runtime is taken only on drop").block_on(work)
-    }
-}
-
-impl Drop for Driver {
-    /// A plain drop would panic on an async thread.
-    fn drop(&mut self) {
-        if let Some(runtime) = self.0.take() {
-            runtime.shutdown_background();
-        }
+        self.0.block_on(work)
     }
 }
 

@@ -25,11 +25,11 @@ use self::driver::{Driver, unavailable};
 use self::session::Session;
 use self::settings::Settings;
 use super::engine::{Connection, Engine};
-use super::tx::snapshot;
+use super::transactions::snapshot;
 use crate::error::{Code, Error, Result};
 
 /// How long a starting server waits for a database that is itself starting.
-const STARTUP_PATIENCE: Duration = Duration::from_secs(15);
+const STARTUP_WAIT: Duration = Duration::from_secs(15);
 
 #[derive(Clone)]
 pub struct PostgresOptions {
@@ -63,7 +63,7 @@ impl Postgres {
         let started = Instant::now();
         loop {
             match engine.open() {
-                Err(error) if error.code == Code::ServiceUnavailable && started.elapsed() < STARTUP_PATIENCE => {
+                Err(error) if error.code == Code::ServiceUnavailable && started.elapsed() < STARTUP_WAIT => {
                     tracing::warn!(error = error.to_string(), "waiting for PostgreSQL");
                     std::thread::sleep(Duration::from_secs(1));
                 }

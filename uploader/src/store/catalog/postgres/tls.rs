@@ -17,7 +17,7 @@ use tokio_postgres::config::{SslMode, SslNegotiation};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::url::Parameters;
-use crate::trust;
+use crate::crypto::tls::{provider, system_roots};
 
 pub struct Tls {
     pub connector: MakeRustlsConnect,
@@ -43,16 +43,15 @@ impl Tls {
             _ => (SslMode::Require, None),
         };
 
-        let roots = has_authority.then(|| file.map_or_else(|| Ok(trust::system_roots()), roots_in)).transpose()?;
+        let roots = has_authority.then(|| file.map_or_else(|| Ok(system_roots()), roots_in)).transpose()?;
         ensure!(!roots.as_ref().is_some_and(RootCertStore::is_empty), "no usable CA certificate");
         let verifier = Verifier {
             roots,
             // A public authority signs for anyone, so with those the name is all that counts.
             checks_name: sslmode != "verify-ca" || file.is_none(),
-            algorithms: trust::provider().signature_verification_algorithms,
+            algorithms: provider().signature_verification_algorithms,
         };
-        let builder =
-            ClientConfig::builder_with_provider(trust::provider()).with_protocol_versions(&versions(parameters)?)?;
+        let builder = ClientConfig::builder_with_provider(provider()).with_protocol_versions(&versions(parameters)?)?;
         let mut client = builder.dangerous().with_custom_certificate_verifier(Arc::new(verifier)).with_no_client_auth();
         client.enable_sni = parameters.take_one_of("sslsni", &["0", "1"])? != Some("0");
         if parameters.take_one_of("sslnegotiation", &["postgres", "direct"])? == Some("direct") {

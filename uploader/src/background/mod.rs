@@ -1,0 +1,20 @@
+//! The work that no request waits for: delivering events, and expiry.
+
+mod delivery;
+mod expiry;
+mod throttle;
+mod webhook;
+
+use std::sync::Arc;
+
+pub use self::delivery::Deliveries;
+use crate::bucket::Buckets;
+use crate::store::Store;
+
+/// Works for as long as it is polled.
+pub async fn run(buckets: Arc<Buckets>, store: Arc<Store>, deliveries: Deliveries) {
+    tokio::join!(
+        expiry::keep_expiring(&store, &buckets.new_events),
+        delivery::keep_delivering(&buckets, &store.catalog, &deliveries),
+    );
+}

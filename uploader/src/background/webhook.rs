@@ -1,0 +1,79 @@
+//! One attempt to post an event, signed as Standard Webhooks prescribes.
+
+use std::sync::OnceLock;
+use std::time::Duration;
+
+use aws_lc_rs::hmac;
+use base64::prelude::{BASE64_STANDARD, Engine as _};
+use bytes::Bytes;
+use http_body_util::{BodyExt as _, Full, Limited};
+use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
+use hyper_util::client::legacy;
+use hyper_util::client::legacy::connect::HttpConnector;
+use hyper_util::rt::{TokioExecutor, TokioTimer};
+use stowage_crds::config::{Config, webhook_key};
+use stowage_crds::settings::Notification;
+
+use crate::crypto::tls;
+use crate::model::Event;
+use crate::time::Millis;
+
+const TIMEOUT: Duration = Duration::from_secs(10);
+
+pub(super) struct Webhook {
+    url: String,
+    key: Option<hmac::Key>,
+}
+
+impl Webhook {
+    /// `None` if the receiver's secret is missing, as it may be when another server's file declared the receiver.
+    pub fn new(receiver: &Notification, config: &Config) -> Option<Self> {
+        let key = match &receiver.secret_name {
+            Some(name) => Some(hmac::Key::new(hmac::HMAC_SHA256, &webhook_key(config.webhook_secrets.get(name)?)?)),
+            None => None,
+        };
+        Some(Self { url: receiver.url.clone(), key })
+    }
+
+    pub async fn post(&self, client: &Client, event: &Event) -> anyhow::Result<()> {
+        let timestamp = Millis::now().seconds();
+        let mut request = http::Request::post(&self.url)
+            .header("content-type", "application/cloudevents+json")
+            .header("user-agent", concat!("stowage/", env!("CARGO_PKG_VERSION")))
+            .header("webhook-id", &event.id)
+            .header("webhook-timestamp", timestamp);
+        if let Some(key) = &self.key {
+            let signature = hmac::sign(key, format!("{}.{timestamp}.{}", event.id, event.payload).as_bytes());
+            request = request.header("webhook-signature", format!("v1,{}", BASE64_STANDARD.encode(signature)));
+        }
+        let exchange = async {
+            let response = client.pool().request(request.body(event.payload.clone().into())?).await?;
+            let status = response.status();
+            // Reading the answer to its end lets the connection be used again.
+            drop(Limited::new(response.into_body(), 64 * 1024).collect().await);
+            anyhow::ensure!(status.is_success(), "the receiver answered {status}");
+            Ok(())
+        };
+        tokio::time::timeout(TIMEOUT, exchange).await?
+    }
+}
+
+/// Follows no redirects. Its pool is made on first use, since the system's certificates cost memory.
+#[derive(Default)]
+pub(super) struct Client(OnceLock<Pool>);
+
+type Pool = legacy::Client<HttpsConnector<HttpConnector>, Full<Bytes>>;
+
+impl Client {
+    fn pool(&self) -> &Pool {
+        self.0.get_or_init(|| {
+            let tls = tls::client().with_root_certificates(tls::system_roots()).with_no_client_auth();
+            let mut tcp = HttpConnector::new();
+            tcp.enforce_http(false);
+            tcp.set_nodelay(true);
+            let connector =
+                HttpsConnectorBuilder::new().with_tls_config(tls).https_or_http().enable_http1().wrap_connector(tcp);
+            legacy::Client::builder(TokioExecutor::new()).pool_timer(TokioTimer::new()).build(connector)
+        })
+    }
+}

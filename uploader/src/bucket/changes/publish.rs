@@ -1,0 +1,94 @@
+//! The one step in which a version comes to be: conditions, locks, versioning, quota and events.
+
+use stowage_crds::settings::Versioning;
+
+use super::{events, markers, removal};
+use crate::bucket::quota::{self, Allowances, Growth, weight};
+use crate::bucket::rules::{Access, acl, condition, lock};
+use crate::error::Result;
+use crate::model::{BucketRecord, NULL_VERSION, Object, Place, Version, WriteCondition};
+use crate::store::Tx;
+use crate::time::Millis;
+
+/// A version that is about to be published.
+#[derive(Default)]
+pub struct Draft {
+    pub key: String,
+    pub owner: String,
+    /// `None` for a delete marker.
+    pub object: Option<Object>,
+    pub condition: WriteCondition,
+    /// Whether its retention was chosen by a key that may not undercut the default.
+    pub keeps_default: bool,
+    /// Whether it completes a multipart upload, whose bytes and records were let in as they came.
+    pub is_paid_for: bool,
+}
+
+/// What a new version of a key would go on top of, and what it would destroy.
+pub struct Stack {
+    pub top: Option<Version>,
+    pub replaced: Option<Version>,
+}
+
+impl Stack {
+    pub fn read(tx: &mut Tx, bucket: &BucketRecord, key: &str) -> Result<Self> {
+        Ok(match bucket.settings.effective_versioning() {
+            Versioning::Disabled => {
+                let top = tx.current(bucket.id, key)?;
+                Self { replaced: top.clone(), top }
+            }
+            Versioning::Enabled => Self { top: tx.version(bucket.id, key, None)?, replaced: None },
+            Versioning::Suspended => Self {
+                top: tx.version(bucket.id, key, None)?,
+                replaced: tx.version(bucket.id, key, Some(NULL_VERSION))?,
+            },
+        })
+    }
+}
+
+/// Makes a draft the newest version of its key. The bucket and the caller must be as they are at this commit.
+pub fn publish(tx: &mut Tx, access: Access, allowances: Option<Allowances>, draft: Draft) -> Result<Version> {
+    let (record, bucket, now) = (access.record, access.record.id, Millis::now());
+    let Draft { key, owner, mut object, condition, keeps_default, is_paid_for } = draft;
+    let Stack { mut top, replaced } = Stack::read(tx, record, &key)?;
+    condition::check(access, &condition, top.as_ref())?;
+    replaced.iter().try_for_each(|replaced| lock::check_removable(replaced, now, false))?;
+    if let Some(Object { attributes, .. }) = &mut object {
+        acl::check_not_public(record, &attributes.acl)?;
+        lock::settle(access, attributes, keeps_default, now)?;
+    }
+    let place = Place::above(top.as_ref().map(|top| top.place), now);
+    let keeps_versions = record.settings.effective_versioning() == Versioning::Enabled;
+    let id = if keeps_versions { place.new_id() } else { NULL_VERSION.to_owned() };
+    let version = Version { key, id, place, modified: now, owner, object, hidden_by: None };
+
+    let added = if is_paid_for { 0 } else { version.size() };
+    quota::check(tx, record, added, replaced.as_ref().map_or(0, Version::size))?;
+    let growth = Growth::of(record, || (weight::of_version(&version), replaced.as_ref().map_or(0, weight::of_version)));
+    // Deleting must always work, and no object is hidden by more than one marker.
+    let hides_an_object = version.object.is_none() && top.as_ref().is_some_and(|top| top.object.is_some());
+    if !is_paid_for && !hides_an_object {
+        growth.check(tx, allowances)?;
+    }
+
+    if let Some(replaced) = &replaced {
+        removal::release(tx, bucket, replaced)?;
+    }
+    if record.has_versions() {
+        if let Some(replaced) = &replaced {
+            tx.remove_version(bucket, replaced)?;
+            markers::after_removal(tx, record, replaced)?;
+            top = tx.current(bucket, &version.key)?;
+        }
+        tx.push_version(bucket, &version, top.as_ref())?;
+    } else {
+        tx.replace_current(bucket, &version)?;
+    }
+    growth.count(tx)?;
+    let usage = tx.usage_mut(bucket)?;
+    usage.objects += u64::from(version.object.is_some());
+    usage.adjust(added, 0);
+
+    events::announce(tx, record, events::Change::Added, &version)?;
+    Ok(version)
+}

@@ -1,0 +1,153 @@
+//! Works out what a configuration file changes in the catalog, and stores that.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use stowage_crds::config::DeclaredBucket;
+use stowage_crds::settings::{BucketSettings, CannedAcl, Versioning};
+
+use super::precedence::{self, Evidence, Precedence};
+use crate::bucket::quota;
+use crate::bucket::rules::acl::{self, Resource};
+use crate::error::Result;
+use crate::model::{BucketId, BucketRecord, Declarations, Pairs, ServerId};
+use crate::store::Tx;
+use crate::time::Millis;
+
+/// The id of a bucket that has yet to be stored.
+const NO_ID: BucketId = 0;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Occasion {
+    Start,
+    Reload,
+    Routine,
+}
+
+/// The buckets in one server's file.
+#[derive(Clone)]
+pub(super) struct Declaration {
+    pub buckets: Arc<[DeclaredBucket]>,
+    pub occasion: Occasion,
+    /// `None` if the server has the catalog to itself, and so always follows its file.
+    pub server: Option<ServerId>,
+}
+
+/// The catalog, as it compares with a file.
+pub(super) struct Survey {
+    pub stored: HashMap<String, BucketRecord>,
+    /// The records that are yet to be stored.
+    pub changes: Vec<BucketRecord>,
+    /// Where stored data overrules the file.
+    pub warnings: Vec<String>,
+    pub precedence: Precedence,
+    declarations: Option<Declarations>,
+}
+
+impl Survey {
+    pub fn needs_write(&self) -> bool {
+        !self.changes.is_empty() || self.declarations.is_some()
+    }
+}
+
+impl Declaration {
+    pub fn survey(&self, tx: &mut Tx) -> Result<Survey> {
+        let stored: HashMap<_, _> =
+            tx.buckets()?.into_iter().map(|(record, _)| (record.name.clone(), record)).collect();
+        let mut warnings = Vec::new();
+        let declared = self.buckets.iter().map(|bucket| declare(bucket, stored.get(&bucket.name), &mut warnings));
+        let names: HashSet<_> = self.buckets.iter().map(|bucket| &bucket.name).collect();
+        let has_left = |record: &&BucketRecord| record.declared && !names.contains(&record.name);
+        let records = declared.chain(stored.values().filter(has_left).map(undeclare));
+        let mut changes: Vec<_> = records.filter(|record| stored.get(&record.name) != Some(record)).collect();
+
+        let is_addition = |new: &BucketRecord| stored.get(&new.name).is_none_or(|old| only_adds(old, new));
+        let evidence = match self.occasion {
+            Occasion::Reload => Evidence::Reloaded,
+            Occasion::Start if changes.iter().all(is_addition) => Evidence::Harmless,
+            // What it would add later is what someone has just removed.
+            Occasion::Routine if changes.is_empty() => Evidence::Harmless,
+            Occasion::Start | Occasion::Routine => Evidence::None,
+        };
+        let judged = self.server.map(|server| precedence::judge(tx, server, &self.buckets, evidence)).transpose()?;
+        let (precedence, declarations) = judged.unwrap_or_default();
+        if precedence == Precedence::Behind {
+            changes.clear();
+            warnings.clear();
+        }
+        Ok(Survey { stored, changes, warnings, precedence, declarations })
+    }
+
+    /// Returns the catalog as it is afterwards.
+    pub fn store(&self, tx: &mut Tx) -> Result<Survey> {
+        let mut survey = self.survey(tx)?;
+        for mut record in std::mem::take(&mut survey.changes) {
+            if record.id == NO_ID {
+                record.id = tx.new_id()?;
+            }
+            tx.put_bucket(&record)?;
+            survey.stored.get(&record.name).map_or(Ok(()), |stored| quota::restart_count(tx, stored, &record))?;
+            survey.stored.insert(record.name.clone(), record);
+        }
+        survey.declarations.take().iter().try_for_each(|declarations| tx.put_declarations(declarations))?;
+        Ok(survey)
+    }
+}
+
+fn declare(bucket: &DeclaredBucket, stored: Option<&BucketRecord>, warnings: &mut Vec<String>) -> BucketRecord {
+    let name = &bucket.name;
+    let mut settings = bucket.settings();
+    let before = stored.map(|record| record.settings.clone()).unwrap_or_default();
+    let mut max_retention = settings.worm.as_mut().and_then(|worm| worm.max_retention.take());
+    if before.worm.is_some() && settings.worm.is_none() {
+        warnings.push(format!("{name}: WORM cannot be turned off, and stays on; put `worm` back"));
+        settings.worm = before.worm;
+        max_retention = stored.and_then(|record| record.max_retention);
+        settings.versioning = Some(Versioning::Enabled);
+    }
+    let versioning = before.effective_versioning();
+    if versioning != Versioning::Disabled && settings.effective_versioning() == Versioning::Disabled {
+        warnings.push(format!("{name}: versioning cannot return to Disabled, and stays {versioning:?}"));
+        settings.versioning = Some(versioning);
+    }
+    let (id, created) = stored.map_or((NO_ID, Millis::now()), |record| (record.id, record.created));
+    BucketRecord {
+        id,
+        name: name.clone(),
+        owner: bucket.owner.clone(),
+        created,
+        declared: true,
+        acl: acl::canned(settings.acl.take().unwrap_or_default(), &bucket.owner, Resource::Bucket),
+        settings,
+        tags: Pairs::new(),
+        location: None,
+        master_key: None,
+        key_project: None,
+        max_retention,
+    }
+}
+
+/// A bucket that leaves the configuration keeps its data and its protections, but is no longer open to others.
+fn undeclare(stored: &BucketRecord) -> BucketRecord {
+    let acl = acl::canned(CannedAcl::Private, &stored.owner, Resource::Bucket);
+    let settings = BucketSettings { notifications: Vec::new(), ..stored.settings.clone() };
+    BucketRecord { declared: false, acl, settings, ..stored.clone() }
+}
+
+/// Whether `new` differs from `old` only by further receivers, or by versioning, retention or limits where it had none.
+fn only_adds(old: &BucketRecord, new: &BucketRecord) -> bool {
+    let (before, after) = (&old.settings, &new.settings);
+    let retention = |settings: &BucketSettings| settings.worm.and_then(|worm| worm.default_retention);
+    let rest = |record: &BucketRecord| {
+        let BucketSettings { cors, defaults, .. } = record.settings.clone();
+        let settings = BucketSettings { cors, defaults, ..BucketSettings::default() };
+        BucketRecord { settings, max_retention: None, ..record.clone() }
+    };
+    before.notifications.iter().all(|receiver| after.notifications.contains(receiver))
+        && [Versioning::Enabled, before.effective_versioning()].contains(&after.effective_versioning())
+        && (retention(before).is_none() || retention(before) == retention(after))
+        && (before.limits.is_none() || before.limits == after.limits)
+        && (old.max_retention.is_none() || old.max_retention == new.max_retention)
+        && (!before.block_public_acls || after.block_public_acls)
+        && rest(old) == rest(new)
+}

@@ -1,0 +1,89 @@
+//! One bucket, as one caller may use it. It hands each rule and step what that needs of the server.
+
+use std::sync::Arc;
+
+use super::buckets::Buckets;
+use super::intake::Intake;
+use super::quota::{Allowances, Arriving, Headroom};
+use super::revocation;
+use super::rules::acl::{self, AclRequest, Resource};
+use super::rules::{Access, Caller, NewObject, repeated};
+use crate::error::{Code, Result};
+use crate::model::{Acl, Attributes, BucketRecord};
+use crate::store::{Catalog, Store, Tx};
+
+#[derive(Clone)]
+pub struct Bucket {
+    pub(super) buckets: Arc<Buckets>,
+    pub record: Arc<BucketRecord>,
+    pub caller: Caller,
+}
+
+impl Bucket {
+    pub fn open(buckets: &Arc<Buckets>, record: Option<Arc<BucketRecord>>, caller: Caller) -> Result<Self> {
+        let record = record.ok_or_else(|| Code::NoSuchBucket.because("No bucket has this name."))?;
+        Ok(Self { buckets: buckets.clone(), record, caller })
+    }
+
+    /// Another bucket, for the same caller.
+    pub async fn sibling(&self, name: &str) -> Result<Self> {
+        Self::open(&self.buckets, self.buckets.find(name).await?, self.caller.clone())
+    }
+
+    pub fn access(&self) -> Access<'_> {
+        Access { record: &self.record, caller: &self.caller }
+    }
+
+    /// The bucket and the caller as they are at this commit. An upload may outlast both by hours.
+    pub(super) fn at_commit(self, tx: &mut Tx) -> Result<Self> {
+        let caller = revocation::changed(&self.buckets.configuration, &self.caller)?.unwrap_or(self.caller);
+        Ok(Self { record: tx.bucket(self.record.id)?, caller, buckets: self.buckets })
+    }
+
+    /// The same, for a caller who may still upload to `key`.
+    pub(super) fn readmit(self, tx: &mut Tx, key: &str, origin: Option<&str>) -> Result<Self> {
+        let bucket = self.at_commit(tx)?;
+        bucket.caller.may_write(key, origin)?;
+        bucket.access().check_may_upload(key).map(|()| bucket)
+    }
+
+    pub(super) fn store(&self) -> &Store {
+        &self.buckets.store
+    }
+
+    pub(super) fn catalog(&self) -> &Arc<Catalog> {
+        &self.buckets.store.catalog
+    }
+
+    pub(super) fn intake(&self) -> Intake<'_> {
+        let Buckets { configuration, store, md5_workers, .. } = &*self.buckets;
+        Intake { access: self.access(), configuration, staging: &store.staging, md5_workers }
+    }
+
+    pub(super) fn allowances(&self) -> Option<Allowances> {
+        self.buckets.allowances(&self.record)
+    }
+
+    /// Counts a body among those in flight. `None` without a quota.
+    pub(super) fn arriving(&self, room: Option<Headroom>) -> Option<Arriving> {
+        Some(self.buckets.in_flight.begin(self.record.id, room?, self.allowances()?))
+    }
+
+    pub(super) fn object_acl(&self, request: AclRequest, owner: &str) -> Result<Acl> {
+        let resource = Resource::Object { bucket_owner: &self.record.owner };
+        let acl = self.buckets.configuration.resolve_acl(request, owner, resource)?;
+        acl::check_not_public(&self.record, &acl).map(|()| acl)
+    }
+
+    /// Fails unless the options that were `sent` again agree with those of `owner`'s object or upload.
+    pub(super) fn check_repeated(&self, settled: &Attributes, owner: &str, sent: &NewObject) -> Result<()> {
+        let acl = (!sent.acl.is_unspecified()).then(|| self.object_acl(sent.acl.clone(), owner)).transpose()?;
+        repeated::check(settled, sent, acl.as_ref())
+    }
+
+    pub(super) fn wake_deliverers(&self) {
+        if !self.record.settings.notifications.is_empty() {
+            self.buckets.new_events.notify_waiters();
+        }
+    }
+}

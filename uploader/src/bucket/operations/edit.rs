@@ -1,0 +1,180 @@
+//! Changing an object's attributes in place.
+
+use stowage_crds::settings::StorageClass;
+
+use super::read::{describe, find, open_content};
+use crate::bucket::handle::Bucket;
+use crate::bucket::quota::{Growth, weight};
+use crate::bucket::rules::acl::AclRequest;
+use crate::bucket::rules::{Action, Address, Standing, limits, lock};
+use crate::error::{Code, Result};
+use crate::model::{Attributes, Description, Extent, Pairs, Permission, Version};
+use crate::store::{Piece, Tx};
+use crate::time::Millis;
+
+pub struct MetadataChange {
+    pub description: Description,
+    /// Whether what is not sent stays.
+    pub keep_the_rest: bool,
+    pub class: Option<StorageClass>,
+    pub expires_days: Option<u32>,
+    pub tags: Option<Pairs>,
+}
+
+/// The dialects' own limits apply to each request; this one keeps repeated changes from piling up.
+const LARGEST_METADATA: usize = 8 * 1024;
+
+pub async fn set_object_acl(bucket: &Bucket, address: Address, request: AclRequest) -> Result<Version> {
+    bucket.caller.may(Action::Change, &address.key)?;
+    let admitted = bucket.clone();
+    let change = move |tx: &mut Tx| {
+        let (bucket, version) =
+            find_again(admitted, tx, &address, Action::Change, Standing::Granted(Permission::WriteAcl))?;
+        let acl = bucket.object_acl(request, &version.owner)?;
+        save(&bucket, tx, version, |attributes| {
+            attributes.acl = acl;
+            Ok(())
+        })
+    };
+    bucket.catalog().write(change).await
+}
+
+pub async fn set_tags(bucket: &Bucket, address: Address, tags: Pairs) -> Result<Version> {
+    edit(bucket, address, Action::Change, Standing::Owner, |bucket, attributes| {
+        if !tags.is_empty() {
+            bucket.catalog().check_room()?;
+        }
+        attributes.tags = tags;
+        Ok(())
+    })
+    .await
+}
+
+/// Makes a `COLD` object readable, at once. Returns whether it already was.
+pub async fn restore(bucket: &Bucket, address: Address, days: u32) -> Result<bool> {
+    Code::InvalidArgument.unless((1..=30).contains(&days), "Restore an object for 1 to 30 days.")?;
+    let before = describe(bucket, address.clone(), Action::Change, Standing::Owner).await?;
+    edit(bucket, address, Action::Change, Standing::Owner, move |_, attributes| {
+        let until = Millis::now().next_midnight().plus_days(days);
+        Code::InvalidObjectState
+            .unless(attributes.class == StorageClass::Cold, "The object is not in cold storage.")?;
+        let extends = attributes.restored_until.is_none_or(|restored| restored <= until);
+        Code::ObjectHasAlreadyRestored.unless(extends, "The object is already restored for longer.")?;
+        attributes.restored_until = Some(until);
+        Ok(())
+    })
+    .await?;
+    Ok(before.object()?.attributes.restored().is_some())
+}
+
+pub async fn change_metadata(bucket: &Bucket, address: Address, change: MetadataChange) -> Result<Version> {
+    let needed = |_: &Version| if change.class.is_some() { Extent::All } else { Extent::Nothing };
+    let (before, content) = open_content(bucket, &address, Action::Change, Standing::Owner, needed).await?;
+    lock::check_removable(&before, Millis::now(), false)?;
+    let object = before.object()?;
+    let (id, size) = (object.content, object.size);
+    let moved = match change.class.filter(|class| *class != object.attributes.class) {
+        Some(class) => {
+            object.attributes.check_restored()?;
+            bucket.store().staging.restage(&content, object.attributes.encryption.is_some(), class).await?
+        }
+        None => Vec::new(),
+    };
+
+    let admitted = bucket.clone();
+    let commit = move |tx: &mut Tx, pieces: Vec<Piece>| {
+        let (bucket, version) = find_again(admitted, tx, &address, Action::Change, Standing::Owner)?;
+        let now = Millis::now();
+        let unchanged = (version.object()?.content, version.size()) == (id, size);
+        Code::OperationAborted.unless(unchanged, "The object changed meanwhile. Try again.")?;
+        lock::check_removable(&version, now, false)?;
+        let outlives_today = change.expires_days.is_none_or(|days| version.modified.plus_days(days) > now);
+        Code::InvalidArgument.unless(outlives_today, "The expiry must be more days than the object is old.")?;
+        let version = save(&bucket, tx, version, |attributes| {
+            change.apply(attributes)?;
+            limits::check_content_type(&bucket.record, &attributes.description)
+        })?;
+        for piece in pieces {
+            tx.release_segments(id, piece.segment.number..=piece.segment.number)?;
+            tx.add_segment(id, &piece)?;
+        }
+        Ok(version)
+    };
+    bucket.store().staging.attach(moved, commit).await
+}
+
+pub(super) async fn edit(
+    bucket: &Bucket,
+    address: Address,
+    action: Action,
+    standing: Standing,
+    change: impl FnOnce(&Bucket, &mut Attributes) -> Result<()> + Send + 'static,
+) -> Result<Version> {
+    bucket.caller.may(action, &address.key)?;
+    let admitted = bucket.clone();
+    let edit = move |tx: &mut Tx| {
+        let (bucket, version) = find_again(admitted, tx, &address, action, standing)?;
+        save(&bucket, tx, version, |attributes| change(&bucket, attributes))
+    };
+    bucket.catalog().write(edit).await
+}
+
+/// The bucket as of this commit, and the version if the caller may still change it.
+fn find_again(
+    admitted: Bucket,
+    tx: &mut Tx,
+    address: &Address,
+    action: Action,
+    standing: Standing,
+) -> Result<(Bucket, Version)> {
+    let bucket = admitted.at_commit(tx)?;
+    bucket.caller.may(action, &address.key)?;
+    find(tx, bucket.access(), address, standing).map(|version| (bucket, version))
+}
+
+fn save(
+    bucket: &Bucket,
+    tx: &mut Tx,
+    mut version: Version,
+    change: impl FnOnce(&mut Attributes) -> Result<()>,
+) -> Result<Version> {
+    let editable = |version: &Version| version.object.as_ref().map(|object| weight::of_editable(&object.attributes));
+    let before = bucket.record.quota().map(|_| (weight::of_version(&version), editable(&version)));
+    version.object.as_mut().map(|object| change(&mut object.attributes)).transpose()?;
+    if let Some((weight_before, editable_before)) = before {
+        let growth = Growth::of(&bucket.record, || (weight::of_version(&version), weight_before));
+        // Lifting a lock or setting an expiry may be the way to free space.
+        if editable(&version) > editable_before {
+            growth.check(tx, bucket.allowances())?;
+        }
+        growth.count(tx)?;
+    }
+    tx.update_version(bucket.record.id, &version)?;
+    Ok(version)
+}
+
+impl MetadataChange {
+    fn apply(self, attributes: &mut Attributes) -> Result<()> {
+        let sent = self.description;
+        let stored = &mut attributes.description;
+        if self.keep_the_rest {
+            stored.headers.extend(sent.headers);
+            stored.metadata.extend(sent.metadata);
+            stored.persistent_headers.extend(sent.persistent_headers);
+            stored.redirect = sent.redirect.or(stored.redirect.take());
+        } else {
+            *stored = sent;
+        }
+        Code::MetadataTooLarge
+            .unless(stored.metadata_size() <= LARGEST_METADATA, "An object has at most 8 KiB of metadata.")?;
+        if let Some(class) = self.class.filter(|class| *class != attributes.class) {
+            attributes.class = class;
+            attributes.restored_until = None;
+        }
+        if let Some(tags) = self.tags {
+            attributes.tags = tags;
+        }
+        attributes.expires_days = self.expires_days.or(attributes.expires_days);
+        Ok(())
+    }
+}

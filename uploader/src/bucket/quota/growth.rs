@@ -1,0 +1,54 @@
+//! Counts what a bucket's records grow by, and holds that to its allowance.
+
+use super::allowances::Allowances;
+use crate::error::{Code, Error, Result};
+use crate::model::{BucketId, BucketRecord};
+use crate::store::Tx;
+
+/// The weights of the records that a change adds and removes.
+#[derive(Clone, Copy)]
+pub struct Growth {
+    bucket: BucketId,
+    added: u64,
+    removed: u64,
+}
+
+impl Growth {
+    /// `weigh` gives what is added and what is removed, and runs only under a quota.
+    pub fn of(bucket: &BucketRecord, weigh: impl FnOnce() -> (u64, u64)) -> Self {
+        let (added, removed) = bucket.quota().map_or((0, 0), |_| weigh());
+        Self { bucket: bucket.id, added, removed }
+    }
+
+    /// A change that leaves the records no heavier always passes.
+    pub fn check(self, tx: &mut Tx, allowances: Option<Allowances>) -> Result<()> {
+        let more @ 1.. = self.added.saturating_sub(self.removed) else { return Ok(()) };
+        match allowances {
+            Some(allowed) if tx.usage(self.bucket)?.records + more > allowed.records => Err(used_up(allowed.records)),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn count(self, tx: &mut Tx) -> Result<()> {
+        if self.added != self.removed {
+            let usage = tx.usage_mut(self.bucket)?;
+            usage.records = (usage.records + self.added).saturating_sub(self.removed);
+        }
+        Ok(())
+    }
+}
+
+/// Begins the count afresh, if the `new` record lowers or ends the quota of the `stored` one.
+pub fn restart_count(tx: &mut Tx, stored: &BucketRecord, new: &BucketRecord) -> Result<()> {
+    if new.quota() < stored.quota() {
+        tx.usage_mut(new.id)?.records = 0;
+    }
+    Ok(())
+}
+
+fn used_up(allowance: u64) -> Error {
+    Code::QuotaExceeded.because(format!(
+        "The bucket's records have used up their allowance of {allowance} bytes. Delete objects, versions or delete \
+         markers, abort multipart uploads, or raise the quota."
+    ))
+}

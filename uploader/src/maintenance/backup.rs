@@ -1,0 +1,80 @@
+//! Copies a store, as it was at one instant, into a new data directory that serves on its own.
+
+use std::io::{Read as _, Write as _};
+use std::path::Path;
+
+use anyhow::{Context as _, Result, ensure};
+use stowage_crds::settings::StorageClass;
+
+use super::inspect::{Findings, inspect};
+use crate::error::Error;
+use crate::files;
+use crate::model::tier_name;
+use crate::store::offline::{
+    CATALOG, EPOCH_META, Engine as _, EngineKind, MASTER_KEY_FILES, Marker, Sqlite, Stored, Volume, Volumes,
+    find_mismatch, snapshot, tiers, transact, unreadable,
+};
+use crate::store::{Location, Progress};
+
+/// `extras` names further files of the data directory to take along where they exist.
+pub fn backup(location: &Location, to: &Path, extras: &[&str], progress: &dyn Progress) -> Result<Findings> {
+    let source = location.open_for_reading()?;
+    files::create_directory(to).with_context(|| format!("cannot create {}", to.display()))?;
+    let occupied = to.read_dir()?.flatten().any(|entry| entry.file_name() != "lost+found");
+    ensure!(!occupied, "{} is not empty; give a new directory", to.display());
+
+    let target = Sqlite::new(&to.join(CATALOG));
+    let mut original = source.engine.connect()?;
+    let mismatch = find_mismatch(&mut *original, &source.volumes)?;
+    let format = snapshot(&mut *original, |tx| tx.format())?;
+    // A new id keeps the copy from being paired with the original's database or tiers.
+    let marker = Marker::new(format, Some(EngineKind::Sqlite));
+    snapshot(&mut *original, |from| {
+        transact(&mut *target.connect_unjournaled()?, |into| {
+            into.create_schema(&marker.id, format)?;
+            into.copy_from(from, progress)?;
+            into.remove_meta(EPOCH_META)
+        })
+    })?;
+    let mut copy = target.connect()?;
+
+    let root = |tier| if tier == StorageClass::Standard { to.to_owned() } else { to.join(tier_name(tier)) };
+    let volumes: Volumes =
+        source.volumes.iter().map(|volume| Volume::new(volume.tier, &root(volume.tier), false)).collect();
+    volumes.iter().try_for_each(|volume| tiers::prepare(volume, &marker.id))?;
+    let mut findings = inspect(&mut *copy, progress, None, source.engine.is_shared(), |stored| {
+        copy_segment(stored, &source.volumes, &volumes)
+    })?;
+    findings.damaged.extend(mismatch);
+    drop(copy);
+
+    for name in extras.iter().chain(&MASTER_KEY_FILES) {
+        if let Some(content) = files::read_if_present(&location.data_dir.join(name))? {
+            files::replace(&to.join(name), &content)?;
+        }
+    }
+    // Last, so that a backup that was cut short is never taken for a data directory.
+    marker.write(to)?;
+    Ok(findings)
+}
+
+/// Copies first and checks the copy, so damaged bytes are saved as they are, and reported.
+fn copy_segment(stored: &Stored, from: &Volumes, to: &Volumes) -> Result<(), Error> {
+    if let Some(blob) = stored.segment.blob {
+        let mut original = from.holding(blob)?.open(blob)?;
+        let volume = to.holding(blob)?;
+        // An earlier try may have copied a stale view of it.
+        files::remove_if_present(&volume.path(blob))?;
+        let mut file = volume.create(blob)?;
+        let mut buffer = vec![0; 1 << 20];
+        let outcome = loop {
+            match original.read(&mut buffer) {
+                Ok(length @ 1..) => file.write_all(&buffer[..length])?,
+                outcome => break outcome,
+            }
+        };
+        volume.sync(blob, &file)?;
+        outcome.map_err(unreadable)?;
+    }
+    stored.read_checked(to, |_, _| Ok(()))
+}

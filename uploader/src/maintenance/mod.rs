@@ -1,0 +1,11 @@
+//! The commands that work on a whole data directory, with no server of their own. Everything here blocks.
+
+mod backup;
+mod inspect;
+mod migrate;
+mod verify;
+
+pub use self::backup::backup;
+pub use self::inspect::Findings;
+pub use self::migrate::migrate;
+pub use self::verify::verify;

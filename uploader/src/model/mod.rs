@@ -1,0 +1,24 @@
+//! Plain data that every room may name. Nothing here reads or writes anything.
+//!
+//! The types that can be serialised are the data format: a field may be added with a default, but none may be renamed
+//! or change its meaning.
+
+mod acl;
+mod attributes;
+mod bucket;
+mod format;
+mod segment;
+mod upload;
+mod version;
+
+pub use self::acl::{Acl, Grant, Grantee, Permission};
+pub use self::attributes::{Attributes, Description, Pairs, Retention};
+pub use self::bucket::{Backlog, BucketId, BucketRecord, Declarations, Event, ServerId, Usage};
+pub use self::format::{FORMAT, check_format};
+pub use self::segment::{Blob, ContentId, Extent, Part, Placed, Segment, tier_name};
+pub use self::upload::{Upload, WriteCondition};
+pub use self::version::{NULL_VERSION, Object, Place, Shape, Version};
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}

@@ -1,0 +1,90 @@
+//! Opens a version's content for reading.
+
+use std::sync::Arc;
+
+use super::claims::Claims;
+use super::outlines::{self, Excerpt, Outlines};
+use super::reader::Content;
+use super::recheck::Recheck;
+use crate::crypto::frames::CHUNK;
+use crate::error::Result;
+use crate::model::{BucketId, Extent, Object, Shape, Version};
+use crate::resources::ReadAhead;
+use crate::store::catalog::{Catalog, Tx};
+use crate::store::volumes::Volumes;
+
+pub struct Contents {
+    catalog: Arc<Catalog>,
+    volumes: Volumes,
+    claims: Arc<Claims>,
+    read_ahead: Arc<ReadAhead>,
+    outlines: Arc<Outlines>,
+}
+
+impl Contents {
+    pub(in crate::store) fn new(
+        catalog: Arc<Catalog>,
+        volumes: Volumes,
+        claims: Arc<Claims>,
+        read_ahead: Arc<ReadAhead>,
+    ) -> Self {
+        Self { catalog, volumes, claims, read_ahead, outlines: Arc::default() }
+    }
+
+    /// Finds a version, the newest if `id` is `None`, together with as much of its content as is `needed`.
+    pub async fn open_version(
+        &self,
+        bucket: BucketId,
+        key: &str,
+        id: Option<&str>,
+        needed: impl Fn(&Version) -> Extent,
+    ) -> Result<Option<(Version, Option<Arc<Content>>)>> {
+        loop {
+            let (key, id) = (key.to_owned(), id.map(str::to_owned));
+            let find = move |tx: &mut Tx| {
+                let Some(version) = tx.version(bucket, &key, id.as_deref())? else { return Ok(None) };
+                let may_be_inline = |object: &&Object| object.shape == Shape::Whole && object.size <= CHUNK as u64;
+                let small = version.object.as_ref().filter(may_be_inline).map(|object| outlines::read_all(tx, object));
+                Ok(Some((version, small.transpose()?.filter(|(_, inline)| inline.is_some()))))
+            };
+            let Some((version, inline)) = self.catalog.lookup(find).await? else { return Ok(None) };
+            let Some(object) = &version.object else { return Ok(Some((version, None))) };
+            let lacking = if inline.is_some() { Extent::Nothing } else { needed(&version) };
+            let (excerpt, pin) = if lacking == Extent::Nothing {
+                (Some(inline.unwrap_or_default()), None)
+            } else {
+                // A pin protects only files that the catalog still named after it was taken, so look again.
+                let pin = self.claims.pin(object.content);
+                (self.excerpt(bucket, &version, object, lacking).await?, Some(pin))
+            };
+            if let Some((segments, inline)) = excerpt {
+                let recheck = Recheck::from_now(self.catalog.is_shared() && inline.is_none());
+                let (volumes, read_ahead) = (self.volumes.clone(), self.read_ahead.clone());
+                let content = Content { volumes, read_ahead, segments, inline, recheck, _pin: pin };
+                return Ok(Some((version, Some(Arc::new(content)))));
+            }
+        }
+    }
+
+    /// `None` if the version has gone, or has another content by now. One that was appended to will do.
+    async fn excerpt(
+        &self,
+        bucket: BucketId,
+        version: &Version,
+        object: &Object,
+        extent: Extent,
+    ) -> Result<Option<Excerpt>> {
+        let (known, key, id, content) =
+            (self.outlines.clone(), version.key.clone(), version.id.clone(), object.content);
+        let read = move |tx: &mut Tx| {
+            let object = tx.version(bucket, &key, Some(&id))?.and_then(|version| version.object);
+            let same = object.filter(|object| object.content == content);
+            same.map(|object| known.read(tx, &object, &extent)).transpose()
+        };
+        if outlines::has_many_segments(object) {
+            self.catalog.scan(read).await
+        } else {
+            self.catalog.lookup(read).await
+        }
+    }
+}

@@ -1,0 +1,29 @@
+//! The files that hold objects' bytes, from their first write until they are unlinked.
+//!
+//! Writing: a `writer` fills a `sink` that `staging` hands out, and `staging` then attaches the file to its object.
+//! Reading: `contents` finds a version's segments, and a `reader` checks and decrypts them.
+//! Removing: the `sweeper` unlinks the files that no object names and that no `claims` protect.
+
+mod claims;
+mod contents;
+mod last_resort;
+mod outlines;
+mod reader;
+mod recheck;
+mod sink;
+mod spare_files;
+mod staging;
+mod stored;
+mod sweeper;
+mod writer;
+
+pub use self::claims::Claims;
+pub use self::contents::Contents;
+pub use self::last_resort::write_deletion;
+pub use self::reader::{Content, Reader};
+pub use self::recheck::Recheck;
+pub use self::spare_files::SpareFiles;
+pub use self::staging::{Staged, Staging};
+pub use self::stored::Stored;
+pub use self::sweeper::Sweeper;
+pub use self::writer::{SLOW_CHUNK, SegmentWriter};

@@ -1,0 +1,107 @@
+//! Hands out files for new bytes, and gives those to their object in the commit that names them.
+
+use std::sync::Arc;
+
+use stowage_crds::settings::StorageClass;
+
+use super::claims::{Claims, Lease};
+use super::reader::Content;
+use super::sink::Sink;
+use super::spare_files::SpareFiles;
+use super::stored::Stored;
+use crate::error::{Code, Result};
+use crate::model::{Blob, Segment};
+use crate::resources::Resources;
+use crate::store::catalog::{Catalog, Piece, Tx};
+use crate::store::volumes::{Volume, Volumes};
+
+pub struct Staging {
+    pub(in crate::store) catalog: Arc<Catalog>,
+    pub(in crate::store) volumes: Volumes,
+    pub(in crate::store) claims: Arc<Claims>,
+    pub(in crate::store) spare_files: Arc<SpareFiles>,
+    pub(in crate::store) resources: Resources,
+}
+
+/// A segment that is on disk, but that no object names yet. Dropping it removes its file.
+pub struct Staged {
+    pub(super) piece: Piece,
+    pub(super) lease: Option<Lease>,
+}
+
+impl Staged {
+    pub fn size(&self) -> u64 {
+        self.piece.segment.size
+    }
+}
+
+impl Staging {
+    /// Like [`write`](Catalog::write), for a change that gives staged segments to an object or an upload.
+    pub async fn attach<T: Send + 'static>(
+        &self,
+        staged: Vec<Staged>,
+        change: impl FnOnce(&mut Tx, Vec<Piece>) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.catalog.check()?;
+        self.catalog.check_room()?;
+        let (pieces, leases): (Vec<_>, Vec<_>) = staged.into_iter().map(|staged| (staged.piece, staged.lease)).unzip();
+        let if_still_leased = move |tx: &mut Tx| {
+            for blob in pieces.iter().filter_map(|piece| piece.segment.blob) {
+                let lost = "The server lost contact with its catalog during the upload. Try again.";
+                Code::ServiceUnavailable.unless(tx.holds_lease(blob)?, lost)?;
+            }
+            change(tx, pieces)
+        };
+        let outcome = self.catalog.database.write(if_still_leased).await?;
+        leases.into_iter().flatten().for_each(Lease::keep);
+        Ok(outcome)
+    }
+
+    /// Copies those segments that do not lie on the volume of `class` to it, as they are stored.
+    pub async fn restage(&self, content: &Arc<Content>, encrypted: bool, class: StorageClass) -> Result<Vec<Staged>> {
+        let volume = self.volumes.for_class(class);
+        let elsewhere =
+            |segment: &&Segment| segment.blob.map_or(StorageClass::Standard, |blob| blob.tier) != volume.tier;
+        let (mut staged, mut recheck) = (Vec::new(), content.recheck);
+        for segment in content.segments.iter().map(|placed| &placed.segment).filter(elsewhere) {
+            staged.push(loop {
+                let copy = self.copy_to(volume, content, segment, encrypted).await;
+                match recheck.pause_after(&copy) {
+                    Some(pause) => tokio::time::sleep(pause).await,
+                    None => break copy?,
+                }
+            });
+        }
+        Ok(staged)
+    }
+
+    async fn copy_to(
+        &self,
+        volume: &Arc<Volume>,
+        content: &Arc<Content>,
+        segment: &Segment,
+        encrypted: bool,
+    ) -> Result<Staged> {
+        let (content, segment) = (content.clone(), segment.clone());
+        let mut sink = self.new_blob(volume).await?;
+        let copy = move || {
+            let stored = Stored { segment: &segment, inline: content.inline.as_deref(), encrypted };
+            stored.read_checked(&content.volumes, |frames, last| sink.write(frames, last))?;
+            let piece = Piece { segment: Segment { blob: Some(sink.lease.blob), ..segment }, inline: None };
+            Ok(Staged { piece, lease: Some(sink.lease) })
+        };
+        tokio::task::spawn_blocking(copy).await?
+    }
+
+    pub(super) async fn new_blob(&self, volume: &Arc<Volume>) -> Result<Sink> {
+        if volume.tier == StorageClass::Standard
+            && let Some((lease, file)) = self.spare_files.take()
+        {
+            return Ok(Sink::new(volume.clone(), lease, Some(file)));
+        }
+        let blob = Blob { tier: volume.tier, name: rand::random() };
+        let lease = self.claims.lease(blob);
+        self.catalog.database.write(move |tx| tx.lease(blob)).await?;
+        Ok(Sink::new(volume.clone(), lease, None))
+    }
+}

@@ -1,0 +1,65 @@
+//! Copies one catalog into another, of either engine.
+
+use crate::error::Result;
+use crate::store::catalog::tx::Tx;
+
+/// Hears how far a long task has come.
+pub trait Progress {
+    fn begin(&self, stage: &'static str, total: u64);
+    fn advance(&self, amount: u64);
+}
+
+struct Table {
+    count: &'static str,
+    select: &'static str,
+    clear: &'static str,
+    insert: &'static str,
+}
+
+macro_rules! table {
+    ($name:literal, $values:literal) => {
+        Table {
+            count: concat!("SELECT count(*) FROM ", $name),
+            select: concat!("SELECT * FROM ", $name),
+            clear: concat!("DELETE FROM ", $name),
+            insert: concat!("INSERT INTO ", $name, " VALUES (", $values, ")"),
+        }
+    };
+}
+
+/// Servers and their pins are left behind, and so is the catalog's identity.
+const TABLES: [Table; 8] = [
+    table!("counters", "?1, ?2"),
+    table!("buckets", "?1, ?2, ?3, ?4"),
+    table!("objects", "?1, ?2, ?3, ?4, ?5, ?6, ?7"),
+    table!("history", "?1, ?2, ?3, ?4, ?5, ?6, ?7"),
+    table!("uploads", "?1, ?2, ?3, ?4, ?5"),
+    table!("segments", "?1, ?2, ?3"),
+    table!("loose", "?1, ?2, ?3, ?4, ?5"),
+    table!("events", "?1, ?2, ?3, ?4, ?5"),
+];
+
+const IDENTITY: [&str; 2] = ["volume", "format"];
+
+impl Tx<'_> {
+    /// Replaces this catalog's rows with those of `source`.
+    pub fn copy_from(&mut self, source: &mut Tx, progress: &dyn Progress) -> Result<()> {
+        let mut rows = 0;
+        for table in &TABLES {
+            rows += source.number(table.count, &[])?.unsigned_abs();
+        }
+        progress.begin("Copying the catalog", rows);
+        for table in &TABLES {
+            self.execute(table.clear, &[])?;
+            source.connection.query(table.select, &[], &mut |row| {
+                progress.advance(1);
+                self.execute(table.insert, row)
+            })?;
+        }
+        // Whatever else the catalog knows of itself goes along.
+        source.connection.query("SELECT name, value FROM stowage_meta", &[], &mut |row| {
+            let name = String::from_utf8_lossy(row[0].bytes()?);
+            if IDENTITY.contains(&&*name) { Ok(()) } else { self.set_meta(&name, row[1].bytes()?) }
+        })
+    }
+}

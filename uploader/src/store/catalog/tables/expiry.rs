@@ -1,0 +1,30 @@
+//! Finds the versions whose rows say that they are due for removal.
+
+use crate::error::Result;
+use crate::model::BucketId;
+use crate::store::catalog::engine::{Value, params};
+use crate::store::catalog::tx::Tx;
+use crate::time::Millis;
+
+impl Tx<'_> {
+    pub fn buckets_with_expired(&mut self, now: Millis) -> Result<Vec<BucketId>> {
+        let sql = "SELECT bucket FROM history WHERE expires <= ?1 UNION SELECT bucket FROM objects WHERE expires <= ?1";
+        self.rows(sql, params![now], |row| row[0].int())
+    }
+
+    /// The keys and ids of up to `limit` versions. The visible ones come last, when fewer need a delete marker.
+    pub fn expired_in(&mut self, bucket: BucketId, now: Millis, limit: usize) -> Result<Vec<(String, String)>> {
+        let text = |value: Value| value.bytes().ok().map(|bytes| String::from_utf8_lossy(bytes).into_owned());
+        let mut expired = Vec::new();
+        // The `+ 0` keeps the planner from walking the whole bucket by its primary key.
+        for sql in [
+            "SELECT key, id FROM history WHERE expires <= ?1 AND bucket + 0 = ?2 LIMIT ?3",
+            "SELECT key, id FROM objects WHERE expires <= ?1 AND bucket + 0 = ?2 LIMIT ?3",
+        ] {
+            let rows =
+                self.rows(sql, params![now, bucket, limit - expired.len()], |row| Ok(text(row[0]).zip(text(row[1]))))?;
+            expired.extend(rows.into_iter().flatten());
+        }
+        Ok(expired)
+    }
+}

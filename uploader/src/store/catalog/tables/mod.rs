@@ -1,0 +1,19 @@
+//! The typed queries of a transaction, a module for each table. The SQL is common to both engines.
+
+mod buckets;
+mod copy;
+mod declarations;
+mod events;
+mod expiry;
+mod loose;
+mod meta;
+mod segments;
+mod uploads;
+mod usage;
+mod versions;
+
+pub use self::copy::Progress;
+pub use self::loose::new_server_id;
+pub use self::meta::MIGRATING;
+pub use self::segments::{Piece, SegmentsAndBody};
+pub use self::versions::Cursor;

@@ -1,0 +1,11 @@
+//! The store's insides, as far as `maintenance` needs them to work on a data directory without serving it.
+
+pub use super::blobs::{Recheck, Stored};
+pub use super::catalog::{
+    Connection, Engine, MIGRATING, Postgres, Purpose, SegmentsAndBody, Sqlite, snapshot, transact,
+};
+pub use super::epoch::{META as EPOCH_META, find_mismatch};
+pub use super::master_keys::FILES as MASTER_KEY_FILES;
+pub use super::volumes::{
+    BALLAST, CATALOG, EngineKind, Marker, SERVER_LOCK, SWEEP_LOCK, Volume, Volumes, tiers, unreadable,
+};
