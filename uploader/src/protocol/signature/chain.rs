@@ -4,6 +4,7 @@ use hmac::{Hmac, Mac as _};
 use sha2::Sha256;
 
 use super::signer::{ALGORITHM, EMPTY_SHA256, Signer};
+use super::verifier::{mismatch, same};
 use super::view::HIDDEN;
 use crate::error::Result;
 
@@ -36,9 +37,9 @@ impl Chain {
 
     fn check(&mut self, start: Hmac<Sha256>, kind: &str, digests: &str, signature: &str) -> Result<()> {
         let mac = start.chain_update(&self.previous).chain_update("\n").chain_update(digests);
-        if !super::same(&hex::encode(mac.finalize().into_bytes()), signature) {
+        if !same(&hex::encode(mac.finalize().into_bytes()), signature) {
             // The first is the signature in `Authorization`, which a proxy may have made.
-            return Err(super::mismatch(&format!("{}{HIDDEN}\n{digests}", self.start(kind))));
+            return Err(mismatch(&format!("{}{HIDDEN}\n{digests}", self.start(kind))));
         }
         signature.clone_into(&mut self.previous);
         Ok(())

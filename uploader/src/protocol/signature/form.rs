@@ -1,6 +1,7 @@
 //! A form's signature, which covers its policy. The policy in turn covers the fields.
 
-use super::{Verifier, v2, v4, view};
+use super::verifier::{Verifier, check_token, mismatch, same};
+use super::{v2, v4, view};
 use crate::bucket::Caller;
 use crate::error::{Code, Result};
 use crate::protocol::request::fields::Fields;
@@ -50,7 +51,7 @@ pub fn verify_form<'a>(
             let (id, scope) = v4::split_credential(credential)?;
             fields.option("date").ok_or_else(incomplete)?;
             let key = verifier.key(id)?;
-            let is_signed = super::same(&v4::Signer::of(&key, scope).sign(policy), signature);
+            let is_signed = same(&v4::Signer::of(&key, scope).sign(policy), signature);
             (key, is_signed, policy)
         }
         ((Some(_), ..), [_, Some(_), _]) => {
@@ -59,8 +60,8 @@ pub fn verify_form<'a>(
         _ => return Err(incomplete()),
     };
     if !is_signed {
-        return Err(super::mismatch(view::policy(policy)));
+        return Err(mismatch(view::policy(policy)));
     }
-    super::check_token(&key, fields.option_value("security-token").or(token_header))?;
+    check_token(&key, fields.option_value("security-token").or(token_header))?;
     Ok(Some((Caller(Some(key)), policy)))
 }

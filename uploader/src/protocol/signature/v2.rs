@@ -7,8 +7,11 @@ use hmac::{Hmac, KeyInit as _, Mac as _};
 use sha1::Sha1;
 use stowage_crds::Secret;
 
+use super::coverage;
+use super::credential::Carrier;
+use super::verified::Verified;
+use super::verifier::{Verifier, mismatch};
 use super::view::View;
-use super::{Carrier, Verified, Verifier};
 use crate::bucket::Caller;
 use crate::error::{Code, Result};
 use crate::protocol::request::fields::Field;
@@ -51,14 +54,14 @@ pub(super) fn verify(verifier: &Verifier, head: &Head, dialect: Dialect, carrier
         let spellings = layout.spellings(View::Signed);
         for (start, signed_host) in starts {
             if spellings.iter().any(|end| start.clone().chain_update(end).verify_slice(&signature).is_ok()) {
-                let fields = super::fields(head, layout.options.clone())?;
+                let fields = coverage::fields(head, layout.options.clone())?;
                 return Ok(Verified { caller: Caller(Some(key)), fields, chain: None, signed_host: *signed_host });
             }
         }
     }
     let (usual, (resource, _)) = (&layouts[0], &resources[0]);
     let lines = usual.lines(head, dialect, &date_line, View::Shown);
-    Err(super::mismatch(&format!("{lines}{resource}{}", usual.spellings(View::Shown)[0])))
+    Err(mismatch(&format!("{lines}{resource}{}", usual.spellings(View::Shown)[0])))
 }
 
 fn from_header(verifier: &Verifier, head: &Head, dialect: Dialect) -> Result<(String, String, String)> {
@@ -90,11 +93,11 @@ fn from_url(verifier: &Verifier, head: &Head, dialect: Dialect) -> Result<(Strin
 /// The signature covers one prefix only, so the other must not appear.
 fn check_prefixes(head: &Head, dialect: Dialect, carrier: Carrier) -> Result<()> {
     let is_foreign = |name: &str| Dialect::of_name(name).is_some_and(|(other, _)| other != dialect);
-    let headers = head.headers.keys().map(ToString::to_string).filter(|name| !super::is_tolerated(name, carrier));
+    let headers = head.headers.keys().map(ToString::to_string).filter(|name| !coverage::is_tolerated(name, carrier));
     let parameters = head.query.iter().map(|(name, _)| name.trim().to_ascii_lowercase());
     let signed_anyway = |name: &String| sub_resources::is_signed(name) && head.param(name).is_some();
     match headers.chain(parameters.filter(|name| !signed_anyway(name))).find(|name| is_foreign(name)) {
-        Some(name) => Err(super::unsigned(&name, Code::InvalidArgument)),
+        Some(name) => Err(coverage::unsigned(&name, Code::InvalidArgument)),
         None => Ok(()),
     }
 }
@@ -142,14 +145,17 @@ impl<'a> Layout<'a> {
             }
         }
 
-        let moved = super::query_headers(head);
+        let moved = coverage::query_headers(head);
         let as_headers = (dialect == Dialect::S3 && carrier == Carrier::Url && !moved.is_empty()).then(|| Self {
             sub_resources: signed.clone().into_iter().filter(|(name, _)| !is_option(name)).collect(),
             options: moved,
             options_are_signed_as_headers: true,
         });
-        let usual =
-            Self { sub_resources: signed, options: super::query_options(head), options_are_signed_as_headers: false };
+        let usual = Self {
+            sub_resources: signed,
+            options: coverage::query_options(head),
+            options_are_signed_as_headers: false,
+        };
         let layouts: Vec<_> = std::iter::once(usual).chain(as_headers).collect();
         let shorter: Vec<_> = layouts.iter().flat_map(|layout| layout.without_idle(head)).collect();
         Ok(layouts.into_iter().chain(shorter).collect())

@@ -7,10 +7,13 @@ use std::time::Duration;
 use sha2::{Digest as _, Sha256};
 
 pub use super::chain::Chain;
+use super::coverage;
+use super::credential::Carrier;
 use super::signer::EMPTY_SHA256;
 pub use super::signer::{ALGORITHM, Signer};
+use super::verified::Verified;
+use super::verifier::{LARGEST_SKEW, Verifier, mismatch, same};
 use super::view::{HIDDEN, View};
-use super::{Carrier, LARGEST_SKEW, Verified, Verifier};
 use crate::bucket::Caller;
 use crate::error::{Code, Error, Result};
 use crate::protocol::request::head::Head;
@@ -63,7 +66,7 @@ pub(super) fn verify(verifier: &Verifier, head: &Head, carrier: Carrier) -> Resu
         paths.iter().flat_map(|path| claim.payloads.iter().map(move |payload| (path, payload))).any(
             |(path, payload)| {
                 let string_to_sign = signer.string_to_sign(&claim.timestamp, &request(path, &query, &headers, payload));
-                super::same(&signer.sign(&string_to_sign), claim.signature)
+                same(&signer.sign(&string_to_sign), claim.signature)
             },
         )
     });
@@ -74,12 +77,12 @@ pub(super) fn verify(verifier: &Verifier, head: &Head, carrier: Carrier) -> Resu
         });
         // With the digest of what is hidden, guesses at it could be tested.
         let digest = if shown == whole { hex::encode(Sha256::digest(whole)) } else { HIDDEN.to_owned() };
-        return Err(super::mismatch(&signer.string_with(&claim.timestamp, &digest)).detail("CanonicalRequest", shown));
+        return Err(mismatch(&signer.string_with(&claim.timestamp, &digest)).detail("CanonicalRequest", shown));
     }
-    let mut options = super::query_headers(head);
+    let mut options = coverage::query_headers(head);
     options.retain(|option| (option.name.as_str(), option.value.as_str()) != ("checksum-crc32", EMPTY_CRC32));
     let chain = (carrier == Carrier::Header).then(|| Chain::new(signer, claim.timestamp, claim.signature.into()));
-    Ok(Verified { caller: Caller(Some(key)), fields: super::fields(head, options)?, chain, signed_host: false })
+    Ok(Verified { caller: Caller(Some(key)), fields: coverage::fields(head, options)?, chain, signed_host: false })
 }
 
 fn from_header<'a>(verifier: &Verifier, head: &'a Head, authorization: &'a str) -> Result<Claim<'a>> {
@@ -141,11 +144,11 @@ fn check_coverage(head: &Head, signed_headers: &str, carrier: Carrier) -> Result
     Code::AccessDenied.unless(is_signed("host"), "The signature must cover Host.")?;
     for name in head.headers.keys().map(http::HeaderName::as_str) {
         match Dialect::of_name(name) {
-            _ if is_signed(name) || super::is_tolerated(name, carrier) => {}
+            _ if is_signed(name) || coverage::is_tolerated(name, carrier) => {}
             // The payload hash has a line of its own in the canonical request.
             None | Some((Dialect::S3, "content-sha256")) => {}
             Some((dialect, _)) => {
-                return Err(super::unsigned(name, dialect.pick(Code::InvalidArgument, Code::AccessDenied)));
+                return Err(coverage::unsigned(name, dialect.pick(Code::InvalidArgument, Code::AccessDenied)));
             }
         }
     }
