@@ -38,6 +38,7 @@ struct Holding {
     party: Option<Party>,
     is_upload: bool,
     was_signed: bool,
+    is_refused: bool,
 }
 
 /// How a holding stands in the ledger.
@@ -57,6 +58,7 @@ impl Holding {
             (0, false) => Kind::Resting,
             (0, true) => Kind::TrustedResting,
             (1..=ORDINARY_START, false) => Kind::Busy,
+            (1..=ORDINARY_START, true) if self.is_refused => Kind::Refused,
             (1..=ORDINARY_START, true) => Kind::TrustedBusy,
             _ => Kind::Large,
         }
@@ -139,7 +141,7 @@ impl Account {
     /// The answer has been sent, and the connection is left with `bytes`.
     pub fn end_request(&self, bytes: usize) {
         self.record(|holding| {
-            *holding = Holding { connection: bytes, was_signed: holding.was_signed, ..Holding::default() }
+            *holding = Holding { connection: bytes, request: 0, party: None, is_upload: false, ..*holding }
         });
     }
 
@@ -154,6 +156,12 @@ impl Account {
             }
         }
         self.end_request(bytes);
+    }
+
+    /// Like [`stay`](Self::stay), for a connection that only waits for its last answer, a refusal.
+    pub fn await_refusal(&self, bytes: usize) {
+        self.state.lock().0.is_refused = true;
+        self.stay(bytes);
     }
 
     /// Resolves when the connection must close.

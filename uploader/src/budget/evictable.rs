@@ -22,6 +22,8 @@ pub enum Kind {
     /// The same two, after a signed request.
     TrustedBusy,
     TrustedResting,
+    /// Waits for the refusal of a signed request. A greedy key has thousands, which must not push out the served.
+    Refused,
 }
 
 /// Tells a connection that it must close.
@@ -62,7 +64,7 @@ struct Queue {
 
 pub struct Evictable {
     /// One for each [`Kind`].
-    queues: [Queue; 5],
+    queues: [Queue; 6],
     next_number: u64,
     /// What those hold that were evicted and have not closed yet.
     leaving: usize,

@@ -64,6 +64,20 @@ async fn the_stillest_connection_of_the_commonest_kind_gives_up_its_place() {
 }
 
 #[tokio::test]
+async fn a_keys_refused_connections_give_way_before_one_that_was_served() {
+    let budget = budget(32, 32);
+    let signed = |key| {
+        let account = budget.open().unwrap();
+        account.admit(Party::new(Some(key), None), 0).now_or_never().unwrap().unwrap();
+        account
+    };
+    let served = signed("modest");
+    served.end_request(KIB);
+    let refused: Vec<_> = (0..40).map(|_| signed("greedy")).inspect(|account| account.await_refusal(KIB)).collect();
+    assert!(is_evicted(&refused[0]) && !is_evicted(&served));
+}
+
+#[tokio::test]
 async fn large_strangers_evict_each_other_and_wait_for_the_evicted_to_go() {
     let budget = budget(4096, 2048);
     let ordinary = budget.open().unwrap();

@@ -148,7 +148,7 @@ impl<'a> Exchange<'a> {
         let length = refusal.body().size_hint().lower().try_into().unwrap_or(0) + cost::of_headers(refusal.headers());
         let mut state = self.progress.state();
         state.phase = Phase::Refusing;
-        self.progress.account.stay(state.cost + cost::REQUEST + 2 * length);
+        self.progress.account.await_refusal(state.cost + cost::REQUEST + 2 * length);
         self.server.closing.run_until_cancelled(tokio::time::sleep(delay))
     }
 }
