@@ -15,7 +15,7 @@ from pathlib import Path
 from bench.signer import KEY_ID, SECRET, Signer
 from support.postgres import Postgres
 from support.server import Json, Server
-from support.tools import clean_environment, tool, wait_for
+from support.tools import clean_environment, free_port, tool, wait_for
 
 PEERS = Path(os.environ.get("PEERS", Path.home() / ".cache/peers"))
 Contender = Callable[[], AbstractContextManager[list[Signer]]]
@@ -56,7 +56,7 @@ def replicas(count: int) -> Iterator[list[Signer]]:
 @contextmanager
 def garage() -> Iterator[list[Signer]]:
     """With SQLite, and both of its sync options on."""
-    port, rpc_port = _free_port(), _free_port()
+    port, rpc_port = free_port(), free_port()
     with _directory() as directory:
         config = directory / "garage.toml"
         config.write_text(f"""
@@ -83,7 +83,7 @@ def garage() -> Iterator[list[Signer]]:
 @contextmanager
 def nginx() -> Iterator[list[Signer]]:
     """WebDAV PUT, with no signature, hash, sync or log: the ceiling."""
-    port = _free_port()
+    port = free_port()
     with _directory() as directory:
         config = directory / "nginx.conf"
         config.write_text(f"""
@@ -131,12 +131,6 @@ def _retire(directory: Path) -> None:
     for path in directory.rglob("*"):
         if path.is_file():
             os.truncate(path, 0)
-
-
-def _free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port: int = probe.getsockname()[1]
-    return port
 
 
 @contextmanager
