@@ -1,17 +1,19 @@
 """Each limit in docs/limits.md admits what lies within it, and refuses the rest in a way the client can read."""
 
+import re
 import select
 import signal
 import socket
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
-from durability.commands import wait_for_blobs, wait_for_uploads
+from durability.commands import uploader, wait_for_blobs, wait_for_uploads
 from support.checks import assert_error, unchanged
 from support.digests import KIB, MIB, content_md5, data
 from support.forms import encode_policy, file_part, form_body
-from support.operations import LARGE, delete_many, tagging_xml
+from support.operations import LARGE, Multipart, delete_many, race, tagging_xml
 from support.signing import OBS
 from support.tools import wait_for
 from support.wire import Connection
@@ -37,6 +39,37 @@ def batch_delete(bucket, size):
 def assert_slow_down(response):
     assert_error(response, 503, "SlowDown")
     assert response["Retry-After"] == "1"
+
+
+def has_been_read(connection):
+    """Whether the kernel holds nothing of what was written, at either end."""
+    near, far = (f"{end[1]:04X}" for end in (connection.socket.getsockname(), connection.socket.getpeername()))
+    rows = (line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:])
+    queues = {(row[1][-4:], row[2][-4:]): [int(size, 16) for size in row[4].split(":")] for row in rows}
+    return {(near, far), (far, near)} <= queues.keys() and queues[near, far][0] == queues[far, near][1] == 0
+
+
+def test_the_flags_default_to_the_stated_limits():
+    stated = {"max-connections": "4096", "max-uploads": "2048", "idle-timeout": "30", "keep-alive": "620"}
+    text = uploader("serve", "--help").stdout
+    assert {flag: re.search(rf"--{flag} <.*?\[default: (\d+)]", text, re.DOTALL)[1] for flag in stated} == stated
+
+
+def test_the_reads_that_bring_only_blank_lines(serve):
+    def send_apart(connection, lines):
+        for _ in range(lines):
+            connection.write(b"\r\n")
+            wait_for("the server to read it", lambda: has_been_read(connection))
+
+    bucket = serve(args=PATIENT)
+    with bucket.connect() as connection:
+        send_apart(connection, 1 + 16)
+        connection.exchange(bucket.signed("PUT", "within")).ok()
+    with bucket.connect() as connection:
+        send_apart(connection, 1 + 16)
+        connection.write(b"\r\n")
+        assert connection.socket.recv(1) == b""
+    assert bucket.keys() == ["within"]
 
 
 def test_the_size_and_number_of_headers(bucket):
@@ -124,6 +157,40 @@ def test_the_number_of_ranges_and_their_overlap(bucket):
     assert get(f"{at}-{at}" for at in range(100)).ok(206).body.count(b"Content-Range") == 100
     assert_error(get(f"{at}-{at}" for at in range(101)), 416, "InvalidRange")
     assert get(["0-"] * 100).ok(200).body == data(LARGE)
+
+
+@pytest.mark.schemes(OBS)
+def test_overlapping_ranges_may_add_up_to_the_objects_size(bucket):
+    bucket.put("key", b"0123456789").ok()
+    ranges = re.findall(rb"Content-Range: bytes (\S+)", bucket.get("key", {"Range": "bytes=0-4,2-6"}).ok(206).body)
+    assert ranges == [b"0-4/10", b"2-6/10"]
+    assert bucket.get("key", {"Range": "bytes=0-4,2-7"}).ok(200).body == b"0123456789"
+
+
+@pytest.mark.parametrize("entry", ["Version", "Upload", "Part"])
+def test_the_entries_of_a_page(serve, entry):
+    def add(numbers):
+        assert {answer.status for answer in race(bucket, [request(number) for number in numbers])} == {200}
+
+    def request(number):
+        if entry == "Part":
+            return bucket.signed("PUT", "key", query=f"partNumber={number}&uploadId={upload.id}")
+        return bucket.signed("PUT", "key") if entry == "Version" else bucket.signed("POST", "key", query="uploads")
+
+    def page():
+        if entry == "Part":
+            listing = upload.listing(max_parts="1001")
+        else:
+            listing = bucket.get(query="versions&max-keys=1001" if entry == "Version" else "uploads&max-uploads=1001")
+        return len(listing.ok().texts(entry)), listing.text("IsTruncated")
+
+    bucket = serve({"versioning": "Enabled"}).using(scheme=OBS)
+    upload = Multipart.start(bucket, "key") if entry == "Part" else None
+    for first in range(1, 1001, 50):
+        add(range(first, first + 50))
+    assert page() == (1000, "false")
+    add([1001])
+    assert page() == (1000, "true")
 
 
 def test_a_client_that_sends_all_before_it_reads_still_gets_the_refusal(bucket):

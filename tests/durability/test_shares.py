@@ -1,6 +1,7 @@
 """No caller can take all connections, upload slots or memory, and the server keeps some for whoever comes next."""
 
 import subprocess
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -79,6 +80,55 @@ def test_callers_without_a_credential_get_half_of_the_connections_for_their_requ
     assert bucket.read("film") == data(8 * MIB)
 
 
+@pytest.mark.parametrize(("way", "share"), [("key", 60), ("url", 32)])
+def test_a_key_gets_15_of_16_connections_for_its_requests_and_a_url_half(serve, cleanup, way, share):
+    bucket = serve(args=[*PATIENT, "--max-connections", "64"])
+    bucket.put("film", data(8 * MIB)).ok()
+    wait_for("no connection", lambda: bucket.server.metric("stowage_connections") == 0)
+    request = bucket.presigned("GET", "film") if way == "url" else bucket.signed("GET", "film")
+    for _ in range(share + 1):
+        connection = cleanup.enter_context(bucket.connect())
+        connection.write(request.head())
+        assert connection.socket.recv(12) == b"HTTP/1.1 200"
+    assert_error(bucket.send(request), 503, "SlowDown")
+    assert bucket.by(READ_WRITE).read("film") == data(8 * MIB)
+
+
+def test_each_share_of_the_memory_is_given_whole_and_the_next_request_waits_in_vain(serve, cleanup):
+    """The cases run side by side, since each ends with a wait."""
+
+    def fill(bucket, request, multiple):
+        def begin():
+            connection = cleanup.enter_context(bucket.connect())
+            connection.write(request.head())
+            return connection.read()
+
+        begin().ok(100)
+        each = int(bucket.server.metric("stowage_memory_held_bytes"))
+        assert (each - socket > 256 * KIB) == bool(request.header("Filler"))
+        # A caller may hold `multiple` times what is free. Sockets are nobody's, and all but the newest take memory.
+        for _ in range(multiple * (shared + socket) // (each - socket + multiple * each) - 1):
+            begin().ok(100)
+        began = time.monotonic()
+        assert_error(begin(), 503, "SlowDown")
+        assert time.monotonic() - began >= 2
+        assert bucket.server.usage(bucket.name)["objects"] == 0
+
+    shared, socket, expect = (16 - 4) * MIB, 7 * KIB, {"Expect": "100-continue"}
+    key, url, anonymous, large = (
+        serve({"acl": "public-read-write"}, args=[*PATIENT, "--memory-limit", "32Mi"]) for _ in range(4)
+    )
+    with ThreadPoolExecutor(4) as pool:
+        cases = [
+            pool.submit(fill, key, key.signed("PUT", "key", BODY, expect), 15),
+            pool.submit(fill, url, url.presigned("PUT", "key", BODY, expect), 1),
+            pool.submit(fill, anonymous, anonymous.by(None).signed("PUT", "key", BODY, expect), 1),
+            pool.submit(fill, large, large.signed("PUT", "key", BODY, expect | {"Filler": "x" * 44 * KIB}), 1),
+        ]
+    for case in cases:
+        case.result()
+
+
 @pytest.mark.parametrize(("connections", "status"), [(16, 503), (17, 200)])
 def test_a_full_server_closes_its_stillest_stranger_but_spares_sixteen(serve, cleanup, connections, status):
     bucket = serve(args=[*PATIENT, "--max-connections", str(connections)])
@@ -137,9 +187,22 @@ def test_the_budget_follows_the_memory_limit(serve, cleanup):
     assert budget(env={"STOWAGE_MEMORY_LIMIT": "32Mi"}) == 16
 
 
-@pytest.mark.parametrize(("size", "advice"), [("33554431", "at least 32Mi"), ("1GB", "such as 100Mi")])
-def test_a_memory_limit_that_cannot_work_is_refused(tmp_path, size, advice):
-    command = [binary("uploader"), "serve", "--data-dir", tmp_path / "data", "--memory-limit", size]
+@pytest.mark.parametrize(("limit", "budget"), [(58, 16), (60, 17), (127, 84), (129, 85.5)])
+def test_the_budget_on_each_side_of_its_floor_and_of_128_mib(serve, limit, budget):
+    assert serve(args=["--memory-limit", f"{limit}Mi"]).server.metric("stowage_memory_budget_bytes") == budget * MIB
+
+
+@pytest.mark.parametrize(
+    ("flag", "advice"),
+    [
+        ("--memory-limit=33554431", "at least 32Mi"),
+        ("--memory-limit=1GB", "such as 100Mi"),
+        ("--keep-alive=0", "a whole number from 1"),
+        ("--idle-timeout=30s", "a whole number from 1"),
+    ],
+)
+def test_a_limit_that_cannot_work_is_refused(tmp_path, flag, advice):
+    command = [binary("uploader"), "serve", "--data-dir", tmp_path / "data", flag]
     refused = subprocess.run(command, capture_output=True, text=True, check=False, timeout=30)
     assert refused.returncode == 2
     assert advice in refused.stderr

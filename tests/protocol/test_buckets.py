@@ -123,6 +123,15 @@ def test_a_bad_name_is_refused(bucket):
         assert_error(bucket.using(name=name).put(), 400, "InvalidBucketName")
 
 
+def test_a_name_has_3_to_63_characters(start_server, scheme):
+    service = Client(start_server(configuration()), "", scheme)
+    for length in (2, 64):
+        assert_error(service.using(name="a" * length).put(), 400, "InvalidBucketName")
+    for length in (3, 63):
+        service.using(name="a" * length).put().ok()
+    assert service.get().ok().texts("Buckets/Bucket/Name") == ["a" * 3, "a" * 63]
+
+
 def test_a_taken_name_cannot_be_taken_over_or_reset(bucket):
     bucket.put("key").ok()
     set_versioning(bucket, "Enabled").ok()

@@ -55,6 +55,18 @@ def test_a_longer_key_is_refused(bucket, way):
             assert_error(response, 400, "KeyTooLongError")
 
 
+@every_way
+@pytest.mark.schemes(V4)
+def test_an_s3_key_is_counted_in_bytes(bucket, way):
+    key = chinese(341) + "k"
+    upload(bucket, way, key).ok()
+    assert bucket.read(key) == b"content"
+    with unchanged(bucket):
+        longer = key + "k"
+        response = bucket.put(longer, b"", copy_source(bucket, key)) if way == "copy" else upload(bucket, way, longer)
+        assert_error(response, 400, "KeyTooLongError")
+
+
 @pytest.mark.schemes(V4)
 def test_s3_reads_copies_and_deletes_a_key_that_it_could_not_create(bucket):
     other = chinese(500)

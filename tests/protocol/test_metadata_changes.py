@@ -3,7 +3,7 @@
 import pytest
 
 from support.checks import assert_error, unchanged
-from support.digests import etag
+from support.digests import KIB, etag
 from support.operations import DIRECT_WAYS, copy_source, storage_class, tagging_xml, upload, versions
 from support.signing import OBS, V4
 
@@ -49,6 +49,14 @@ def test_replace_drops_what_is_not_sent_except_the_class(bucket):
     response = bucket.head("key")
     assert shown(response) == {"Expires": "/new", "Content-Type": "binary/octet-stream"}
     assert response[CLASS] == storage_class(bucket, "WARM")[CLASS]
+
+
+def test_changes_add_up_to_8_kib_of_metadata_in_either_dialect(bucket):
+    bucket.put("key").ok()
+    for name in "abcd":
+        change(bucket, "REPLACE_NEW", {f"x-*-meta-{name}": "v" * (2 * KIB - 1)}).ok()
+    with unchanged(bucket):
+        assert_error(change(bucket, "REPLACE_NEW", {"x-*-meta-e": ""}), 400, "MetadataTooLarge")
 
 
 def test_a_bad_change_is_refused(bucket):

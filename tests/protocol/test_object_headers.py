@@ -142,3 +142,14 @@ def test_persistent_headers_share_the_metadata_limit(bucket, way):
     headers = {"x-obs-meta-a": "v" * 5 * KIB, PERSISTENT: f"test:{b64(b'v' * 4 * KIB)}"}
     with unchanged(bucket):
         assert_error(upload(bucket, way, "key", headers=headers), 400, "MetadataTooLarge")
+
+
+@both_ways
+@pytest.mark.schemes(OBS)
+def test_a_persistent_header_counts_by_its_name_and_decoded_value(bucket, way):
+    def headers(size):
+        return {"x-obs-meta-a": "v", PERSISTENT: "test:" + b64(b"v" * (size - len("av" + "test")))}
+
+    upload(bucket, way, "key", headers=headers(8 * KIB)).ok()
+    with unchanged(bucket):
+        assert_error(upload(bucket, way, "key", headers=headers(8 * KIB + 1)), 400, "MetadataTooLarge")

@@ -3,10 +3,10 @@
 import pytest
 
 from support.checks import assert_error, unchanged
-from support.digests import KIB, checksum
+from support.digests import KIB, MIB, checksum
 from support.forms import BOUNDARY, encode_policy, file_part, form_body
 from support.keys import GUEST
-from support.operations import tagging_xml
+from support.operations import Multipart, tagging_xml
 from support.signing import OBS, V4
 from support.wire import in_chunks
 
@@ -26,6 +26,16 @@ def test_the_bytes_of_a_head(bucket):
         return bucket.send(request.set_header("filler", "x" * (size - used)))
 
     assert_limit(bucket, put, 64 * KIB, "RequestHeaderSectionTooLarge")
+
+
+def test_a_target_that_is_too_long_by_itself(bucket):
+    def put(length):
+        request = bucket.signed("PUT", "key", query={"filler": "x"})
+        return bucket.send(request.set_parameter("filler", "x" * (1 + length - len(request.target))))
+
+    with unchanged(bucket):
+        assert_error(put(65_534), 431, "RequestHeaderSectionTooLarge")
+        assert put(65_535).status == 414
 
 
 def test_the_number_of_headers(bucket):
@@ -110,8 +120,36 @@ def test_the_trailers_of_http_chunks(bucket):
     assert_limit(bucket, lambda n: put(f"note-{number}:x" for number in range(n)), 256, "IncompleteBody")
 
 
-def test_the_length_of_a_stored_header(bucket):
-    assert_limit(bucket, lambda n: bucket.put("key", b"", {"Cache-Control": "x" * n}), 8 * KIB, "InvalidArgument")
+def test_the_bytes_of_a_batch_delete(bucket):
+    def delete(size):
+        bucket.put("key", b"content").ok()
+        return bucket.send_xml("POST", "", "delete", "<Delete><Object><Key>key</Key></Object></Delete>".ljust(size))
+
+    assert_error(delete(4 * MIB + 1), 400, "MaxMessageLengthExceeded")
+    assert bucket.read("key") == b"content"
+    delete(4 * MIB).ok()
+    assert bucket.keys() == []
+
+
+def test_the_bytes_of_a_completion(bucket):
+    def complete(size):
+        return bucket.send_xml("POST", "key", {"uploadId": upload.id}, xml.ljust(size))
+
+    upload = Multipart.start(bucket, "key")
+    [(_, tag)] = upload.parts([b"content"])
+    part = f"<Part><PartNumber>1</PartNumber><ETag>{tag}</ETag></Part>"
+    xml = f"<CompleteMultipartUpload>{part}</CompleteMultipartUpload>"
+    with unchanged(bucket):
+        assert_error(complete(4 * MIB + 1), 400, "MaxMessageLengthExceeded")
+    complete(4 * MIB).ok()
+    assert bucket.read("key") == b"content"
+
+
+@pytest.mark.parametrize(
+    "name", ["Cache-Control", "Content-Disposition", "Content-Encoding", "Content-Language", "Content-Type", "Expires"]
+)
+def test_the_length_of_a_stored_header(bucket, name):
+    assert_limit(bucket, lambda n: bucket.put("key", b"", {name: "x" * n}), 8 * KIB, "InvalidArgument")
 
 
 @pytest.mark.schemes(V4)
@@ -147,6 +185,16 @@ def test_the_grants_of_an_acl(bucket):
 
     assert_limit(bucket, by_header, 100, "InvalidArgument")
     assert_limit(bucket, by_document, 100, "InvalidArgument")
+
+
+def test_the_cors_rules_of_a_bucket(bucket):
+    def put(count, name):
+        rule = f"<ID>{name}</ID><AllowedOrigin>*</AllowedOrigin><AllowedMethod>GET</AllowedMethod>"
+        rules = f"<CORSRule>{rule}</CORSRule>" * count
+        return bucket.send_xml("PUT", "", "cors", f"<CORSConfiguration>{rules}</CORSConfiguration>")
+
+    assert_limit(bucket, lambda n: put(n, "i"), 100, "InvalidArgument")
+    assert_limit(bucket, lambda n: put(1, "i" * n), 255, "InvalidArgument")
 
 
 @pytest.mark.schemes(OBS)

@@ -159,6 +159,19 @@ def test_five_gibibytes_are_welcome_and_one_byte_more_is_refused_unread(bucket, 
         exact.read().ok(100)
 
 
+def test_a_later_append_may_carry_five_gibibytes_too(bucket):
+    def announce(size):
+        return bucket.signed("POST", "key", b"", EXPECT | {"Content-Length": str(size)}, "append&position=4").head()
+
+    bucket.call("POST", "key", b"line", query="append&position=0").ok()
+    with unchanged(bucket), bucket.connect() as over:
+        over.write(announce(5 * GIB + 1))
+        assert_error(over.read(), 400, "AppendTooLarge")
+    with bucket.connect() as exact:
+        exact.write(announce(5 * GIB))
+        exact.read().ok(100)
+
+
 def test_a_connection_serves_one_upload_after_another(bucket):
     with bucket.connect() as connection:
         for key in "abc":
