@@ -34,7 +34,15 @@ impl TryFrom<String> for Network {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
-        Self::parse(&text).ok_or_else(|| format!("'{}' is no network: {NETWORK_RULE}", text.escape_debug()))
+        let Some(Self(network)) = Self::parse(&text) else {
+            return Err(format!("'{}' is no network: {NETWORK_RULE}", text.escape_debug()));
+        };
+        // `ip address` prints a host so. Pasted here, it would trust all its neighbours.
+        let (address, whole) = (network.addr(), network.trunc());
+        if network != whole {
+            return Err(format!("'{text}' is ambiguous: write {address} for one address, or {whole} for its network"));
+        }
+        Ok(Self(network))
     }
 }
 

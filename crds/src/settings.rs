@@ -324,7 +324,11 @@ impl Period {
     }
 
     pub fn validate(self) -> Result<(), Invalid> {
-        Invalid::unless(self.days.is_some() != self.years.is_some(), "days", "give days or years, not both")?;
+        Invalid::unless(
+            self.days.is_some() != self.years.is_some(),
+            "days",
+            "give a period in days or years, not both",
+        )?;
         Invalid::unless(self.years.is_none_or(|y| (1..=100).contains(&y)), "years", "give 1 to 100")?;
         check_days(self.days, "days")
     }
@@ -337,7 +341,8 @@ impl CorsRule {
         };
         let is_name =
             |text: &String| !text.is_empty() && text.bytes().all(|b| b.is_ascii_graphic() && !b"*&:<,".contains(&b));
-        Invalid::unless(self.id.as_ref().is_none_or(|id| id.len() <= 255), "id", "use at most 255 characters")?;
+        let id = self.id.as_deref().unwrap_or_default();
+        Invalid::unless(id.chars().count() <= 255, "id", "use at most 255 characters")?;
         Invalid::unless(
             !self.allowed_origins.is_empty() && self.allowed_origins.iter().all(is_pattern),
             "allowedOrigins",

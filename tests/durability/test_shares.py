@@ -192,9 +192,17 @@ def test_the_budget_on_each_side_of_its_floor_and_of_128_mib(serve, limit, budge
     assert serve(args=["--memory-limit", f"{limit}Mi"]).server.metric("stowage_memory_budget_bytes") == budget * MIB
 
 
-@pytest.mark.parametrize(("size", "advice"), [("33554431", "at least 32Mi"), ("1GB", "such as 100Mi")])
-def test_a_memory_limit_that_cannot_work_is_refused(tmp_path, size, advice):
-    command = [binary("uploader"), "serve", "--data-dir", tmp_path / "data", "--memory-limit", size]
+@pytest.mark.parametrize(
+    ("flag", "advice"),
+    [
+        ("--memory-limit=33554431", "at least 32Mi"),
+        ("--memory-limit=1GB", "such as 100Mi"),
+        ("--keep-alive=0", "a whole number from 1"),
+        ("--idle-timeout=30s", "a whole number from 1"),
+    ],
+)
+def test_a_limit_that_cannot_work_is_refused(tmp_path, flag, advice):
+    command = [binary("uploader"), "serve", "--data-dir", tmp_path / "data", flag]
     refused = subprocess.run(command, capture_output=True, text=True, check=False, timeout=30)
     assert refused.returncode == 2
     assert advice in refused.stderr

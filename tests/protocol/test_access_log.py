@@ -76,12 +76,18 @@ def test_a_peer_of_a_dual_stack_listener_is_known_by_its_ipv4_address(start_serv
     assert forwarded_for(server, "203.0.113.7") == "203.0.113.7"
 
 
-@pytest.mark.parametrize("entry", ["proxy.example.com", "10.0.0.0/33", "10.0.0.0/", "10.0.0.0/+8", "::ffff:0:0/95"])
+BAD_ENTRIES = dict.fromkeys(
+    ["proxy.example.com", "10.0.0.0/33", "10.0.0.0/", "10.0.0.0/+8", "::ffff:0:0/95"],
+    "no network: write an IP address or a CIDR",
+) | {"10.0.0.5/8": "ambiguous: write 10.0.0.5 for one address, or 10.0.0.0/8 for its network"}
+
+
+@pytest.mark.parametrize("entry", BAD_ENTRIES)
 def test_a_bad_entry_is_named_and_the_last_good_list_stays(start_server, entry):
     server = start_server(configuration(PHOTOS, trustedProxies=["127.0.0.1"]))
     server.write_config(json.dumps(configuration(PHOTOS, trustedProxies=[entry])))
     error = wait_for("the refusal", lambda: server.status().get("configError"))
-    assert f"'{entry}' is no network: write an IP address or a CIDR" in error
+    assert f"'{entry}' is {BAD_ENTRIES[entry]}" in error
     assert forwarded_for(server, "203.0.113.7") == "203.0.113.7"
 
 

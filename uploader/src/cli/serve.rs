@@ -66,19 +66,19 @@ pub struct Serve {
 #[command(next_help_heading = "Limits")]
 struct Limits {
     /// Open connections; further ones get 503 SlowDown
-    #[arg(long, env = "STOWAGE_MAX_CONNECTIONS", value_name = "COUNT", default_value = "4096")]
+    #[arg(long, env = "STOWAGE_MAX_CONNECTIONS", value_name = "COUNT", default_value = "4096", value_parser = positive)]
     max_connections: NonZero<u32>,
     /// Uploads in flight; further ones get 503 SlowDown
-    #[arg(long, env = "STOWAGE_MAX_UPLOADS", value_name = "COUNT", default_value = "2048")]
+    #[arg(long, env = "STOWAGE_MAX_UPLOADS", value_name = "COUNT", default_value = "2048", value_parser = positive)]
     max_uploads: NonZero<u32>,
     /// The memory to stay within, at least 32Mi [default: the container's limit, or 128Mi]
     #[arg(long, env = "STOWAGE_MEMORY_LIMIT", value_name = "SIZE", value_parser = memory_limit)]
     memory_limit: Option<usize>,
     /// How long a connection is kept for its next request; keep it above any proxy's
-    #[arg(long, env = "STOWAGE_KEEP_ALIVE", value_name = "SECONDS", default_value = "620")]
+    #[arg(long, env = "STOWAGE_KEEP_ALIVE", value_name = "SECONDS", default_value = "620", value_parser = positive)]
     keep_alive: NonZero<u32>,
     /// How long a request's headers may take, and how long its body may pause
-    #[arg(long, env = "STOWAGE_IDLE_TIMEOUT", value_name = "SECONDS", default_value = "30")]
+    #[arg(long, env = "STOWAGE_IDLE_TIMEOUT", value_name = "SECONDS", default_value = "30", value_parser = positive)]
     idle_timeout: NonZero<u32>,
     /// After SIGTERM, how long to go on taking requests while /readyz fails
     #[arg(long, env = "STOWAGE_DRAIN_DELAY", value_name = "SECONDS", default_value_t = 0)]
@@ -93,6 +93,10 @@ fn domain(name: &str) -> Result<String, &'static str> {
     is_name
         .then(|| name.trim_matches('.').to_ascii_lowercase())
         .ok_or("give a host name, without a scheme, a port or a *")
+}
+
+fn positive(number: &str) -> Result<NonZero<u32>, &'static str> {
+    number.parse().or(Err("give a whole number from 1 to 4294967295"))
 }
 
 fn memory_limit(size: &str) -> Result<usize, String> {
