@@ -124,7 +124,8 @@ impl Account {
             all.entry(key).or_insert_with(|| Arc::new(Semaphore::new(if key.is_some() { TURNS } else { 1 }))).clone()
         };
         let busy = || Code::SlowDown.because("Too many listings are under way. Try again.");
-        if Arc::strong_count(&turns) > self.budget.memory / BUDGET_PER_LISTING {
+        // The map holds one reference, and each listing another.
+        if Arc::strong_count(&turns) - 1 > self.budget.memory / BUDGET_PER_LISTING {
             return Err(busy());
         }
         timeout(TURN_WAIT, turns.acquire_owned()).await.ok().and_then(Result::ok).ok_or_else(busy)

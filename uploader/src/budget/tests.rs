@@ -4,6 +4,7 @@ use futures_util::FutureExt as _;
 
 use super::limit::cgroup_limit;
 use super::*;
+use crate::error::Code;
 
 fn budget(connections: usize, uploads: usize) -> Arc<Budget> {
     Budget::new(Limits { connections, uploads, memory: 128 * MIB }, |_| {})
@@ -138,4 +139,40 @@ async fn a_keys_listings_wait_only_for_each_other() {
     let turns: Vec<_> = std::iter::from_fn(|| busy.turn().now_or_never()).collect();
     assert_eq!(turns.len(), 4);
     assert!(other.turn().now_or_never().is_some());
+}
+
+#[tokio::test]
+async fn one_anonymous_listing_runs_and_as_many_wait_as_the_memory_allows() {
+    let budget = budget(4096, 2048);
+    let account = budget.open().unwrap();
+    let _running = account.turn().await.unwrap();
+    let mut waiting = Vec::new();
+    let refusal = loop {
+        let mut turn = Box::pin(account.turn());
+        match turn.as_mut().now_or_never() {
+            Some(outcome) => break outcome.unwrap_err(),
+            None => waiting.push(turn),
+        }
+    };
+    assert_eq!((1 + waiting.len(), refusal.code), (85 * MIB / (200 * KIB), Code::SlowDown));
+}
+
+#[tokio::test]
+async fn a_request_is_large_once_it_holds_more_than_256_kib() {
+    let (budget, party) = (budget(4096, 2048), Party::new(Some("key"), None));
+    let held = |bytes| fill(&budget, party, async |account| account.try_hold(bytes).is_ok()).len() * bytes / MIB;
+    assert_eq!([256 * KIB, 256 * KIB + 1].map(held), [74, 39]);
+}
+
+#[test]
+fn a_long_body_spaces_refusals_out_up_to_five_times_as_far() {
+    // With refusals due far ahead, the time that passes here changes nothing.
+    let spacing = |received| {
+        let budget = budget(4096, 2048);
+        let due = Instant::now() + Duration::from_secs(9);
+        *budget.refusals_due[0].lock() = due;
+        budget.refusal_delay(false, received);
+        (*budget.refusals_due[0].lock() - due).as_millis()
+    };
+    assert_eq!([(128 << 10) - 1, 128 << 10, (1 << 20) - 1, 1 << 20, 5 << 30].map(spacing), [2, 3, 9, 10, 10]);
 }
