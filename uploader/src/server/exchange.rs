@@ -120,7 +120,7 @@ impl<'a> Exchange<'a> {
         progress.earlier_answer_sent().await;
         let entry = Entry::begin(server, self.peer, &request);
         let (mut response, trace) = server.endpoint.handle(request, &progress.account).await;
-        response.extensions_mut().clone_from(&server.header_case);
+        server.header_case.apply(&mut response);
         // Other refusals have cost their caller a whole request, and may be as ordinary as a 404.
         let is_unread = response.headers().contains_key(header::CONNECTION);
         let is_spaced = trace.error.as_ref().is_some_and(|error| error.code == Code::SlowDown || is_unread);

@@ -25,6 +25,7 @@ use tokio::net::{TcpListener, TcpSocket};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
+use self::header_case::HeaderCase;
 use self::metered::Windows;
 use self::metrics::Metrics;
 use self::tls::Tls;
@@ -71,7 +72,7 @@ struct Server {
     keep_alive: Duration,
     budget: Arc<Budget>,
     windows: Windows,
-    header_case: http::Extensions,
+    header_case: HeaderCase,
     trusted_proxies: arc_swap::ArcSwap<Vec<stowage_crds::Network>>,
     /// Why the newest configuration file was refused.
     config_error: Mutex<Option<String>>,
@@ -119,7 +120,7 @@ pub async fn serve(
         keep_alive,
         budget,
         windows: Windows::default(),
-        header_case: header_case::usual().await?,
+        header_case: HeaderCase::new().await?,
         trusted_proxies: Arc::new(config.trusted_proxies.clone()).into(),
         config_error: Mutex::default(),
         leaving: CancellationToken::new(),

@@ -7,7 +7,7 @@ use futures_util::future::OptionFuture;
 
 use super::source::{Announced, Trailing};
 use crate::crypto::Key;
-use crate::digest::{Checksum, Digests, Hasher, Md5, Md5Workers};
+use crate::digest::{Checksum, Digests, Hasher, Md5, Md5Workers, to_hex};
 use crate::error::{Code, Result};
 
 /// Works out the digests of a body as it arrives.
@@ -104,7 +104,7 @@ impl Measured {
     /// The digests to store.
     pub fn describe(self, secrecy: Secrecy, sent_crc64: Option<u64>) -> Digests {
         let etag = match secrecy {
-            Secrecy::None | Secrecy::AllButMd5 => hex::encode(self.md5.unwrap_or_default()),
+            Secrecy::None | Secrecy::AllButMd5 => to_hex(&self.md5.unwrap_or_default()),
             // A part that is sent twice gets the same ETag. The suffix tells clients not to take it for an MD5.
             Secrecy::All(key) => {
                 hex::encode(key.fingerprint([self.crc64, self.size].map(u64::to_be_bytes).as_flattened())) + "-1"

@@ -50,10 +50,8 @@ impl Caller {
     /// Checks the role, and that `key`, an object's key or a listing's prefix, is within the prefix.
     pub fn may(&self, action: Action, key: &str) -> Result<()> {
         self.role_allows(action)?;
-        let prefix = self.0.as_ref().and_then(|access_key| access_key.prefix.as_deref()).unwrap_or_default();
-        if key.starts_with(prefix) {
-            return Ok(());
-        }
+        let prefix = self.0.as_ref().and_then(|access_key| access_key.prefix.as_deref());
+        let Some(prefix) = prefix.filter(|prefix| !key.starts_with(prefix)) else { return Ok(()) };
         Err(Code::AccessDenied
             .because(format!("Access Denied: this key is confined to keys that begin with {prefix:?}.")))
     }

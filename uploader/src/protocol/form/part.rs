@@ -9,8 +9,8 @@ const HEADERS: [&str; 4] = ["content-disposition", "content-type", "content-enco
 pub fn boundary(content_type: &str) -> Result<String> {
     let is_form = essence(content_type).eq_ignore_ascii_case("multipart/form-data");
     Code::RequestIsNotMultiPartContent.unless(is_form, "A POST to a bucket must be multipart/form-data.")?;
-    let boundary =
-        parameter(content_type, "boundary").filter(|boundary| (1..=LONGEST_BOUNDARY).contains(&boundary.len()));
+    let [boundary] = parameters(content_type, ["boundary"]);
+    let boundary = boundary.filter(|boundary| (1..=LONGEST_BOUNDARY).contains(&boundary.len()));
     boundary.ok_or_else(|| malformed("its Content-Type gives no usable boundary"))
 }
 
@@ -59,9 +59,9 @@ impl PartHead {
         if !encoding.is_none_or(is_identity) {
             return Err(malformed("a part has a Content-Encoding; give the object's in a field of that name"));
         }
-        let disposition = disposition.unwrap_or_default();
-        let plain = parameter(disposition, "filename").map(|name| text::decode_words(&name).into_owned());
-        let path = match parameter(disposition, "filename*").filter(|name| !name.is_empty()) {
+        let [name, plain, extended] = parameters(disposition.unwrap_or_default(), ["name", "filename", "filename*"]);
+        let plain = plain.map(|name| text::decode_words(&name).into_owned());
+        let path = match extended.filter(|name| !name.is_empty()) {
             Some(extended) => {
                 let unreadable = || malformed("a part's filename* is neither UTF-8 nor ISO-8859-1");
                 Some(text::decode_extended(&extended).or(plain).ok_or_else(unreadable)?)
@@ -72,28 +72,32 @@ impl PartHead {
             return Err(malformed("a part holds several files; send one file a form"));
         }
         Ok(Self {
-            name: parameter(disposition, "name").ok_or_else(|| malformed("a part has no name"))?,
+            name: name.ok_or_else(|| malformed("a part has no name"))?,
             filename: path.and_then(|path| path.rsplit(['/', '\\']).next().map(str::to_owned)),
             content_type: content_type.map(str::to_owned),
         })
     }
 }
 
-/// The value of `; wanted=value` in a header, quoted or not.
-fn parameter(header: &str, wanted: &str) -> Option<String> {
-    let mut rest = header.trim_end().split_once(';')?.1;
-    loop {
-        let (names, tail) = rest.split_once('=')?;
+/// For each wanted name, the value of the first `; name=value` in a header, quoted or not.
+fn parameters<const N: usize>(header: &str, wanted: [&str; N]) -> [Option<String>; N] {
+    let mut values = [const { None }; N];
+    let mut rest = header.trim_end().split_once(';').unwrap_or_default().1;
+    while let Some((names, tail)) = rest.split_once('=') {
         let quoted = tail.trim_start().strip_prefix('"');
-        let (value, tail) = match quoted {
-            Some(quoted) => split_at_closing_quote(quoted)?,
-            None => tail.split_once(';').unwrap_or((tail, "")),
-        };
-        if names.rsplit(';').next()?.trim().eq_ignore_ascii_case(wanted) {
-            return Some(if quoted.is_some() { value.replace("\\\"", "\"") } else { value.trim().to_owned() });
+        let unquoted = || Some(tail.split_once(';').unwrap_or((tail, "")));
+        let Some((value, tail)) = quoted.map_or_else(unquoted, split_at_closing_quote) else { break };
+        let name = names.rsplit(';').next().unwrap_or_default().trim();
+        if let Some(index) = wanted.iter().position(|wanted| name.eq_ignore_ascii_case(wanted)) {
+            values[index].get_or_insert_with(|| match quoted {
+                Some(_) if value.contains('"') => value.replace("\\\"", "\""),
+                Some(_) => value.to_owned(),
+                None => value.trim().to_owned(),
+            });
         }
         rest = tail;
     }
+    values
 }
 
 /// A backslash escapes only a quote, and not the one that ends the header, since Windows paths arrive bare.

@@ -35,7 +35,8 @@ impl Policy {
     pub fn parse(encoded: &str, dialect: Dialect) -> Result<Self> {
         let text = text::decode_base64_text(encoded).ok_or_else(|| invalid("it is not UTF-8 in Base64"))?;
         check_bounds(&text)?;
-        let document: Json = json5::from_str(&text).map_err(invalid)?;
+        // Most are plain JSON, whose parser is much the faster.
+        let document: Json = serde_json::from_str(&text).or_else(|_| json5::from_str(&text)).map_err(invalid)?;
         let Json::Object(members) = &document else { return Err(invalid("it is not an object")) };
         let only = |wanted: &str| {
             let mut found = members.iter().filter(|(name, _)| name == wanted).map(|(_, value)| value);

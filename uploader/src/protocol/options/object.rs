@@ -116,12 +116,10 @@ fn encryption(fields: &Fields) -> Result<Option<Encryption>> {
 }
 
 /// The SSE-C key. `scope` is `copy-source-` for that of a copy's source.
-pub fn customer_key(fields: &Fields, scope: &str) -> Result<Option<Key>> {
+pub fn customer_key<'a>(fields: &'a Fields, scope: &str) -> Result<Option<Key>> {
     let parts = ["algorithm", "key", "key-md5"].map(|part| {
-        fields.options().find(|field| {
-            field.name.strip_prefix(scope).and_then(|name| name.strip_prefix("server-side-encryption-customer-"))
-                == Some(part)
-        })
+        let before = |name: &'a str| name.strip_suffix(part)?.strip_suffix("server-side-encryption-customer-");
+        fields.options().find(|field| before(&field.name) == Some(scope))
     });
     let (algorithm, key, md5) = match parts {
         [None, None, None] => return Ok(None),

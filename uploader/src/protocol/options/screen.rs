@@ -81,7 +81,7 @@ impl Screen<'_> {
             let (field, value) = (Field::new(name, ""), value.as_deref().unwrap_or_default());
             if let Some(row) = INDEX.field(&field, &[Place::Parameter]) {
                 self.serves(row, || name.clone(), value)?;
-            } else if !sub_resources::is_known(name) && !is_documented(&field) {
+            } else if !is_documented(&field) && !sub_resources::is_known(name) {
                 check_unknown_parameter(head, name, value)?;
             }
         }

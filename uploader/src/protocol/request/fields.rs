@@ -31,11 +31,10 @@ pub struct Field {
 
 impl Field {
     pub fn new(name: &str, value: impl Into<String>) -> Self {
-        let name = name.trim().to_ascii_lowercase();
-        match Dialect::of_name(&name) {
-            Some((dialect, rest)) => Self { dialect: Some(dialect), name: rest.to_owned(), value: value.into() },
-            None => Self { dialect: None, name, value: value.into() },
-        }
+        let mut name = name.trim().to_ascii_lowercase();
+        let dialect = Dialect::of_name(&name).map(|(dialect, _)| dialect);
+        name.drain(..dialect.map_or(0, |dialect| dialect.prefix().len()));
+        Self { dialect, name, value: value.into() }
     }
 
     pub fn is_named_like(&self, other: &Self) -> bool {
@@ -43,7 +42,7 @@ impl Field {
     }
 
     /// The same for fields that are named alike, to look them up by.
-    pub fn identity(&self) -> (&str, &'static str) {
+    pub fn identity(&self) -> (&str, Option<&'static str>) {
         identity(self.dialect, &self.name)
     }
 
@@ -77,9 +76,9 @@ impl Field {
     }
 }
 
-fn identity(dialect: Option<Dialect>, name: &str) -> (&str, &'static str) {
+fn identity(dialect: Option<Dialect>, name: &str) -> (&str, Option<&'static str>) {
     // `x-obs-expires` is an object's life, and `x-amz-expires` a signature's. All others are twins.
-    (name, dialect.map_or("", |dialect| if name == "expires" { dialect.prefix() } else { "x-*-" }))
+    (name, dialect.map(|dialect| if name == "expires" { dialect.prefix() } else { "x-*-" }))
 }
 
 #[derive(Default)]

@@ -8,6 +8,8 @@ use sha2::{Digest as _, Sha256};
 use stowage_crds::Secret;
 use stowage_crds::config::AccessKey;
 
+use crate::digest::to_hex;
+
 pub const ALGORITHM: &str = "AWS4-HMAC-SHA256";
 pub(super) const EMPTY_SHA256: &str = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855";
 
@@ -36,7 +38,7 @@ impl Signer {
     }
 
     pub fn sign(&self, text: &str) -> String {
-        hex::encode(finish(self.begin(text)))
+        to_hex(&finish(self.begin(text)))
     }
 
     /// Begins to sign a text that starts so.
@@ -45,11 +47,11 @@ impl Signer {
     }
 
     pub fn string_to_sign(&self, timestamp: &str, canonical_request: &str) -> String {
-        self.string_with(timestamp, &hex::encode(Sha256::digest(canonical_request)))
+        self.string_with(timestamp, &to_hex(&Sha256::digest(canonical_request)))
     }
 
     pub(super) fn string_with(&self, timestamp: &str, digest: &str) -> String {
-        format!("{ALGORITHM}\n{timestamp}\n{}\n{digest}", self.scope)
+        [ALGORITHM, timestamp, &self.scope, digest].join("\n")
     }
 }
 

@@ -27,7 +27,11 @@ pub fn decode_path(text: &str) -> Result<String> {
 
 /// As [`decode_path`], but `+` is a space.
 pub fn decode_component(text: &str) -> Result<String> {
-    if text.contains('+') { decode_path(&text.replace('+', " ")) } else { decode_path(text) }
+    match memchr::memchr2(b'%', b'+', text.as_bytes()) {
+        None => Ok(text.to_owned()),
+        Some(_) if text.contains('+') => decode_path(&text.replace('+', " ")),
+        Some(_) => decode_path(text),
+    }
 }
 
 /// Decodes `a=1&b`, in order. A name without `=` has no value.

@@ -1,5 +1,7 @@
 //! Logs to standard error without making a request wait for it.
 
+mod json;
+
 use std::io::{self, IsTerminal as _, Write};
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,6 +11,8 @@ use parking_lot::{Condvar, Mutex};
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::SubscriberExt as _;
 use tracing_subscriber::util::SubscriberInitExt as _;
+
+use self::json::Json;
 
 /// Lines are dropped, and counted, while this much waits for a reader that has stalled.
 const LARGEST_BACKLOG: usize = 4 << 20;
@@ -42,12 +46,10 @@ pub fn start(format: Option<Format>, filter: &str) -> Result<Log> {
     let is_terminal = io::stderr().is_terminal();
     let registry = tracing_subscriber::registry().with(filter);
     let queue = Arc::<Queue>::default();
-    let layer = tracing_subscriber::fmt::layer().with_writer(queue.clone());
+    let text = tracing_subscriber::fmt::layer().with_writer(queue.clone()).with_ansi(is_terminal).with_target(false);
     match format.unwrap_or(if is_terminal { Format::Text } else { Format::Json }) {
-        Format::Json => registry
-            .with(layer.json().flatten_event(true).with_current_span(false).with_span_list(false).with_target(false))
-            .init(),
-        Format::Text => registry.with(layer.with_ansi(is_terminal).with_target(false)).init(),
+        Format::Json => registry.with(Json(queue.clone())).init(),
+        Format::Text => registry.with(text).init(),
     }
     let log = Log(queue.clone());
     std::thread::Builder::new().name("log".to_owned()).spawn(move || {
@@ -67,6 +69,18 @@ impl Drop for Log {
 }
 
 impl Queue {
+    fn push(&self, line: &[u8]) {
+        let mut backlog = self.backlog.lock();
+        if backlog.lines.is_empty() {
+            self.arrived.notify_one();
+        }
+        if backlog.lines.len() < LARGEST_BACKLOG {
+            backlog.lines.extend_from_slice(line);
+        } else {
+            backlog.dropped += 1;
+        }
+    }
+
     fn write_out(&self) {
         let mut stderr = io::stderr().lock();
         let Backlog { lines, dropped } = std::mem::take(&mut *self.backlog.lock());
@@ -79,15 +93,7 @@ impl Queue {
 
 impl Write for &Queue {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
-        let mut backlog = self.backlog.lock();
-        if backlog.lines.is_empty() {
-            self.arrived.notify_one();
-        }
-        if backlog.lines.len() < LARGEST_BACKLOG {
-            backlog.lines.extend_from_slice(line);
-        } else {
-            backlog.dropped += 1;
-        }
+        self.push(line);
         Ok(line.len())
     }
 
