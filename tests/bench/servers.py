@@ -22,14 +22,16 @@ Contender = Callable[[], AbstractContextManager[list[Signer]]]
 
 
 @contextmanager
-def stowage_server(directory: Path | None = None, url: str | None = None, **settings: object) -> Iterator[Server]:
+def stowage_server(
+    directory: Path | None = None, url: str | None = None, program: Path | None = None, **settings: object
+) -> Iterator[Server]:
     """As it ships: every sync and check on, and the access log going to a file."""
     config: Json = {
         "accessKeys": [{"id": KEY_ID, "secret": SECRET, "role": "Admin"}],
         "buckets": [{"name": "bench", **settings}],
     }
     with _directory() as own:
-        server = Server(own, config, data_dir=directory, postgres_url=url)
+        server = Server(own, config, data_dir=directory, postgres_url=url, program=program)
         try:
             yield server.start()
         finally:
@@ -38,7 +40,7 @@ def stowage_server(directory: Path | None = None, url: str | None = None, **sett
 
 @contextmanager
 def stowage(**settings: object) -> Iterator[list[Signer]]:
-    with stowage_server(None, None, **settings) as server:
+    with stowage_server(None, None, None, **settings) as server:
         yield [Signer(server.port)]
 
 

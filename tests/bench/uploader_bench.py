@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from bench import chart, footprint, overload, proportion, throughput
+from bench import chart, comparison, footprint, overload, proportion, throughput
 from bench.load import WORKLOADS
 from bench.servers import CONTENDERS
 
@@ -18,8 +18,14 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=3, help="each figure is the median of this many")
     parser.add_argument("--seconds", type=int, default=5, help="the length of a throughput run")
     parser.add_argument("--chart", type=Path, help="where to write the throughput chart, as SVG")
+    parser.add_argument("--against", type=Path, metavar="UPLOADER", help="only compare with this other release build")
     options = parser.parse_args()
 
+    if options.against:
+        if options.runs < 30:
+            parser.error("--against needs at least --runs 30; --seconds 1 keeps them short")
+        print(comparison.table(options.against, options.workloads, options.runs, options.seconds))
+        return
     if "throughput" in options.parts:
         medians = throughput.measure(options.workloads, options.servers, options.runs, options.seconds)
         print(f"\n{throughput.table(medians)}", flush=True)
