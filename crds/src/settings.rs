@@ -327,7 +327,7 @@ impl Period {
         Invalid::unless(
             self.days.is_some() != self.years.is_some(),
             "days",
-            "give a period in days or years, not both",
+            "give exactly one of days or years, not both",
         )?;
         Invalid::unless(self.years.is_none_or(|y| (1..=100).contains(&y)), "years", "give 1 to 100")?;
         check_days(self.days, "days")

@@ -22,24 +22,43 @@ pub struct Bucket {
     pub metadata: ObjectMeta,
     /// Read apart from the rest, so that one unreadable spec is reported and stops no other bucket.
     pub spec: Result<UploadBucketSpec, Invalid>,
+    /// The names in `spec.accessKeys`, which are known even if the rest is unreadable.
+    key_names: Vec<String>,
     pub status: UploadBucketStatus,
 }
 
 impl From<DynamicObject> for Bucket {
     fn from(object: DynamicObject) -> Self {
+        let spec = &object.data["spec"];
+        let keys = spec["accessKeys"].as_array().into_iter().flatten();
         Self {
             name: object.metadata.name.clone().unwrap_or_default(),
             namespace: object.metadata.namespace.clone().unwrap_or_default(),
-            spec: Deserialize::deserialize(&object.data["spec"]).map_err(|e| Invalid::new("spec", e.to_string())),
+            spec: serde_path_to_error::deserialize(spec).map_err(|error| unreadable(&error)),
+            key_names: keys.filter_map(|key| key["name"].as_str()).map(str::to_owned).collect(),
             status: Deserialize::deserialize(&object.data["status"]).unwrap_or_default(),
             metadata: object.metadata,
         }
     }
 }
 
+/// serde loses the path within the bucket's settings, which are flattened into the spec.
+fn unreadable(error: &serde_path_to_error::Error<serde_json::Error>) -> Invalid {
+    let field = format!("spec.{}", error.path());
+    Invalid::new(field.trim_end_matches('.'), error.inner().to_string())
+}
+
 impl Bucket {
     pub fn resource() -> ApiResource {
         ApiResource::erase::<UploadBucket>(&())
+    }
+
+    /// Whether the spec has this entry in `accessKeys`, be it accepted or not.
+    pub fn lists_key(&self, name: &str) -> bool {
+        match &self.spec {
+            Ok(spec) => spec.access_keys.iter().any(|key| key.name == name),
+            Err(_) => self.key_names.iter().any(|listed| listed == name),
+        }
     }
 
     /// `<bucket>-<suffix>`.

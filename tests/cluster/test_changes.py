@@ -104,6 +104,32 @@ def test_a_key_can_be_revoked_while_the_spec_is_refused(shared):
     shared.edit(tls=None).wait_ready()
 
 
+@pytest.mark.parametrize("fault", ["a refused edit", "an unreadable edit", "a lost Secret"])
+def test_a_removed_key_is_revoked_whatever_else_is_wrong(shared, fault):
+    namespace, secret = shared.namespace, fault.lower().replace(" ", "-")
+    theirs = {"name": "kept", "role": "Upload", "existingSecret": secret}
+    namespace.create("Secret", secret, stringData=pair("kept"))
+    shared.edit(accessKeys=[{"name": "web", "role": "Upload"}, theirs]).wait_ready(PROMPTLY)
+    leaked = shared.secret("web")
+    assert shared.request("PUT", "a", secret=leaked).status == 200
+
+    change = {
+        "a refused edit": {"tls": {"secretName": "absent"}},
+        "an unreadable edit": {"trustedProxies": ["1::2::3"]},
+    }
+    if fault == "a lost Secret":
+        namespace.delete("Secret", secret)
+        shared.wait_reason("SecretMissing")
+        namespace.delete("Secret", "photos-web")
+    shared.edit(accessKeys=[theirs], **change.get(fault, {}))
+    wait_status(shared, leaked, 403)
+    shared.wait_reason("InvalidSpec" if fault == "an unreadable edit" else "SecretMissing")
+    assert shared.request("PUT", "a", secret=signing_with(shared, "kept")).status == 200
+    shared.put("a", b"the owner's key works too")
+
+    shared.edit(accessKeys=None, tls=None, trustedProxies=None).wait_ready(PROMPTLY)
+
+
 def test_a_forbidden_edit_is_refused_by_the_api_server_or_else_the_operator(photos):
     spec = {
         "versioning": "Enabled",

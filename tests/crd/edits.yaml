@@ -161,7 +161,7 @@
 - {case: too long a prefix, spec: {trustedProxies: [10.0.0.0/33]}, says: write an IP address or a CIDR}
 - {case: too long a prefix of IPv6, spec: {trustedProxies: ["fd00::/129"]}, says: write an IP address or a CIDR}
 - {case: a slip that a pattern misses, spec: {trustedProxies: ["1::2::3"]}, operator: write an IP address or a CIDR}
-- {case: a host with its mask, spec: {trustedProxies: [10.0.0.5/8]}, operator: or 10.0.0.0/8 for its network}
+- {case: a host with its mask, spec: {trustedProxies: [10.0.0.5/8]}, operator: "spec.trustedProxies[0]: '10.0.0.5/8' is ambiguous"}
 - case: an origin with a path
   spec: {cors: [{allowedOrigins: ["https://shop.example.com/"], allowedMethods: [PUT]}]}
   says: remove the final /

@@ -1609,7 +1609,7 @@ spec:
                         type: integer
                     type: object
                     x-kubernetes-validations:
-                    - message: give a period in days or years, not both
+                    - message: give exactly one of days or years, not both
                       rule: has(self.days) != has(self.years)
                   maxRetention:
                     description: "The longest retention that any key can set, counted from when it does. Omitted: 100 years."
@@ -1628,7 +1628,7 @@ spec:
                         type: integer
                     type: object
                     x-kubernetes-validations:
-                    - message: give a period in days or years, not both
+                    - message: give exactly one of days or years, not both
                       rule: has(self.days) != has(self.years)
                 type: object
                 x-kubernetes-validations:

@@ -39,7 +39,7 @@ fn settings_rules(schema: &mut Schema<'_>) {
         "worm needs versioning; set Enabled or leave it out",
     );
     for period in ["spec.worm.defaultRetention", "spec.worm.maxRetention"] {
-        schema.rule(period, "has(self.days) != has(self.years)", "give a period in days or years, not both");
+        schema.rule(period, "has(self.days) != has(self.years)", "give exactly one of days or years, not both");
         schema.bound(&format!("{period}.days"), &json!({"minimum": 1, "maximum": MAX_DAYS}));
         schema.bound(&format!("{period}.years"), &json!({"minimum": 1, "maximum": 100}));
     }

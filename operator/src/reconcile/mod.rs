@@ -48,7 +48,12 @@ async fn reconcile(context: &Context, cached: Bucket, memory: &mut Memory) -> Re
     }
     let mut outcome = pass.converge(false).await?;
     let fleet = pass.roll_out(&mut outcome).await?;
-    pass.report(&outcome, &fleet).await
+    pass.report(&outcome, &fleet).await?;
+    // After the report, so that a write which is denied does not hide why nothing was applied.
+    if outcome.applied.is_none() {
+        safeguards::revocation::enforce(&mut pass.view, &bucket, &fleet).await?;
+    }
+    Ok(())
 }
 
 pub fn reads_secret(bucket: &Bucket, name: &str) -> bool {

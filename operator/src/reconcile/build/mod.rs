@@ -17,6 +17,7 @@ use k8s_openapi::api::core::v1::{Secret, Service};
 use k8s_openapi::api::networking::v1::Ingress;
 use k8s_openapi::api::policy::v1::PodDisruptionBudget;
 
+pub use self::config::KEY_NAMES_ANNOTATION;
 use super::validate::Plan;
 use crate::cli::Platform;
 

@@ -11,4 +11,4 @@ mod update;
 
 pub use self::fleet::{Fleet, Server, list, observe};
 pub use self::prober::Prober;
-pub use self::update::update;
+pub use self::update::{reload, update};

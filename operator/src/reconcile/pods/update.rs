@@ -26,15 +26,26 @@ pub async fn update(view: &View<'_>, fleet: &Fleet, applied: &Applied) -> Result
         let is_outdated = fleet.template.is_some() && !fleet.is_current(server);
         if is_outdated && (!server.is_ready() || server.catalog() != catalog) {
             remove::<Pod>(view, &server.pod.metadata).await?;
-        } else if !server.serves(&applied.revision) && (server.is_ready() || server.report.is_some()) {
+        } else {
             refresh(view, server, &applied.revision).await?;
         }
     }
     Ok(())
 }
 
+/// Only has the pods take up their configuration.
+pub async fn reload(view: &View<'_>, fleet: &Fleet, revision: &str) -> Result<(), Error> {
+    for server in fleet.servers.iter().filter(|server| !server.is_stopping()) {
+        refresh(view, server, revision).await?;
+    }
+    Ok(())
+}
+
 /// The kubelet takes a minute to notice a changed Secret, but remounts it at once when the pod changes.
 async fn refresh(view: &View<'_>, server: &Server, revision: &str) -> Result<(), Error> {
+    if server.serves(revision) || !server.is_ready() && server.report.is_none() {
+        return Ok(());
+    }
     // The kubelet may learn of this before it learns of the Secret, so it is repeated, at most once a second.
     let (pod, second) = (&server.pod, Timestamp::now().as_second().to_string());
     let last: Vec<_> = pod.annotations().get(REFRESH_ANNOTATION).iter().flat_map(|stamp| stamp.split(' ')).collect();
