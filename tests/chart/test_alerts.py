@@ -34,6 +34,12 @@ TIERS = {f'stowage_tier_size_bytes{{{POD}, tier="{tier}"}}': "100x20" for tier i
             "The cold tier of shop/photos has under 10% free. Raise spec.storage.tiers.cold.size.",
         ),
         (
+            "StowageRecordAllowanceAlmostUsed",
+            {f"stowage_record_allowance_bytes{{{POD}}}": "100x20", f"stowage_record_bytes{{{POD}}}": "90x9 91x10"},
+            {"namespace": "shop", "upload_bucket": "photos"},
+            "The records of shop/photos take over 90% of their allowance. Raise spec.limits.quota, or delete objects.",
+        ),
+        (
             "StowageVolumeUnavailable",
             {f"stowage_volume_up{{{POD}}}": "1x7 0 1 0x10"},
             {"namespace": "shop", "upload_bucket": "photos", "pod": "photos-0"},

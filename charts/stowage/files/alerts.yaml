@@ -33,6 +33,14 @@ groups:
           summary: >-
             The {{ $labels.tier }} tier of {{ $labels.namespace }}/{{ $labels.upload_bucket }} has under 10% free.
             Raise spec.storage.tiers.{{ $labels.tier }}.size.
+      - alert: StowageRecordAllowanceAlmostUsed
+        expr: max by (namespace, upload_bucket) (stowage_record_bytes / stowage_record_allowance_bytes) > 0.9
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            The records of {{ $labels.namespace }}/{{ $labels.upload_bucket }} take over 90% of their allowance.
+            Raise spec.limits.quota, or delete objects.
       - alert: StowageVolumeUnavailable
         expr: stowage_volume_up == 0
         for: 2m
