@@ -76,8 +76,8 @@ impl<S> Form<'_, S> {
         fill_in(self.fields.0.iter_mut().filter(takes_filename), self.file_head.filename.as_deref())?;
 
         let missing = || Code::InvalidArgument.because("The form needs a `key` field, before the file.");
-        let key = self.fields.find("key").ok_or_else(missing)?.value.clone();
-        check_key(&key)?;
+        let key = &self.fields.find("key").ok_or_else(missing)?.value;
+        let key = check_key(key).map(|()| key.clone())?;
         match self.fields.plain_value("bucket") {
             Some(named) => Code::PolicyNotMet
                 .unless(named == envelope.bucket, "The form names another bucket than it was sent to.")?,
@@ -156,7 +156,8 @@ fn fill_in<'a>(fields: impl Iterator<Item = &'a mut Field>, filename: Option<&st
         added += field.value.matches(FILENAME).count() * filename.len();
         let code = if is_key(field) { Code::KeyTooLong } else { Code::FormPreambleTooLarge };
         code.unless(added <= LARGEST_PREAMBLE, "With the file's name filled in, the fields are too long.")?;
-        field.value = field.value.replace(FILENAME, &filename);
+        // Not `replace`, whose result may take twice its length.
+        field.value = field.value.split(FILENAME).collect::<Vec<_>>().join(&filename);
     }
     Ok(())
 }
