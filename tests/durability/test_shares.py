@@ -176,6 +176,13 @@ def test_a_long_completion_can_be_repeated(bucket):
     assert upload.complete(parts).ok().text("ETag") == upload.complete(parts).ok().text("ETag")
 
 
+@pytest.mark.parametrize(("mebibytes", "warnings"), [(31, 1), (32, 0)])
+def test_a_container_with_too_little_memory_is_warned(serve, cleanup, mebibytes, warnings):
+    limit = MemoryLimit(mebibytes * MIB)
+    cleanup.callback(limit.remove)
+    assert serve(wrapper=limit.wrapper).server.stderr.count("memory limit is too low") == warnings
+
+
 def test_the_budget_follows_the_memory_limit(serve, cleanup):
     def budget(**options):
         return serve(**options).server.metric("stowage_memory_budget_bytes") / MIB

@@ -110,6 +110,21 @@ def test_a_maximum_that_comes_later_binds_what_is_published_later(start_server, 
         bucket.send_xml("PUT", "key", "retention", retention_xml(iso(until))).ok()
 
 
+def test_a_lock_from_before_the_maximum_can_be_shortened_but_not_made_stricter(start_server):
+    def change(days, mode):
+        document = retention_xml(iso(days_ahead(bucket, days)), mode)
+        return bucket.send_xml("PUT", "key", "retention", document, {"x-amz-bypass-governance-retention": "true"})
+
+    bucket = Client(start_server(configuration({"name": "archive", "worm": {}})), "archive", V4)
+    bucket.put("key", b"", lock(days_ahead(bucket, 30), "GOVERNANCE")).ok()
+    bucket.server.configure(configuration({"name": "archive", "worm": {"maxRetention": {"days": 10}}}))
+    change(20, "GOVERNANCE").ok()
+    assert retention(bucket)[1] < days_ahead(bucket, 21)
+    with unchanged(bucket):
+        assert_too_long(bucket, change(21, "GOVERNANCE"))
+        assert_too_long(bucket, change(15, "COMPLIANCE"))
+
+
 @pytest.mark.parametrize("later", [[], [{"name": "archive"}]], ids=["the bucket", "worm"])
 def test_the_maximum_outlasts_what_leaves_the_file(start_server, scheme, later):
     def set_default(days):

@@ -111,6 +111,9 @@ impl Serve {
         memory_limit.into_iter().for_each(allocator::fit_to);
         self.limits.memory_limit = memory_limit;
         let _log = logging::start(self.log_format, &self.log)?;
+        if let Some(limit) = memory_limit.filter(|limit| *limit < budget::SMALLEST_LIMIT) {
+            tracing::warn!(limit, "the container's memory limit is too low for uploads; raise it to 64Mi or more");
+        }
         // An upload takes a socket and a file, and the usual soft limit is 1,024.
         platform::raise_file_limit();
 

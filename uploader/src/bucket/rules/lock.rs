@@ -58,7 +58,8 @@ pub fn settle(access: Access, attributes: &mut Attributes, keeps_default: bool, 
 /// Checks that the caller may put the retention `new` in the place of `old`.
 pub fn check_change(access: Access, old: Option<Retention>, new: Option<Retention>, bypass: bool) -> Result<()> {
     check_new(access, new)?;
-    if new != old {
+    // A lock from before the maximum was lowered may stay as it is, or be shortened part of the way.
+    if old.zip(new).is_none_or(|(old, new)| new.mode != old.mode || new.until > old.until) {
         check_length(access.record, new)?;
     }
     let Some(old) = binding(old, Millis::now(), bypass) else { return Ok(()) };
