@@ -6,7 +6,7 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::{LabelSelector, OwnerReferen
 use kube::Resource;
 use kube::api::{ApiResource, DynamicObject, ObjectMeta};
 use serde::Deserialize;
-use stowage_crds::resource::{Tier, UploadBucket, UploadBucketSpec, UploadBucketStatus};
+use stowage_crds::resource::{AccessKeySpec, Tier, UploadBucket, UploadBucketSpec, UploadBucketStatus};
 use stowage_crds::{ByteSize, Invalid};
 
 use crate::problem::{Problem, Reason};
@@ -22,20 +22,19 @@ pub struct Bucket {
     pub metadata: ObjectMeta,
     /// Read apart from the rest, so that one unreadable spec is reported and stops no other bucket.
     pub spec: Result<UploadBucketSpec, Invalid>,
-    /// The names in `spec.accessKeys`, which are known even if the rest is unreadable.
-    key_names: Vec<String>,
+    /// Read apart too, so that a removed key is known as such while the rest is unreadable.
+    access_keys: Option<Vec<AccessKeySpec>>,
     pub status: UploadBucketStatus,
 }
 
 impl From<DynamicObject> for Bucket {
     fn from(object: DynamicObject) -> Self {
         let spec = &object.data["spec"];
-        let keys = spec["accessKeys"].as_array().into_iter().flatten();
         Self {
             name: object.metadata.name.clone().unwrap_or_default(),
             namespace: object.metadata.namespace.clone().unwrap_or_default(),
             spec: serde_path_to_error::deserialize(spec).map_err(|error| unreadable(&error)),
-            key_names: keys.filter_map(|key| key["name"].as_str()).map(str::to_owned).collect(),
+            access_keys: Option::deserialize(&spec["accessKeys"]).ok().map(Option::unwrap_or_default),
             status: Deserialize::deserialize(&object.data["status"]).unwrap_or_default(),
             metadata: object.metadata,
         }
@@ -53,12 +52,15 @@ impl Bucket {
         ApiResource::erase::<UploadBucket>(&())
     }
 
-    /// Whether the spec has this entry in `accessKeys`, be it accepted or not.
-    pub fn lists_key(&self, name: &str) -> bool {
-        match &self.spec {
-            Ok(spec) => spec.access_keys.iter().any(|key| key.name == name),
-            Err(_) => self.key_names.iter().any(|listed| listed == name),
-        }
+    /// Whether the spec, be it accepted or not, still has a key's entry, or its Secret under another name.
+    pub fn still_wants(&self, key: &AccessKeySpec) -> bool {
+        let is_same = |entry: &AccessKeySpec| entry.name == key.name || self.key_secret(entry) == self.key_secret(key);
+        self.access_keys.as_ref().is_none_or(|entries| entries.iter().any(is_same))
+    }
+
+    /// The Secret that holds a key, generated or the user's.
+    pub fn key_secret(&self, key: &AccessKeySpec) -> String {
+        key.existing_secret.clone().unwrap_or_else(|| self.child_name(&key.name))
     }
 
     /// `<bucket>-<suffix>`.

@@ -104,30 +104,41 @@ def test_a_key_can_be_revoked_while_the_spec_is_refused(shared):
     shared.edit(tls=None).wait_ready()
 
 
-@pytest.mark.parametrize("fault", ["a refused edit", "an unreadable edit", "a lost Secret"])
-def test_a_removed_key_is_revoked_whatever_else_is_wrong(shared, fault):
+FAULTS = {
+    "a refused edit": {"tls": {"secretName": "absent"}},
+    "an unreadable edit": {"trustedProxies": ["1::2::3"]},
+    "a lost Secret": {},
+    "both Secrets lost": {},
+    "a lost Secret under an older operator": {},
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_removed_key_is_revoked_for_good_whatever_else_is_wrong(shared, fault):
     namespace, secret = shared.namespace, fault.lower().replace(" ", "-")
-    theirs = {"name": "kept", "role": "Upload", "existingSecret": secret}
+    web, theirs = {"name": "web", "role": "Upload"}, {"name": "kept", "role": "Upload", "existingSecret": secret}
     namespace.create("Secret", secret, stringData=pair("kept"))
-    shared.edit(accessKeys=[{"name": "web", "role": "Upload"}, theirs]).wait_ready(PROMPTLY)
+    shared.edit(accessKeys=[web, theirs]).wait_ready(PROMPTLY)
     leaked = shared.secret("web")
     assert shared.request("PUT", "a", secret=leaked).status == 200
-
-    change = {
-        "a refused edit": {"tls": {"secretName": "absent"}},
-        "an unreadable edit": {"trustedProxies": ["1::2::3"]},
-    }
-    if fault == "a lost Secret":
+    if "lost" in fault:
         namespace.delete("Secret", secret)
         shared.wait_reason("SecretMissing")
+    if "both" in fault:
         namespace.delete("Secret", "photos-web")
-    shared.edit(accessKeys=[theirs], **change.get(fault, {}))
+    if "older" in fault:
+        namespace.patch("Secret", "photos-config", metadata={"annotations": {"stowage.dev/access-keys": None}})
+
+    shared.edit(accessKeys=[theirs | {"name": "renamed"}], **FAULTS[fault])
     wait_status(shared, leaked, 403)
-    shared.wait_reason("InvalidSpec" if fault == "an unreadable edit" else "SecretMissing")
+    shared.wait_reason("InvalidSpec" if "unreadable" in fault else "SecretMissing")
     assert shared.request("PUT", "a", secret=signing_with(shared, "kept")).status == 200
     shared.put("a", b"the owner's key works too")
 
-    shared.edit(accessKeys=None, tls=None, trustedProxies=None).wait_ready(PROMPTLY)
+    namespace.wait_gone("Secret", "photos-web")
+    shared.edit(accessKeys=[web], tls=None, trustedProxies=None).wait_ready(PROMPTLY)
+    assert shared.request("PUT", "a", secret=leaked).status == 403
+    shared.edit(accessKeys=None).wait_ready(PROMPTLY)
 
 
 def test_a_forbidden_edit_is_refused_by_the_api_server_or_else_the_operator(photos):

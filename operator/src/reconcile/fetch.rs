@@ -57,9 +57,7 @@ pub async fn template(view: &mut View<'_>, bucket: &Bucket) -> Result<Option<Pod
 /// Every Secret that is read for `spec`, generated or the user's.
 pub fn secret_names(bucket: &Bucket, spec: &UploadBucketSpec) -> BTreeSet<String> {
     let mut names = BTreeSet::from([bucket.credentials_secret(), bucket.master_keys_secret()]);
-    for key in &spec.access_keys {
-        names.insert(key.existing_secret.clone().unwrap_or_else(|| bucket.child_name(&key.name)));
-    }
+    names.extend(spec.access_keys.iter().map(|key| bucket.key_secret(key)));
     names.extend(spec.encryption.iter().map(|encryption| encryption.keys_secret_name.clone()));
     names.extend(spec.tls.iter().map(|tls| tls.secret_name.clone()));
     names.extend(spec.settings.notifications.iter().filter_map(|receiver| receiver.secret_name.clone()));

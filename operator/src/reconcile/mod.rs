@@ -42,18 +42,18 @@ pub async fn with_timeout(
 async fn reconcile(context: &Context, cached: Bucket, memory: &mut Memory) -> Result<(), Error> {
     let Some(bucket) = with_latest_status(context, cached).await? else { return Ok(()) };
     let view = View::new(&context.client, &context.cache, &bucket);
-    let mut pass = Pass { context, bucket: &bucket, view, memory };
-    if bucket.metadata.deletion_timestamp.is_some() {
-        return delete::finalize(&mut pass).await;
+    let mut pass = Pass { context, bucket: &bucket, view, memory, has_applied: false };
+    let outcome = follow_spec(&mut pass).await;
+    outcome.and(pass.revoke_removed_keys().await)
+}
+
+async fn follow_spec(pass: &mut Pass<'_>) -> Result<(), Error> {
+    if pass.bucket.metadata.deletion_timestamp.is_some() {
+        return delete::finalize(pass).await;
     }
     let mut outcome = pass.converge(false).await?;
     let fleet = pass.roll_out(&mut outcome).await?;
-    pass.report(&outcome, &fleet).await?;
-    // After the report, so that a write which is denied does not hide why nothing was applied.
-    if outcome.applied.is_none() {
-        safeguards::revocation::enforce(&mut pass.view, &bucket, &fleet).await?;
-    }
-    Ok(())
+    pass.report(&outcome, &fleet).await
 }
 
 pub fn reads_secret(bucket: &Bucket, name: &str) -> bool {

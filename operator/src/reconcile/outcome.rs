@@ -8,7 +8,7 @@ use crate::problem::Problem;
 /// What came of trying to put a spec into effect.
 #[derive(Default)]
 pub struct Outcome {
-    /// What is in effect: the current spec, or else the last good one. Without either, nothing was touched.
+    /// What is in effect: the current spec, or else the last good one. Without either, keys can only be revoked.
     pub applied: Option<Applied>,
     /// Why the current spec is not in effect.
     pub refusal: Option<Problem>,

@@ -9,7 +9,7 @@ use super::apply::{self, keys};
 use super::child::Written;
 use super::outcome::{Applied, Outcome};
 use super::pods::{self, Fleet, Prober, diagnose};
-use super::safeguards::{rollback, tiers, trial};
+use super::safeguards::{revocation, rollback, tiers, trial};
 use super::schedule::Schedule;
 use super::{build, fetch, status, validate};
 use crate::bucket::Bucket;
@@ -43,6 +43,8 @@ pub struct Pass<'a> {
     pub bucket: &'a Bucket,
     pub view: View<'a>,
     pub memory: &'a mut Memory,
+    /// Whether some spec, the current or the last good one, has been put into effect.
+    pub has_applied: bool,
 }
 
 impl Pass<'_> {
@@ -74,8 +76,11 @@ impl Pass<'_> {
     async fn last_good(&mut self) -> Result<Option<UploadBucketSpec>, Error> {
         let template = fetch::template(&mut self.view, self.bucket).await?;
         let has_database = template.as_ref().and_then(build::pod::database_of).is_some();
-        let applied = self.bucket.status.applied_spec.clone();
-        Ok(applied.filter(|spec| self.bucket.spec.as_ref() != Ok(spec) && (spec.postgres.is_some() || !has_database)))
+        let Some(mut spec) = self.bucket.status.applied_spec.clone() else { return Ok(None) };
+        // A key that the refused edit removes is revoked all the same.
+        spec.access_keys.retain(|key| self.bucket.still_wants(key));
+        Ok(Some(spec)
+            .filter(|spec| self.bucket.spec.as_ref() != Ok(spec) && (spec.postgres.is_some() || !has_database)))
     }
 
     async fn apply_spec(&mut self, spec: &UploadBucketSpec, sealed: bool) -> Result<Applied, Error> {
@@ -95,11 +100,20 @@ impl Pass<'_> {
             manifests.budget = None;
         }
         let unmet = apply::apply(&mut self.view, &mut self.memory.written, &plan, &manifests).await?;
+        self.has_applied = true;
         plan.warnings.extend(unmet.claims);
         Ok(Applied {
             unmet: database_problem.or(unmet.pods).or(rolled_back).or(withheld),
             ..Applied::new(plan, manifests.revision)
         })
+    }
+
+    /// The last step, whatever came of the others.
+    pub async fn revoke_removed_keys(&mut self) -> Result<(), Error> {
+        if self.has_applied {
+            return Ok(());
+        }
+        revocation::enforce(&mut self.view, self.bucket, &self.context.prober).await
     }
 
     pub async fn roll_out(&mut self, outcome: &mut Outcome) -> Result<Fleet, Error> {

@@ -5,6 +5,7 @@ use stowage_crds::config::{Config, DEFAULT_ACCOUNT, DeclaredBucket};
 use stowage_crds::settings::{CannedAcl, Role};
 
 use super::secret;
+use crate::bucket::text_map;
 use crate::fingerprint::fingerprint;
 use crate::reconcile::validate::config_entry::{CONFIG, POSTGRES_CA, POSTGRES_URL, TLS_CERT, TLS_KEY};
 use crate::reconcile::validate::{Origin, Plan, SALT_ANNOTATION};
@@ -30,26 +31,17 @@ pub fn build(plan: &Plan<'_>) -> (Secret, String) {
     let json = json.expect("maps have text keys");
     entries.push((CONFIG, &json));
     let mut metadata = plan.bucket.child_metadata(plan.bucket.config_secret());
+    let key_names: Vec<_> = plan.keys.iter().map(|key| format!("{}={}", key.name, key.access.id)).collect();
+    let annotations = metadata.annotations.insert(text_map([(KEY_NAMES_ANNOTATION, &key_names.join(" "))]));
     let salt = plan.database.as_ref().and_then(|database| database.salt.clone());
-    for (name, value) in [(SALT_ANNOTATION, salt), (KEY_NAMES_ANNOTATION, key_names(plan))] {
-        if let Some(value) = value {
-            metadata.annotations.get_or_insert_default().insert(name.to_owned(), value);
-        }
-    }
+    annotations.extend(salt.map(|salt| (SALT_ANNOTATION.to_owned(), salt)));
     (secret::opaque(metadata, entries.into_iter()), revision)
-}
-
-fn key_names(plan: &Plan<'_>) -> Option<String> {
-    let pairs = plan.keys.iter().filter_map(|key| Some(format!("{}={}", key.name.as_ref()?, key.access.id)));
-    pairs.reduce(|all, pair| all + " " + &pair)
 }
 
 fn uploader_config(plan: &Plan<'_>) -> Config {
     let bucket = plan.bucket;
     let mut settings = plan.spec.settings.clone();
-    // The plan may be for the last good spec. A key that a refused edit has removed is revoked all the same.
-    let listed = plan.keys.iter().filter(|key| key.name.as_ref().is_none_or(|name| bucket.lists_key(name)));
-    let mut access_keys: Vec<_> = listed.map(|key| key.access.clone()).collect();
+    let mut access_keys: Vec<_> = plan.keys.iter().map(|key| key.access.clone()).collect();
     if plan.sealed {
         settings.acl = None;
         access_keys.clear();

@@ -18,8 +18,7 @@ pub const ID_ENTRY: &str = "AWS_ACCESS_KEY_ID";
 pub const SECRET_ENTRY: &str = "AWS_SECRET_ACCESS_KEY";
 
 pub struct Key {
-    /// That of its entry in `accessKeys`. The owner's key has none.
-    pub name: Option<String>,
+    pub name: String,
     pub access: AccessKey,
     /// The Secret to write it to, unless it came from the user's.
     pub generated_secret: Option<String>,
@@ -56,7 +55,7 @@ pub fn resolve(
         }
         let account = key.account.as_deref().unwrap_or(DEFAULT_ACCOUNT).to_owned();
         keys.push(Key {
-            name: (!keys.is_empty()).then(|| key.name.clone()),
+            name: key.name.clone(),
             access: AccessKey { id, secret, account, role: key.role, prefix: key.prefix.clone(), security_token: None },
             generated_secret: key.existing_secret.is_none().then_some(generated_secret),
         });
