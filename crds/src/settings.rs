@@ -341,8 +341,7 @@ impl CorsRule {
         };
         let is_name =
             |text: &String| !text.is_empty() && text.bytes().all(|b| b.is_ascii_graphic() && !b"*&:<,".contains(&b));
-        let id = self.id.as_deref().unwrap_or_default();
-        Invalid::unless(id.chars().count() <= 255, "id", "use at most 255 characters")?;
+        Invalid::unless(self.id.as_ref().is_none_or(|id| id.len() <= 255), "id", "use at most 255 bytes of UTF-8")?;
         Invalid::unless(
             !self.allowed_origins.is_empty() && self.allowed_origins.iter().all(is_pattern),
             "allowedOrigins",

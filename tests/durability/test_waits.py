@@ -20,7 +20,8 @@ IDLE, NEVER = 2, 600
 
 
 def wait_until_closed(server):
-    wait_for("the connection to be closed", lambda: server.metric("stowage_connections") == 0)
+    # Short of the 30 seconds after which a refused body is cut off whether it pauses or not.
+    wait_for("the connection to be closed", lambda: server.metric("stowage_connections") == 0, timeout=25)
 
 
 def silence(bucket):
@@ -130,7 +131,7 @@ def test_every_wait_ends_and_none_before_its_time(serve):
     assert {name: taken[name] for name, (_, _, least) in waits.items() if taken[name] < least} == {}
 
 
-def test_refusals_beyond_the_burst_of_125_come_at_500_a_second(serve, cleanup):
+def test_a_flood_of_refusals_is_answered_in_full_and_no_faster_than_its_spacing(serve, cleanup):
     bucket = serve(args=flags())
     head = bucket.by(None).signed("PUT", "key", data(LARGE)).head()
     connections = [cleanup.enter_context(bucket.connect()) for _ in range(125 + 500)]

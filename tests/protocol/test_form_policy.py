@@ -25,6 +25,10 @@ def post_text(bucket, text, key="key"):
     return bucket.submit([("key", key), *bucket.signer.sign_policy(encode_policy(text))], FILE)
 
 
+def test_a_number_in_a_condition_keeps_every_digit(bucket):
+    post_under(bucket, [{"score": 0.9299999999999999}], {"score": "0.9299999999999999"}).ok()
+
+
 @sha1_schemes
 @pytest.mark.parametrize(
     "text",

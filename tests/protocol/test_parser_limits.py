@@ -194,7 +194,7 @@ def test_the_cors_rules_of_a_bucket(bucket):
         return bucket.send_xml("PUT", "", "cors", f"<CORSConfiguration>{rules}</CORSConfiguration>")
 
     assert_limit(bucket, lambda n: put(n, "i"), 100, "InvalidArgument")
-    assert_limit(bucket, lambda n: put(1, "ä" * n), 255, "InvalidArgument")
+    assert_limit(bucket, lambda n: put(1, "ä" * 100 + "i" * (n - 200)), 255, "InvalidArgument")
 
 
 @pytest.mark.schemes(OBS)

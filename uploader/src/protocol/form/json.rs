@@ -35,6 +35,14 @@ impl Json {
         Some(members.iter().map(|(name, value)| (name.as_str(), value)).collect())
     }
 
+    pub fn has_fraction(&self) -> bool {
+        match self {
+            Self::Scalar(value) => value.is_f64(),
+            Self::List(items) => items.iter().any(Self::has_fraction),
+            Self::Object(members) => members.iter().any(|(_, value)| value.has_fraction()),
+        }
+    }
+
     /// Whether it is what tools write for an option that is unset.
     pub fn is_empty(&self) -> bool {
         self.scalar().is_some_and(|value| value.is_null() || value == "") || self.list().is_some_and(<[_]>::is_empty)

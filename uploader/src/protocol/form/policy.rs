@@ -35,8 +35,9 @@ impl Policy {
     pub fn parse(encoded: &str, dialect: Dialect) -> Result<Self> {
         let text = text::decode_base64_text(encoded).ok_or_else(|| invalid("it is not UTF-8 in Base64"))?;
         check_bounds(&text)?;
-        // Most are plain JSON, whose parser is much the faster.
-        let document: Json = serde_json::from_str(&text).or_else(|_| json5::from_str(&text)).map_err(invalid)?;
+        // Most are plain JSON, whose parser is much the faster, but may be off in a fraction's last digit.
+        let plain = serde_json::from_str(&text).ok().filter(|plain: &Json| !plain.has_fraction());
+        let document = plain.map_or_else(|| json5::from_str(&text), Ok).map_err(invalid)?;
         let Json::Object(members) = &document else { return Err(invalid("it is not an object")) };
         let only = |wanted: &str| {
             let mut found = members.iter().filter(|(name, _)| name == wanted).map(|(_, value)| value);
