@@ -1,5 +1,6 @@
 """No caller can take all connections, upload slots or memory, and the server keeps some for whoever comes next."""
 
+import select
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -148,9 +149,16 @@ def test_an_unfinished_request_that_gives_way_is_told_to_try_again(serve, cleanu
     held = [cleanup.enter_context(bucket.connect()) for _ in range(64)]
     for connection in held:
         connection.write(head[:-1])
-    refusal = held[0].read()
-    assert_error(refusal, 503, "SlowDown")
-    assert refusal["Retry-After"] == "1"
+
+    def all_that_gave_way():
+        # Which they are depends on the order in which the server came to read them.
+        told = [connection for connection in held if select.select([connection.socket], [], [], 0)[0]]
+        return len(told) >= bucket.server.metric("stowage_evicted_connections_total") and told
+
+    for connection in wait_for("the evicted to be told", all_that_gave_way):
+        refusal = connection.read()
+        assert_error(refusal, 503, "SlowDown")
+        assert refusal["Retry-After"] == "1"
     assert bucket.keys() == []
     bucket.put("key", b"content", {"Filler": "x" * 60 * KIB}).ok()
 
