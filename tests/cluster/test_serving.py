@@ -98,7 +98,7 @@ def test_events_reach_a_receiver_and_a_backlog_shows_in_status_and_metrics(opera
     key = b"k" * 32
     shared.namespace.create("Secret", "hook", stringData={"secret": f"whsec_{base64.b64encode(key).decode()}\n"})
     agent.call("receive_events", 8080)
-    shared.edit(storage={"tiers": {"warm": {"size": "1Gi"}}})  # for its metrics
+    shared.edit(storage={"tiers": {"warm": {"size": "1Gi"}}}, limits={"quota": "1Gi"})  # for their metrics
     live = {"name": "live", "url": f"http://{agent.address}:8080/", "prefix": "told/", "secretName": "hook"}
     shared.edit(notifications=[live, {"name": "dead", "url": f"http://{agent.address}:8081/"}]).wait_ready()
     shared.put("told/a", b"news")
