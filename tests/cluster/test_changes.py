@@ -2,6 +2,7 @@
 
 import base64
 import os
+from contextlib import contextmanager
 
 import pytest
 
@@ -17,6 +18,37 @@ def pair(name):
 
 def signing_with(bucket, name):
     return {**bucket.secret(), "OBS_ACCESS_KEY_ID": name.upper(), "OBS_SECRET_ACCESS_KEY": f"{name}-secret"}
+
+
+@contextmanager
+def failing_webhook(cluster, namespace):
+    """Every new Ingress of the namespace meets an internal error."""
+    path = "/apis/admissionregistration.k8s.io/v1/validatingwebhookconfigurations"
+    marked = {"webhook": namespace.name}
+    rule = {"apiGroups": ["*"], "apiVersions": ["*"], "operations": ["CREATE"], "resources": ["ingresses"]}
+    webhook = {
+        "name": "down.example.com",
+        "clientConfig": {"service": {"namespace": namespace.name, "name": "absent"}},
+        "namespaceSelector": {"matchLabels": marked},
+        "rules": [rule],
+        "sideEffects": "None",
+        "admissionReviewVersions": ["v1"],
+    }
+
+    def is_in_force():
+        probe = {"metadata": {"name": "probe"}, "spec": {"rules": [{"host": "probe.example.com"}]}}
+        try:
+            cluster.api(f"{namespace.path('Ingress')}?dryRun=All", "POST", probe)
+        except ApiError as error:
+            return error.status == 500
+
+    cluster.api(f"/api/v1/namespaces/{namespace.name}", "PATCH", {"metadata": {"labels": marked}})
+    cluster.api(path, "POST", {"metadata": {"name": namespace.name}, "webhooks": [webhook]})
+    try:
+        wait_for("the webhook to fail", is_in_force)
+        yield
+    finally:
+        cluster.api(f"{path}/{namespace.name}", "DELETE")
 
 
 def wait_status(bucket, secret, status):
@@ -139,6 +171,26 @@ def test_a_removed_key_is_revoked_for_good_whatever_else_is_wrong(shared, fault)
     shared.edit(accessKeys=[web], tls=None, trustedProxies=None).wait_ready(PROMPTLY)
     assert shared.request("PUT", "a", secret=leaked).status == 403
     shared.edit(accessKeys=None).wait_ready(PROMPTLY)
+
+
+def test_a_key_is_revoked_while_a_webhook_is_down_and_while_deletion_waits(cluster, photos, namespace):
+    web, app = ({"name": name, "role": "Upload"} for name in ("web", "app"))
+    photos.create(accessKeys=[web, app]).wait_ready()
+    first, second = photos.secret("web"), photos.secret("app")
+    wait_status(photos, first, 200)
+
+    with failing_webhook(cluster, namespace):
+        photos.edit(accessKeys=[app], ingress={"host": "photos.example.com"})
+        wait_status(photos, first, 403)
+        assert not namespace.find("Ingress", "photos")
+    photos.wait_ready()
+    assert photos.request("PUT", "a", secret=second).status == 200
+
+    namespace.patch("UploadBucket", "photos", metadata={"finalizers": ["example.com/hold"]})
+    photos.delete().edit(accessKeys=None)
+    wait_status(photos, second, 403)
+    photos.put("a", b"the owner's key still works")
+    namespace.patch("UploadBucket", "photos", metadata={"finalizers": None})
 
 
 def test_a_forbidden_edit_is_refused_by_the_api_server_or_else_the_operator(photos):
