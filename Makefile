@@ -46,9 +46,9 @@ test: install lint ## Install the tools, lint, and run every test (Debian 12, as
 	$(LINTING_CARGO) test --locked --workspace --lib --features stowage-uploader/portable,stowage-uploader/fuzzing
 	$(VENV)/python tests/suites.py $(PYTEST_ARGS)
 
-soak: build ## Cut the power 200 times under load (as root)
+soak: build ## Cut the power 200 times under load, and store the largest objects (as root)
 	tests/install
-	POWER_CUTS=200 $(VENV)/pytest -rP tests/durability/test_power_cuts.py
+	POWER_CUTS=200 $(VENV)/pytest -rP tests/durability/test_power_cuts.py tests/durability/soak
 
 # The parsers are safe Rust, so no sanitizer is needed, and without one the stable toolchain will do.
 # The targets themselves expand each short input to a message as long as the server allows.
