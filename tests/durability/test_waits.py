@@ -47,6 +47,20 @@ def silence_after_a_refusal(bucket):
         wait_until_closed(bucket.server)
 
 
+def is_cut_off(connection):
+    try:
+        connection.write(b"x")
+    except ConnectionError:
+        return True
+
+
+def trickling_after_a_refusal(bucket):
+    with bucket.connect() as connection:
+        connection.write(bucket.by(None).signed("PUT", "key", data(LARGE)).head())
+        assert_error(connection.read(), 403, "AccessDenied")
+        wait_for("the connection to be cut off", lambda: is_cut_off(connection), timeout=60)
+
+
 def silence_beyond_the_last_place(bucket):
     with bucket.connect() as only:
         only.exchange(bucket.signed("HEAD")).ok()
@@ -122,6 +136,7 @@ def test_every_wait_ends_and_none_before_its_time(serve):
         "between requests": (silence_after_a_request, keeping, 3),
         "the admin port": (silence_on_the_admin_port, keeping, 5),
         "after a refusal": (silence_after_a_refusal, refusing, 2),
+        "a refused body": (trickling_after_a_refusal, keeping, 30),
         "beyond the last place": (silence_beyond_the_last_place, full, 2),
     }
     impatient.put("untagged").ok()

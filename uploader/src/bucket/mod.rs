@@ -18,6 +18,8 @@ mod revocation;
 mod rules;
 #[cfg(test)]
 pub mod testing;
+#[cfg(test)]
+mod tests;
 
 pub use self::buckets::Buckets;
 pub use self::changes::events::remove_event;

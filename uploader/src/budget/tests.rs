@@ -176,3 +176,29 @@ fn a_long_body_spaces_refusals_out_up_to_five_times_as_far() {
     };
     assert_eq!([(128 << 10) - 1, 128 << 10, (1 << 20) - 1, 1 << 20, 5 << 30].map(spacing), [2, 3, 9, 10, 10]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_listing_waits_ten_seconds_for_its_turn() {
+    let account = budget(4096, 2048).open().unwrap();
+    let _running = account.turn().await.unwrap();
+    let began = tokio::time::Instant::now();
+    assert_eq!(account.turn().await.unwrap_err().code, Code::SlowDown);
+    assert_eq!(began.elapsed(), Duration::from_secs(10));
+}
+
+#[tokio::test]
+async fn strangers_keep_4_mib_when_answers_hold_all_the_memory() {
+    let budget = budget(4096, 2048);
+    let answering = [(); 4].map(|()| budget.open().unwrap());
+    for account in &answering {
+        account.admit(Party::new(Some("key"), None), 0).await.unwrap();
+    }
+    for account in &answering {
+        account.begin_answer(budget.memory / 4);
+    }
+    let stranger = |bytes| budget.open().filter(|account| account.try_hold(bytes).is_ok()).unwrap();
+    let strangers = [64 * KIB; 64].map(stranger);
+    assert_eq!(strangers.iter().position(is_evicted), None);
+    let _one_byte_more = stranger(1);
+    assert_eq!(strangers.iter().position(is_evicted), Some(0));
+}

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use futures_util::FutureExt as _;
 use futures_util::future::join_all;
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -274,4 +275,24 @@ fn a_silent_server_holds_its_files_only_until_it_is_taken_for_dead() {
         assert_eq!(site.blob_files(), 0);
         assert_eq!(attach(&silent, "key", staged).await.unwrap_err().code, Code::ServiceUnavailable);
     });
+}
+
+#[tokio::test(start_paused = true)]
+async fn eight_scans_run_at_once_and_a_ninth_waits_ten_seconds() {
+    let site = Site::sqlite();
+    let store = site.open();
+    let gate = Arc::new(tokio::sync::RwLock::new(0));
+    let closed = gate.write().await;
+    let start_slow_scan = || {
+        let gate = gate.clone();
+        assert!(store.catalog.scan(move |_| Ok(*gate.blocking_read())).now_or_never().is_none());
+    };
+    (0..7).for_each(|_| start_slow_scan());
+    store.catalog.scan(|_| Ok(())).await.unwrap();
+
+    start_slow_scan();
+    let began = tokio::time::Instant::now();
+    assert_eq!(store.catalog.scan(|_| Ok(())).await.unwrap_err().code, Code::SlowDown);
+    assert_eq!(began.elapsed(), Duration::from_secs(10));
+    drop(closed);
 }

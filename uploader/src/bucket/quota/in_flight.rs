@@ -142,3 +142,36 @@ impl Drop for Arriving {
 fn gave_way() -> Error {
     Code::SlowDown.because("The upload stalled while others needed the bucket's allowance. Try again.")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const MIB: u64 = 1 << 20;
+
+    /// How long an upload waits in a full pool, in which one of ten others ends after each `pause`.
+    async fn wait_while_others_end(pause: Duration) -> Duration {
+        let (pool, room) = (InFlight::default(), Headroom { unused: 0, most: 0 });
+        let upload = |bytes, fits| {
+            let mut upload = pool.begin(1, room, Allowances { records: 0, in_flight: 10 * MIB });
+            assert_eq!(upload.add(bytes).unwrap(), fits);
+            upload
+        };
+        let others = [(); 10].map(|()| upload(MIB, true));
+        let _past_the_limit = upload(10 * MIB, true);
+        tokio::spawn(async move {
+            for _other in others {
+                tokio::time::sleep(pause).await;
+            }
+        });
+        let began = Instant::now();
+        assert_eq!(upload(MIB, false).wait().await.unwrap_err().code, Code::SlowDown);
+        began.elapsed()
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn an_upload_waits_five_seconds_for_another_to_end_and_thirty_in_all() {
+        assert_eq!(wait_while_others_end(Duration::from_millis(5001)).await, Duration::from_secs(5));
+        assert_eq!(wait_while_others_end(Duration::from_millis(4999)).await, Duration::from_secs(30));
+    }
+}
