@@ -13,7 +13,7 @@ from pathlib import Path
 # As everywhere in tests/, modules are named from that folder.
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from lint.rust import Module, Names, read_crate, trail
+from lint.rust import Module, Names, Place, read_crate, trail
 
 CRATES = ("crds/src/lib.rs", "operator/src/main.rs", "uploader/src/lib.rs")
 UPLOADER = CRATES[-1]
@@ -43,6 +43,14 @@ GROUND = {
     "time",
     "wildcard",
 }
+# Folders that need less than their room may use.
+NARROWER: dict[Names, set[str]] = {("bucket", "rules"): {"model"}, ("protocol", "wire"): {"model"}}
+# All that a room passes on from another. The fuzzers' door passes on whatever they need.
+RE_EXPORTS = {("bucket", "Reader")}
+# The one type whose methods also lie in a folder below its own: a file of queries for each table.
+SPREAD_OUT = {"Tx"}
+# What a folder's own file defines counts as one more file in it, by this name.
+OWN_FILE = "mod"
 
 
 @dataclass
@@ -53,21 +61,25 @@ class Import:
     file: Path
     line: int
     path: Names
+    place: Place
 
     def __str__(self) -> str:
         return f"{self.file}:{self.line}: {'::'.join(self.path)}"
 
 
-def imports_of(crate: Module, root: Path) -> list[Import]:
-    return [
-        Import(module.name, [step.name for step in trail(module, path)], module.file.relative_to(root), line, path)
-        for module in crate.walk()
-        for line, path in module.mentions
-    ]
+def imports_of(crate: Module, root: Path) -> Iterator[Import]:
+    for module in crate.walk():
+        for line, path, place in module.mentions:
+            steps = trail(module, path)
+            through = [step.name for step in steps]
+            if steps[-1].children and steps[-1].items.intersection(path):
+                through.append((*steps[-1].name, OWN_FILE))
+            user = (*module.name, OWN_FILE) if module.children and place == "code" else module.name
+            yield Import(user, through, module.file.relative_to(root), line, path, place)
 
 
 def circles(imports: list[Import]) -> Iterator[str]:
-    """Circles among siblings, each taken with everything under it. A module and its ancestors may use each other."""
+    """Circles among siblings, each taken with everything under it."""
     uses: dict[Names, dict[Names, Import]] = {}
     for found in imports:
         for used in found.through:
@@ -105,25 +117,29 @@ def wrong_directions(imports: list[Import]) -> Iterator[str]:
     for found in filter(lambda found: found.user, imports):
         room = found.user[0]
         used = next((step[0] for step in found.through if step and step[0] != room), None)
-        if used and used not in GROUND | ROOMS.get(room, set()):
-            first.setdefault((found.file, used), f"{found} ({room} may not use {used})")
+        if used is None or used in GROUND:
+            continue
+        user = found.user[:2] if found.user[:2] in NARROWER else (room,)
+        if used not in NARROWER.get(user, ROOMS.get(room, set())):
+            first.setdefault((found.file, used), f"{found} ({'::'.join(user)} may not use {used})")
+        elif found.place == "re-export" and room != "fuzzing" and (room, found.path[-1]) not in RE_EXPORTS:
+            first.setdefault((found.file, used), f"{found} ({room} may not pass on what is {used}'s)")
     yield from first.values()
 
 
 def stray_methods(crate: Module, root: Path) -> Iterator[str]:
     for module in crate.walk():
-        for line, name in module.impls:
-            home = trail(module, (name,))[-1]
-            folder = home.name if home.children or len(home.name) < 2 else home.name[:-1]
-            if module.name[: len(folder)] != folder:
-                place = "::".join(("crate", *folder))
+        for line, path in module.impls:
+            name, home = path[-1], trail(module, path)[-1].file.parent
+            if not (module.file.is_relative_to(home) if name in SPREAD_OUT else module.file.parent == home):
+                place = home.relative_to(root)
                 yield f"{module.file.relative_to(root)}:{line}: impl {name} (its methods belong in {place})"
 
 
 def faults(root: Path) -> Iterator[str]:
     for file in CRATES:
         crate = read_crate(root / file)
-        imports = imports_of(crate, root)
+        imports = list(imports_of(crate, root))
         yield from circles(imports)
         yield from stray_methods(crate, root)
         if file == UPLOADER:

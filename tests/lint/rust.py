@@ -4,8 +4,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 Names = tuple[str, ...]
+Place = Literal["code", "use", "re-export"]
 
 LEXEME = re.compile(
     r"""
@@ -15,7 +17,7 @@ LEXEME = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 COMMENT_MARK = re.compile(r"/\*|\*/")
-INHERENT_IMPL = re.compile(r"(?!.* for )impl (< .*? > )?(?P<type>\w+)( <.*| where .*)?")
+INHERENT_IMPL = re.compile(r"(?!.* for )impl (< .*? > )?(?P<type>\w+( :: \w+)*)( <.*| where .*)?")
 ITEMS = {"const", "enum", "fn", "static", "struct", "trait", "type", "union"}
 
 
@@ -39,9 +41,9 @@ class Module:
     items: set[str] = field(default_factory=set)
     # What `use` binds to each name: several paths under `cfg`, and the globs under "*".
     bindings: dict[str, list[Names]] = field(default_factory=dict)
-    mentions: list[tuple[int, Names]] = field(default_factory=list)
+    mentions: list[tuple[int, Names, Place]] = field(default_factory=list)
     # The types that it gives methods of their own, as opposed to a trait's.
-    impls: list[tuple[int, str]] = field(default_factory=list)
+    impls: list[tuple[int, Names]] = field(default_factory=list)
 
     def walk(self) -> Iterator["Module"]:
         yield self
@@ -120,12 +122,13 @@ def _read(module: Module, tokens: list[Token], folder: Path, top: bool = True) -
                 end = at + 3
             case ["use", first, *_] if first != "<":
                 end = texts.index(";", at)
+                is_public = texts[:at][-1:] == ["pub"] or texts[:at][-2:] == ["pub", "("]
                 for line, path, name in _use_tree(tokens[at + 1 : end], ()):
-                    module.mentions.append((line, path))
+                    module.mentions.append((line, path, "re-export" if is_public else "use"))
                     module.bindings.setdefault(name, []).append(path)
             case ["impl", *_] if top and (at == 0 or texts[at - 1] in (";", "{", "[")):
                 if inherent := INHERENT_IMPL.fullmatch(" ".join(texts[at : texts.index("{", at)])):
-                    module.impls.append((tokens[at].line, inherent["type"]))
+                    module.impls.append((tokens[at].line, tuple(inherent["type"].split(" :: "))))
             case [keyword, name, *_] if top and keyword in ITEMS:
                 module.items.add(name)
             case [name, *_] if name.isidentifier():
@@ -133,7 +136,7 @@ def _read(module: Module, tokens: list[Token], folder: Path, top: bool = True) -
                     end += 2
                 # A lone word may have come in through a glob, unless it looks like a variable.
                 if end > at + 1 or name[0].isupper() or texts[end : end + 1] == ["("]:
-                    module.mentions.append((tokens[at].line, tuple(texts[at:end:2])))
+                    module.mentions.append((tokens[at].line, tuple(texts[at:end:2]), "code"))
             case _:
                 _read(module, tokens[at].inside, folder, top=False)
         at = end

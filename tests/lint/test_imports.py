@@ -114,9 +114,18 @@ def test_a_folder_counts_as_one(check):
     assert circles(check(files)) == ["circle in crate: a, b"]
 
 
-def test_children_may_use_what_their_parent_defines(check):
-    parent = "pub use a::*; pub struct Room(b::B);"
-    assert check({"room/mod.rs": parent, "room/a.rs": "use super::b::B;", "room/b.rs": "use super::Room;"}) == []
+@pytest.mark.parametrize(
+    ("parent", "found"),
+    [
+        ("pub use a::*; pub use b::B; pub struct Room;", []),
+        ("pub struct Room(c::C);", []),
+        ("pub struct Room(b::B);", ["circle in crate::room: b, mod"]),
+        ("pub use a::A; pub struct Room(A);", ["circle in crate::room: a, b, mod"]),
+    ],
+)
+def test_what_a_folders_own_file_defines_is_one_more_file_in_it(check, parent, found):
+    files = {"room/mod.rs": parent, "room/a.rs": "use super::b::B;", "room/b.rs": "use super::Room;", "room/c.rs": ""}
+    assert circles(check(files)) == found
 
 
 def test_a_file_of_tests_is_exempt(check):
@@ -161,6 +170,24 @@ def test_what_a_room_re_exports_is_that_rooms(check):
     assert check(files, imports.UPLOADER) == []
 
 
+@pytest.mark.parametrize("code", ["pub use crate::store::Tx;", "pub(crate) use crate::store;"])
+def test_a_room_passes_on_only_what_is_listed(check, code):
+    (fault,) = check({"bucket.rs": code, "store.rs": ""}, imports.UPLOADER)
+    assert fault.endswith("(bucket may not pass on what is store's)")
+
+
+def test_a_folder_can_be_held_to_less_than_its_room(check):
+    files = {"bucket/rules/lock.rs": "use crate::store::Tx;", "bucket/a.rs": "use crate::store::Tx;", "store.rs": ""}
+    assert check(files, imports.UPLOADER) == [
+        "uploader/src/bucket/rules/lock.rs:1: crate::store::Tx (bucket::rules may not use store)"
+    ]
+
+
+def test_the_crates_root_defines_no_way_round(check):
+    files = {"lib.rs": "type T = store::Tx;", "protocol.rs": "use crate::T;", "store.rs": ""}
+    assert "uploader/src/protocol.rs:1: crate::T (protocol may not use mod)" in check(files, imports.UPLOADER)
+
+
 def test_the_crates_root_is_no_way_round(check):
     files = {"lib.rs": "pub use store::Tx;", "protocol.rs": "use crate::Tx;", "store.rs": ""}
     assert check(files, imports.UPLOADER) == ["uploader/src/protocol.rs:1: crate::Tx (protocol may not use store)"]
@@ -171,16 +198,17 @@ def test_the_crates_root_is_no_way_round(check):
     [
         ("b.rs", "impl Thing {}", True),
         ("b.rs", "fn f() {} #[allow(unused)] impl<'a, T: Into<u8>> Thing<'a, T> where T: Copy {}", True),
+        ("b.rs", "impl crate::a::thing::Thing {}", True),
         ("b.rs", "impl Default for Thing {}", False),
         ("b.rs", "impl<T> From<T> for Thing<T> {}", False),
         ("b.rs", "fn f() -> impl Thing {}", False),
         ("a/other.rs", "impl Thing {}", False),
-        ("a/inner/deep.rs", "impl Thing {}", False),
+        ("a/inner/deep.rs", "impl Thing {}", True),
     ],
 )
 def test_a_types_methods_stay_in_its_folder(check, file, code, is_stray):
     faults = check({"a/thing.rs": "pub struct Thing;", file: f"use crate::a::thing::Thing;\n{code}"})
-    assert faults == [f"operator/src/{file}:2: impl Thing (its methods belong in crate::a)"] * is_stray
+    assert faults == [f"operator/src/{file}:2: impl Thing (its methods belong in operator/src/a)"] * is_stray
 
 
 def test_the_ground_has_no_circle(check):

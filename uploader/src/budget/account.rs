@@ -8,11 +8,14 @@ use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{sleep, timeout};
 
-use super::evictable::{Kind, Notice, Ticket};
+use super::evictable::{Kind, Notice};
+use super::ledger::{Budget, Entry, Ledger, MEMORY_WAIT, MOST_OVERLOADED};
 use super::shares::{Amount, Claim, Party, Resource};
-use super::{Budget, KIB, Ledger, MEMORY_WAIT, MOST_OVERLOADED, OVERLAP};
+use super::{KIB, MIB};
 use crate::error::{Code, Error, Result};
 
+/// How much the evicted may still hold while others already use their room.
+pub(super) const OVERLAP: usize = 2 * MIB;
 /// An evictable connection that holds more has a large head or form.
 const ORDINARY_START: usize = 128 * KIB;
 /// How many listings of one key read the catalog at once, and how long a further one waits.
@@ -41,13 +44,6 @@ struct Holding {
     is_refused: bool,
 }
 
-/// How a holding stands in the ledger.
-#[derive(Clone, Copy)]
-enum Entry {
-    Evictable(Ticket),
-    Admitted(Claim),
-}
-
 impl Holding {
     fn bytes(self) -> usize {
         self.connection + self.request
@@ -71,10 +67,12 @@ impl Holding {
 }
 
 impl Account {
-    pub(super) fn new(budget: Arc<Budget>, is_overloaded: bool) -> Self {
-        let account = Self { budget, notice: Arc::default(), state: Mutex::default(), is_overloaded };
+    /// For a new connection. `None` if it cannot even be told to try again.
+    pub fn open(budget: &Arc<Budget>) -> Option<Self> {
+        let is_overloaded = !budget.make_place()?;
+        let account = Self { budget: budget.clone(), notice: Arc::default(), state: Mutex::default(), is_overloaded };
         account.end_request(0);
-        account
+        Some(account)
     }
 
     /// Takes `bytes` more for the connection.
@@ -247,21 +245,6 @@ impl Drop for Account {
         if ledger.connections() == 0 {
             self.budget.last_closed.notify_waiters();
         }
-    }
-}
-
-impl Ledger {
-    /// Returns what the entry held of the shares.
-    fn remove(&mut self, entry: Option<Entry>) -> Amount {
-        match entry {
-            Some(Entry::Admitted(claim)) => {
-                self.shares.remove(&claim);
-                return claim.amount;
-            }
-            Some(Entry::Evictable(ticket)) => self.evictable.remove(ticket),
-            None => {}
-        }
-        Amount::default()
     }
 }
 

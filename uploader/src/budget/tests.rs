@@ -1,7 +1,11 @@
 use std::fs;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use futures_util::FutureExt as _;
 
+use super::account::OVERLAP;
+use super::ledger::{KEPT_FOR_EVICTABLE, LONGEST_REFUSAL_DELAY};
 use super::limit::cgroup_limit;
 use super::*;
 use crate::error::Code;
@@ -13,7 +17,7 @@ fn budget(connections: usize, uploads: usize) -> Arc<Budget> {
 /// Admits requests of `party` until one is refused.
 fn fill(budget: &Arc<Budget>, party: Party, take: impl AsyncFn(&Account) -> bool + Copy) -> Vec<Account> {
     let one = || {
-        let account = budget.open()?;
+        let account = Account::open(budget)?;
         let is_admitted = async { account.admit(party, 0).await.is_ok() && take(&account).await }.now_or_never()?;
         is_admitted.then_some(account)
     };
@@ -51,12 +55,12 @@ async fn large_requests_leave_memory_to_the_same_keys_ordinary_ones() {
 #[tokio::test]
 async fn the_stillest_connection_of_the_commonest_kind_gives_up_its_place() {
     let budget = budget(32, 32);
-    let [admitted, trusted] = [(); 2].map(|()| budget.open().unwrap());
+    let [admitted, trusted] = [(); 2].map(|()| Account::open(&budget).unwrap());
     for account in [&admitted, &trusted] {
         account.admit(Party::new(Some("key"), None), 0).await.unwrap();
     }
     trusted.end_request(KIB);
-    let others: Vec<_> = (0..31).map(|_| budget.open().unwrap()).collect();
+    let others: Vec<_> = (0..31).map(|_| Account::open(&budget).unwrap()).collect();
     assert!(others.iter().all(|account| !account.is_overloaded));
     assert_eq!(others.iter().position(is_evicted), Some(0));
     assert_eq!(budget.evictions.get(), 1);
@@ -68,7 +72,7 @@ async fn the_stillest_connection_of_the_commonest_kind_gives_up_its_place() {
 async fn a_keys_refused_connections_give_way_before_one_that_was_served() {
     let budget = budget(32, 32);
     let signed = |key| {
-        let account = budget.open().unwrap();
+        let account = Account::open(&budget).unwrap();
         account.admit(Party::new(Some(key), None), 0).now_or_never().unwrap().unwrap();
         account
     };
@@ -81,9 +85,9 @@ async fn a_keys_refused_connections_give_way_before_one_that_was_served() {
 #[tokio::test]
 async fn large_strangers_evict_each_other_and_wait_for_the_evicted_to_go() {
     let budget = budget(4096, 2048);
-    let ordinary = budget.open().unwrap();
+    let ordinary = Account::open(&budget).unwrap();
     ordinary.try_hold(KIB).unwrap();
-    let grow = || budget.open().filter(|account| account.try_hold(512 * KIB).is_ok());
+    let grow = || Account::open(&budget).filter(|account| account.try_hold(512 * KIB).is_ok());
     let mut large: Vec<_> = std::iter::from_fn(grow).collect();
     assert!(budget.load().memory <= budget.memory / 2 + OVERLAP + MIB);
     assert!(is_evicted(&large[0]) && !is_evicted(&ordinary));
@@ -95,9 +99,9 @@ async fn large_strangers_evict_each_other_and_wait_for_the_evicted_to_go() {
 async fn sockets_give_way_when_requests_hold_the_memory() {
     let budget = budget(4096, 2048);
     let _greedy = fill(&budget, Party::new(Some("key"), None), async |account| account.try_hold(64 * KIB).is_ok());
-    let _silent: Vec<_> = (0..4096).map(|_| budget.open().unwrap()).collect();
+    let _silent: Vec<_> = (0..4096).map(|_| Account::open(&budget).unwrap()).collect();
     assert!(budget.load().memory <= budget.memory - KEPT_FOR_EVICTABLE);
-    let newcomer = budget.open().unwrap();
+    let newcomer = Account::open(&budget).unwrap();
     assert!(!newcomer.is_overloaded);
     newcomer.admit(Party::new(Some("other"), None), 64 * KIB).now_or_never().unwrap().unwrap();
 }
@@ -133,7 +137,7 @@ fn refusals_beyond_a_burst_are_spaced_out_up_to_a_longest_delay() {
 #[tokio::test]
 async fn a_keys_listings_wait_only_for_each_other() {
     let budget = budget(4096, 2048);
-    let [busy, other] = [(); 2].map(|()| budget.open().unwrap());
+    let [busy, other] = [(); 2].map(|()| Account::open(&budget).unwrap());
     busy.admit(Party::new(Some("busy"), None), 0).await.unwrap();
     other.admit(Party::new(Some("other"), None), 0).await.unwrap();
     let turns: Vec<_> = std::iter::from_fn(|| busy.turn().now_or_never()).collect();
@@ -144,7 +148,7 @@ async fn a_keys_listings_wait_only_for_each_other() {
 #[tokio::test]
 async fn one_anonymous_listing_runs_and_as_many_wait_as_the_memory_allows() {
     let budget = budget(4096, 2048);
-    let account = budget.open().unwrap();
+    let account = Account::open(&budget).unwrap();
     let _running = account.turn().await.unwrap();
     let mut waiting = Vec::new();
     let refusal = loop {
@@ -179,7 +183,7 @@ fn a_long_body_spaces_refusals_out_up_to_five_times_as_far() {
 
 #[tokio::test(start_paused = true)]
 async fn a_listing_waits_ten_seconds_for_its_turn() {
-    let account = budget(4096, 2048).open().unwrap();
+    let account = Account::open(&budget(4096, 2048)).unwrap();
     let _running = account.turn().await.unwrap();
     let began = tokio::time::Instant::now();
     assert_eq!(account.turn().await.unwrap_err().code, Code::SlowDown);
@@ -189,14 +193,14 @@ async fn a_listing_waits_ten_seconds_for_its_turn() {
 #[tokio::test]
 async fn strangers_keep_4_mib_when_answers_hold_all_the_memory() {
     let budget = budget(4096, 2048);
-    let answering = [(); 4].map(|()| budget.open().unwrap());
+    let answering = [(); 4].map(|()| Account::open(&budget).unwrap());
     for account in &answering {
         account.admit(Party::new(Some("key"), None), 0).await.unwrap();
     }
     for account in &answering {
         account.begin_answer(budget.memory / 4);
     }
-    let stranger = |bytes| budget.open().filter(|account| account.try_hold(bytes).is_ok()).unwrap();
+    let stranger = |bytes| Account::open(&budget).filter(|account| account.try_hold(bytes).is_ok()).unwrap();
     let strangers = [64 * KIB; 64].map(stranger);
     assert_eq!(strangers.iter().position(is_evicted), None);
     let _one_byte_more = stranger(1);

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use indicatif::{HumanBytes, ProgressBar, ProgressStyle};
 
-use super::say;
+use super::stdout::say;
 use crate::config;
 use crate::maintenance::{self, Findings};
 use crate::store::{Location, Progress};

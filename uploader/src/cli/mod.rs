@@ -4,17 +4,19 @@ mod allocator;
 mod maintain;
 mod serve;
 mod sign;
+mod stdout;
+mod storage;
 
-use std::io::Write as _;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use clap::{Args, Parser};
+use clap::Parser;
 use signal_hook::consts::SIGTERM;
 
-use crate::store::{Location, PostgresOptions, let_group_write};
+use self::storage::Storage;
+use crate::store::let_group_write;
 
 /// A durable upload endpoint that speaks OBS and S3.
 ///
@@ -47,33 +49,6 @@ enum Command {
     Migrate(Storage),
 }
 
-#[derive(Args, Clone)]
-#[command(next_help_heading = "Storage")]
-struct Storage {
-    /// Where objects and the catalog are kept
-    #[arg(long, env = "STOWAGE_DATA_DIR", value_name = "DIR", default_value = "stowage-data")]
-    data_dir: PathBuf,
-    /// Where WARM objects are kept, if not in the data directory
-    #[arg(long, env = "STOWAGE_WARM_DIR", value_name = "DIR")]
-    warm_dir: Option<PathBuf>,
-    /// Where COLD objects are kept, if not in the data directory
-    #[arg(long, env = "STOWAGE_COLD_DIR", value_name = "DIR")]
-    cold_dir: Option<PathBuf>,
-    /// Keep the catalog in this database, so that several servers can share the data directory
-    #[arg(long, env = "STOWAGE_POSTGRES_URL", value_name = "URL", hide_env_values = true)]
-    postgres_url: Option<String>,
-    /// Require TLS to PostgreSQL, with a certificate signed by this authority
-    #[arg(long, env = "STOWAGE_POSTGRES_CA", value_name = "FILE", requires = "postgres_url")]
-    postgres_ca: Option<PathBuf>,
-}
-
-impl From<Storage> for Location {
-    fn from(Storage { data_dir, warm_dir, cold_dir, postgres_url, postgres_ca: ca }: Storage) -> Self {
-        let postgres = postgres_url.map(|url| PostgresOptions { url: url.into(), ca });
-        Self { data_dir, warm_dir, cold_dir, postgres, accepted: None }
-    }
-}
-
 /// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
     let mut arguments: Vec<_> = std::env::args_os().collect();
@@ -100,9 +75,4 @@ pub fn run() -> ExitCode {
         },
         |()| ExitCode::SUCCESS,
     )
-}
-
-/// Like `println!`, but a closed pipe is not worth a panic.
-fn say(text: impl std::fmt::Display) {
-    let _ = writeln!(std::io::stdout(), "{text}");
 }

@@ -13,7 +13,9 @@ use stowage_crds::ByteSize;
 use stowage_crds::config::Config;
 use tokio::signal::unix::{SignalKind, signal};
 
-use super::{Storage, allocator, say};
+use super::allocator;
+use super::stdout::say;
+use super::storage::Storage;
 use crate::protocol::signature::Presigner;
 use crate::protocol::wire::Dialect;
 use crate::resources::{Resources, main_runtime};

@@ -9,7 +9,7 @@ use tracing::field::{Field, Visit};
 use tracing::{Event, Subscriber};
 use tracing_subscriber::layer::{Context, Layer};
 
-use super::Queue;
+use super::queue::Queue;
 
 pub(super) struct Json(pub Arc<Queue>);
 

@@ -9,7 +9,8 @@ use std::time::Instant;
 
 use http::{Method, Request, Response, header};
 
-use super::{Server, forwarded};
+use super::forwarded;
+use super::state::Server;
 use crate::protocol::Trace;
 use crate::protocol::request::{Operation, head};
 use crate::protocol::response::failure;

@@ -18,7 +18,7 @@ use tokio::net::TcpListener;
 use tokio::runtime::{Builder, Handle, Runtime};
 use tokio_util::task::TaskTracker;
 
-use super::Server;
+use super::state::Server;
 use crate::bucket;
 
 const MOST_CONNECTIONS: usize = 256;

@@ -14,8 +14,8 @@ use tokio::net::TcpStream;
 use tokio::time::timeout;
 use tokio_rustls::server::TlsStream;
 
-use super::Server;
 use super::exchange::{Ending, Exchange};
+use super::state::Server;
 use super::tls::Tls;
 use crate::budget::{Account, KIB};
 use crate::platform;

@@ -17,10 +17,10 @@ use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncWrite};
 
-use super::Server;
 use super::access_log::Entry;
 use super::metered::Metered;
 use super::progress::{Answer, Phase, Progress};
+use super::state::Server;
 use crate::budget::Account;
 use crate::error::Code;
 use crate::protocol::cost;

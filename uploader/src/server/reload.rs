@@ -8,7 +8,8 @@ use std::time::Duration;
 
 use anyhow::{Context as _, Result};
 
-use super::Server;
+use super::state::Server;
+use super::tls::Tls;
 use crate::config;
 
 const INTERVAL: Duration = Duration::from_millis(200);
@@ -19,7 +20,7 @@ const CATALOG_WAIT: Duration = Duration::from_millis(500);
 pub async fn keep_current(server: Arc<Server>, path: PathBuf, mut serving: Vec<u8>) {
     loop {
         tokio::time::sleep(INTERVAL).await;
-        let renewed = server.tls.as_ref().map_or(Ok(()), super::Tls::refresh);
+        let renewed = server.tls.as_ref().map_or(Ok(()), Tls::refresh);
         let problem = reload(&server, &path, &mut serving).await.and(renewed).err().map(|error| format!("{error:#}"));
         let earlier = std::mem::replace(&mut *server.config_error.lock(), problem.clone());
         if let Some(error) = problem.filter(|problem| Some(problem) != earlier.as_ref()) {

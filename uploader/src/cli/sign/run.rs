@@ -7,7 +7,7 @@ use anyhow::{Context as _, Result, bail, ensure};
 
 use super::arguments::{Common, DialectName, Form, Format, Sign};
 use super::{credentials, output};
-use crate::cli::say;
+use crate::cli::stdout::say;
 use crate::protocol::request::head::{check_key, check_new_key};
 use crate::protocol::signature::{FormRules, Pattern, Presigner};
 use crate::protocol::wire::Dialect;

@@ -6,6 +6,7 @@
 mod choice;
 mod dial;
 mod driver;
+mod options;
 mod pipeline;
 mod session;
 mod settings;
@@ -14,14 +15,12 @@ mod tls;
 mod url;
 mod values;
 
-use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use stowage_crds::Secret;
-
 use self::choice::Choice;
 use self::driver::{Driver, unavailable};
+pub use self::options::{PostgresOptions, Purpose};
 use self::session::Session;
 use self::settings::Settings;
 use super::engine::{Connection, Engine};
@@ -30,23 +29,6 @@ use crate::error::{Code, Error, Result};
 
 /// How long a starting server waits for a database that is itself starting.
 const STARTUP_WAIT: Duration = Duration::from_secs(15);
-
-#[derive(Clone)]
-pub struct PostgresOptions {
-    pub url: Secret,
-    /// The authority that must have signed the server's certificate.
-    pub ca: Option<PathBuf>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Purpose {
-    /// Statements are short, so silence means failure.
-    Serving,
-    /// Statements go through whole tables, and take as long as they take.
-    Maintenance,
-    /// Maintenance that only reads, and so may use a standby if the URL asks for one.
-    Inspection,
-}
 
 pub struct Postgres {
     settings: Settings,

@@ -13,9 +13,10 @@ use tokio_postgres::error::SqlState;
 use super::choice::Choice;
 use super::dial::Link;
 use super::driver::{Driver, Failure, in_order};
+use super::options::Purpose;
 use super::pipeline::{Pipeline, last_value};
 use super::sql::{self, Openings};
-use super::{Purpose, values};
+use super::values;
 use crate::error::Result;
 use crate::store::catalog::engine::{Connection, Value, params};
 

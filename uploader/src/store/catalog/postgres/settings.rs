@@ -7,9 +7,9 @@ use anyhow::{Context as _, Result, ensure};
 use tokio_postgres::Config;
 use tokio_postgres::config::ChannelBinding;
 
+use super::options::{PostgresOptions, Purpose};
 use super::tls::Tls;
 use super::url::Parameters;
-use super::{PostgresOptions, Purpose};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 const TCP_USER_TIMEOUT: Duration = Duration::from_secs(15);

@@ -1,7 +1,7 @@
 //! The SQL that only PostgreSQL is sent.
 
-use super::Purpose;
 use super::dial::INSTANCE;
+use super::options::Purpose;
 
 /// The writers' lock. Its number spells "Stowage".
 const LOCK: &str = "x'53746f77616765'::bigint";

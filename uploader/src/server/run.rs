@@ -1,0 +1,145 @@
+//! Starts a server, takes its connections, and drains it.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context as _, Result};
+use parking_lot::Mutex;
+use stowage_crds::config::Config;
+use tokio::net::{TcpListener, TcpSocket};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::header_case::HeaderCase;
+use super::metered::Windows;
+use super::metrics::Metrics;
+use super::state::Server;
+use super::tls::{Tls, TlsFiles};
+use super::{admin, connection, reload};
+use crate::background::{self, Deliveries};
+use crate::bucket::Buckets;
+use crate::budget::{self, Account, Budget};
+use crate::config;
+use crate::protocol::{self, Endpoint};
+use crate::resources::Resources;
+use crate::store::Store;
+
+/// An upgrade that takes longer is done while serving.
+const UPGRADE_WAIT: Duration = Duration::from_secs(10);
+
+pub struct Options {
+    pub config: config::Loaded,
+    pub tls: Option<TlsFiles>,
+    pub protocol: protocol::Settings,
+    pub limits: budget::Limits,
+    pub keep_alive: Duration,
+    pub drain_delay: Duration,
+    pub drain_timeout: Duration,
+    pub stop: Stop,
+}
+
+/// How a server is told to end.
+#[derive(Clone, Default)]
+pub struct Stop {
+    /// Finish the requests in flight, and take no more.
+    pub drain: CancellationToken,
+    /// Wait for them no longer.
+    pub cut_off: CancellationToken,
+}
+
+pub fn bind(address: SocketAddr, flag: &str) -> Result<TcpListener> {
+    let bind = || {
+        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        socket.set_reuseaddr(true)?;
+        socket.bind(address)?;
+        socket.listen(4096)
+    };
+    bind().with_context(|| format!("cannot listen on {address}; choose another address with {flag}"))
+}
+
+/// Serves until it is told to stop. `on_ready` is called just before the first request is taken.
+pub async fn serve(
+    store: Arc<Store>,
+    resources: Resources,
+    listeners: [TcpListener; 2],
+    options: Options,
+    on_ready: impl FnOnce(&Config),
+) -> Result<()> {
+    let Options { config, tls, protocol, limits, keep_alive, drain_delay, drain_timeout, stop } = options;
+    let config::Loaded { path, bytes, config } = config;
+    let tls = tls.map(Tls::load).transpose()?;
+    let buckets = Buckets::new(store.clone(), &resources);
+    buckets.configuration.apply(config.clone()).await.context("cannot record the declared buckets")?;
+
+    let idle_timeout = protocol.idle_timeout;
+    let endpoint = Endpoint::new(buckets.clone(), protocol);
+    let budget = Budget::new(limits, move |is_scarce| resources.set_memory_scarce(is_scarce));
+    let deliveries = Deliveries::default();
+    let server = Arc::new(Server {
+        metrics: Metrics::new(&deliveries, &endpoint, &budget),
+        endpoint,
+        buckets: buckets.clone(),
+        store: store.clone(),
+        tls,
+        idle_timeout,
+        keep_alive,
+        budget,
+        windows: Windows::default(),
+        header_case: HeaderCase::new().await?,
+        trusted_proxies: Arc::new(config.trusted_proxies.clone()).into(),
+        config_error: Mutex::default(),
+        leaving: CancellationToken::new(),
+        closing: CancellationToken::new(),
+    });
+    let [listener, admin_listener] = listeners;
+    let address = listener.local_addr()?.to_string();
+    let admin = admin_listener.local_addr()?.to_string();
+    // Only now, so that a start that fails leaves the data as the earlier release can open it.
+    if tokio::time::timeout(UPGRADE_WAIT, store.upgrade()).await.is_err() {
+        tracing::info!("serving while the catalog is surveyed for its master keys");
+    }
+    for warning in store.warnings() {
+        tracing::warn!(warning, "the stored data needs attention");
+    }
+    let _admin = admin::Admin::start(admin_listener, server.clone())?;
+    let _reloading = AbortOnDropHandle::new(tokio::spawn(reload::keep_current(server.clone(), path, bytes)));
+    let _upkeep = AbortOnDropHandle::new(tokio::spawn(async move {
+        let background = background::run(buckets.clone(), store.clone(), deliveries);
+        tokio::join!(store.keep_up(), background, buckets.configuration.keep_comparing());
+    }));
+    on_ready(&config);
+    let accepting = tokio::spawn(accept(listener, server.clone()));
+    tracing::info!(address, admin, memory_limit = limits.memory, "listening");
+
+    stop.drain.cancelled().await;
+    tracing::info!(uploads = server.budget.load().uploads, "draining");
+    let drain = async {
+        server.leaving.cancel();
+        tokio::time::sleep(drain_delay).await;
+        server.closing.cancel();
+        let _ = accepting.await;
+        tokio::time::timeout(drain_timeout, server.budget.all_closed()).await.is_ok()
+    };
+    if stop.cut_off.run_until_cancelled(drain).await != Some(true) {
+        let connections = server.budget.load().connections;
+        tracing::warn!(connections, "cutting off the requests that have not finished");
+    }
+    Ok(())
+}
+
+async fn accept(listener: TcpListener, server: Arc<Server>) {
+    while let Some(accepted) = server.closing.run_until_cancelled(listener.accept()).await {
+        match accepted {
+            Ok((stream, peer)) => {
+                if let Some(account) = Account::open(&server.budget) {
+                    tokio::spawn(connection::serve(server.clone(), stream, peer.ip(), account));
+                }
+            }
+            Err(error) => {
+                tracing::warn!(error = error.to_string(), "cannot accept a connection");
+                tokio::time::sleep(Duration::from_millis(100)).await;
+            }
+        }
+    }
+}

@@ -1,0 +1,38 @@
+//! What every connection and background task of one server shares.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use arc_swap::ArcSwap;
+use parking_lot::Mutex;
+use stowage_crds::Network;
+use tokio_util::sync::CancellationToken;
+
+use super::header_case::HeaderCase;
+use super::metered::Windows;
+use super::metrics::Metrics;
+use super::tls::Tls;
+use crate::bucket::Buckets;
+use crate::budget::Budget;
+use crate::protocol::Endpoint;
+use crate::store::Store;
+
+pub struct Server {
+    pub endpoint: Endpoint,
+    pub buckets: Arc<Buckets>,
+    pub store: Arc<Store>,
+    pub metrics: Metrics,
+    pub tls: Option<Tls>,
+    pub idle_timeout: Duration,
+    pub keep_alive: Duration,
+    pub budget: Arc<Budget>,
+    pub windows: Windows,
+    pub header_case: HeaderCase,
+    pub trusted_proxies: ArcSwap<Vec<Network>>,
+    /// Why the newest configuration file was refused.
+    pub config_error: Mutex<Option<String>>,
+    /// The drain has begun: clients are asked to reconnect elsewhere.
+    pub leaving: CancellationToken,
+    /// No more requests are taken.
+    pub closing: CancellationToken,
+}
