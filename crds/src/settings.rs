@@ -313,8 +313,12 @@ impl DefaultRetention {
         Period { days: self.days, years: self.years }
     }
 
-    pub fn total_days(self) -> u32 {
+    pub fn total_days(&self) -> u32 {
         self.period().total_days()
+    }
+
+    pub fn validate(&self) -> Result<(), Invalid> {
+        self.period().validate()
     }
 }
 

@@ -1,4 +1,4 @@
-use stowage_crds::settings::{BucketSettings, Versioning};
+use stowage_crds::settings::{BucketSettings, DefaultRetention, Versioning};
 
 fn settings(yaml: &str) -> BucketSettings {
     serde_saphyr::from_str(yaml).unwrap()
@@ -14,6 +14,14 @@ fn worm_implies_versioning() {
 fn a_year_of_retention_has_365_days() {
     let worm = settings("worm: {defaultRetention: {years: 2}}").worm.unwrap();
     assert_eq!(worm.default_retention.unwrap().total_days(), 730);
+}
+
+#[test]
+fn a_default_retention_is_judged_alone_and_by_reference() {
+    let retention = |days| DefaultRetention { mode: None, days: Some(days), years: None };
+    assert_eq!(DefaultRetention::total_days(&retention(7)), 7);
+    assert!(DefaultRetention::validate(&retention(7)).is_ok());
+    assert_eq!(DefaultRetention::validate(&retention(0)).unwrap_err().field, "days");
 }
 
 #[test]

@@ -107,7 +107,7 @@ fn default_retention(element: &Element, dialect: Dialect) -> Result<DefaultReten
     let [days, years] = [days, years].map(|count| count.map(|count| count.try_into().unwrap_or(0)));
     let rule = DefaultRetention { mode, days, years };
     Code::InvalidRetentionPeriod
-        .unless(rule.period().validate().is_ok(), "Give 1 to 36500 days, or 1 to 100 years.")
+        .unless(rule.validate().is_ok(), "Give 1 to 36500 days, or 1 to 100 years.")
         .map(|()| rule)
 }
 
