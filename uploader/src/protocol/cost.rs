@@ -8,7 +8,7 @@ use super::request::head::Head;
 use crate::bucket::operations::Opened;
 use crate::budget::KIB;
 use crate::crypto::frames::CHUNK;
-use crate::model::Attributes;
+use crate::model::{Attributes, Description};
 
 /// A handler's state, and a short answer.
 pub const REQUEST: usize = 12 * KIB;
@@ -73,10 +73,11 @@ pub fn of_document(length: usize, tags: usize) -> usize {
 
 /// As it is stored, and once more as a copy or as headers.
 pub fn of_attributes(attributes: &Attributes) -> usize {
-    let Attributes { description, tags, acl, .. } = attributes;
-    let pairs = [&description.headers, &description.metadata, &description.persistent_headers, tags];
+    let Attributes { description: Description { headers, metadata, persistent_headers, redirect }, tags, acl, .. } =
+        attributes;
+    let pairs = [headers, metadata, persistent_headers, tags];
     let text: usize = pairs.into_iter().flatten().map(|(name, value)| name.len() + value.len() + PER_PAIR / 2).sum();
-    2 * (text + description.redirect.as_ref().map_or(0, String::len) + PER_PAIR * acl.grants.len())
+    2 * (text + redirect.as_ref().map_or(0, String::len) + PER_PAIR * acl.grants.len())
 }
 
 pub fn of_opened(opened: &Opened) -> usize {

@@ -138,9 +138,16 @@ fn undeclare(stored: &BucketRecord) -> BucketRecord {
 fn only_adds(old: &BucketRecord, new: &BucketRecord) -> bool {
     let (before, after) = (&old.settings, &new.settings);
     let retention = |settings: &BucketSettings| settings.worm.and_then(|worm| worm.default_retention);
+    // A setting that is not named here must not differ at all.
     let rest = |record: &BucketRecord| {
-        let BucketSettings { cors, defaults, .. } = record.settings.clone();
-        let settings = BucketSettings { cors, defaults, ..BucketSettings::default() };
+        let settings = BucketSettings {
+            versioning: None,
+            worm: None,
+            limits: None,
+            block_public_acls: false,
+            notifications: Vec::new(),
+            ..record.settings.clone()
+        };
         BucketRecord { settings, max_retention: None, ..record.clone() }
     };
     before.notifications.iter().all(|receiver| after.notifications.contains(receiver))

@@ -112,3 +112,17 @@ impl SubResource {
 pub fn unsupported(name: &str) -> Error {
     Code::NotImplemented.because(format!("This server does not implement {name:?} here."))
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    /// The later of two would silently win.
+    #[test]
+    fn no_name_is_listed_twice() {
+        let mut seen = HashSet::new();
+        for name in super::GROUPS.iter().flat_map(|(_, _, names)| names.split(' ')) {
+            assert!(seen.insert(name.to_ascii_lowercase()), "{name}");
+        }
+    }
+}
