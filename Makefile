@@ -20,13 +20,15 @@ export STOWAGE_OPERATOR ?= $(TARGET)/debug/stowage-operator
 # dependency a second time.
 LINTING_CARGO := RUSTC_WORKSPACE_WRAPPER=clippy-driver CLIPPY_ARGS=-Dwarnings cargo
 RUST_TESTS_ON_POSTGRES := ::on_postgres:: a_silent_server_holds_its_files
+# A Mac's shell allows 256 open files, which is too few for tests that run side by side.
+MORE_FILES = [ "$$(ulimit -n)" != 256 ] || ulimit -n 4096;
 SHELL_SCRIPTS = $(shell git grep --untracked -lE '^\#!.*\b(ba)?sh$$' -- ':!*.md')
 
 .NOTPARALLEL:
 .PHONY: help demo demo-down check test soak fuzz install lint build crd image chart bench bench-operator
 
 help:
-	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1\t\2/p' Makefile | expand -t 18
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-18s%s\n", $$1, $$2 }' Makefile
 
 demo: ## Start a throwaway cluster, install Stowage and upload a file
 	@python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { echo "The demo needs Python 3.11 or later as python3." >&2; exit 1; }
@@ -36,8 +38,8 @@ demo-down: ## Remove the demo's cluster
 	PYTHONPATH=tests python3 -m cluster.demo down
 
 check: lint ## Lint, and run the Rust and protocol tests that need no root and no other server
-	$(LINTING_CARGO) test --locked --workspace -- $(addprefix --skip ,$(RUST_TESTS_ON_POSTGRES))
-	$(VENV)/pytest -q tests/protocol -m 'not installed' --numprocesses=$(CHECK_PROCESSES) --dist=loadfile $(PYTEST_ARGS)
+	$(MORE_FILES) $(LINTING_CARGO) test --locked --workspace -- $(addprefix --skip ,$(RUST_TESTS_ON_POSTGRES))
+	$(MORE_FILES) $(VENV)/pytest -q tests/protocol -m 'not installed' --numprocesses=$(CHECK_PROCESSES) --dist=loadfile $(PYTEST_ARGS)
 
 test: install lint ## Install the tools, lint, and run every test (Debian 12, as root)
 	shellcheck $(SHELL_SCRIPTS)
@@ -46,9 +48,12 @@ test: install lint ## Install the tools, lint, and run every test (Debian 12, as
 	$(LINTING_CARGO) test --locked --workspace --lib --features stowage-uploader/portable,stowage-uploader/fuzzing
 	$(VENV)/python tests/suites.py $(PYTEST_ARGS)
 
-soak: build ## Cut the power 200 times under load, and store the largest objects (as root)
+soak: build ## Cut the power 200 times, store the largest objects, and try the portable build (as root)
 	tests/install
 	POWER_CUTS=200 $(VENV)/pytest -rP tests/durability/test_power_cuts.py tests/durability/soak
+	CARGO_BUILD_BUILD_DIR=$(TARGET) cargo build --locked --features portable --target-dir $(TARGET)/portable
+	STOWAGE_UPLOADER=$(TARGET)/portable/debug/stowage-uploader \
+		$(VENV)/pytest -q tests/protocol tests/durability/test_power_cuts.py tests/durability/test_full_volume.py
 
 # The parsers are safe Rust, so no sanitizer is needed, and without one the stable toolchain will do.
 # The targets themselves expand each short input to a message as long as the server allows.

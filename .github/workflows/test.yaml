@@ -47,8 +47,7 @@ jobs:
           python-version: "3.11"
       - run: rustup toolchain install --profile minimal --component clippy,rustfmt "$RUSTUP_TOOLCHAIN"
       - run: cargo run --locked -- --version
-      # A Mac's shell allows 256 open files, which is too few for tests that run side by side.
-      - run: ulimit -n 4096 && make check
+      - run: make check
 
   kind:
     name: Cluster tests on a current Kubernetes
