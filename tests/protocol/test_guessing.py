@@ -70,3 +70,16 @@ def test_a_write_at_an_offset_does_not_compare_metadata(bucket):
     with unchanged(bucket):
         for guess in ("1234", "0000"):
             assert_denied(bucket.by(UPLOAD).put("pin", b"x", {"x-amz-write-offset-bytes": "4", "x-*-meta-pin": guess}))
+
+
+@writable
+@pytest.mark.parametrize("key", [UPLOAD, GUEST, None], ids=["Upload", "guest", "anonymous"])
+def test_the_id_of_a_completed_upload_does_not_fetch_its_digests(bucket, key):
+    multipart = Multipart.start(bucket, "pin")
+    parts = multipart.parts([SECRET])
+    first = multipart.complete(parts).ok()
+    other = Multipart(bucket.by(key), "pin", multipart.id)
+    with unchanged(bucket):
+        assert_error(other.complete([(1, etag(b"0000"))]), 404, "NoSuchUpload")
+        assert_error(Multipart(bucket.by(GUEST), "pin", multipart.id).complete(parts), 404, "NoSuchUpload")
+        assert multipart.complete(parts).ok().text("ETag") == first.text("ETag")

@@ -21,17 +21,20 @@ pub struct Digests {
 impl Digests {
     /// The digests of pieces laid end to end, given each one's size. `count` is the ETag's suffix.
     pub fn joined(pieces: &[(&Self, u64)], count: u16) -> Self {
-        let mut md5 = Md5::new();
-        for (digests, _) in pieces {
-            let digits = digests.etag.split('-').next().unwrap_or_default();
-            md5.update(hex::decode(digits).unwrap_or_default());
-        }
         let crcs: Option<Vec<_>> = pieces.iter().map(|(digests, size)| Some((digests.crc64?, *size))).collect();
         Self {
-            etag: format!("{}-{count}", hex::encode(md5.finalize())),
+            etag: Self::joined_etag(pieces.iter().map(|(digests, _)| digests.etag.as_str()), count),
             crc64: crcs.map(|crcs| combine(CrcAlgorithm::Crc64Xz, crcs)),
             checksum: None,
         }
+    }
+
+    pub fn joined_etag<'a>(etags: impl Iterator<Item = &'a str>, count: u16) -> String {
+        let mut md5 = Md5::new();
+        for etag in etags {
+            md5.update(hex::decode(etag.split('-').next().unwrap_or_default()).unwrap_or_default());
+        }
+        format!("{}-{count}", hex::encode(md5.finalize()))
     }
 }
 

@@ -33,21 +33,25 @@ pub struct Completion {
 /// A client that never saw the answer may ask again, and gets the same one.
 pub async fn complete_upload(bucket: &Bucket, key: &str, id: &str, completion: Completion) -> Result<Version> {
     let shape = Shape::Multipart { upload: id.to_owned(), parts: count(&completion.parts) };
+    let etag = Digests::joined_etag(completion.parts.iter().map(ListedPart::etag), count(&completion.parts));
     let outcome = match multipart::open_upload(bucket, key, id).await {
         Ok(upload) => assemble(bucket, upload, shape.clone(), completion).await,
         Err(error) => Err(error),
     };
     match outcome {
-        Err(error) if error.code == Code::NoSuchUpload => current_of_shape(bucket, key, &shape).await?.ok_or(error),
+        Err(error) if error.code == Code::NoSuchUpload => completed(bucket, key, &shape, &etag).await?.ok_or(error),
         outcome => outcome,
     }
 }
 
-async fn current_of_shape(bucket: &Bucket, key: &str, shape: &Shape) -> Result<Option<Version>> {
+/// What this very completion has made already. An upload's id can be listed, and must not be enough to learn digests.
+async fn completed(bucket: &Bucket, key: &str, shape: &Shape, etag: &str) -> Result<Option<Version>> {
     let (id, key) = (bucket.record.id, key.to_owned());
     // Only a commit proves that the first one is durable: it may never have reached the database's standby.
     let current = bucket.catalog().write_essential(move |tx| tx.current(id, &key)).await?;
-    Ok(current.filter(|version| version.object.as_ref().is_some_and(|object| object.shape == *shape)))
+    let is_same = |object: &Object| object.shape == *shape && object.digests.etag == etag;
+    let is_callers = |version: &Version| version.owner == bucket.access().uploader() || bucket.access().is_owner();
+    Ok(current.filter(|version| is_callers(version) && version.object.as_ref().is_some_and(is_same)))
 }
 
 async fn assemble(bucket: &Bucket, upload: Upload, shape: Shape, completion: Completion) -> Result<Version> {
@@ -118,10 +122,14 @@ fn choose(stored: Vec<Segment>, listed: &[ListedPart]) -> Result<Vec<Segment>> {
 }
 
 impl ListedPart {
+    fn etag(&self) -> &str {
+        self.etag.trim_matches('"')
+    }
+
     fn describes(&self, segment: &Segment) -> bool {
         let Some(part) = &segment.part else { return false };
         segment.number == self.number
-            && part.digests.etag == self.etag.trim_matches('"')
+            && part.digests.etag == self.etag()
             && (self.checksum.is_none() || self.checksum == part.digests.checksum)
     }
 }
