@@ -64,6 +64,7 @@ def test_what_was_public_stays_so_but_gains_nothing(start_server, scheme):
         with unchanged(bucket):
             connection.write(slow.body)
             assert_denied(connection.read())
+            assert_denied(multipart.part(2, b"more"))
             assert_denied(multipart.complete(parts))
             assert_denied(append(bucket, "log", b"new", position=3))
     assert bucket.by(None).read("log") == b"old"

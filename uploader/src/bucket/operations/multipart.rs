@@ -5,7 +5,7 @@ use crate::bucket::changes::discard_upload;
 use crate::bucket::handle::Bucket;
 use crate::bucket::intake::{Announced, Destination, Source};
 use crate::bucket::quota::{self, Growth, Headroom, weight};
-use crate::bucket::rules::NewObject;
+use crate::bucket::rules::{NewObject, acl};
 use crate::digest::Plan;
 use crate::error::{Code, Result};
 use crate::model::{BucketId, ContentId, Part, Place, Segment, Shape, Upload};
@@ -84,6 +84,8 @@ pub async fn put_part(
         Code::InvalidRequest.unless(agrees, "The part's checksum algorithm is not the one the upload began with.")?;
     }
     bucket.check_repeated(&upload.attributes, &upload.owner, &repeated)?;
+    // The completion would be refused, after all the parts had been sent.
+    acl::check_not_public(&bucket.record, &upload.attributes.acl)?;
     let customer_key = repeated.customer_key();
     let data_key = bucket.store().master_keys.open(upload.attributes.encryption.as_ref(), customer_key)?;
     let (record, content) = (bucket.record.clone(), upload.content);
