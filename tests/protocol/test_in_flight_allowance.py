@@ -1,5 +1,6 @@
 """A bucket with a quota has an allowance for the bodies that it is receiving."""
 
+import select
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
@@ -105,6 +106,32 @@ def test_one_that_waits_in_vain_is_told_to_retry(photos, stall):
     assert_error(waiting[0].read(), 503, "SlowDown")
     moving.write(bytes(4 * 32 * KIB))
     moving.read().ok()
+
+
+@pytest.mark.parametrize("sender", ["URL", "form", "anonymous"])
+def test_strangers_who_share_a_link_take_half_and_leave_the_others_alone(photos, stall, sender):
+    photos.server.configure(configuration({"name": "photos", "limits": {"quota": QUOTA}, "acl": "public-read-write"}))
+    request = {
+        "URL": photos.presigned("PUT", "key", BODY),
+        "form": body_request(photos, "form", "key", BODY),
+        "anonymous": photos.by(None).unsigned("PUT", "key", BODY),
+    }[sender]
+    ((slow, rest),) = stall_in_turn(photos, stall, [1000])
+    shared = []
+    for count in range(1, FITTING // 2 + 1):
+        shared.append(stall(request))
+        wait_for("it to arrive", lambda count=count: in_flight(photos) > (count + 0.99) * QUOTA)
+    time.sleep(2.5)
+    assert in_flight(photos) > (FITTING // 2 + 0.99) * QUOTA
+    stall(request)
+    wait_for("one to give way", lambda: select.select([connection.socket for connection, _ in shared], [], [], 0)[0])
+
+    for _ in range(FITTING):
+        stall(request)
+    wait_for("the writing to end", lambda: has_settled(photos))
+    assert in_flight(photos) <= (FITTING // 2 + 2) * QUOTA
+    slow.write(rest)
+    slow.read().ok()
 
 
 def test_announcing_a_size_takes_nothing_from_others(photos, stall):

@@ -24,6 +24,7 @@ def records(bucket):
 def assert_used_up(response):
     assert_error(response, 403, "InsufficientStorageSpace")
     assert "allowance" in response.text("Message")
+    assert response.text("Message").endswith("or raise the quota.")
 
 
 def until_refused(attempt, most=600):

@@ -40,7 +40,8 @@ groups:
         annotations:
           summary: >-
             The records of {{ $labels.namespace }}/{{ $labels.upload_bucket }} take over 90% of their allowance.
-            Raise spec.limits.quota, or delete objects.
+            Delete objects, or raise spec.limits.quota. If the allowance is under four times the quota, raise
+            spec.storage.size instead.
       - alert: StowageVolumeUnavailable
         expr: stowage_volume_up == 0
         for: 2m

@@ -8,6 +8,7 @@ use super::quota::{Allowances, Arriving, Headroom};
 use super::revocation;
 use super::rules::acl::{self, AclRequest, Resource};
 use super::rules::{Access, Caller, NewObject, repeated};
+use crate::budget::Party;
 use crate::error::{Code, Result};
 use crate::model::{Acl, Attributes, BucketRecord};
 use crate::store::{Catalog, Store, Tx};
@@ -17,17 +18,24 @@ pub struct Bucket {
     pub(super) buckets: Arc<Buckets>,
     pub record: Arc<BucketRecord>,
     pub caller: Caller,
+    /// Whose share its uploads count against.
+    pub party: Party,
 }
 
 impl Bucket {
-    pub fn open(buckets: &Arc<Buckets>, record: Option<Arc<BucketRecord>>, caller: Caller) -> Result<Self> {
+    pub fn open(
+        buckets: &Arc<Buckets>,
+        record: Option<Arc<BucketRecord>>,
+        caller: Caller,
+        party: Party,
+    ) -> Result<Self> {
         let record = record.ok_or_else(|| Code::NoSuchBucket.because("No bucket has this name."))?;
-        Ok(Self { buckets: buckets.clone(), record, caller })
+        Ok(Self { buckets: buckets.clone(), record, caller, party })
     }
 
     /// Another bucket, for the same caller.
     pub async fn sibling(&self, name: &str) -> Result<Self> {
-        Self::open(&self.buckets, self.buckets.find(name).await?, self.caller.clone())
+        Self::open(&self.buckets, self.buckets.find(name).await?, self.caller.clone(), self.party)
     }
 
     pub fn access(&self) -> Access<'_> {
@@ -37,7 +45,7 @@ impl Bucket {
     /// The bucket and the caller as they are at this commit. An upload may outlast both by hours.
     pub(super) fn at_commit(self, tx: &mut Tx) -> Result<Self> {
         let caller = revocation::changed(&self.buckets.configuration, &self.caller)?.unwrap_or(self.caller);
-        Ok(Self { record: tx.bucket(self.record.id)?, caller, buckets: self.buckets })
+        Ok(Self { record: tx.bucket(self.record.id)?, caller, ..self })
     }
 
     /// The same, for a caller who may still upload to `key`.
@@ -66,7 +74,7 @@ impl Bucket {
 
     /// Counts a body among those in flight. `None` without a quota.
     pub(super) fn arriving(&self, room: Option<Headroom>) -> Option<Arriving> {
-        Some(self.buckets.in_flight.begin(self.record.id, room?, self.allowances()?))
+        Some(self.buckets.in_flight.begin(self.record.id, self.party, room?, self.allowances()?))
     }
 
     pub(super) fn object_acl(&self, request: AclRequest, owner: &str) -> Result<Acl> {

@@ -20,6 +20,7 @@ use super::operations::{self, Deletion, ListQuery};
 use super::quota::weight;
 use super::rules::{Address, Caller, NewObject};
 use super::testing::Pieces;
+use crate::budget::Party;
 use crate::error::{Code, Result};
 use crate::model::{Extent, Retention, WriteCondition};
 use crate::resources::Resources;
@@ -143,6 +144,7 @@ impl Case {
             &self.buckets,
             self.buckets.find(&self.name).await.unwrap(),
             Caller(self.buckets.configuration.access_key("admin")),
+            Party::default(),
         )
         .unwrap()
     }

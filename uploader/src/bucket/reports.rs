@@ -37,9 +37,9 @@ fn bucket_reports(tx: &mut Tx, buckets: &Buckets) -> Result<Vec<BucketReport>> {
             bytes: usage.bytes,
             overhead: buckets.allowances(&record).map(|allowed| Overhead {
                 records: usage.records,
-                record_allowance: allowed.records,
+                record_allowance: allowed.records(&usage),
                 in_flight: buckets.in_flight.bytes(record.id),
-                in_flight_allowance: allowed.in_flight,
+                in_flight_allowance: allowed.in_flight(),
             }),
             worm: record.settings.worm.is_some(),
             retained: tx.any_locked(record.id, Millis::now())?,

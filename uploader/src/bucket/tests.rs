@@ -6,6 +6,7 @@ use futures_util::FutureExt as _;
 
 use super::operations::{self, Deletion};
 use super::{Address, Bucket, Buckets, Caller};
+use crate::budget::Party;
 use crate::model::WriteCondition;
 use crate::resources::Resources;
 use crate::store::testing::Site;
@@ -21,7 +22,7 @@ async fn a_fifth_batch_delete_waits_and_a_single_delete_does_not() {
     let buckets = Buckets::new(site.open(), &Resources::new().unwrap());
     buckets.configuration.apply(serde_saphyr::from_str(CONFIG).unwrap()).await.unwrap();
     let admin = Caller(buckets.configuration.access_key("admin"));
-    let bucket = Bucket::open(&buckets, buckets.find("photos").await.unwrap(), admin).unwrap();
+    let bucket = Bucket::open(&buckets, buckets.find("photos").await.unwrap(), admin, Party::default()).unwrap();
     let address = Address { key: "key".to_owned(), version: None };
     let deletion = Deletion { address, condition: WriteCondition::default() };
     let delete = |count| operations::delete(&bucket, vec![deletion.clone(); count], false);

@@ -108,6 +108,11 @@ impl Account {
         self.request(admit).await
     }
 
+    /// Anonymous until the request is admitted.
+    pub fn party(&self) -> Party {
+        self.state.lock().0.party.unwrap_or_default()
+    }
+
     /// Takes a place among the uploads in flight, and `bytes` for the body.
     pub async fn begin_upload(&self, bytes: usize) -> Result<()> {
         self.request(|holding| (holding.is_upload, holding.request) = (true, holding.request + bytes)).await
@@ -115,7 +120,7 @@ impl Account {
 
     /// Waits behind the party's other listings only, so that those of others are not held up.
     pub async fn turn(&self) -> Result<OwnedSemaphorePermit> {
-        let key = self.state.lock().0.party.and_then(|party| party.key);
+        let key = self.party().key;
         let turns = {
             let mut all = self.budget.turns.lock();
             all.retain(|_, turns| Arc::strong_count(turns) > 1);

@@ -28,6 +28,11 @@ impl Party {
         static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
         Self { key: key_id.map(|id| HASHER.hash_one(id)), link: link.map(|link| HASHER.hash_one((key_id, link))) }
     }
+
+    /// What tells apart the parties that strangers can be. `None` for a key's own requests.
+    pub fn link_or_anonymous(self) -> Option<u64> {
+        if self.key.is_some() { self.link } else { Some(0) }
+    }
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]

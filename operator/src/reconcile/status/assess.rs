@@ -117,9 +117,13 @@ fn measure(status: &mut UploadBucketStatus, bucket: &Bucket, fleet: &Fleet) {
     let Some(free_bytes) = measured.map(|report| report.free_bytes) else { return };
     let (records, record_allowance) = report.overhead.map(|it| (it.records, it.record_allowance)).unzip();
     let usage = Usage { objects: report.objects, bytes: report.bytes, free_bytes, records, record_allowance };
-    // Free space moves by itself on a shared file system, which is not worth a write.
-    let is_close =
-        |old: &Usage| Usage { free_bytes, ..*old } == usage && old.free_bytes.abs_diff(free_bytes) <= free_bytes / 20;
+    // Free space moves by itself on a shared file system, and the allowance with it, which is not worth a write.
+    let is_near = |old: u64, new: u64| old.abs_diff(new) <= new / 20;
+    let is_close = |old: &Usage| {
+        Usage { free_bytes, record_allowance, ..*old } == usage
+            && is_near(old.free_bytes, free_bytes)
+            && is_near(old.record_allowance.unwrap_or(0), record_allowance.unwrap_or(0))
+    };
     status.usage = status.usage.filter(is_close).or(Some(usage));
     status.worm = Some(report.worm);
     status.catalog = Some(server.catalog());

@@ -2,7 +2,7 @@
 
 use super::allowances::Allowances;
 use crate::error::{Code, Error, Result};
-use crate::model::{BucketId, BucketRecord};
+use crate::model::{BucketId, BucketRecord, Usage};
 use crate::store::Tx;
 
 /// The weights of the records that a change adds and removes.
@@ -23,10 +23,9 @@ impl Growth {
     /// A change that leaves the records no heavier always passes.
     pub fn check(self, tx: &mut Tx, allowances: Option<Allowances>) -> Result<()> {
         let more @ 1.. = self.added.saturating_sub(self.removed) else { return Ok(()) };
-        match allowances {
-            Some(allowed) if tx.usage(self.bucket)?.records + more > allowed.records => Err(used_up(allowed.records)),
-            _ => Ok(()),
-        }
+        let Some(allowances) = allowances else { return Ok(()) };
+        let usage = tx.usage(self.bucket)?;
+        if usage.records + more > allowances.records(usage) { Err(used_up(allowances, usage)) } else { Ok(()) }
     }
 
     pub fn count(self, tx: &mut Tx) -> Result<()> {
@@ -46,9 +45,11 @@ pub fn restart_count(tx: &mut Tx, stored: &BucketRecord, new: &BucketRecord) -> 
     Ok(())
 }
 
-fn used_up(allowance: u64) -> Error {
+fn used_up(allowances: Allowances, usage: &Usage) -> Error {
+    let remedy = if allowances.is_bound_by_volume(usage) { "grow the volume" } else { "raise the quota" };
     Code::QuotaExceeded.because(format!(
-        "The bucket's records have used up their allowance of {allowance} bytes. Delete objects, versions or delete \
-         markers, abort multipart uploads, or raise the quota."
+        "The bucket's records have used up their allowance of {} bytes. Delete objects, versions or delete markers, \
+         abort multipart uploads, or {remedy}.",
+        allowances.records(usage)
     ))
 }

@@ -6,6 +6,7 @@
 mod allowances;
 mod growth;
 mod in_flight;
+mod pool;
 pub mod weight;
 
 pub use self::allowances::Allowances;

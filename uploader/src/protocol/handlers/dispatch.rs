@@ -23,7 +23,7 @@ pub async fn dispatch(call: Call<'_>, record: Option<Arc<BucketRecord>>, caller:
             _ => Box::pin(buckets::create(call, &caller)).await,
         };
     }
-    let bucket = Bucket::open(call.buckets, record, caller)?;
+    let bucket = Bucket::open(call.buckets, record, caller, call.account.party())?;
     bucket.access().check_owner(expected_owner)?;
 
     // The larger handlers are boxed, so that each request allocates for its own operation only.

@@ -57,7 +57,8 @@ pub async fn post(mut call: Call<'_>, mut bucket: Bucket) -> Result<Reply> {
     call.trace.key.clone_from(&key);
     // The last read may have been mostly of the file, and `${filename}` may have swollen the fields.
     call.account.try_exchange(charged, cost::of_fields(&form.fields))?;
-    call.account.admit(Party::new(bucket.caller.key_id(), form.policy.take().as_deref()), 0).await?;
+    bucket.party = Party::new(bucket.caller.key_id(), form.policy.take().as_deref());
+    call.account.admit(bucket.party, 0).await?;
     bucket.access().check_may_upload(&key)?;
     bucket.access().check_owner(form.fields.option_value("expected-bucket-owner"))?;
     let request = options::new_object(key, &form.fields, dialect)?;

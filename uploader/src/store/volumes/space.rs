@@ -23,6 +23,10 @@ pub struct Capacity {
 }
 
 impl Capacity {
+    pub fn for_uploads(self) -> u64 {
+        self.free.saturating_sub(self.margin())
+    }
+
     fn margin(self) -> u64 {
         (self.total / 8).min(LARGEST_MARGIN)
     }
