@@ -78,6 +78,21 @@ def test_nothing_adds_a_record_once_it_is_used_up(bucket):
 
 
 @limited
+def test_a_large_body_is_refused_before_it_is_sent(bucket):
+    multipart, body, expect = Multipart.start(bucket, "parts"), bytes(40 * KIB), {"Expect": "100-continue"}
+    append(bucket, "log", b"").ok()
+    fill(bucket)
+    for key, method, query in [
+        ("key", "PUT", None),
+        ("parts", "PUT", f"partNumber=1&uploadId={multipart.id}"),
+        ("log", "POST", "append&position=0"),
+    ]:
+        with unchanged(bucket), bucket.connect() as connection:
+            connection.write(bucket.signed(method, key, body, expect, query).head())
+            assert_used_up(connection.read())
+
+
+@limited
 def test_what_adds_nothing_still_works_and_deleting_makes_room(bucket):
     aborted, completed = Multipart.start(bucket, "aborted"), Multipart.start(bucket, "completed")
     completed.parts([b"first"])
@@ -96,8 +111,8 @@ def test_a_versioned_bucket_can_be_emptied_but_not_filled_with_markers(bucket):
     keys = bucket.keys()
     assert delete_many(bucket, *(f"<Key>{key}</Key>" for key in keys)).ok().texts("Deleted/Key") == keys
     with unchanged(bucket):
-        assert_used_up(bucket.delete(keys[0]))
-        assert delete_many(bucket, "<Key>absent</Key>").texts("Error/Code") == ["InsufficientStorageSpace"]
+        assert bucket.delete(keys[0]).ok(204)["x-*-delete-marker"] == "true"
+        assert delete_many(bucket, "<Key>absent</Key>").ok().texts("Deleted/Key") == ["absent"]
     while listed := [f"<Key>{key}</Key><VersionId>{version}</VersionId>" for _, key, version in versions(bucket)]:
         assert delete_many(bucket, *listed).ok().texts("Error") == []
     assert records(bucket) == 0

@@ -104,6 +104,10 @@ async fn extend(
     source: &mut impl Source,
 ) -> Result<(Version, Digests)> {
     let Object { content, size, shape, attributes, .. } = before.object()?;
+    if let (Shape::Appendable { .. }, Some(allowances)) = (shape, bucket.allowances()) {
+        let growth = Growth::of(&bucket.record, || (weight::FILE, 0));
+        bucket.catalog().lookup(move |tx| growth.check(tx, Some(allowances))).await?;
+    }
     let mut in_flight = bucket.arriving(room);
     let to =
         Destination { key: &before.key, attributes, data_key: data_key.clone(), whole: false, offset: *size, room };

@@ -16,7 +16,7 @@ use crate::store::Tx;
 /// How long a batch keeps every other writer waiting, on all servers, before it commits and queues again.
 const TURN: Duration = Duration::from_millis(20);
 /// These come before any write. Any other error must fail the whole request.
-const REFUSALS: [Code; 4] = [Code::AccessDenied, Code::PreconditionFailed, Code::QuotaExceeded, Code::VolumeFull];
+const REFUSALS: [Code; 3] = [Code::AccessDenied, Code::PreconditionFailed, Code::VolumeFull];
 
 #[derive(Clone)]
 pub struct Deletion {
@@ -89,7 +89,11 @@ fn delete_one(bucket: &Bucket, tx: &mut Tx, deletion: Deletion, bypass_governanc
             bucket.catalog().check_room_for_changes()?;
         }
         let marker = Draft { key, owner: bucket.access().uploader().to_owned(), ..Draft::default() };
-        return publish(tx, bucket.access(), bucket.allowances(), marker).map(Some);
+        return match publish(tx, bucket.access(), bucket.allowances(), marker) {
+            // Only a marker that would hide nothing is refused so, and without it the key is just as deleted.
+            Err(error) if error.code == Code::QuotaExceeded => Ok(target),
+            outcome => outcome.map(Some),
+        };
     }
     target.iter().try_for_each(|target| remove_version(tx, record.id, target, bypass_governance, Change::Removed))?;
     Ok(target)

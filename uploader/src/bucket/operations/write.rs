@@ -3,7 +3,7 @@
 use crate::bucket::changes::{Draft, Stack, publish};
 use crate::bucket::handle::Bucket;
 use crate::bucket::intake::{Announced, Destination, Source};
-use crate::bucket::quota::Headroom;
+use crate::bucket::quota::{Growth, Headroom, weight};
 use crate::bucket::rules::acl::AclRequest;
 use crate::bucket::rules::{NewObject, condition, limits, lock};
 use crate::crypto::frames::CHUNK;
@@ -31,7 +31,7 @@ pub(super) async fn create(
     let (key, condition) = (request.key.clone(), request.condition.clone());
     let (attributes, data_key) = prepare(bucket, request).await?;
     let is_small = announced.size.is_some_and(|size| size <= CHUNK as u64);
-    let room = if is_small { None } else { foresee(bucket, &key, &condition).await? };
+    let room = if is_small { None } else { foresee(bucket, &key, &condition, &attributes, announced.size).await? };
     let (mut in_flight, whole) = (bucket.arriving(room), shape == Shape::Whole);
     let to = Destination { key: &key, attributes: &attributes, data_key, whole, offset: 0, room };
     let (staged, digests) = bucket.intake().receive(source, announced, to, in_flight.as_mut()).await?;
@@ -86,14 +86,23 @@ pub(super) async fn prepare(bucket: &Bucket, request: NewObject) -> Result<(Attr
 }
 
 /// Refuses, before a large body is read, what the commit would refuse. Returns what the quota leaves.
-async fn foresee(bucket: &Bucket, key: &str, condition: &WriteCondition) -> Result<Option<Headroom>> {
+async fn foresee(
+    bucket: &Bucket,
+    key: &str,
+    condition: &WriteCondition,
+    attributes: &Attributes,
+    size: Option<u64>,
+) -> Result<Option<Headroom>> {
     if condition.is_none() && bucket.record.quota().is_none() {
         return Ok(None);
     }
+    let added = weight::at_least(key, attributes, size);
     let (admitted, key, condition) = (bucket.clone(), key.to_owned(), condition.clone());
     let foresee = move |tx: &mut Tx| {
         let Stack { top, replaced } = Stack::read(tx, &admitted.record, &key)?;
         condition::check(admitted.access(), &condition, top.as_ref())?;
+        let growth = Growth::of(&admitted.record, || (added, replaced.as_ref().map_or(0, weight::of_version)));
+        growth.check(tx, admitted.allowances())?;
         Headroom::of(tx, &admitted.record, replaced.as_ref().map_or(0, Version::size))
     };
     bucket.catalog().lookup(foresee).await

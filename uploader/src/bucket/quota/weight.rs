@@ -31,6 +31,12 @@ pub fn of_version(version: &Version) -> u64 {
     rows(&version.key, OBJECT_FIELDS + length(&(&version.owner, attributes)), indexes) + segments
 }
 
+/// No more than a version with these attributes will weigh. `size` is known of some bodies before they arrive.
+pub fn at_least(key: &str, attributes: &Attributes, size: Option<u64>) -> u64 {
+    let segment = if size.is_some_and(|size| size > CHUNK as u64) { FILE } else { INLINE_SEGMENT };
+    rows(key, OBJECT_FIELDS + length(attributes), 1) + segment
+}
+
 /// Without its parts.
 pub fn of_upload(upload: &Upload) -> u64 {
     let Upload { key, owner, initiator, attributes, condition, .. } = upload;
