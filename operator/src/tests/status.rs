@@ -54,7 +54,8 @@ fn a_failing_pod_is_quoted() {
 #[test]
 fn the_status_changes_with_the_bucket_but_not_with_a_drift_in_free_space() {
     let report = |objects: u64, free: u64| {
-        vec![ready(json!({"revision": "new", "freeBytes": free, "buckets": [{"name": "photos", "objects": objects}]}))]
+        let bucket = json!({"name": "photos", "objects": objects, "overhead": {"recordAllowance": free / 2}});
+        vec![ready(json!({"revision": "new", "freeBytes": free, "buckets": [bucket]}))]
     };
     let mut world = World::new(json!({}));
     world.bucket.status = world.assessed(report(1, 1000)).status;
