@@ -74,19 +74,23 @@ def _servers(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFa
 # Each gives `start(config, **options)`, with the options of `Server`, and kills what it started when its scope ends.
 start_server = pytest.fixture(_servers, name="start_server")
 start_module_server = pytest.fixture(_servers, name="start_module_server", scope="module")
-start_session_server = pytest.fixture(_servers, name="start_session_server", scope="session")
 
 
 def _bucket_name(test: pytest.Item) -> str:
     return f"b{hashlib.sha256(test.nodeid.encode()).hexdigest()[:16]}"
 
 
-@pytest.fixture(scope="session")
-def server(request: pytest.FixtureRequest, start_session_server: StartServer) -> Server:
-    """The shared server, which tests neither stop nor reconfigure. It declares the buckets of all marked tests."""
-    markers = ((test, test.get_closest_marker("declared")) for test in request.session.items)
+@pytest.fixture(scope="module")
+def server(request: pytest.FixtureRequest, start_module_server: StartServer) -> Server:
+    """A file's shared server, which its tests neither stop nor reconfigure. It declares the marked tests' buckets.
+
+    One for all files would gather thousands of buckets, and `/status` and the metrics go through them all.
+    """
+    markers = (
+        (test, test.get_closest_marker("declared")) for test in request.session.items if test.path == request.path
+    )
     buckets = [{"name": _bucket_name(test), **marker.kwargs} for test, marker in markers if marker]
-    return start_session_server(configuration(*buckets))
+    return start_module_server(configuration(*buckets))
 
 
 @pytest.fixture
