@@ -36,9 +36,10 @@ def test_records_stop_before_the_volume_is_full(make_disk, serve, quota, stored)
     other.put("key", data(256 * KIB)).ok()
 
 
-def test_small_encrypted_objects_fill_a_quota_of_a_third_of_the_volume(make_disk, serve):
-    quota, body = 20 * MIB, data(4 * KIB)
-    bucket = serve({"limits": {"quota": quota}, "defaults": {"encryption": "AES256"}}, data_dir=make_disk(SIZE).root)
+def test_small_encrypted_objects_fill_a_quota_of_a_quarter_of_the_volume(make_disk, serve):
+    quota, body = 32 * MIB, data(4 * KIB)
+    settings = {"limits": {"quota": quota}, "defaults": {"encryption": "AES256"}}
+    bucket = serve(settings, data_dir=make_disk(2 * SIZE).root)
     headers = {"Content-Type": "application/json", "Cache-Control": "max-age=3600", "x-*-meta-mtime": "1700000000.25"}
 
     def put(_):

@@ -82,14 +82,16 @@ def test_a_large_body_is_refused_before_it_is_sent(bucket):
     multipart, body, expect = Multipart.start(bucket, "parts"), bytes(40 * KIB), {"Expect": "100-continue"}
     append(bucket, "log", b"").ok()
     fill(bucket)
-    for key, method, query in [
-        ("key", "PUT", None),
-        ("parts", "PUT", f"partNumber=1&uploadId={multipart.id}"),
-        ("log", "POST", "append&position=0"),
-    ]:
-        with unchanged(bucket), bucket.connect() as connection:
-            connection.write(bucket.signed(method, key, body, expect, query).head())
-            assert_used_up(connection.read())
+    requests = [
+        bucket.signed("PUT", "key", body, expect),
+        bucket.signed("PUT", "parts", body, expect, f"partNumber=1&uploadId={multipart.id}"),
+        bucket.signed("POST", "log", body, expect, "append&position=0"),
+    ]
+    with unchanged(bucket):
+        for request in requests:
+            with bucket.connect() as connection:
+                connection.write(request.head())
+                assert_used_up(connection.read())
 
 
 @limited
