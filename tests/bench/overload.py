@@ -20,18 +20,19 @@ ALL = "all together"
 
 def table(seconds: int, names: Sequence[str] = (*hostile.LOADS, ALL)) -> str:
     lines = [
-        "| Load | Refused a second | Peak resident memory | p99 | Quiet p99 | Ratio | The same on new connections |",
-        "|---|--:|--:|--:|--:|--:|--:|",
+        "| Load | Refused a second | Peak resident memory | Peak in sockets | p99 | Quiet p99 | Ratio "
+        "| The same on new connections |",
+        "|---|--:|--:|--:|--:|--:|--:|--:|",
     ]
     for name in names:
-        with _capped_server() as server:
-            makers = hostile.loads(server)
-            lines.append(_row(name, server, [make() for each, make in makers.items() if name in (each, ALL)], seconds))
+        with _capped_server() as (server, limit):
+            loads = [make() for each, make in hostile.loads(server).items() if name in (each, ALL)]
+            lines.append(_row(name, server, limit, loads, seconds))
         print(lines[-1], flush=True)
     return "\n".join(lines)
 
 
-def _row(name: str, server: Server, loads: list[Load], seconds: int) -> str:
+def _row(name: str, server: Server, limit: MemoryLimit, loads: list[Load], seconds: int) -> str:
     quiet, quiet_new = _p99_ms(server, seconds)
     with Flood(server.port, loads, CONNECTIONS) as flood:
         began = time.monotonic()
@@ -40,9 +41,10 @@ def _row(name: str, server: Server, loads: list[Load], seconds: int) -> str:
         server.admin("/healthz").ok()
     refused = (flood.outcomes.total() - flood.outcomes["200"]) / (time.monotonic() - began)
     peak = int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{server.process.pid}/status").read_text())[0]) / 1024
+    sockets = "" if (held := limit.peak_in_sockets()) is None else f"{held / MIB:.0f} MiB"
     return (
-        f"| {name} | {refused:,.0f} | {peak:.0f} MiB | {loaded:.1f} ms | {quiet:.1f} ms | {loaded / quiet:.1f} "
-        f"| {loaded_new / quiet_new:.1f} |"
+        f"| {name} | {refused:,.0f} | {peak:.0f} MiB | {sockets} | {loaded:.1f} ms | {quiet:.1f} ms "
+        f"| {loaded / quiet:.1f} | {loaded_new / quiet_new:.1f} |"
     )
 
 
@@ -63,13 +65,13 @@ def _p99_ms(server: Server, seconds: int) -> tuple[float, float]:
 
 
 @contextmanager
-def _capped_server() -> Iterator[Server]:
+def _capped_server() -> Iterator[tuple[Server, MemoryLimit]]:
     limit = MemoryLimit(128 * MIB)
     with tempfile.TemporaryDirectory(prefix="stowage-bench-") as directory:
         server = Server(Path(directory), hostile.CONFIGURATION, wrapper=limit.wrapper)
         try:
             hostile.stock(server.start())
-            yield server
+            yield server, limit
         finally:
             server.kill()
             limit.remove()

@@ -20,6 +20,14 @@ class MemoryLimit:
         (self.path / limit).write_text(str(size))
         if (self.path / swap).exists():
             (self.path / swap).write_text("0")
+        # Version 1 counts sockets apart from the limit, and only once they have one of their own.
+        if own:
+            (self.path / "memory.kmem.tcp.limit_in_bytes").write_text(str(1 << 40))
+
+    def peak_in_sockets(self) -> int | None:
+        """The most that the kernel's socket buffers have held. None under version 2, where the limit covers them."""
+        peak = self.path / "memory.kmem.tcp.max_usage_in_bytes"
+        return int(peak.read_text()) if peak.exists() else None
 
     @property
     def wrapper(self) -> list[str]:
