@@ -51,7 +51,8 @@ test: install lint ## Install the tools, lint, and run every test (Debian 12, as
 soak: build ## Cut the power 200 times, store the largest objects, and try the portable build (as root)
 	tests/install
 	POWER_CUTS=200 $(VENV)/pytest -rP tests/durability/test_power_cuts.py tests/durability/soak
-	CARGO_BUILD_BUILD_DIR=$(TARGET) cargo build --locked --features portable --target-dir $(TARGET)/portable
+	CARGO_BUILD_BUILD_DIR=$(TARGET) cargo build --locked --workspace --bins --examples \
+		--features stowage-uploader/portable --target-dir $(TARGET)/portable
 	STOWAGE_UPLOADER=$(TARGET)/portable/debug/stowage-uploader \
 		$(VENV)/pytest -q tests/protocol tests/durability/test_power_cuts.py tests/durability/test_full_volume.py
 
