@@ -10,8 +10,11 @@ import pytest
 from support.checks import assert_error
 from support.digests import KIB, MIB, data
 from support.operations import HEAVY
+from support.tools import wait_for
 
 SIZE = 64 * MIB
+MEASURED_AGAIN = 0.5
+"""The volume is measured five times a second."""
 
 
 def fill_with_records(bucket):
@@ -25,8 +28,7 @@ def test_records_stop_before_the_volume_is_full(make_disk, serve, quota, stored)
     bucket = serve({"limits": {"quota": quota * MIB}}, data_dir=make_disk(SIZE).root)
     for number in range(stored):
         bucket.put(f"large/{number}", data(MIB)).ok()
-    # The volume is measured five times a second.
-    time.sleep(0.5)
+    time.sleep(MEASURED_AGAIN)
     refusal = fill_with_records(bucket)
     assert_error(refusal, 403, "InsufficientStorageSpace")
     assert refusal.text("Message").endswith("or grow the volume.")
@@ -34,6 +36,20 @@ def test_records_stop_before_the_volume_is_full(make_disk, serve, quota, stored)
     other = bucket.using(name="other")
     other.put().ok()
     other.put("key", data(256 * KIB)).ok()
+
+
+def test_a_body_on_its_way_takes_nothing_from_the_records(make_disk, serve):
+    bucket = serve({"limits": {"quota": 18 * MIB}}, data_dir=make_disk(SIZE).root)
+    while bucket.server.usage("photos")["overhead"]["records"] < 10 * MIB:
+        bucket.put(f"heavy/{uuid.uuid4()}", b"", HEAVY).ok()
+    request = bucket.signed("PUT", "large", data(14 * MIB))
+    with bucket.connect() as connection:
+        connection.write(request.head() + request.body[:-1])
+        wait_for("it to be written", lambda: sum(path.stat().st_size for path in bucket.server.bodies()) > 13 * MIB)
+        time.sleep(MEASURED_AGAIN)
+        bucket.put("small", b"x").ok()
+        connection.write(request.body[-1:])
+        connection.read().ok()
 
 
 def test_small_encrypted_objects_fill_a_quota_of_a_quarter_of_the_volume(make_disk, serve):

@@ -113,7 +113,7 @@ def test_a_versioned_bucket_can_be_emptied_but_not_filled_with_markers(bucket):
     keys = bucket.keys()
     assert delete_many(bucket, *(f"<Key>{key}</Key>" for key in keys)).ok().texts("Deleted/Key") == keys
     with unchanged(bucket):
-        assert bucket.delete(keys[0]).ok(204)["x-*-delete-marker"] == "true"
+        bucket.delete(keys[0]).ok(204)
         assert delete_many(bucket, "<Key>absent</Key>").ok().texts("Deleted/Key") == ["absent"]
     while listed := [f"<Key>{key}</Key><VersionId>{version}</VersionId>" for _, key, version in versions(bucket)]:
         assert delete_many(bucket, *listed).ok().texts("Error") == []

@@ -48,6 +48,6 @@ impl Buckets {
 
     /// `None` without a quota.
     pub(super) fn allowances(&self, bucket: &BucketRecord) -> Option<Allowances> {
-        bucket.quota().map(|quota| Allowances::new(quota, self.store.capacity()))
+        bucket.quota().map(|quota| Allowances::new(quota, self.store.capacity(), self.in_flight.bytes(bucket.id)))
     }
 }

@@ -91,7 +91,7 @@ fn delete_one(bucket: &Bucket, tx: &mut Tx, deletion: Deletion, bypass_governanc
         let marker = Draft { key, owner: bucket.access().uploader().to_owned(), ..Draft::default() };
         return match publish(tx, bucket.access(), bucket.allowances(), marker) {
             // Only a marker that would hide nothing is refused so, and without it the key is just as deleted.
-            Err(error) if error.code == Code::QuotaExceeded => Ok(target),
+            Err(error) if error.code == Code::QuotaExceeded => Ok(None),
             outcome => outcome.map(Some),
         };
     }

@@ -14,11 +14,13 @@ pub struct Allowances {
     quota: u64,
     /// `None` on a file system that reports no size.
     volume: Option<Capacity>,
+    /// Bodies that have taken their room on the volume, and not yet their part of the quota.
+    arriving: u64,
 }
 
 impl Allowances {
-    pub fn new(quota: u64, volume: Capacity) -> Self {
-        Self { quota, volume: Some(volume).filter(|volume| volume.total > 0) }
+    pub fn new(quota: u64, volume: Capacity, arriving: u64) -> Self {
+        Self { quota, volume: Some(volume).filter(|volume| volume.total > 0), arriving }
     }
 
     pub fn records(self, usage: &Usage) -> u64 {
@@ -30,7 +32,7 @@ impl Allowances {
         self.records_by_volume(usage) < self.records_by_quota()
     }
 
-    /// Besides the unused quota. It fits into what records leave.
+    /// Besides the unused quota.
     pub fn in_flight(self) -> u64 {
         let spare = self.volume.map_or(u64::MAX, |volume| volume.total.saturating_sub(self.quota).max(self.quota));
         self.quota.saturating_add(BASE).min((spare / 8).max(LEAST / 2))
@@ -43,7 +45,7 @@ impl Allowances {
     /// Goes by what is really free, since weights are estimates and a volume may hold more than this bucket.
     fn records_by_volume(self, usage: &Usage) -> u64 {
         let Some(volume) = self.volume else { return u64::MAX };
-        let room = volume.for_uploads().saturating_add(usage.records);
+        let room = volume.for_uploads().saturating_add(usage.records + self.arriving);
         let beside_full_quota = room.saturating_sub(self.quota.saturating_sub(usage.bytes));
         // A quota may be as large as the volume, or lie on other tiers, and ordinary objects still need their records.
         (beside_full_quota / 4 * 3).max(self.quota / 2).min(room / 4 * 3).max(LEAST)
@@ -56,7 +58,7 @@ mod tests {
 
     /// In MiB, where `free` is without the margin of 16.
     fn allowances(quota: u64, total: u64, free: u64) -> Allowances {
-        Allowances::new(quota << 20, Capacity { free: (free + 16) << 20, total: total << 20 })
+        Allowances::new(quota << 20, Capacity { free: (free + 16) << 20, total: total << 20 }, 0)
     }
 
     #[test]
