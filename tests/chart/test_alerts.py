@@ -37,7 +37,9 @@ TIERS = {f'stowage_tier_size_bytes{{{POD}, tier="{tier}"}}': "100x20" for tier i
             "StowageRecordAllowanceAlmostUsed",
             {f"stowage_record_allowance_bytes{{{POD}}}": "100x20", f"stowage_record_bytes{{{POD}}}": "90x9 91x10"},
             {"namespace": "shop", "upload_bucket": "photos"},
-            "The records of shop/photos take over 90% of their allowance. Raise spec.limits.quota, or delete objects.",
+            "The records of shop/photos take over 90% of their allowance. "
+            "Delete objects, or raise spec.limits.quota. If the allowance is under four times the quota, "
+            "raise spec.storage.size instead.",
         ),
         (
             "StowageVolumeUnavailable",
