@@ -7,7 +7,7 @@ use super::write::create;
 use crate::bucket::changes::{Draft, events, publish};
 use crate::bucket::handle::Bucket;
 use crate::bucket::intake::{Announced, Destination, Source};
-use crate::bucket::quota::{self, Arriving, Growth, Headroom, weight};
+use crate::bucket::quota::{self, Arriving, Growth, Headroom};
 use crate::bucket::rules::{Action, NewObject, acl, condition, denied_unless, lock, repeated};
 use crate::crypto::Key;
 use crate::digest::Digests;
@@ -105,7 +105,7 @@ async fn extend(
 ) -> Result<(Version, Digests)> {
     let Object { content, size, shape, attributes, .. } = before.object()?;
     if let (Shape::Appendable { .. }, Some(allowances)) = (shape, bucket.allowances()) {
-        let growth = Growth::of(&bucket.record, || (weight::FILE, 0));
+        let growth = Growth::of_file(&bucket.record, false);
         bucket.catalog().lookup(move |tx| growth.check(tx, Some(allowances))).await?;
     }
     let mut in_flight = bucket.arriving(room);
@@ -180,7 +180,7 @@ impl Found {
         pieces: Vec<Piece>,
     ) -> Result<Version> {
         let (bucket, version, object) = self.again(tx)?;
-        let (record, growth) = (&bucket.record, Growth::of(&bucket.record, || (weight::FILE, 0)));
+        let (record, growth) = (&bucket.record, Growth::of_file(&bucket.record, false));
         quota::check(tx, record, added, 0)?;
         growth.check(tx, bucket.allowances())?;
         let digests = Digests::joined(&[(&object.digests, self.size), appended], number);

@@ -8,7 +8,7 @@ use crate::bucket::quota::{self, Growth, Headroom, weight};
 use crate::bucket::rules::{NewObject, acl};
 use crate::digest::Plan;
 use crate::error::{Code, Result};
-use crate::model::{BucketId, BucketRecord, ContentId, Part, Place, Segment, Shape, Upload};
+use crate::model::{BucketId, ContentId, Part, Place, Segment, Shape, Upload};
 use crate::store::{Piece, Tx};
 use crate::time::Millis;
 
@@ -91,7 +91,7 @@ pub async fn put_part(
     let (record, content, allowances) = (bucket.record.clone(), upload.content, bucket.allowances());
     let foresee = move |tx: &mut Tx| {
         let freed = part_size(tx, content, number)?;
-        part_growth(&record, freed).check(tx, allowances)?;
+        Growth::of_file(&record, freed.is_some()).check(tx, allowances)?;
         Headroom::of(tx, &record, freed.unwrap_or(0))
     };
     let room = bucket.catalog().lookup(foresee).await?;
@@ -107,7 +107,7 @@ pub async fn put_part(
         bucket.access().check_may_continue(&find(tx, record.id, &upload.key, &upload.id)?)?;
         let replaced = part_size(tx, content, number)?;
         let freed = replaced.unwrap_or(0);
-        let growth = part_growth(record, replaced);
+        let growth = Growth::of_file(record, replaced.is_some());
         let part = Part { digests, modified: Millis::now() };
         quota::check(tx, record, size, freed)?;
         growth.check(tx, bucket.allowances())?;
@@ -145,10 +145,6 @@ pub(super) fn find(tx: &mut Tx, bucket: BucketId, key: &str, id: &str) -> Result
     let missing =
         || Code::NoSuchUpload.because("The multipart upload does not exist, or has been completed or aborted.");
     tx.upload(bucket, key, id)?.ok_or_else(missing)
-}
-
-fn part_growth(bucket: &BucketRecord, replaced_size: Option<u64>) -> Growth {
-    Growth::of(bucket, || (weight::FILE, replaced_size.map_or(0, |_| weight::FILE)))
 }
 
 /// The size of a part, if it has been uploaded.

@@ -96,7 +96,7 @@ async fn foresee(
     if condition.is_none() && bucket.record.quota().is_none() {
         return Ok(None);
     }
-    let added = weight::at_least(key, attributes, size);
+    let added = bucket.record.quota().map_or(0, |_| weight::at_least(key, attributes, size));
     let (admitted, key, condition) = (bucket.clone(), key.to_owned(), condition.clone());
     let foresee = move |tx: &mut Tx| {
         let Stack { top, replaced } = Stack::read(tx, &admitted.record, &key)?;

@@ -1,6 +1,7 @@
 //! Counts what a bucket's records grow by, and holds that to its allowance.
 
 use super::allowances::Allowances;
+use super::weight::FILE;
 use crate::error::{Code, Error, Result};
 use crate::model::{BucketId, BucketRecord, Usage};
 use crate::store::Tx;
@@ -18,6 +19,11 @@ impl Growth {
     pub fn of(bucket: &BucketRecord, weigh: impl FnOnce() -> (u64, u64)) -> Self {
         let (added, removed) = bucket.quota().map_or((0, 0), |_| weigh());
         Self { bucket: bucket.id, added, removed }
+    }
+
+    /// For a part or an append, which may take the place of another.
+    pub fn of_file(bucket: &BucketRecord, replaces: bool) -> Self {
+        Self::of(bucket, || (FILE, if replaces { FILE } else { 0 }))
     }
 
     /// A change that leaves the records no heavier always passes.
