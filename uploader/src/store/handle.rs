@@ -19,9 +19,9 @@ pub struct Store {
     pub staging: Staging,
     pub contents: Contents,
     pub master_keys: Arc<MasterKeys>,
-    pub(super) volumes: Volumes,
+    volumes: Volumes,
     pub(super) sweeper: Arc<Sweeper>,
-    pub(super) epoch: Arc<EpochKeeper>,
+    epoch: Arc<EpochKeeper>,
     /// What is unusual about where things are kept.
     misplaced: Vec<String>,
 }
