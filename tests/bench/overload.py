@@ -1,6 +1,5 @@
 """What an ordinary client notices while 4,096 connections do their worst to a server that has 128 MiB."""
 
-import re
 import statistics
 import tempfile
 import time
@@ -20,7 +19,7 @@ ALL = "all together"
 
 def table(seconds: int, names: Sequence[str] = (*hostile.LOADS, ALL)) -> str:
     lines = [
-        "| Load | Refused a second | Peak resident memory | Peak in sockets | p99 | Quiet p99 | Ratio "
+        "| Load | Refused a second | Peak memory | In sockets | p99 | Quiet p99 | Ratio "
         "| The same on new connections |",
         "|---|--:|--:|--:|--:|--:|--:|--:|",
     ]
@@ -34,17 +33,15 @@ def table(seconds: int, names: Sequence[str] = (*hostile.LOADS, ALL)) -> str:
 
 def _row(name: str, server: Server, limit: MemoryLimit, loads: list[Load], seconds: int) -> str:
     quiet, quiet_new = _p99_ms(server, seconds)
-    with Flood(server.port, loads, CONNECTIONS) as flood:
+    with limit.peak() as peak, Flood(server.port, loads, CONNECTIONS) as flood:
         began = time.monotonic()
         time.sleep(3)
         loaded, loaded_new = _p99_ms(server, 2 * seconds)
         server.admin("/healthz").ok()
     refused = (flood.outcomes.total() - flood.outcomes["200"]) / (time.monotonic() - began)
-    peak = int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{server.process.pid}/status").read_text())[0]) / 1024
-    sockets = "" if (held := limit.peak_in_sockets()) is None else f"{held / MIB:.0f} MiB"
     return (
-        f"| {name} | {refused:,.0f} | {peak:.0f} MiB | {sockets} | {loaded:.1f} ms | {quiet:.1f} ms "
-        f"| {loaded / quiet:.1f} | {loaded_new / quiet_new:.1f} |"
+        f"| {name} | {refused:,.0f} | {peak.total / MIB:.0f} MiB | {peak.sockets / MIB:.0f} MiB | {loaded:.1f} ms "
+        f"| {quiet:.1f} ms | {loaded / quiet:.1f} | {loaded_new / quiet_new:.1f} |"
     )
 
 

@@ -11,6 +11,8 @@ from support.flood import Flood
 from support.tools import wait_for
 
 CONNECTIONS = 4096
+FOR_FILES = 8 * MIB
+"""The program and the pages that wait for the disk need some of the limit too."""
 
 
 @pytest.fixture(scope="module")
@@ -28,11 +30,18 @@ def capped(limit, start_module_server):
     return server
 
 
+@pytest.fixture(autouse=True)
+def survives(capped):
+    """Also after a failure, which would otherwise show only a broken connection."""
+    yield
+    assert capped.process.poll() is None, f"the server ended (-9 is the kernel's kill):\n{capped.stderr[-2000:]}"
+
+
 @pytest.mark.parametrize("name", [*hostile.LOADS, "all together"])
-def test_a_flood(capped, name):
+def test_a_flood(capped, limit, name):
     loads = [make() for each, make in hostile.loads(capped).items() if name in (each, "all together")]
     bucket, bodies = hostile.ordinary_client(capped), [data(4 * KIB), data(200 * KIB)]
-    with Flood(capped.port, loads, CONNECTIONS):
+    with limit.peak() as peak, Flood(capped.port, loads, CONNECTIONS):
         wait_for("the flood to arrive", lambda: capped.metric("stowage_connections") > CONNECTIONS / 4)
         ends = time.monotonic() + (10 if len(loads) > 1 else 2)
         with bucket.connect() as kept:
@@ -44,5 +53,7 @@ def test_a_flood(capped, name):
                     bucket.post("by-form", body).ok()
                 if time.monotonic() > ends:
                     break
-    assert capped.process.poll() is None
-    wait_for("the memory to come back", lambda: capped.metric("stowage_memory_held_bytes") == 0)
+    assert peak.total <= 128 * MIB - FOR_FILES, peak
+    wait_for("the flood to go", lambda: capped.metric("stowage_connections") <= CONNECTIONS / 4)
+    if len(loads) > 1:
+        wait_for("the memory to come back", lambda: capped.metric("stowage_memory_held_bytes") == 0)

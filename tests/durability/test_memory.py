@@ -5,6 +5,7 @@ import resource
 import signal
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,7 @@ from support.digests import KIB, MIB, data
 from support.forms import file_part, form_body
 from support.operations import ENCRYPTION
 from support.signing import OBS
+from support.tools import wait_for
 
 SLOW_UPLOADS = 1000
 
@@ -28,6 +30,8 @@ def limit(cleanup):
 
 @pytest.fixture
 def capped(serve, limit):
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     return serve(wrapper=limit.wrapper, args=["--idle-timeout", "600"])
 
 
@@ -41,8 +45,6 @@ def test_the_limit_kills_a_process_that_passes_it(limit):
 
 
 def test_a_normal_upload_succeeds_beside_a_thousand_slow_ones(capped, cleanup):
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     bucket, body, slow = capped.using(scheme=OBS), data(160 * KIB), []
     for number in range(SLOW_UPLOADS):
         key, options = f"slow/{number:04}", {ENCRYPTION: "AES256"} if number % 4 < 2 else {}
@@ -68,6 +70,30 @@ def test_a_normal_upload_succeeds_beside_a_thousand_slow_ones(capped, cleanup):
         connection.read().ok()
     assert all(bucket.read(key) == body for key in bucket.keys("slow/")[::37])
     print(f"peak resident memory: {peak_memory(bucket.server)}")
+
+
+def test_sockets_that_all_fill_at_once_get_the_memory_that_uploads_have_freed(capped, limit, cleanup):
+    server, request = capped.server, capped.signed("PUT", "slow", data(160 * KIB))
+    with ExitStack() as uploads:
+        for _ in range(SLOW_UPLOADS):
+            uploads.enter_context(capped.connect()).write(request.head() + request.body[:-1])
+        wait_for_uploads(server, SLOW_UPLOADS)
+        # Its memory lies at the end of the heap, and keeps the allocator from giving any back by itself.
+        cleanup.enter_context(capped.connect()).write(request.head() + request.body[:-1])
+        wait_for_uploads(server, SLOW_UPLOADS + 1)
+    wait_for_uploads(server, 1)
+    idle = [cleanup.enter_context(capped.connect()).socket for _ in range(4095)]
+    wait_for("all connections", lambda: server.metric("stowage_connections") == 4096)
+
+    server.process.send_signal(signal.SIGSTOP)
+    for each in idle:
+        each.setblocking(False)
+        each.send(bytes(128 * KIB))
+    usage = limit.usage()
+    server.process.send_signal(signal.SIGCONT)
+    assert usage.sockets >= 4095 * 2 * KIB
+    assert usage.total <= 100 * MIB, usage
+    capped.put("key", b"content").ok()
 
 
 def test_a_header_signed_many_times_is_not_multiplied(capped):

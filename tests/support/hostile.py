@@ -29,6 +29,7 @@ def stock(server: Server) -> None:
     """Stores what the loads read."""
     owner = Client(server, "open", OBS)
     owner.put("film", data(16 * MIB), {"x-obs-acl": "public-read"}).ok()
+    owner.put("icon", data(KIB), {"x-obs-acl": "public-read"}).ok()
 
     def store(number: int) -> None:
         owner.put(f"heavy/{number}", headers=HEAVY_HEADERS).ok()
@@ -88,6 +89,9 @@ LOADS: dict[str, Callable[[Client], Load]] = {
     "unfinished large forms": lambda bucket: _stranger_form(bucket, FORM, OPEN_FIELD + bytes(63 * KIB), 63 * KIB),
     "the same in Latin-1": lambda bucket: _stranger_form(
         bucket, FORM + b"; note=" + b"\xe9" * 63 * KIB, OPEN_FIELD + bytes(63 * KIB)
+    ),
+    "unread answers to many requests": lambda bucket: Load(
+        bucket.by(None).unsigned("GET", "icon").head() * 2000, reads=False
     ),
     "unread public downloads": lambda bucket: _whole(bucket.by(None).unsigned("GET", "film"), reads=False),
     "listings of heavy records": lambda bucket: _whole(bucket.signed("GET", query="prefix=heavy/")),

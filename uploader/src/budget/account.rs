@@ -52,9 +52,9 @@ impl Holding {
     fn kind(self) -> Kind {
         match (self.bytes(), self.was_signed) {
             (0, false) => Kind::Resting,
+            (0..=ORDINARY_START, true) if self.is_refused => Kind::Refused,
             (0, true) => Kind::TrustedResting,
             (1..=ORDINARY_START, false) => Kind::Busy,
-            (1..=ORDINARY_START, true) if self.is_refused => Kind::Refused,
             (1..=ORDINARY_START, true) => Kind::TrustedBusy,
             _ => Kind::Large,
         }
@@ -73,6 +73,10 @@ impl Account {
         let account = Self { budget: budget.clone(), notice: Arc::default(), state: Mutex::default(), is_overloaded };
         account.end_request(0);
         Some(account)
+    }
+
+    pub fn budget(&self) -> &Arc<Budget> {
+        &self.budget
     }
 
     /// Takes `bytes` more for the connection.
@@ -203,9 +207,7 @@ impl Account {
         // An evicted connection closes when it next waits. A request that has just come may be admitted before that.
         if self.notice.is_given() {
             match wanted.claim(ledger) {
-                Some(claim) if ledger.shares.lacks(&claim, Amount::default(), ledger.socket_bytes()).is_none() => {
-                    self.notice.withdraw()
-                }
+                Some(claim) if ledger.lacks(&claim, Amount::default()).is_none() => self.notice.withdraw(),
                 None if wanted.kind() != Kind::Large => {
                     *holding = wanted;
                     return Ok(());
@@ -216,7 +218,10 @@ impl Account {
         let held = ledger.remove(entry.take());
         let lacking = match wanted.claim(ledger) {
             _ if !may_refuse => None,
-            Some(claim) => ledger.shares.lacks(&claim, held, ledger.socket_bytes()),
+            Some(claim) => {
+                ledger.evict_for_large(&claim, held);
+                ledger.lacks(&claim, held)
+            }
             None => {
                 // An ordinary request that has begun does not wait, since it could be evicted meanwhile.
                 let may_wait = holding.bytes() == 0 || wanted.kind() == Kind::Large;

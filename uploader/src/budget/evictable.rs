@@ -113,8 +113,19 @@ impl Evictable {
         self.evict(|queue| queue.connections.len())
     }
 
+    /// Leaves `spared` of each kind.
+    pub fn evict_resting(&mut self, spared: usize) -> bool {
+        let mut kinds = [Kind::Resting as usize, Kind::TrustedResting as usize].into_iter();
+        kinds.find(|kind| self.queues[*kind].connections.len() > spared).is_some_and(|kind| self.evict_oldest(kind))
+    }
+
     fn evict(&mut self, weight: fn(&Queue) -> usize) -> bool {
-        let Some(queue) = self.queues.iter_mut().max_by_key(|queue| weight(queue)) else { return false };
+        let kind = (0..self.queues.len()).max_by_key(|kind| weight(&self.queues[*kind]));
+        kind.is_some_and(|kind| self.evict_oldest(kind))
+    }
+
+    fn evict_oldest(&mut self, kind: usize) -> bool {
+        let queue = &mut self.queues[kind];
         let Some((_, (bytes, notice))) = queue.connections.pop_first() else { return false };
         queue.bytes -= bytes;
         self.leaving += bytes;

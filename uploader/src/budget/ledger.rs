@@ -9,7 +9,8 @@ use prometheus_client::metrics::counter::Counter;
 use tokio::sync::{Notify, Semaphore};
 
 use super::evictable::{Evictable, Ticket};
-use super::shares::{Amount, Claim, Shares};
+use super::shares::{Amount, Claim, Resource, Shares};
+use super::socket_buffers::SocketBuffers;
 use super::{KIB, MIB, limit};
 
 /// What a connection costs at rest: its task, and its socket in the kernel.
@@ -22,6 +23,8 @@ pub(super) const MOST_OVERLOADED: usize = 256;
 const SPARED: usize = 16;
 /// Admitted requests cannot take this much, so that further callers can always say who they are.
 pub(super) const KEPT_FOR_EVICTABLE: usize = 4 * MIB;
+/// Sockets leave this much. A greedy key leaves more, and so does not push out connections, which would come back.
+const NEXT_REQUESTS: usize = MIB;
 /// How long a request waits for memory.
 pub(super) const MEMORY_WAIT: Duration = Duration::from_secs(2);
 /// Refusals cost nothing to provoke again. Beyond a burst they are spaced out, and none waits longer than this.
@@ -32,8 +35,18 @@ pub(super) const LONGEST_REFUSAL_DELAY: Duration = Duration::from_secs(10);
 pub struct Limits {
     pub connections: usize,
     pub uploads: usize,
-    /// What the whole process may use.
-    pub memory: usize,
+    /// What the whole process may use, if anything bounds it.
+    pub memory: Option<usize>,
+}
+
+impl Limits {
+    pub fn assumed_memory(self) -> usize {
+        self.memory.unwrap_or(limit::ASSUMED_LIMIT)
+    }
+
+    pub fn socket_buffers(self) -> Option<SocketBuffers> {
+        self.memory.and_then(SocketBuffers::within)
+    }
 }
 
 pub struct Budget {
@@ -49,6 +62,7 @@ pub struct Budget {
     on_scarcity: Box<dyn Fn(bool) + Send + Sync>,
     pub(super) last_closed: Notify,
     pub evictions: Counter,
+    pub socket_buffers: Option<SocketBuffers>,
 }
 
 pub(super) struct Ledger {
@@ -56,6 +70,8 @@ pub(super) struct Ledger {
     pub(super) evictable: Evictable,
     pub(super) overloaded: usize,
     is_scarce: bool,
+    /// What an evictable connection's socket may hold. The admitted are too few to be charged for it.
+    unread: usize,
 }
 
 /// How a holding stands in the ledger.
@@ -76,7 +92,8 @@ pub struct Load {
 impl Budget {
     /// `on_scarcity` hears when memory that only adds speed must be given up, and when it may be used again.
     pub fn new(limits: Limits, on_scarcity: impl Fn(bool) + Send + Sync + 'static) -> Arc<Self> {
-        let (memory, evictions) = (limit::budget_within(limits.memory), Counter::default());
+        let (memory, evictions) = (limit::budget_within(limits.assumed_memory()), Counter::default());
+        let socket_buffers = limits.socket_buffers();
         let total =
             Amount { requests: limits.connections, uploads: limits.uploads, memory: memory - KEPT_FOR_EVICTABLE };
         let ledger = Ledger {
@@ -84,6 +101,7 @@ impl Budget {
             evictable: Evictable::new(evictions.clone()),
             overloaded: 0,
             is_scarce: false,
+            unread: socket_buffers.as_ref().map_or(0, SocketBuffers::cost),
         };
         Arc::new(Self {
             connections: limits.connections,
@@ -95,6 +113,7 @@ impl Budget {
             on_scarcity: Box::new(on_scarcity),
             last_closed: Notify::new(),
             evictions,
+            socket_buffers,
         })
     }
 
@@ -146,6 +165,12 @@ impl Budget {
         due.saturating_duration_since(now + REFUSAL_BURST)
     }
 
+    /// Whether a process that has `resident` bytes leaves too little to the kernel, for its sockets and its files.
+    pub fn is_crowded_by(&self, resident: usize) -> bool {
+        let lent = self.socket_buffers.as_ref().map_or(0, SocketBuffers::lent);
+        resident + lent + self.ledger.lock().socket_bytes() > self.memory + limit::PROGRAM / 2
+    }
+
     pub fn is_scarce(&self) -> bool {
         self.ledger.lock().is_scarce
     }
@@ -159,11 +184,12 @@ impl Budget {
         }
     }
 
-    /// How many connections there may be now. Their sockets leave a little memory for the next request.
+    /// How many connections there may be now.
     pub(super) fn places(&self, ledger: &Ledger) -> usize {
         let used = ledger.shares.used();
-        let room = self.memory.saturating_sub(self.memory / 32 + KEPT_FOR_EVICTABLE + used.memory);
-        (room / SOCKET).max(used.requests + FEWEST_EVICTABLE).min(self.connections)
+        let room = self.memory.saturating_sub(NEXT_REQUESTS + KEPT_FOR_EVICTABLE + used.memory);
+        let evictable = room.saturating_sub(used.requests * SOCKET) / (SOCKET + ledger.unread);
+        (used.requests + evictable.max(FEWEST_EVICTABLE)).min(self.connections)
     }
 
     /// The most that evictable connections may hold now.
@@ -191,7 +217,19 @@ impl Ledger {
     }
 
     pub(super) fn socket_bytes(&self) -> usize {
-        self.connections() * SOCKET
+        self.connections() * SOCKET + self.evictable.count() * self.unread
+    }
+
+    /// What stands in the way of `claim`, which would replace one of `held`.
+    pub(super) fn lacks(&self, claim: &Claim, held: Amount) -> Option<Resource> {
+        self.shares.lacks(claim, held, self.socket_bytes())
+    }
+
+    /// Otherwise idle connections, with what their sockets may hold, would keep the largest requests out for ever.
+    pub(super) fn evict_for_large(&mut self, claim: &Claim, held: Amount) {
+        if self.shares.is_first_large(claim) && self.shares.lacks(claim, held, self.connections() * SOCKET).is_none() {
+            while self.lacks(claim, held).is_some() && self.evictable.evict_resting(FEWEST_EVICTABLE) {}
+        }
     }
 
     /// All but the buffers of evictable connections.

@@ -6,10 +6,10 @@ use std::path::Path;
 use super::MIB;
 
 /// For a process that has none.
-pub const ASSUMED_LIMIT: usize = 128 * MIB;
+pub(super) const ASSUMED_LIMIT: usize = 128 * MIB;
 pub const SMALLEST_LIMIT: usize = 32 * MIB;
 /// The program, its threads, the catalog's caches, the log's backlog and the buffers that are never given up.
-const PROGRAM: usize = 43 * MIB;
+pub(super) const PROGRAM: usize = 43 * MIB;
 
 pub fn container_limit() -> Option<usize> {
     cgroup_limit(Path::new("/sys/fs/cgroup"), &read_to_string("/proc/self/cgroup").ok()?)

@@ -9,13 +9,15 @@ mod evictable;
 mod ledger;
 mod limit;
 mod shares;
+mod socket_buffers;
 #[cfg(test)]
 mod tests;
 
 pub use self::account::Account;
 pub use self::ledger::{Budget, Limits, Load};
-pub use self::limit::{ASSUMED_LIMIT, SMALLEST_LIMIT, container_limit};
+pub use self::limit::{SMALLEST_LIMIT, container_limit};
 pub use self::shares::Party;
+pub use self::socket_buffers::{SocketBuffer, SocketBuffers};
 
 pub const KIB: usize = 1024;
 pub const MIB: usize = 1024 * KIB;

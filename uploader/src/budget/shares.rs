@@ -16,7 +16,7 @@ const KEY_MULTIPLE: usize = 15;
 const ORDINARY: usize = 256 * KIB;
 
 /// Who a request is for. The default is a caller without a credential.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Party {
     pub(super) key: Option<u64>,
     link: Option<u64>,
@@ -126,12 +126,16 @@ impl Shares {
                 left.is_some_and(|left| held + wanted - 1 <= multiple.saturating_mul(left + 1))
             };
             // Otherwise requests that wait behind a large one could hold what it needs, and none would get through.
-            let large = new.groups().find(|group| matches!(group, Group::Large(_)));
-            match large.filter(|large| resource == Resource::Memory && !self.groups.contains_key(large)) {
-                Some(first_large) => !fits(first_large),
-                None => !new.groups().all(fits),
+            if resource == Resource::Memory && self.is_first_large(new) {
+                return !fits(Group::Large(new.party.key));
             }
+            !new.groups().all(fits)
         })
+    }
+
+    /// Whether `new` would be its key's only large request.
+    pub fn is_first_large(&self, new: &Claim) -> bool {
+        new.amount.memory > ORDINARY && !self.groups.contains_key(&Group::Large(new.party.key))
     }
 
     pub fn add(&mut self, claim: &Claim) {

@@ -11,7 +11,7 @@ use super::*;
 use crate::error::Code;
 
 fn budget(connections: usize, uploads: usize) -> Arc<Budget> {
-    Budget::new(Limits { connections, uploads, memory: 128 * MIB }, |_| {})
+    Budget::new(Limits { connections, uploads, memory: None }, |_| {})
 }
 
 /// Admits requests of `party` until one is refused.
@@ -205,4 +205,65 @@ async fn strangers_keep_4_mib_when_answers_hold_all_the_memory() {
     assert_eq!(strangers.iter().position(is_evicted), None);
     let _one_byte_more = stranger(1);
     assert_eq!(strangers.iter().position(is_evicted), Some(0));
+}
+
+#[tokio::test]
+async fn idle_connections_are_charged_for_their_buffers_and_give_way_to_a_large_request() {
+    let budget = Budget::new(Limits { connections: 4096, uploads: 2048, memory: Some(128 * MIB) }, |_| {});
+    let idle: Vec<_> = (0..4095).map(|_| Account::open(&budget).unwrap()).collect();
+    assert_eq!(budget.load().memory, 4095 * 15 * KIB);
+    let completion = Account::open(&budget).unwrap();
+    completion.admit(Party::new(Some("key"), None), 10 * MIB).await.unwrap();
+    assert_eq!(budget.evictions.get(), 0);
+    completion.try_hold(8 * MIB).unwrap();
+    assert!(is_evicted(&idle[1000]) && !is_evicted(&idle[1100]));
+}
+
+/// Buffers of `party` through which a long message has passed, one after the other.
+fn borrowers<'a>(all: &'a SocketBuffers, party: &str, count: usize) -> Vec<SocketBuffer<'a>> {
+    let mut buffers: Vec<_> = (0..count).map(|_| all.for_input()).collect();
+    for buffer in &mut buffers {
+        buffer.count(MIB, || Party::new(Some(party), None));
+    }
+    buffers
+}
+
+#[test]
+fn a_greedy_party_borrows_half_of_the_socket_buffers_and_all_comes_back() {
+    let all = SocketBuffers::within(128 * MIB).unwrap();
+    let greedy = borrowers(&all, "greedy", 4096);
+    let lent: usize = greedy.iter().map(|buffer| buffer.size() - all.narrow).sum();
+    assert_eq!((lent / MIB, greedy[0].size(), greedy[400].size()), (7, MIB, 16 * KIB));
+    assert_eq!(borrowers(&all, "other", 1)[0].size(), MIB);
+    assert_eq!(borrowers(&all, "greedy", 1)[0].size(), all.narrow);
+    drop(greedy);
+    assert_eq!(borrowers(&all, "greedy", 1)[0].size(), MIB);
+}
+
+#[test]
+fn a_resting_connection_keeps_its_loan_only_while_little_is_lent() {
+    let all = SocketBuffers::within(128 * MIB).unwrap();
+    let mut buffers = borrowers(&all, "key", 2);
+    assert_eq!([buffers[0].rest(), buffers[1].rest()], [Some(all.narrow), None]);
+    assert_eq!(buffers[1].size(), MIB);
+}
+
+#[test]
+fn an_answer_that_nobody_reads_earns_no_loan() {
+    let all = SocketBuffers::within(128 * MIB).unwrap();
+    let mut buffer = all.for_output();
+    assert_eq!(buffer.count(2 * all.narrow, Party::default), None);
+    assert_eq!(buffer.count(1, Party::default), Some(32 * KIB));
+}
+
+#[test]
+fn a_crowd_is_more_than_32_buffers_of_one_party_and_no_short_message_is_in_it() {
+    let (all, party) = (SocketBuffers::within(128 * MIB).unwrap(), || Party::new(Some("key"), None));
+    let (many, other) = (borrowers(&all, "key", 32), borrowers(&all, "other", 1));
+    assert!(!many[0].is_in_crowd());
+    let mut one_more = all.for_input();
+    one_more.count(12 * KIB, party);
+    assert_eq!([&many[0], &other[0], &one_more].map(SocketBuffer::is_in_crowd), [true, false, false]);
+    one_more.count(1, party);
+    assert!(one_more.is_in_crowd());
 }

@@ -165,7 +165,7 @@ impl Serve {
             limits: budget::Limits {
                 connections: limits.max_connections.get() as usize,
                 uploads: limits.max_uploads.get() as usize,
-                memory: limits.memory_limit.unwrap_or(budget::ASSUMED_LIMIT),
+                memory: limits.memory_limit,
             },
             keep_alive: seconds(limits.keep_alive.get()),
             drain_delay: seconds(limits.drain_delay),
@@ -173,7 +173,10 @@ impl Serve {
             stop: stop_on_signals()?,
         };
 
-        let listeners = [server::bind(self.listen, "--listen")?, server::bind(self.admin_listen, "--admin-listen")?];
+        let listeners = [
+            server::bind(self.listen, "--listen", options.limits.socket_buffers().as_ref())?,
+            server::bind(self.admin_listen, "--admin-listen", None)?,
+        ];
         let mut address = listeners[0].local_addr()?;
         if address.ip().is_unspecified() {
             address.set_ip(Ipv4Addr::LOCALHOST.into());

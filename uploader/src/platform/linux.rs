@@ -1,17 +1,23 @@
 //! Linux's own calls.
 
 use std::fs::File;
-use std::io;
+use std::io::{self, IoSlice};
 use std::mem::MaybeUninit;
 use std::num::NonZero;
 use std::time::Duration;
 
+use nix::sys::socket::setsockopt;
+use nix::{setsockopt_impl, sockopt_impl};
 use rustix::fs::{Advice, FallocateFlags, OFlags};
 use rustix::net::RecvFlags;
 use rustix::process::{Resource, Rlimit, getpriority_process, getrlimit, setpriority_process, setrlimit};
+use socket2::SockRef;
 use thread_priority::{NormalThreadSchedulePolicy, ThreadPriority, ThreadPriorityOsValue, ThreadSchedulePolicy};
 use tokio::io::Interest;
-use tokio::net::TcpStream;
+use tokio::net::{TcpSocket, TcpStream};
+
+sockopt_impl!(BufferLock, SetOnly, libc::SOL_SOCKET, libc::SO_BUF_LOCK, usize);
+sockopt_impl!(WindowClamp, SetOnly, libc::IPPROTO_TCP, libc::TCP_WINDOW_CLAMP, usize);
 
 /// Has writes bypass the page cache, or use it again. Fails if the file system takes no direct writes.
 pub fn set_direct(file: &File, is_direct: bool) -> io::Result<()> {
@@ -47,11 +53,57 @@ pub fn raise_file_limit() {
 /// For a client that does not read, the kernel holds no more than `bytes`, and ends the connection after `longest`.
 pub fn limit_unread_output(stream: &TcpStream, bytes: u32, longest: Duration) {
     let _ = rustix::net::sockopt::set_tcp_user_timeout(stream, longest.as_millis().try_into().unwrap_or(u32::MAX));
-    let _ = socket2::SockRef::from(stream).set_tcp_notsent_lowat(bytes);
+    let _ = SockRef::from(stream).set_tcp_notsent_lowat(bytes);
 }
 
 /// Like `try_read`, for bytes that are not wanted. Linux does not even fill the buffer.
 pub fn discard_input(stream: &TcpStream) -> io::Result<usize> {
     let mut buffer = [MaybeUninit::<u8>::uninit(); 16 << 10];
     stream.try_io(Interest::READABLE, || Ok(rustix::net::recv(stream, &mut buffer, RecvFlags::TRUNC)?.1))
+}
+
+/// Has a listener's connections begin with buffers of `size`.
+pub fn narrow_buffers(listener: &TcpSocket, size: usize) {
+    const ONLY_OUTPUT: usize = 1;
+    let socket = SockRef::from(listener);
+    // The kernel doubles what it is given.
+    let _ = socket.set_recv_buffer_size(size / 2);
+    let _ = socket.set_send_buffer_size(size / 2);
+    // With a locked input buffer the handshake rules out any window over 64 KiB. Before Linux 5.14 that must stay so.
+    let _ = setsockopt(listener, BufferLock, &ONLY_OUTPUT);
+    // Loopback and jumbo frames have segments that are larger than the window, and their sender would stall.
+    let _ = socket.set_tcp_mss((size / 4).try_into().unwrap_or(u32::MAX));
+}
+
+pub fn set_input_buffer(stream: &TcpStream, size: usize) {
+    let _ = SockRef::from(stream).set_recv_buffer_size(size / 2);
+    // The window would keep the bound that it had from the first buffer.
+    let _ = setsockopt(stream, WindowClamp, &size);
+}
+
+pub fn set_output_buffer(stream: &TcpStream, size: usize) {
+    let _ = SockRef::from(stream).set_send_buffer_size(size / 2);
+}
+
+/// Like `try_write_vectored`, but the next write does not join this one's packet, which it would past a full buffer.
+pub fn write_apart(stream: &TcpStream, data: &[IoSlice]) -> io::Result<usize> {
+    let flags = libc::MSG_EOR | libc::MSG_NOSIGNAL;
+    stream.try_io(Interest::WRITABLE, || SockRef::from(stream).send_vectored_with_flags(data, flags))
+}
+
+/// How much of the process is in memory, apart from mapped files.
+pub fn resident_heap() -> Option<usize> {
+    let figures = std::fs::read_to_string("/proc/self/statm").ok()?;
+    let mut pages = figures.split(' ').skip(1).map(|pages| pages.parse::<usize>().ok());
+    Some(pages.next()??.saturating_sub(pages.next()??) * rustix::param::page_size())
+}
+
+/// Gives the kernel every free page of the heap. By itself glibc gives back only those at its end.
+pub fn trim_heap() {
+    #[cfg(target_env = "gnu")]
+    #[expect(unsafe_code, reason = "no library wraps it")]
+    // SAFETY: it takes no pointer, and holds the allocator's own locks.
+    unsafe {
+        libc::malloc_trim(0);
+    }
 }

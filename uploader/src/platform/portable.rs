@@ -1,12 +1,12 @@
 //! The functions of `linux.rs`, from what every Unix has. Those that only add speed do nothing.
 
 use std::fs::File;
-use std::io::{self, Read as _};
+use std::io::{self, IoSlice, Read as _};
 use std::num::NonZero;
 use std::time::Duration;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use tokio::net::TcpStream;
+use tokio::net::{TcpSocket, TcpStream};
 
 /// A Mac reports no hard limit, yet may refuse a soft one above this.
 const MOST_FILES: u64 = 10_240;
@@ -36,3 +36,20 @@ pub fn limit_unread_output(_: &TcpStream, _: u32, _: Duration) {}
 pub fn discard_input(stream: &TcpStream) -> io::Result<usize> {
     stream.try_read(&mut [0; 16 << 10])
 }
+
+/// No other system counts a socket's buffers against a memory limit.
+pub fn narrow_buffers(_: &TcpSocket, _: usize) {}
+
+pub fn set_input_buffer(_: &TcpStream, _: usize) {}
+
+pub fn set_output_buffer(_: &TcpStream, _: usize) {}
+
+pub fn write_apart(stream: &TcpStream, data: &[IoSlice]) -> io::Result<usize> {
+    stream.try_write_vectored(data)
+}
+
+pub fn resident_heap() -> Option<usize> {
+    None
+}
+
+pub fn trim_heap() {}

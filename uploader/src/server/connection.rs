@@ -2,19 +2,19 @@
 //!
 //! It has buffers only while it is busy. Between requests it is a socket and a small task.
 
-use std::io::ErrorKind;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::FutureExt as _;
-use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt as _};
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt as _, Interest};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 use tokio_rustls::server::TlsStream;
 
 use super::exchange::{Ending, Exchange};
+use super::socket::Socket;
 use super::state::Server;
 use super::tls::Tls;
 use crate::budget::{Account, KIB};
@@ -34,51 +34,48 @@ const LINGER: Duration = Duration::from_secs(30);
 /// How long a connection beyond the limit may take to ask its one question.
 const OVERLOADED_TIMEOUT: Duration = Duration::from_secs(2);
 
-pub async fn serve(server: Arc<Server>, mut stream: TcpStream, peer: IpAddr, account: Account) {
+pub async fn serve(server: Arc<Server>, stream: TcpStream, peer: IpAddr, account: Account) {
     let _ = stream.set_nodelay(true);
     // Ends a download whose client has stopped reading, which would pin its files for ever.
     platform::limit_unread_output(&stream, MOST_UNSENT, 2 * server.idle_timeout);
 
     let patience = if account.is_overloaded { OVERLOADED_TIMEOUT } else { server.idle_timeout };
     let client = Client { server: &server, peer, account: Arc::new(account), patience };
+    let mut socket = Socket::new(stream, &client.account);
     let may_send_more = match &server.tls {
-        _ if !client.speaks(&stream, patience).await => false,
-        None => client.converse(&mut stream, 0).await,
-        Some(tls) => Box::pin(client.converse_securely(&mut stream, tls)).await,
+        _ if !client.speaks(&socket, patience).await => false,
+        None => client.converse(&mut socket, 0).await,
+        Some(tls) => Box::pin(client.converse_securely(&mut socket, tls)).await,
     };
     if !may_send_more {
         return;
     }
     // Closing with unread input resets the connection, and the client would never see why it was refused.
-    let _ = stream.shutdown().await;
+    let _ = socket.shutdown().await;
     client.account.end_request(0);
-    client.linger(&stream, LINGER_IDLE, LINGER).await;
+    client.linger(&mut socket, LINGER_IDLE, LINGER).await;
 }
 
-async fn drain(stream: &TcpStream, patience: Duration) {
-    while let Ok(Ok(())) = timeout(patience, stream.readable()).await {
-        // Not an async read, so that no waiting connection holds a buffer.
-        match platform::discard_input(stream) {
-            Ok(1..) => tokio::task::coop::consume_budget().await,
-            Err(error) if error.kind() == ErrorKind::WouldBlock => {}
-            _ => return,
-        }
+async fn drain(socket: &mut Socket<'_>, patience: Duration) {
+    while let Ok(Ok(1..)) = timeout(patience, socket.discard_input()).await {
+        tokio::task::coop::consume_budget().await;
     }
 }
 
-trait Socket: AsyncRead + AsyncWrite + Unpin {
-    fn tcp(&self) -> &TcpStream;
+/// A socket, with or without TLS.
+trait Transport<'a>: AsyncRead + AsyncWrite + Unpin {
+    fn socket(&mut self) -> &mut Socket<'a>;
 }
 
-impl Socket for TcpStream {
-    fn tcp(&self) -> &TcpStream {
+impl<'a> Transport<'a> for Socket<'a> {
+    fn socket(&mut self) -> &mut Self {
         self
     }
 }
 
-impl Socket for TlsStream<&mut TcpStream> {
-    fn tcp(&self) -> &TcpStream {
-        self.get_ref().0
+impl<'a> Transport<'a> for TlsStream<&mut Socket<'a>> {
+    fn socket(&mut self) -> &mut Socket<'a> {
+        self.get_mut().0
     }
 }
 
@@ -92,25 +89,35 @@ struct Client<'a> {
 
 impl Client<'_> {
     /// Waits for the client's next byte. False if the connection is to be closed instead.
-    async fn speaks(&self, stream: &TcpStream, patience: Duration) -> bool {
+    async fn speaks(&self, socket: &Socket<'_>, patience: Duration) -> bool {
         let mut byte = [0];
         tokio::select! {
             biased;
-            peeked = timeout(patience, stream.peek(&mut byte)) => matches!(peeked, Ok(Ok(1..))),
+            peeked = timeout(patience, socket.stream().peek(&mut byte)) => matches!(peeked, Ok(Ok(1..))),
             () = self.account.evicted() => false,
             () = self.server.closing.cancelled() => false,
         }
     }
 
     /// Discards what the client sends, until it ends, pauses for `patience`, or has had `longest`.
-    async fn linger(&self, stream: &TcpStream, patience: Duration, longest: Duration) {
-        tokio::select! { biased; _ = timeout(longest, drain(stream, patience)) => {}, () = self.account.evicted() => {} }
+    async fn linger(&self, socket: &mut Socket<'_>, patience: Duration, longest: Duration) {
+        tokio::select! { biased; _ = timeout(longest, drain(socket, patience)) => {}, () = self.account.evicted() => {} }
     }
 
-    async fn converse_securely(&self, stream: &mut TcpStream, tls: &Tls) -> bool {
+    /// Waits before a refusal. A narrow buffer stops the client meanwhile, and any other has to be emptied.
+    async fn hold_back(&self, socket: &mut Socket<'_>, delay: Duration) {
+        if self.server.budget.socket_buffers.is_some() {
+            let reset = timeout(delay, socket.stream().ready(Interest::ERROR));
+            tokio::select! { _ = reset => {}, () = self.account.evicted() => {} }
+        } else {
+            self.linger(socket, delay, delay).await;
+        }
+    }
+
+    async fn converse_securely(&self, socket: &mut Socket<'_>, tls: &Tls) -> bool {
         let handshake = async {
             self.account.hold_for_connection(TLS_SESSION).await.ok()?;
-            Box::pin(timeout(self.patience, tls.acceptor().accept(stream))).await.ok()?.ok().map(Box::new)
+            Box::pin(timeout(self.patience, tls.acceptor().accept(socket))).await.ok()?.ok().map(Box::new)
         };
         let secured = tokio::select! { secured = handshake => secured, () = self.account.evicted() => None };
         let Some(mut secured) = secured else { return false };
@@ -119,7 +126,7 @@ impl Client<'_> {
     }
 
     /// Answers requests on a connection that costs `at_rest` between them. Returns whether the client may send more.
-    async fn converse(&self, stream: &mut impl Socket, at_rest: usize) -> bool {
+    async fn converse<'a>(&self, stream: &mut impl Transport<'a>, at_rest: usize) -> bool {
         let Self { server, peer, account, patience } = self;
         let (mut unread, mut rest) = (Bytes::new(), *patience);
         loop {
@@ -134,7 +141,8 @@ impl Client<'_> {
                 Ending::Paused { unread: left, has_answered } => {
                     unread = left;
                     rest = if has_answered { server.keep_alive } else { rest };
-                    if !unread.is_empty() || self.speaks(stream.tcp(), rest).await {
+                    stream.socket().rest();
+                    if !unread.is_empty() || self.speaks(stream.socket(), rest).await {
                         continue;
                     }
                     return false;
@@ -143,7 +151,7 @@ impl Client<'_> {
                 Ending::SlowHead => failure::header_timeout(),
                 Ending::NoRoom => {
                     let delay = server.budget.refusal_delay(false, 0);
-                    server.closing.run_until_cancelled(self.linger(stream.tcp(), delay, delay)).await;
+                    server.closing.run_until_cancelled(self.hold_back(stream.socket(), delay)).await;
                     failure::no_room()
                 }
             };

@@ -180,8 +180,8 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Metered<'_, S> {
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<io::Result<()>> {
-        // hyper no longer reads, but flushes whenever it runs. A refused body must not pile up in the kernel.
-        if self.progress.state().phase == Phase::Refusing {
+        // hyper no longer reads, but flushes whenever it runs. A refused body must not pile up in a wide buffer.
+        if self.progress.state().phase == Phase::Refusing && self.budget.socket_buffers.is_none() {
             read_and_drop(self.stream, cx)?;
         }
         let flushed = Pin::new(&mut self.stream).poll_flush(cx);

@@ -8,11 +8,13 @@ mod connection;
 mod exchange;
 mod forwarded;
 mod header_case;
+mod heap;
 mod metered;
 mod metrics;
 mod progress;
 mod reload;
 mod run;
+mod socket;
 mod state;
 #[cfg(test)]
 mod tests;

@@ -12,6 +12,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::header_case::HeaderCase;
+use super::heap::Heap;
 use super::metered::Windows;
 use super::metrics::Metrics;
 use super::state::Server;
@@ -19,11 +20,11 @@ use super::tls::{Tls, TlsFiles};
 use super::{admin, connection, reload};
 use crate::background::{self, Deliveries};
 use crate::bucket::Buckets;
-use crate::budget::{self, Account, Budget};
-use crate::config;
+use crate::budget::{self, Account, Budget, SocketBuffers};
 use crate::protocol::{self, Endpoint};
 use crate::resources::Resources;
 use crate::store::Store;
+use crate::{config, platform};
 
 /// An upgrade that takes longer is done while serving.
 const UPGRADE_WAIT: Duration = Duration::from_secs(10);
@@ -48,10 +49,11 @@ pub struct Stop {
     pub cut_off: CancellationToken,
 }
 
-pub fn bind(address: SocketAddr, flag: &str) -> Result<TcpListener> {
+pub fn bind(address: SocketAddr, flag: &str, buffers: Option<&SocketBuffers>) -> Result<TcpListener> {
     let bind = || {
         let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
         socket.set_reuseaddr(true)?;
+        buffers.inspect(|buffers| platform::narrow_buffers(&socket, buffers.narrow));
         socket.bind(address)?;
         socket.listen(4096)
     };
@@ -110,7 +112,7 @@ pub async fn serve(
     }));
     on_ready(&config);
     let accepting = tokio::spawn(accept(listener, server.clone()));
-    tracing::info!(address, admin, memory_limit = limits.memory, "listening");
+    tracing::info!(address, admin, memory_limit = limits.assumed_memory(), "listening");
 
     stop.drain.cancelled().await;
     tracing::info!(uploads = server.budget.load().uploads, "draining");
@@ -129,11 +131,19 @@ pub async fn serve(
 }
 
 async fn accept(listener: TcpListener, server: Arc<Server>) {
+    let mut heap = server.budget.socket_buffers.is_some().then(Heap::new);
     while let Some(accepted) = server.closing.run_until_cancelled(listener.accept()).await {
         match accepted {
             Ok((stream, peer)) => {
+                if let Some(heap) = &mut heap {
+                    heap.make_room_for_sockets(&server.budget);
+                }
                 if let Some(account) = Account::open(&server.budget) {
                     tokio::spawn(connection::serve(server.clone(), stream, peer.ip(), account));
+                }
+                // A flood then waits in the listener's queue, and not among the tasks, before those it could evict.
+                if heap.is_some() && server.budget.is_scarce() {
+                    tokio::task::yield_now().await;
                 }
             }
             Err(error) => {

@@ -38,14 +38,14 @@ fn start(site: &Site) -> Running {
             tls: false,
             idle_timeout: minute,
         },
-        limits: budget::Limits { connections: 64, uploads: 64, memory: budget::ASSUMED_LIMIT },
+        limits: budget::Limits { connections: 64, uploads: 64, memory: None },
         keep_alive: minute,
         drain_delay: Duration::ZERO,
         drain_timeout: 10 * minute,
         stop: stop.clone(),
     };
     block_on(async {
-        let listeners = [(); 2].map(|()| bind(([127, 0, 0, 1], 0).into(), "--listen").unwrap());
+        let listeners = [(); 2].map(|()| bind(([127, 0, 0, 1], 0).into(), "--listen", None).unwrap());
         let address = listeners[0].local_addr().unwrap();
         Running {
             address,

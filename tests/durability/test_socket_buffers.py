@@ -1,0 +1,66 @@
+"""Under a tight memory limit the kernel's socket buffers start narrow, and widen for a transfer."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from support.digests import KIB, MIB, data
+from support.tools import run, tool, wait_for
+
+TIGHT = ["--memory-limit", "128Mi"]
+
+
+def servers_side(bucket, connection):
+    ports = f"sport = :{bucket.server.port} and dport = :{connection.socket.getsockname()[1]}"
+    return run(tool("ss"), "--tcp", "--numeric", "--memory", "--info", ports)
+
+
+def input_buffer(bucket, connection):
+    return int(re.search(r"\brb(\d+)", servers_side(bucket, connection))[1])
+
+
+def largest_window(bucket, connection):
+    return int(re.search(r"rcv_ssthresh:(\d+)", servers_side(bucket, connection))[1])
+
+
+@pytest.mark.parametrize(("limit", "kibibytes"), [("64Mi", 4), ("128Mi", 4), ("256Mi", 8), ("2047Mi", 63)])
+def test_a_new_connection_has_a_narrow_buffer(serve, limit, kibibytes):
+    bucket = serve(args=["--memory-limit", limit])
+    with bucket.connect() as connection:
+        assert input_buffer(bucket, connection) // KIB == kibibytes
+
+
+@pytest.mark.parametrize("args", [[], ["--memory-limit", "2Gi"]], ids=["no limit", "2 GiB"])
+def test_with_room_the_kernel_is_left_to_itself(serve, args):
+    bucket, usual = serve(args=args), int(Path("/proc/sys/net/ipv4/tcp_rmem").read_text().split()[1])
+    with bucket.connect() as connection:
+        assert input_buffer(bucket, connection) == usual
+
+
+@pytest.mark.parametrize("tls", [False, True])
+def test_a_transfer_gets_a_window_for_a_long_way(serve, tls):
+    bucket, body = serve(args=TIGHT, tls=tls), data(8 * MIB)
+    with bucket.connect() as connection:
+        connection.exchange(bucket.signed("PUT", "film", body)).ok()
+        assert largest_window(bucket, connection) > 128 * KIB
+        assert connection.exchange(bucket.signed("GET", "film")).ok().body == body
+
+
+def test_connections_that_have_rested_give_their_buffers_back_and_go_on(serve, cleanup):
+    bucket, body = serve(args=TIGHT), data(MIB)
+    kept = [cleanup.enter_context(bucket.connect()) for _ in range(16)]
+    for connection in kept:
+        connection.exchange(bucket.signed("PUT", "photo", body)).ok()
+    wait_for("the buffers", lambda: sum(input_buffer(bucket, connection) for connection in kept) < 2 * MIB)
+    for number, connection in enumerate(kept):
+        connection.exchange(bucket.signed("PUT", f"again/{number}", body)).ok()
+        assert bucket.read(f"again/{number}") == body
+
+
+def test_a_refusal_reaches_a_client_that_first_sends_all_of_a_long_body(serve):
+    stranger = serve(args=TIGHT).by(None)
+    request = stranger.signed("PUT", "film", data(64 * MIB))
+    with stranger.connect() as connection:
+        connection.write(request.head() + request.body)
+        assert connection.read().code == "AccessDenied"

@@ -1,0 +1,159 @@
+//! The kernel's buffers for connections, which cgroup v2 counts against a container.
+//!
+//! Left alone the kernel takes in 128 KiB for each connection before anyone reads it, and later megabytes. So under a
+//! tight limit every buffer starts narrow enough for all connections to fill theirs, and borrows more as bytes pass.
+
+use foldhash::HashMap;
+use parking_lot::Mutex;
+
+use super::shares::Party;
+use super::{KIB, MIB};
+
+/// From this limit on the kernel is left to itself.
+const ROOMY: usize = 2048 * MIB;
+/// Room for one packet.
+const NARROWEST: usize = 4 * KIB;
+/// What a buffer may borrow as soon as it is used: room for all that TCP sends in its first round trip.
+const FIRST_LOAN: usize = 32 * KIB;
+/// Later it may have this many times what has passed through it, which keeps ahead of TCP's slow start.
+const GROWTH: usize = 8;
+/// However many a party has, each may borrow this while there is room.
+const SMALLEST_SHARE: usize = 16 * KIB;
+/// An ordinary head or form, and the read that ends it.
+const SHORT_MESSAGE: usize = 12 * KIB;
+/// A party with more buffers in use is a crowd.
+const FEW: usize = 32;
+
+pub struct SocketBuffers {
+    /// What each has without a loan.
+    pub narrow: usize,
+    lendable: usize,
+    loans: Mutex<Loans>,
+}
+
+#[derive(Default)]
+struct Loans {
+    bytes: usize,
+    parties: HashMap<Party, Debt>,
+}
+
+#[derive(Default)]
+struct Debt {
+    bytes: usize,
+    /// How many have a loan, or have asked for one.
+    buffers: usize,
+}
+
+impl SocketBuffers {
+    /// `None` if the `limit` has room for the kernel's own sizes.
+    pub fn within(limit: usize) -> Option<Self> {
+        (limit < ROOMY).then(|| Self {
+            narrow: (limit / (32 * KIB)).max(NARROWEST),
+            lendable: limit / 8,
+            loans: Mutex::default(),
+        })
+    }
+
+    /// The most that a narrow buffer holds. The kernel lets one packet too many in, and counts whole pages.
+    pub(super) fn cost(&self) -> usize {
+        self.narrow + (self.narrow / 2).max(NARROWEST)
+    }
+
+    pub(super) fn lent(&self) -> usize {
+        self.loans.lock().bytes
+    }
+
+    pub fn for_input(&self) -> SocketBuffer<'_> {
+        SocketBuffer { all: self, size: self.narrow, counted: 0, unproven: 0, debtor: None }
+    }
+
+    /// The kernel takes a bufferful and one more write, whether or not the client reads.
+    pub fn for_output(&self) -> SocketBuffer<'_> {
+        SocketBuffer { all: self, size: self.narrow, counted: 0, unproven: 2, debtor: None }
+    }
+}
+
+/// The buffer of one connection, in one direction.
+pub struct SocketBuffer<'a> {
+    all: &'a SocketBuffers,
+    size: usize,
+    /// Bytes of the present message.
+    counted: usize,
+    /// How many bufferfuls of those may not have passed yet.
+    unproven: usize,
+    debtor: Option<Party>,
+}
+
+impl SocketBuffer<'_> {
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    /// Whether it carries a long message, and its party has many buffers in use.
+    pub fn is_in_crowd(&self) -> bool {
+        let is_crowd = |party| self.all.loans.lock().parties[&party].buffers > FEW;
+        self.counted > SHORT_MESSAGE && self.debtor.is_some_and(is_crowd)
+    }
+
+    /// Returns the new size if these `bytes` have earned one, and `party` may borrow it.
+    pub fn count(&mut self, bytes: usize, party: impl FnOnce() -> Party) -> Option<usize> {
+        let lendable = self.all.lendable;
+        self.counted = self.counted.saturating_add(bytes);
+        let passed = self.counted.saturating_sub(self.unproven * self.size);
+        let earned = passed.saturating_mul(GROWTH).max(FIRST_LOAN).min(lendable / 16);
+        if passed == 0 || earned < 2 * self.size {
+            return None;
+        }
+        // Between requests a connection is nobody's, and its loan stays with the last caller.
+        let party = Some(party()).filter(|party| *party != Party::default()).or(self.debtor).unwrap_or_default();
+        let loans = &mut *self.all.loans.lock();
+        self.repay(loans);
+        let debt = loans.parties.entry(party).or_default();
+        // A party may hold as much as it leaves free. Half of that goes in equal shares, and the rest in the smallest.
+        let room = (lendable - loans.bytes).saturating_sub(debt.bytes) / 2;
+        let share = (lendable / 4 / (debt.buffers + 1)).min((lendable / 4).saturating_sub(debt.bytes));
+        let allowed = earned.min(room).min(share.max(SMALLEST_SHARE));
+        let doublings = (allowed / self.size).checked_ilog2().unwrap_or(0);
+        self.size <<= doublings;
+        self.debtor = Some(party);
+        (debt.bytes, debt.buffers) = (debt.bytes + self.loan(), debt.buffers + 1);
+        loans.bytes += self.loan();
+        (doublings > 0).then_some(self.size)
+    }
+
+    pub fn end_message(&mut self) {
+        self.counted = 0;
+    }
+
+    /// Returns the new size if the loan is wanted back. A client that fills the old window then has to send again.
+    pub fn rest(&mut self) -> Option<usize> {
+        let loans = &mut *self.all.loans.lock();
+        let has_loan = self.loan() > 0;
+        if has_loan && loans.bytes <= self.all.lendable / 16 {
+            return None;
+        }
+        self.repay(loans);
+        self.size = self.all.narrow;
+        has_loan.then_some(self.size)
+    }
+
+    fn loan(&self) -> usize {
+        self.size - self.all.narrow
+    }
+
+    fn repay(&mut self, loans: &mut Loans) {
+        let Some(party) = self.debtor.take() else { return };
+        loans.bytes -= self.loan();
+        let debt = loans.parties.entry(party).or_default();
+        (debt.bytes, debt.buffers) = (debt.bytes - self.loan(), debt.buffers - 1);
+        if debt.buffers == 0 {
+            loans.parties.remove(&party);
+        }
+    }
+}
+
+impl Drop for SocketBuffer<'_> {
+    fn drop(&mut self) {
+        self.repay(&mut self.all.loans.lock());
+    }
+}
