@@ -9,6 +9,7 @@ from support.digests import KIB, MIB, data
 from support.tools import run, tool, wait_for
 
 TIGHT = ["--memory-limit", "128Mi"]
+BODY = data(MIB)
 
 
 def servers_side(bucket, connection):
@@ -18,6 +19,10 @@ def servers_side(bucket, connection):
 
 def input_buffer(bucket, connection):
     return int(re.search(r"\brb(\d+)", servers_side(bucket, connection))[1])
+
+
+def output_buffer(bucket, connection):
+    return int(re.search(r"\btb(\d+)", servers_side(bucket, connection))[1])
 
 
 def largest_window(bucket, connection):
@@ -43,19 +48,36 @@ def test_a_transfer_gets_a_window_for_a_long_way(serve, tls):
     bucket, body = serve(args=TIGHT, tls=tls), data(8 * MIB)
     with bucket.connect() as connection:
         connection.exchange(bucket.signed("PUT", "film", body)).ok()
-        assert largest_window(bucket, connection) > 128 * KIB
+        assert largest_window(bucket, connection) >= 100 * KIB
         assert connection.exchange(bucket.signed("GET", "film")).ok().body == body
 
 
-def test_connections_that_have_rested_give_their_buffers_back_and_go_on(serve, cleanup):
-    bucket, body = serve(args=TIGHT), data(MIB)
-    kept = [cleanup.enter_context(bucket.connect()) for _ in range(16)]
-    for connection in kept:
-        connection.exchange(bucket.signed("PUT", "photo", body)).ok()
-    wait_for("the buffers", lambda: sum(input_buffer(bucket, connection) for connection in kept) < 2 * MIB)
-    for number, connection in enumerate(kept):
-        connection.exchange(bucket.signed("PUT", f"again/{number}", body)).ok()
-        assert bucket.read(f"again/{number}") == body
+def rested_pool(bucket, cleanup):
+    """16 connections that have moved a MiB each way, with the input buffers that they had then."""
+    pool = {}
+    for _ in range(16):
+        connection = cleanup.enter_context(bucket.connect())
+        connection.exchange(bucket.signed("PUT", "photo", BODY)).ok()
+        pool[connection] = input_buffer(bucket, connection)
+        connection.exchange(bucket.signed("GET", "photo")).ok()
+    wait_for("the last to rest", lambda: output_buffer(bucket, connection) < 8 * KIB)
+    return pool
+
+
+def test_a_pool_of_connections_that_has_rested_keeps_its_windows(serve, cleanup):
+    bucket = serve(args=TIGHT)
+    for connection, size in rested_pool(bucket, cleanup).items():
+        assert input_buffer(bucket, connection) == size >= 128 * KIB
+
+
+def test_connections_that_have_had_to_give_their_buffers_back_go_on(serve, cleanup):
+    bucket = serve(args=["--memory-limit", "32Mi"])
+    kept = [connection for _ in range(6) for connection in rested_pool(bucket, cleanup)]
+    by_size = {input_buffer(bucket, connection): connection for connection in kept}
+    assert {4 * KIB, 32 * KIB} < by_size.keys()
+    for size, connection in by_size.items():
+        connection.exchange(bucket.signed("PUT", f"again/{size}", BODY)).ok()
+        assert bucket.read(f"again/{size}") == BODY
 
 
 def test_a_refusal_reaches_a_client_that_first_sends_all_of_a_long_body(serve):

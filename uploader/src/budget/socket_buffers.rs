@@ -34,7 +34,14 @@ pub struct SocketBuffers {
 #[derive(Default)]
 struct Loans {
     bytes: usize,
-    parties: HashMap<Party, Debt>,
+    debts: HashMap<Debtor, Debt>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Debtor {
+    Party(Party),
+    /// Connections that have waited for a request. What they keep must not narrow their party's next transfer.
+    Resting,
 }
 
 #[derive(Default)]
@@ -81,7 +88,7 @@ pub struct SocketBuffer<'a> {
     counted: usize,
     /// How many bufferfuls of those may not have passed yet.
     unproven: usize,
-    debtor: Option<Party>,
+    debtor: Option<Debtor>,
 }
 
 impl SocketBuffer<'_> {
@@ -91,7 +98,7 @@ impl SocketBuffer<'_> {
 
     /// Whether it carries a long message, and its party has many buffers in use.
     pub fn is_in_crowd(&self) -> bool {
-        let is_crowd = |party| self.all.loans.lock().parties[&party].buffers > FEW;
+        let is_crowd = |debtor| debtor != Debtor::Resting && self.all.loans.lock().debts[&debtor].buffers > FEW;
         self.counted > SHORT_MESSAGE && self.debtor.is_some_and(is_crowd)
     }
 
@@ -100,41 +107,60 @@ impl SocketBuffer<'_> {
         let lendable = self.all.lendable;
         self.counted = self.counted.saturating_add(bytes);
         let passed = self.counted.saturating_sub(self.unproven * self.size);
-        let earned = passed.saturating_mul(GROWTH).max(FIRST_LOAN).min(lendable / 16);
+        let earned = passed.saturating_mul(GROWTH).max(FIRST_LOAN).min(lendable / 64);
         if passed == 0 || earned < 2 * self.size {
             return None;
         }
         // Between requests a connection is nobody's, and its loan stays with the last caller.
-        let party = Some(party()).filter(|party| *party != Party::default()).or(self.debtor).unwrap_or_default();
-        let loans = &mut *self.all.loans.lock();
-        self.repay(loans);
-        let debt = loans.parties.entry(party).or_default();
-        // A party may hold as much as it leaves free. Half of that goes in equal shares, and the rest in the smallest.
-        let room = (lendable - loans.bytes).saturating_sub(debt.bytes) / 2;
-        let share = (lendable / 4 / (debt.buffers + 1)).min((lendable / 4).saturating_sub(debt.bytes));
-        let allowed = earned.min(room).min(share.max(SMALLEST_SHARE));
-        let doublings = (allowed / self.size).checked_ilog2().unwrap_or(0);
-        self.size <<= doublings;
-        self.debtor = Some(party);
-        (debt.bytes, debt.buffers) = (debt.bytes + self.loan(), debt.buffers + 1);
-        loans.bytes += self.loan();
-        (doublings > 0).then_some(self.size)
+        let debtor = match (party(), self.debtor) {
+            (party, Some(last @ Debtor::Party(_))) if party == Party::default() => last,
+            (party, _) => Debtor::Party(party),
+        };
+        let size = self.size;
+        self.borrow(debtor, |debt, free| {
+            // A party may hold as much as it leaves free. Equal shares stop short of that, for latecomers' sake.
+            let room = free.saturating_sub(debt.bytes) / 2;
+            let share = (lendable / 4 / (debt.buffers + 1)).min((lendable / 8 * 3).saturating_sub(debt.bytes));
+            let allowed = earned.min(room).min(share.max(SMALLEST_SHARE));
+            size << (allowed / size).checked_ilog2().unwrap_or(0)
+        })
     }
 
     pub fn end_message(&mut self) {
         self.counted = 0;
     }
 
-    /// Returns the new size if the loan is wanted back. A client that fills the old window then has to send again.
+    /// Ends the loan. Returns the new size if there was one.
+    pub fn give_back(&mut self) -> Option<usize> {
+        let narrow = self.all.narrow;
+        self.borrow(Debtor::Resting, |_, _| narrow)
+    }
+
+    /// Gives back as little as possible, for input: a client may still fill the window that it was offered, and
+    /// what does not fit is lost until it is sent again.
     pub fn rest(&mut self) -> Option<usize> {
+        let (size, SocketBuffers { narrow, lendable, .. }) = (self.size, self.all);
+        self.borrow(Debtor::Resting, |debt, _| {
+            if debt.bytes + size <= lendable / 8 * 3 {
+                size
+            } else if debt.bytes + FIRST_LOAN <= lendable / 2 {
+                size.min(FIRST_LOAN).max(*narrow)
+            } else {
+                *narrow
+            }
+        })
+    }
+
+    /// Replaces the loan. `size` is told the debtor's other loans, and what is free. Returns the size if it is new.
+    fn borrow(&mut self, debtor: Debtor, size: impl FnOnce(&Debt, usize) -> usize) -> Option<usize> {
         let loans = &mut *self.all.loans.lock();
-        let has_loan = self.loan() > 0;
-        if has_loan && loans.bytes <= self.all.lendable / 16 {
-            return None;
-        }
         self.repay(loans);
-        self.size = self.all.narrow;
-        has_loan.then_some(self.size)
+        let debt = loans.debts.entry(debtor).or_default();
+        let before = std::mem::replace(&mut self.size, size(debt, self.all.lendable - loans.bytes));
+        self.debtor = Some(debtor);
+        (debt.bytes, debt.buffers) = (debt.bytes + self.loan(), debt.buffers + 1);
+        loans.bytes += self.loan();
+        (self.size != before).then_some(self.size)
     }
 
     fn loan(&self) -> usize {
@@ -142,12 +168,12 @@ impl SocketBuffer<'_> {
     }
 
     fn repay(&mut self, loans: &mut Loans) {
-        let Some(party) = self.debtor.take() else { return };
+        let Some(debtor) = self.debtor.take() else { return };
         loans.bytes -= self.loan();
-        let debt = loans.parties.entry(party).or_default();
+        let debt = loans.debts.entry(debtor).or_default();
         (debt.bytes, debt.buffers) = (debt.bytes - self.loan(), debt.buffers - 1);
         if debt.buffers == 0 {
-            loans.parties.remove(&party);
+            loans.debts.remove(&debtor);
         }
     }
 }

@@ -233,19 +233,21 @@ fn a_greedy_party_borrows_half_of_the_socket_buffers_and_all_comes_back() {
     let all = SocketBuffers::within(128 * MIB).unwrap();
     let greedy = borrowers(&all, "greedy", 4096);
     let lent: usize = greedy.iter().map(|buffer| buffer.size() - all.narrow).sum();
-    assert_eq!((lent / MIB, greedy[0].size(), greedy[400].size()), (7, MIB, 16 * KIB));
-    assert_eq!(borrowers(&all, "other", 1)[0].size(), MIB);
+    assert_eq!((lent / MIB, greedy[15].size(), greedy[150].size()), (7, 256 * KIB, 16 * KIB));
+    assert_eq!(borrowers(&all, "other", 1)[0].size(), 256 * KIB);
     assert_eq!(borrowers(&all, "greedy", 1)[0].size(), all.narrow);
     drop(greedy);
-    assert_eq!(borrowers(&all, "greedy", 1)[0].size(), MIB);
+    assert_eq!(borrowers(&all, "greedy", 1)[0].size(), 256 * KIB);
 }
 
 #[test]
-fn a_resting_connection_keeps_its_loan_only_while_little_is_lent() {
+fn resting_connections_keep_half_of_the_socket_buffers_and_leave_their_party_its_share() {
     let all = SocketBuffers::within(128 * MIB).unwrap();
-    let mut buffers = borrowers(&all, "key", 2);
-    assert_eq!([buffers[0].rest(), buffers[1].rest()], [Some(all.narrow), None]);
-    assert_eq!(buffers[1].size(), MIB);
+    let rested = |_| borrowers(&all, "key", 1).pop().map(|mut buffer| (buffer.rest(), buffer)).unwrap();
+    let resting: Vec<_> = (0..200).map(rested).collect();
+    let new_sizes = [23, 24, 99, 100].map(|number| resting[number].0);
+    assert_eq!(new_sizes, [None, Some(32 * KIB), Some(32 * KIB), Some(all.narrow)]);
+    assert_eq!(borrowers(&all, "key", 1)[0].size(), 256 * KIB);
 }
 
 #[test]

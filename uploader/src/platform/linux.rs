@@ -65,6 +65,7 @@ pub fn discard_input(stream: &TcpStream) -> io::Result<usize> {
 /// Has a listener's connections begin with buffers of `size`.
 pub fn narrow_buffers(listener: &TcpSocket, size: usize) {
     const ONLY_OUTPUT: usize = 1;
+    const ETHERNET: usize = 1460;
     let socket = SockRef::from(listener);
     // The kernel doubles what it is given.
     let _ = socket.set_recv_buffer_size(size / 2);
@@ -72,7 +73,7 @@ pub fn narrow_buffers(listener: &TcpSocket, size: usize) {
     // With a locked input buffer the handshake rules out any window over 64 KiB. Before Linux 5.14 that must stay so.
     let _ = setsockopt(listener, BufferLock, &ONLY_OUTPUT);
     // Loopback and jumbo frames have segments that are larger than the window, and their sender would stall.
-    let _ = socket.set_tcp_mss((size / 4).try_into().unwrap_or(u32::MAX));
+    let _ = socket.set_tcp_mss((size / 4).max(ETHERNET).try_into().unwrap_or(u32::MAX));
 }
 
 pub fn set_input_buffer(stream: &TcpStream, size: usize) {

@@ -57,7 +57,7 @@ pub async fn serve(server: Arc<Server>, stream: TcpStream, peer: IpAddr, account
 }
 
 async fn drain(socket: &mut Socket<'_>, patience: Duration) {
-    while let Ok(Ok(1..)) = timeout(patience, socket.discard_input()).await {
+    while let Ok(1..) = socket.discard_input(patience).await {
         tokio::task::coop::consume_budget().await;
     }
 }

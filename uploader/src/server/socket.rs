@@ -4,9 +4,11 @@ use std::future::poll_fn;
 use std::io::{self, ErrorKind, IoSlice};
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
+use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
+use tokio::time::timeout;
 use tokio_util::task::AbortOnDropHandle;
 
 use crate::budget::{Account, SocketBuffer};
@@ -39,11 +41,11 @@ impl<'a> Socket<'a> {
         &self.stream
     }
 
-    /// Drops what comes next, and returns how much that was. No connection that waits here holds a buffer.
-    pub async fn discard_input(&mut self) -> io::Result<usize> {
+    /// Drops what comes within `patience`, and returns how much that was. It holds no buffer while it waits.
+    pub async fn discard_input(&mut self, patience: Duration) -> io::Result<usize> {
         poll_fn(|cx| self.poll_pause(cx)).await;
         loop {
-            self.stream.readable().await?;
+            timeout(patience, self.stream.readable()).await??;
             match platform::discard_input(&self.stream) {
                 Err(error) if error.kind() == ErrorKind::WouldBlock => {}
                 outcome => return outcome.inspect(|bytes| self.count_input(*bytes)),
@@ -57,7 +59,7 @@ impl<'a> Socket<'a> {
         if let Some(size) = input.rest() {
             platform::set_input_buffer(&self.stream, size);
         }
-        if let Some(size) = output.rest() {
+        if let Some(size) = output.give_back() {
             platform::set_output_buffer(&self.stream, size);
         }
     }
