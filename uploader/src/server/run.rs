@@ -131,19 +131,19 @@ pub async fn serve(
 }
 
 async fn accept(listener: TcpListener, server: Arc<Server>) {
-    let mut heap = server.budget.socket_buffers.is_some().then(Heap::new);
+    let (budget, mut heap) = (&server.budget, Heap::new());
     while let Some(accepted) = server.closing.run_until_cancelled(listener.accept()).await {
         match accepted {
             Ok((stream, peer)) => {
-                if let Some(heap) = &mut heap {
-                    heap.make_room_for_sockets(&server.budget);
-                }
-                if let Some(account) = Account::open(&server.budget) {
+                if let Some(account) = Account::open(budget) {
                     tokio::spawn(connection::serve(server.clone(), stream, peer.ip(), account));
                 }
-                // A flood then waits in the listener's queue, and not among the tasks, before those it could evict.
-                if heap.is_some() && server.budget.is_scarce() {
-                    tokio::task::yield_now().await;
+                if budget.socket_buffers.is_some() {
+                    heap.make_room_for_sockets(budget);
+                    // A narrow buffer takes several reads for a head. A burst of newcomers could evict it meanwhile.
+                    if budget.is_scarce() {
+                        tokio::task::yield_now().await;
+                    }
                 }
             }
             Err(error) => {
