@@ -207,7 +207,7 @@ impl Account {
         // An evicted connection closes when it next waits. A request that has just come may be admitted before that.
         if self.notice.is_given() {
             match wanted.claim(ledger) {
-                Some(claim) if ledger.lacks(&claim, Amount::default()).is_none() => self.notice.withdraw(),
+                Some(claim) if self.budget.lacks(ledger, &claim, Amount::default()).is_none() => self.notice.withdraw(),
                 None if wanted.kind() != Kind::Large => {
                     *holding = wanted;
                     return Ok(());
@@ -219,8 +219,8 @@ impl Account {
         let lacking = match wanted.claim(ledger) {
             _ if !may_refuse => None,
             Some(claim) => {
-                ledger.evict_for_large(&claim, held);
-                ledger.lacks(&claim, held)
+                self.budget.evict_for_large(ledger, &claim, held);
+                self.budget.lacks(ledger, &claim, held)
             }
             None => {
                 // An ordinary request that has begun does not wait, since it could be evicted meanwhile.

@@ -192,6 +192,21 @@ impl Budget {
         (used.requests + evictable.max(FEWEST_EVICTABLE)).min(self.connections)
     }
 
+    /// What stands in the way of `claim`, which would replace one of `held`.
+    pub(super) fn lacks(&self, ledger: &Ledger, claim: &Claim, held: Amount) -> Option<Resource> {
+        // Those that stay beyond the places, to be told so, must not take what is left for the next requests.
+        let beyond = ledger.connections().saturating_sub(self.places(ledger)).min(MOST_OVERLOADED);
+        ledger.shares.lacks(claim, held, ledger.socket_bytes().saturating_sub(beyond * (SOCKET + ledger.unread)))
+    }
+
+    /// Otherwise idle connections, with what their sockets may hold, would keep the largest requests out for ever.
+    pub(super) fn evict_for_large(&self, ledger: &mut Ledger, claim: &Claim, held: Amount) {
+        let without_buffers = ledger.connections() * SOCKET;
+        if ledger.shares.is_first_large(claim) && ledger.shares.lacks(claim, held, without_buffers).is_none() {
+            while self.lacks(ledger, claim, held).is_some() && ledger.evictable.evict_resting(FEWEST_EVICTABLE) {}
+        }
+    }
+
     /// The most that evictable connections may hold now.
     pub(super) fn evictable_room(&self, ledger: &Ledger) -> usize {
         (self.memory / 2).min(self.memory.saturating_sub(ledger.firm_bytes())).max(KEPT_FOR_EVICTABLE)
@@ -218,18 +233,6 @@ impl Ledger {
 
     pub(super) fn socket_bytes(&self) -> usize {
         self.connections() * SOCKET + self.evictable.count() * self.unread
-    }
-
-    /// What stands in the way of `claim`, which would replace one of `held`.
-    pub(super) fn lacks(&self, claim: &Claim, held: Amount) -> Option<Resource> {
-        self.shares.lacks(claim, held, self.socket_bytes())
-    }
-
-    /// Otherwise idle connections, with what their sockets may hold, would keep the largest requests out for ever.
-    pub(super) fn evict_for_large(&mut self, claim: &Claim, held: Amount) {
-        if self.shares.is_first_large(claim) && self.shares.lacks(claim, held, self.connections() * SOCKET).is_none() {
-            while self.lacks(claim, held).is_some() && self.evictable.evict_resting(FEWEST_EVICTABLE) {}
-        }
     }
 
     /// All but the buffers of evictable connections.

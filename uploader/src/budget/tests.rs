@@ -106,6 +106,18 @@ async fn sockets_give_way_when_requests_hold_the_memory() {
     newcomer.admit(Party::new(Some("other"), None), 64 * KIB).now_or_never().unwrap().unwrap();
 }
 
+#[tokio::test]
+async fn the_evicted_who_stay_leave_memory_for_the_next_request() {
+    for memory in [None, Some(128 * MIB)] {
+        let budget = Budget::new(Limits { connections: 4096, uploads: 2048, memory }, |_| {});
+        let _greedy = fill(&budget, Party::new(Some("key"), None), async |account| account.try_hold(64 * KIB).is_ok());
+        let silent: Vec<_> = (0..4096).map(|_| Account::open(&budget).unwrap()).collect();
+        silent.iter().for_each(|account| account.stay(0));
+        let newcomer = Account::open(&budget).unwrap();
+        newcomer.admit(Party::new(Some("other"), None), 64 * KIB).now_or_never().expect("no wait").unwrap();
+    }
+}
+
 #[test]
 fn the_lowest_limit_of_either_cgroup_version_counts() {
     let root = tempfile::tempdir().unwrap();
