@@ -157,6 +157,18 @@ impl Budget {
         tokio::task::yield_now().await;
     }
 
+    /// Returns once the evicted have let go of their memory, or soon if they do not. Newcomers then evict no faster
+    /// than tasks run, and a request that takes several reads is admitted before its turn to be evicted comes.
+    pub async fn catch_up(&self) {
+        tokio::task::yield_now().await;
+        for _ in 0..50 {
+            if self.ledger.lock().evictable.leaving() <= KEPT_FOR_EVICTABLE / 32 {
+                return;
+            }
+            tokio::time::sleep(Duration::from_millis(1)).await;
+        }
+    }
+
     /// How long a refusal must wait, so that callers who come straight back cannot keep the server busy.
     pub fn refusal_delay(&self, is_signed: bool, received: u64) -> Duration {
         let (mut due, now) = (self.refusals_due[usize::from(is_signed)].lock(), Instant::now());

@@ -112,7 +112,9 @@ async fn the_evicted_who_stay_leave_memory_for_the_next_request() {
         let budget = Budget::new(Limits { connections: 4096, uploads: 2048, memory }, |_| {});
         let _greedy = fill(&budget, Party::new(Some("key"), None), async |account| account.try_hold(64 * KIB).is_ok());
         let silent: Vec<_> = (0..4096).map(|_| Account::open(&budget).unwrap()).collect();
-        silent.iter().for_each(|account| account.stay(0));
+        for account in &silent {
+            account.stay(0);
+        }
         let newcomer = Account::open(&budget).unwrap();
         newcomer.admit(Party::new(Some("other"), None), 64 * KIB).now_or_never().expect("no wait").unwrap();
     }

@@ -140,9 +140,8 @@ async fn accept(listener: TcpListener, server: Arc<Server>) {
                 }
                 if budget.socket_buffers.is_some() {
                     heap.make_room_for_sockets(budget);
-                    // A narrow buffer takes several reads for a head. A burst of newcomers could evict it meanwhile.
                     if budget.is_scarce() {
-                        tokio::task::yield_now().await;
+                        budget.catch_up().await;
                     }
                 }
             }
