@@ -81,7 +81,8 @@ def test_sockets_that_all_fill_at_once_get_the_memory_that_uploads_have_freed(ca
         # Its memory lies at the end of the heap, and keeps the allocator from giving any back by itself.
         cleanup.enter_context(capped.connect()).write(request.head() + request.body[:-1])
         wait_for_uploads(server, SLOW_UPLOADS + 1)
-    wait_for_uploads(server, 1)
+    # Until their refusals are sent they have places, for which idle connections would be evicted.
+    wait_for("the others to close", lambda: server.metric("stowage_connections") == 1)
     idle = [cleanup.enter_context(capped.connect()).socket for _ in range(4095)]
     wait_for("all connections", lambda: server.metric("stowage_connections") == 4096)
 
