@@ -9,6 +9,7 @@ import hmac
 import http.client
 import json
 import os
+import socket
 import ssl
 import sys
 import threading
@@ -107,6 +108,14 @@ class Agent:
             return send(connection, method, "/" + url.split("/", 3)[3], bytes.fromhex(body), headers)
         finally:
             connection.close()
+
+    def reaches(self, url: str) -> bool:
+        address = connect(url)
+        try:
+            socket.create_connection((address.host, address.port), timeout=1).close()
+        except OSError:
+            return False
+        return True
 
     def request(self, secret: Secret, method: str, key: str, body: str, headers: Secret, ca: str | None) -> Json:
         return self.fetch(method, f"{secret['BUCKET_URL']}/{key}", body, signed(secret, method, key, headers), ca)

@@ -63,7 +63,11 @@ class Bucket:
             raise
 
     def wait_ready(self, timeout: float = 90) -> Self:
+        """Also waits for kube-proxy, which learns of a ready pod when the operator does, and may take longer."""
         self.wait_reason("Serving", timeout=timeout)
+        status = self.resource()["status"]
+        urls = (status["url"], status["s3Endpoint"])
+        wait_for("the Services to reach a pod", lambda: all(self.agent.call("reaches", url) for url in urls))
         return self
 
     def wait_warning(self, reason: str) -> str:

@@ -12,6 +12,18 @@ from cluster.kube import CHART, wait_for
 from support.tools import ROOT, make_certificate
 
 
+def pods_report(bucket):
+    return json.loads(bucket.agent.fetch(f"http://{bucket.pods()[0]['status']['podIP']}:9001/status").body)
+
+
+def store_and_wait_for_status(bucket, key, size):
+    # From the pod, since the status may not show earlier uploads yet.
+    [before] = pods_report(bucket)["buckets"]
+    bucket.put(key, b"x" * size)
+    after = {"objects": before["objects"] + 1, "bytes": before["bytes"] + size}
+    wait_for("the upload to count", lambda: bucket.status().get("usage", {}).items() >= after.items())
+
+
 def test_the_demo_runs(namespace, agent, capsys):
     demo.walk_through(namespace, agent)
     assert capsys.readouterr().out.count("identical") == 2
@@ -42,10 +54,12 @@ def test_both_sdks_need_only_the_generated_secret(shared):
     )
     assert "both read back identical" in toolbox.run_pod(shared.namespace, "sdks", pod)
 
-    log = shared.namespace.json_log("photos-0")
-    assert {
-        (line["key"], line["method"], line["dialect"]) for line in log if (line.get("key") or "").startswith("by-")
-    } == {
+    def requests():
+        lines = (line for line in shared.namespace.json_log("photos-0") if (line.get("key") or "").startswith("by-"))
+        return {(line["key"], line["method"], line["dialect"]) for line in lines}
+
+    wait_for("the log", lambda: len(requests()) >= 4)
+    assert requests() == {
         ("by-boto3", "PUT", "s3"),
         ("by-boto3", "GET", "s3"),
         ("by-obs", "PUT", "obs"),
@@ -54,11 +68,9 @@ def test_both_sdks_need_only_the_generated_secret(shared):
 
 
 def test_status_shows_addresses_and_usage(shared):
-    before, domain = wait_for("usage", lambda: shared.status().get("usage")), f"{shared.namespace.name}.svc"
-    shared.put("counted", b"x" * 1000)
-    wait_for("the upload to count", lambda: shared.status()["usage"]["bytes"] >= before["bytes"] + 1000)
+    store_and_wait_for_status(shared, "counted", 1000)
 
-    status = shared.status()
+    status, domain = shared.status(), f"{shared.namespace.name}.svc"
     assert (status["url"], status["s3Endpoint"]) == (f"http://photos.{domain}", f"http://photos-s3.{domain}")
     assert status["credentialsSecret"] == "photos-credentials"
     assert status["observedGeneration"] == shared.resource()["metadata"]["generation"]
@@ -85,12 +97,9 @@ def test_the_access_log_carries_the_request_id_and_no_log_a_secret(operator, sha
 def test_a_clients_doubtful_addressing_does_not_degrade_the_bucket(shared, agent):
     shared.put("photos/a", b"public", {"x-obs-acl": "public-read"})
     assert agent.fetch(f"{shared.secret()['BUCKET_URL']}/photos/a").body == b"public"
-    report = agent.fetch(f"http://{shared.pods()[0]['status']['podIP']}:9001/status")
-    assert "--path-style-host" in json.loads(report.body)["warnings"][0]
+    assert "--path-style-host" in pods_report(shared)["warnings"][0]
 
-    before = shared.status()["usage"]["bytes"]
-    shared.put("after-the-warning", b"x" * 5000)
-    wait_for("a newer report", lambda: shared.status()["usage"]["bytes"] >= before + 5000)
+    store_and_wait_for_status(shared, "after-the-warning", 5000)
     assert shared.condition("Degraded")["status"] == "False"
 
 

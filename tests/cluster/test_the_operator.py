@@ -117,7 +117,7 @@ def test_uploads_and_data_survive_upgrade_uninstall_and_reinstall(
         assert cluster.api(crd)["spec"]["names"]["shortNames"] == ["ub"]
 
         cluster.helm("uninstall", "stowage", "--wait")
-        assert not operator.pods()
+        wait_for("the operator to go", lambda: not operator.pods())
         assert not photos.resource()["metadata"].get("finalizers"), "nothing waits for an operator that is gone"
         photos.more_uploads()
 
