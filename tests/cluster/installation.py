@@ -1,11 +1,13 @@
 """The installed operator, seen from outside."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from cluster.kube import Json, wait_for
 from cluster.namespace import Namespace, is_ready
-from cluster.toolbox import Agent, pod_spec, run_pod
+from cluster.toolbox import Agent, pod_spec, run_pod, run_privileged
 
 
 def total(metrics: str, pattern: str) -> float:
@@ -50,17 +52,36 @@ class Operator:
         labels = f',resource="(?:{"|".join(resources)})".*subresource="{subresource}",verb="(?:{verbs})"'
         return total(self.namespace.cluster.text("/metrics"), f"apiserver_request_total.*{labels}")
 
+    @contextmanager
+    def cut_off_from(self, pod: Json) -> Iterator[None]:
+        """As a NetworkPolicy would."""
+
+        def route(verb: str) -> None:
+            script = f"""for p in /proc/[0-9]*; do
+              if busybox grep -qs {self._container_id()} $p/cgroup; then pid=${{p#/proc/}}; fi
+            done
+            busybox nsenter -t $pid -n -- busybox ip route {verb} prohibit {pod["status"]["podIP"]}"""
+            run_privileged(self.namespace.cluster, script)
+
+        route("add")
+        try:
+            yield
+        finally:
+            route("del")
+
+    def _container_id(self) -> str:
+        [pod] = self.pods()
+        return str(pod["status"]["containerStatuses"][0]["containerID"].rpartition("/")[2])
+
     def resident_mib(self) -> tuple[float, float]:
         """Now and at its peak. The image has no tools, so this reads the process from a pod that sees the node's."""
-        [pod] = self.pods()
         script = (
             'for p in /proc/[0-9]*; do busybox grep -qs "$0" $p/cgroup && busybox grep -s ^Vm $p/status; done; true'
         )
-        container_id = pod["status"]["containerStatuses"][0]["containerID"].rpartition("/")[2]
         spec = {
-            **pod_spec(["sh", "-c", script, container_id]),
+            **pod_spec(["sh", "-c", script, self._container_id()]),
             "hostPID": True,
-            "nodeName": pod["spec"]["nodeName"],
+            "nodeName": self.pods()[0]["spec"]["nodeName"],
         }
         namespace = Namespace.new(self.namespace.cluster, "memory", restricted=False)
         status = run_pod(namespace, "memory", spec).replace(" kB", "").replace("\t", " ")

@@ -11,7 +11,9 @@ NEAR = {"labelSelector": {"matchLabels": {"app": "db"}}, "topologyKey": "kuberne
 POD = {"affinity": {"podAffinity": {"requiredDuringSchedulingIgnoredDuringExecution": [NEAR]}}}
 
 
-def test_a_wrong_url_reaches_no_pod_and_a_restored_database_waits_for_consent(photos, namespace, start_postgres):
+def test_a_wrong_url_reaches_no_pod_and_a_restored_database_waits_for_consent(
+    operator, photos, namespace, start_postgres
+):
     def url(database, user="stowage"):
         return f"postgresql://{user}@db.{namespace.name}.svc/{database}"
 
@@ -22,8 +24,7 @@ def test_a_wrong_url_reaches_no_pod_and_a_restored_database_waits_for_consent(ph
         containers = photos.containers()
         namespace.patch("Secret", "db", stringData={"uri": url(database, user)})
         photos.edit(postgres=SPEC)
-        wait_for("the reason", lambda: says in photos.condition("Ready").get("message", ""))
-        assert photos.condition("Ready")["reason"] == "DatabaseUnusable"
+        wait_for("the reason", lambda: says in photos.wait_reason("DatabaseUnusable"))
         assert photos.containers() == containers
         assert photos.holds(objects)
 
@@ -40,6 +41,12 @@ def test_a_wrong_url_reaches_no_pod_and_a_restored_database_waits_for_consent(ph
     identity = "('volume'::bytea, 'another'::bytea), ('format', '2')"
     sql("other", f"CREATE TABLE stowage_meta (name, value) AS VALUES {identity}")
     refuses("other", "it is another bucket's")
+    # Only the pods can say which is the bucket's own.
+    template = namespace.get("StatefulSet", "photos")["spec"]["template"]
+    with operator.cut_off_from(*photos.pods()):
+        photos.status()
+        photos.wait_reason("PodUnreachable")
+        assert namespace.get("StatefulSet", "photos")["spec"]["template"] == template
 
     photos.edit(replicas=0)
     wait_for("the pods to go", lambda: not photos.pods())

@@ -59,21 +59,11 @@ def test_a_volume_that_does_not_mount_and_then_fills_up(cluster, photos, namespa
     wait_for("the warning to go", lambda: "full" not in str(photos.status()["conditions"]))
 
 
-def test_a_pod_that_the_operator_cannot_reach_is_not_patched_for_ever(cluster, operator, shared):
-    def route(verb):
-        script = f"""for p in /proc/[0-9]*; do
-          if busybox grep -qs {container} $p/cgroup; then pid=${{p#/proc/}}; fi
-        done
-        busybox nsenter -t $pid -n -- busybox ip route {verb} prohibit {pod["status"]["podIP"]}"""
-        run_privileged(cluster, script)
-
+def test_a_pod_that_the_operator_cannot_reach_is_not_patched_for_ever(operator, shared):
     def patches():
         return operator.writes("pods", verbs="PATCH", subresource="")
 
-    [pod] = shared.pods()
-    container = operator.pods()[0]["status"]["containerStatuses"][0]["containerID"].rpartition("/")[2]
-    route("add")
-    try:
+    with operator.cut_off_from(*shared.pods()):
         before = patches()
         assert "let it reach port 9001" in shared.edit(versioning="Enabled").wait_reason("PodUnreachable")
         # A pod is patched at most once a second, so these passes are a second apart.
@@ -81,8 +71,6 @@ def test_a_pod_that_the_operator_cannot_reach_is_not_patched_for_ever(cluster, o
             shared.status()
             time.sleep(1)
         assert 1 <= patches() - before <= 3
-    finally:
-        route("del")
     shared.wait_ready()
 
 

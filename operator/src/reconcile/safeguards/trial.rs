@@ -49,6 +49,11 @@ pub async fn problem(
     };
     let fleet = pods::observe(view, plan.bucket, prober).await?;
     let own_id = fleet.servers.iter().find_map(|server| server.report.as_ref()?.store_id.as_deref());
+    // One answer that is late must not let another bucket's database through. Pods that are not ready lose nothing.
+    let is_silent = fleet.servers.iter().any(|server| server.is_ready() && server.report.is_none());
+    if is_silent && own_id.is_none() && their_id(&answer).is_some() {
+        return Ok(Some(trying));
+    }
     Ok(flaw(plan, &answer, own_id).map(|flaw| {
         Reason::DatabaseUnusable.because(format!(
             "spec.postgres: the bucket keeps its catalog, because the new database cannot be used; correct the \
@@ -84,12 +89,15 @@ fn flaw<'a>(plan: &Plan<'_>, answer: &'a str, own_id: Option<&str>) -> Option<&'
         if is_migrating {
             return Some("it already holds a catalog, so give another, empty database");
         }
-        // An uploader of format 1 names neither id.
-        let their_id = answer.split_once("with the id ").map(|(_, rest)| rest);
-        own_id.zip(their_id).filter(|(own, their)| !their.starts_with(own)).map(|_| "it is another bucket's")
+        own_id.zip(their_id(answer)).filter(|(own, their)| !their.starts_with(own)).map(|_| "it is another bucket's")
     } else {
         Some(answer)
     }
+}
+
+/// The text from the id of the database's volume on. An uploader of format 1 names no id.
+fn their_id(answer: &str) -> Option<&str> {
+    answer.split_once("with the id ").map(|(_, rest)| rest)
 }
 
 /// Deletes the trial pods other than `wanted`.
