@@ -2,11 +2,13 @@
 
 import subprocess
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 
 from support.client import Client
 from support.server import Server
 from support.tools import binary, clean_environment, wait_for
+from support.wire import Connection, Request
 
 Serve = Callable[..., Client]
 Outcome = subprocess.CompletedProcess[str]
@@ -41,6 +43,14 @@ def refusal_to_start(server: Server) -> str:
     finally:
         server.kill()
     return server.stderr.splitlines()[-1]
+
+
+def stall(cleanup: ExitStack, bucket: Client, request: Request, count: int) -> list[Connection]:
+    """Sends all but the last byte on `count` connections, which stay open."""
+    held = [cleanup.enter_context(bucket.connect()) for _ in range(count)]
+    for connection in held:
+        connection.write(request.head() + request.body[:-1])
+    return held
 
 
 def wait_for_blobs(server: Server, count: int) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from durability.commands import wait_for_blobs, wait_for_uploads
+from durability.commands import stall, wait_for_blobs, wait_for_uploads
 from support.cgroup import MemoryLimit
 from support.digests import KIB, MIB, data
 from support.forms import file_part, form_body
@@ -75,11 +75,10 @@ def test_a_normal_upload_succeeds_beside_a_thousand_slow_ones(capped, cleanup):
 def test_sockets_that_all_fill_at_once_get_the_memory_that_uploads_have_freed(capped, limit, cleanup):
     server, request = capped.server, capped.signed("PUT", "slow", data(160 * KIB))
     with ExitStack() as uploads:
-        for _ in range(SLOW_UPLOADS):
-            uploads.enter_context(capped.connect()).write(request.head() + request.body[:-1])
+        stall(uploads, capped, request, SLOW_UPLOADS)
         wait_for_uploads(server, SLOW_UPLOADS)
         # Its memory lies at the end of the heap, and keeps the allocator from giving any back by itself.
-        cleanup.enter_context(capped.connect()).write(request.head() + request.body[:-1])
+        stall(cleanup, capped, request, 1)
         wait_for_uploads(server, SLOW_UPLOADS + 1)
     # Until their refusals are sent they have places, for which idle connections would be evicted.
     wait_for("the others to close", lambda: server.metric("stowage_connections") == 1)

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from durability.commands import wait_for_uploads
+from durability.commands import stall, wait_for_uploads
 from support.cgroup import MemoryLimit
 from support.checks import assert_error, unchanged
 from support.digests import KIB, MIB, content_md5, data
@@ -19,13 +19,6 @@ from support.tools import binary, wait_for
 
 PATIENT = ["--idle-timeout", "600"]
 BODY = data(LARGE)
-
-
-def stall(cleanup, bucket, request, count):
-    held = [cleanup.enter_context(bucket.connect()) for _ in range(count)]
-    for connection in held:
-        connection.write(request.head() + request.body[:-1])
-    return held
 
 
 def by_form(bucket, key):

@@ -86,3 +86,16 @@ def test_a_refusal_reaches_a_client_that_first_sends_all_of_a_long_body(serve):
     with stranger.connect() as connection:
         connection.write(request.head() + request.body)
         assert connection.read().code == "AccessDenied"
+
+
+@pytest.mark.parametrize("tls", [False, True], ids=["plain", "tls"])
+@pytest.mark.parametrize("args", [[], TIGHT], ids=["wide", "narrow"])
+def test_so_does_one_that_is_held_back(serve, cleanup, args, tls):
+    stranger = serve(args=args, tls=tls).by(None)
+    request = stranger.signed("PUT", "film", data(16 * MIB))
+    *earlier, last = (cleanup.enter_context(stranger.connect()) for _ in range(125 + 500))
+    for connection in earlier:
+        connection.write(request.head())
+    last.write(request.head() + request.body)
+    assert last.read().code == "AccessDenied"
+    assert stranger.server.blobs() == []

@@ -10,7 +10,7 @@ use tokio::sync::{Notify, Semaphore};
 
 use super::evictable::{Evictable, Ticket};
 use super::shares::{Amount, Claim, Resource, Shares};
-use super::socket_buffers::SocketBuffers;
+use super::socket_buffers::{self, SocketBuffers};
 use super::{KIB, MIB, limit};
 
 /// What a connection costs at rest: its task, and its socket in the kernel.
@@ -25,6 +25,9 @@ const SPARED: usize = 16;
 pub(super) const KEPT_FOR_EVICTABLE: usize = 4 * MIB;
 /// Sockets leave this much. A greedy key leaves more, and so does not push out connections, which would come back.
 const NEXT_REQUESTS: usize = MIB;
+/// Accepting pauses while the evicted hold more than a few ordinary requests would, and at most for this long.
+const CAUGHT_UP: usize = 128 * KIB;
+const LONGEST_CATCH_UP: Duration = Duration::from_millis(100);
 /// How long a request waits for memory.
 pub(super) const MEMORY_WAIT: Duration = Duration::from_secs(2);
 /// Refusals cost nothing to provoke again. Beyond a burst they are spaced out, and none waits longer than this.
@@ -44,8 +47,9 @@ impl Limits {
         self.memory.unwrap_or(limit::ASSUMED_LIMIT)
     }
 
-    pub fn socket_buffers(self) -> Option<SocketBuffers> {
-        self.memory.and_then(SocketBuffers::within)
+    /// The size that sockets' buffers begin with, unless that is left to the kernel.
+    pub fn narrow_buffers(self) -> Option<usize> {
+        self.memory.and_then(socket_buffers::narrow_size)
     }
 }
 
@@ -93,7 +97,7 @@ impl Budget {
     /// `on_scarcity` hears when memory that only adds speed must be given up, and when it may be used again.
     pub fn new(limits: Limits, on_scarcity: impl Fn(bool) + Send + Sync + 'static) -> Arc<Self> {
         let (memory, evictions) = (limit::budget_within(limits.assumed_memory()), Counter::default());
-        let socket_buffers = limits.socket_buffers();
+        let socket_buffers = limits.memory.and_then(SocketBuffers::within);
         let total =
             Amount { requests: limits.connections, uploads: limits.uploads, memory: memory - KEPT_FOR_EVICTABLE };
         let ledger = Ledger {
@@ -161,10 +165,8 @@ impl Budget {
     /// than tasks run, and a request that takes several reads is admitted before its turn to be evicted comes.
     pub async fn catch_up(&self) {
         tokio::task::yield_now().await;
-        for _ in 0..50 {
-            if self.ledger.lock().evictable.leaving() <= KEPT_FOR_EVICTABLE / 32 {
-                return;
-            }
+        let deadline = tokio::time::Instant::now() + LONGEST_CATCH_UP;
+        while self.ledger.lock().evictable.leaving() > CAUGHT_UP && tokio::time::Instant::now() < deadline {
             tokio::time::sleep(Duration::from_millis(1)).await;
         }
     }
@@ -178,7 +180,7 @@ impl Budget {
     }
 
     /// Whether a process that has `resident` bytes leaves too little to the kernel, for its sockets and its files.
-    pub fn is_crowded_by(&self, resident: usize) -> bool {
+    pub fn is_too_much_heap(&self, resident: usize) -> bool {
         let lent = self.socket_buffers.as_ref().map_or(0, SocketBuffers::lent);
         resident + lent + self.ledger.lock().socket_bytes() > self.memory + limit::PROGRAM / 2
     }

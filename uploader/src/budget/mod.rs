@@ -17,7 +17,7 @@ pub use self::account::Account;
 pub use self::ledger::{Budget, Limits, Load};
 pub use self::limit::{SMALLEST_LIMIT, container_limit};
 pub use self::shares::Party;
-pub use self::socket_buffers::{SocketBuffer, SocketBuffers};
+pub use self::socket_buffers::SocketBuffer;
 
 pub const KIB: usize = 1024;
 pub const MIB: usize = 1024 * KIB;

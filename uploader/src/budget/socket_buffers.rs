@@ -21,8 +21,13 @@ const GROWTH: usize = 8;
 const SMALLEST_SHARE: usize = 16 * KIB;
 /// An ordinary head or form, and the read that ends it.
 const SHORT_MESSAGE: usize = 12 * KIB;
-/// A party with more buffers in use is a crowd.
+/// Long messages of a party with more buffers in use give way to others.
 const FEW: usize = 32;
+
+/// `None` if the `limit` has room for the kernel's own sizes.
+pub(super) fn narrow_size(limit: usize) -> Option<usize> {
+    (limit < ROOMY).then_some((limit / (32 * KIB)).max(NARROWEST))
+}
 
 pub struct SocketBuffers {
     /// What each has without a loan.
@@ -52,13 +57,8 @@ struct Debt {
 }
 
 impl SocketBuffers {
-    /// `None` if the `limit` has room for the kernel's own sizes.
-    pub fn within(limit: usize) -> Option<Self> {
-        (limit < ROOMY).then(|| Self {
-            narrow: (limit / (32 * KIB)).max(NARROWEST),
-            lendable: limit / 8,
-            loans: Mutex::default(),
-        })
+    pub(super) fn within(limit: usize) -> Option<Self> {
+        Some(Self { narrow: narrow_size(limit)?, lendable: limit / 8, loans: Mutex::default() })
     }
 
     /// The most that a narrow buffer holds. The kernel lets one packet too many in, and counts whole pages.
@@ -97,9 +97,9 @@ impl SocketBuffer<'_> {
     }
 
     /// Whether it carries a long message, and its party has many buffers in use.
-    pub fn is_in_crowd(&self) -> bool {
-        let is_crowd = |debtor| debtor != Debtor::Resting && self.all.loans.lock().debts[&debtor].buffers > FEW;
-        self.counted > SHORT_MESSAGE && self.debtor.is_some_and(is_crowd)
+    pub fn is_one_of_many(&self) -> bool {
+        let has_many = |debtor| debtor != Debtor::Resting && self.all.loans.lock().debts[&debtor].buffers > FEW;
+        self.counted > SHORT_MESSAGE && self.debtor.is_some_and(has_many)
     }
 
     /// Returns the new size if these `bytes` have earned one, and `party` may borrow it.

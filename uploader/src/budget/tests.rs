@@ -7,6 +7,7 @@ use futures_util::FutureExt as _;
 use super::account::OVERLAP;
 use super::ledger::{KEPT_FOR_EVICTABLE, LONGEST_REFUSAL_DELAY};
 use super::limit::cgroup_limit;
+use super::socket_buffers::SocketBuffers;
 use super::*;
 use crate::error::Code;
 
@@ -118,6 +119,21 @@ async fn the_evicted_who_stay_leave_memory_for_the_next_request() {
         let newcomer = Account::open(&budget).unwrap();
         newcomer.admit(Party::new(Some("other"), None), 64 * KIB).now_or_never().expect("no wait").unwrap();
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn accepting_waits_for_the_evicted_to_let_go_but_not_for_ever() {
+    let budget = budget(4096, 2048);
+    let wait = async || {
+        let began = tokio::time::Instant::now();
+        budget.catch_up().await;
+        began.elapsed()
+    };
+    let grow = || Account::open(&budget).filter(|account| account.try_hold(512 * KIB).is_ok());
+    let mut large: Vec<_> = std::iter::from_fn(grow).collect();
+    assert_eq!(wait().await, Duration::from_millis(100));
+    large.retain(|account| !is_evicted(account));
+    assert_eq!(wait().await, Duration::ZERO);
 }
 
 #[test]
@@ -273,13 +289,13 @@ fn an_answer_that_nobody_reads_earns_no_loan() {
 }
 
 #[test]
-fn a_crowd_is_more_than_32_buffers_of_one_party_and_no_short_message_is_in_it() {
+fn many_are_more_than_32_buffers_of_one_party_and_no_short_message_is_one_of_them() {
     let (all, party) = (SocketBuffers::within(128 * MIB).unwrap(), || Party::new(Some("key"), None));
     let (many, other) = (borrowers(&all, "key", 32), borrowers(&all, "other", 1));
-    assert!(!many[0].is_in_crowd());
+    assert!(!many[0].is_one_of_many());
     let mut one_more = all.for_input();
     one_more.count(12 * KIB, party);
-    assert_eq!([&many[0], &other[0], &one_more].map(SocketBuffer::is_in_crowd), [true, false, false]);
+    assert_eq!([&many[0], &other[0], &one_more].map(SocketBuffer::is_one_of_many), [true, false, false]);
     one_more.count(1, party);
-    assert!(one_more.is_in_crowd());
+    assert!(one_more.is_one_of_many());
 }

@@ -174,7 +174,7 @@ impl Serve {
         };
 
         let listeners = [
-            server::bind(self.listen, "--listen", options.limits.socket_buffers().as_ref())?,
+            server::bind(self.listen, "--listen", options.limits.narrow_buffers())?,
             server::bind(self.admin_listen, "--admin-listen", None)?,
         ];
         let mut address = listeners[0].local_addr()?;

@@ -8,15 +8,14 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::FutureExt as _;
-use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt as _, Interest};
+use tokio::io::AsyncWriteExt as _;
 use tokio::net::TcpStream;
 use tokio::time::timeout;
-use tokio_rustls::server::TlsStream;
 
 use super::exchange::{Ending, Exchange};
-use super::socket::Socket;
 use super::state::Server;
 use super::tls::Tls;
+use super::transport::{Socket, Transport};
 use crate::budget::{Account, KIB};
 use crate::platform;
 use crate::protocol::response::failure;
@@ -53,30 +52,7 @@ pub async fn serve(server: Arc<Server>, stream: TcpStream, peer: IpAddr, account
     // Closing with unread input resets the connection, and the client would never see why it was refused.
     let _ = socket.shutdown().await;
     client.account.end_request(0);
-    client.linger(&mut socket, LINGER_IDLE, LINGER).await;
-}
-
-async fn drain(socket: &mut Socket<'_>, patience: Duration) {
-    while let Ok(1..) = socket.discard_input(patience).await {
-        tokio::task::coop::consume_budget().await;
-    }
-}
-
-/// A socket, with or without TLS.
-trait Transport<'a>: AsyncRead + AsyncWrite + Unpin {
-    fn socket(&mut self) -> &mut Socket<'a>;
-}
-
-impl<'a> Transport<'a> for Socket<'a> {
-    fn socket(&mut self) -> &mut Self {
-        self
-    }
-}
-
-impl<'a> Transport<'a> for TlsStream<&mut Socket<'a>> {
-    fn socket(&mut self) -> &mut Socket<'a> {
-        self.get_mut().0
-    }
+    client.at_most(LINGER, socket.drain(LINGER_IDLE)).await;
 }
 
 struct Client<'a> {
@@ -99,19 +75,9 @@ impl Client<'_> {
         }
     }
 
-    /// Discards what the client sends, until it ends, pauses for `patience`, or has had `longest`.
-    async fn linger(&self, socket: &mut Socket<'_>, patience: Duration, longest: Duration) {
-        tokio::select! { biased; _ = timeout(longest, drain(socket, patience)) => {}, () = self.account.evicted() => {} }
-    }
-
-    /// Waits before a refusal. A narrow buffer stops the client meanwhile, and any other has to be emptied.
-    async fn hold_back(&self, socket: &mut Socket<'_>, delay: Duration) {
-        if self.server.budget.socket_buffers.is_some() {
-            let reset = timeout(delay, socket.stream().ready(Interest::ERROR));
-            tokio::select! { _ = reset => {}, () = self.account.evicted() => {} }
-        } else {
-            self.linger(socket, delay, delay).await;
-        }
+    /// Gives `work` up after `longest`, or when the connection is evicted.
+    async fn at_most(&self, longest: Duration, work: impl Future<Output = ()>) {
+        tokio::select! { biased; _ = timeout(longest, work) => {}, () = self.account.evicted() => {} }
     }
 
     async fn converse_securely(&self, socket: &mut Socket<'_>, tls: &Tls) -> bool {
@@ -151,7 +117,7 @@ impl Client<'_> {
                 Ending::SlowHead => failure::header_timeout(),
                 Ending::NoRoom => {
                     let delay = server.budget.refusal_delay(false, 0);
-                    server.closing.run_until_cancelled(self.hold_back(stream.socket(), delay)).await;
+                    server.closing.run_until_cancelled(self.at_most(delay, stream.socket().ignore_input(delay))).await;
                     failure::no_room()
                 }
             };

@@ -15,12 +15,10 @@ use hyper::body::{Body as _, Incoming};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
-use tokio::io::{AsyncRead, AsyncWrite};
 
 use super::access_log::Entry;
-use super::metered::Metered;
-use super::progress::{Answer, Phase, Progress};
 use super::state::Server;
+use super::transport::{Answer, Metered, Phase, Progress, Transport};
 use crate::budget::Account;
 use crate::error::Code;
 use crate::protocol::cost;
@@ -57,12 +55,7 @@ impl<'a> Exchange<'a> {
         Self { server, peer, progress: Progress::new(account, cost), has_answered, is_closing }
     }
 
-    pub async fn run(
-        &self,
-        stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
-        unread: Bytes,
-        patience: Duration,
-    ) -> Ending {
+    pub async fn run<'s>(&self, stream: &mut impl Transport<'s>, unread: Bytes, patience: Duration) -> Ending {
         let Self { server, progress, .. } = self;
         let service = service_fn(|request| {
             progress.begin_request();

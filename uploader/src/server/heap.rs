@@ -25,7 +25,7 @@ impl Heap {
         if Instant::now() < self.next_look {
             return;
         }
-        if platform::resident_heap().is_some_and(|resident| budget.is_crowded_by(resident)) {
+        if platform::resident_heap().is_some_and(|resident| budget.is_too_much_heap(resident)) {
             platform::trim_heap();
         }
         self.next_look = Instant::now() + PAUSE;

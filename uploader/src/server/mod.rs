@@ -1,6 +1,7 @@
 //! Listens, keeps the configuration current, and shuts down without dropping an upload.
 //!
-//! `run` accepts each `connection`, and an `exchange` takes its requests to `protocol`. `admin` is the other port.
+//! `run` accepts each `connection`, and an `exchange` takes the requests on its `transport` to `protocol`.
+//! `admin` is the other port.
 
 mod access_log;
 mod admin;
@@ -9,16 +10,14 @@ mod exchange;
 mod forwarded;
 mod header_case;
 mod heap;
-mod metered;
 mod metrics;
-mod progress;
 mod reload;
 mod run;
-mod socket;
 mod state;
 #[cfg(test)]
 mod tests;
 mod tls;
+mod transport;
 
 pub use self::run::{Options, Stop, bind, serve};
 pub use self::tls::TlsFiles;

@@ -13,14 +13,14 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::header_case::HeaderCase;
 use super::heap::Heap;
-use super::metered::Windows;
 use super::metrics::Metrics;
 use super::state::Server;
 use super::tls::{Tls, TlsFiles};
+use super::transport::Windows;
 use super::{admin, connection, reload};
 use crate::background::{self, Deliveries};
 use crate::bucket::Buckets;
-use crate::budget::{self, Account, Budget, SocketBuffers};
+use crate::budget::{self, Account, Budget};
 use crate::protocol::{self, Endpoint};
 use crate::resources::Resources;
 use crate::store::Store;
@@ -49,11 +49,11 @@ pub struct Stop {
     pub cut_off: CancellationToken,
 }
 
-pub fn bind(address: SocketAddr, flag: &str, buffers: Option<&SocketBuffers>) -> Result<TcpListener> {
+pub fn bind(address: SocketAddr, flag: &str, narrow_buffers: Option<usize>) -> Result<TcpListener> {
     let bind = || {
         let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
         socket.set_reuseaddr(true)?;
-        buffers.inspect(|buffers| platform::narrow_buffers(&socket, buffers.narrow));
+        narrow_buffers.inspect(|size| platform::narrow_buffers(&socket, *size));
         socket.bind(address)?;
         socket.listen(4096)
     };

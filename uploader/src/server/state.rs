@@ -9,9 +9,9 @@ use stowage_crds::Network;
 use tokio_util::sync::CancellationToken;
 
 use super::header_case::HeaderCase;
-use super::metered::Windows;
 use super::metrics::Metrics;
 use super::tls::Tls;
+use super::transport::Windows;
 use crate::bucket::Buckets;
 use crate::budget::Budget;
 use crate::protocol::Endpoint;

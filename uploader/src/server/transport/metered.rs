@@ -4,7 +4,6 @@
 //! connection as it arrives, and reads are small unless a wider window can be borrowed.
 
 use std::io::{self, IoSlice};
-use std::mem::MaybeUninit;
 use std::pin::Pin;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::task::{Context, Poll, ready};
@@ -16,6 +15,7 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::Instant;
 
 use super::progress::{Phase, Progress};
+use super::socket::Transport;
 use crate::budget::{Budget, KIB, MIB};
 use crate::protocol::request::head::LARGEST_HEAD;
 
@@ -164,7 +164,7 @@ impl<S: AsyncRead + Unpin> AsyncRead for Metered<'_, S> {
     }
 }
 
-impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Metered<'_, S> {
+impl<'s, S: Transport<'s>> AsyncWrite for Metered<'_, S> {
     fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context, data: &[u8]) -> Poll<io::Result<usize>> {
         let written = Pin::new(&mut self.stream).poll_write(cx, data);
         self.note(written)
@@ -180,9 +180,9 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Metered<'_, S> {
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<io::Result<()>> {
-        // hyper no longer reads, but flushes whenever it runs. A refused body must not pile up in a wide buffer.
-        if self.progress.state().phase == Phase::Refusing && self.budget.socket_buffers.is_none() {
-            read_and_drop(self.stream, cx)?;
+        // hyper no longer reads, but flushes whenever it runs, which is at least once a second.
+        if self.progress.state().phase == Phase::Refusing {
+            self.stream.ignore_input_now(cx)?;
         }
         let flushed = Pin::new(&mut self.stream).poll_flush(cx);
         ready!(self.note(flushed))?;
@@ -192,16 +192,5 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Metered<'_, S> {
 
     fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<io::Result<()>> {
         Pin::new(&mut self.stream).poll_shutdown(cx)
-    }
-}
-
-/// Reads all that has come, and has `cx` woken for more.
-fn read_and_drop(stream: &mut (impl AsyncRead + Unpin), cx: &mut Context) -> io::Result<()> {
-    let mut space = [MaybeUninit::uninit(); 16 * KIB];
-    loop {
-        let mut discarded = ReadBuf::uninit(&mut space);
-        if Pin::new(&mut *stream).poll_read(cx, &mut discarded)?.is_pending() || discarded.filled().is_empty() {
-            return Ok(());
-        }
     }
 }

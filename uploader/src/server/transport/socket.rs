@@ -2,17 +2,51 @@
 
 use std::future::poll_fn;
 use std::io::{self, ErrorKind, IoSlice};
+use std::mem::MaybeUninit;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::io::{AsyncRead, AsyncWrite, Interest, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
+use tokio_rustls::server::TlsStream;
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::budget::{Account, SocketBuffer};
+use crate::budget::{Account, KIB, SocketBuffer};
 use crate::platform;
+
+/// A socket, with or without TLS.
+pub trait Transport<'a>: AsyncRead + AsyncWrite + Unpin {
+    fn socket(&mut self) -> &mut Socket<'a>;
+
+    /// [`Socket::ignore_input`] while hyper has the stream and may read once more, so TLS must miss nothing.
+    /// Fails if the client has gone.
+    fn ignore_input_now(&mut self, cx: &mut Context) -> io::Result<()> {
+        if let Socket { stream, buffers: Some(_) } = self.socket() {
+            return stream.take_error()?.map_or(Ok(()), Err);
+        }
+        let mut space = [MaybeUninit::uninit(); 16 * KIB];
+        loop {
+            let mut discarded = ReadBuf::uninit(&mut space);
+            if Pin::new(&mut *self).poll_read(cx, &mut discarded)?.is_pending() || discarded.filled().is_empty() {
+                return Ok(());
+            }
+        }
+    }
+}
+
+impl<'a> Transport<'a> for Socket<'a> {
+    fn socket(&mut self) -> &mut Self {
+        self
+    }
+}
+
+impl<'a> Transport<'a> for TlsStream<&mut Socket<'a>> {
+    fn socket(&mut self) -> &mut Socket<'a> {
+        self.get_mut().0
+    }
+}
 
 pub struct Socket<'a> {
     stream: TcpStream,
@@ -41,16 +75,17 @@ impl<'a> Socket<'a> {
         &self.stream
     }
 
-    /// Drops what comes within `patience`, and returns how much that was. It holds no buffer while it waits.
-    pub async fn discard_input(&mut self, patience: Duration) -> io::Result<usize> {
-        poll_fn(|cx| self.poll_pause(cx)).await;
-        loop {
-            timeout(patience, self.stream.readable()).await??;
-            match platform::discard_input(&self.stream) {
-                Err(error) if error.kind() == ErrorKind::WouldBlock => {}
-                outcome => return outcome.inspect(|bytes| self.count_input(*bytes)),
-            }
+    /// Discards what the client sends, until it ends or pauses for `patience`. It holds no buffer while it waits.
+    pub async fn drain(&mut self, patience: Duration) {
+        while let Ok(1..) = self.discard_input(patience).await {
+            tokio::task::coop::consume_budget().await;
         }
+    }
+
+    /// For as long as a refusal is held back: a narrow buffer stops the client, and any other has to be emptied.
+    /// Resolves when there is no more to do.
+    pub async fn ignore_input(&mut self, patience: Duration) {
+        if self.buffers.is_some() { drop(self.stream.ready(Interest::ERROR).await) } else { self.drain(patience).await }
     }
 
     /// For a connection that waits for its next request.
@@ -61,6 +96,17 @@ impl<'a> Socket<'a> {
         }
         if let Some(size) = output.give_back() {
             platform::set_output_buffer(&self.stream, size);
+        }
+    }
+
+    async fn discard_input(&mut self, patience: Duration) -> io::Result<usize> {
+        poll_fn(|cx| self.poll_pause(cx)).await;
+        loop {
+            timeout(patience, self.stream.readable()).await??;
+            match platform::discard_input(&self.stream) {
+                Err(error) if error.kind() == ErrorKind::WouldBlock => {}
+                outcome => return outcome.inspect(|bytes| self.count_input(*bytes)),
+            }
         }
     }
 
@@ -81,7 +127,7 @@ impl<'a> Socket<'a> {
             platform::set_input_buffer(&self.stream, size);
         }
         // Narrow buffers take many reads, and a flood's would delay each of an ordinary request's.
-        if input.is_in_crowd() && account.budget().is_scarce() {
+        if input.is_one_of_many() && account.budget().is_scarce() {
             // In a task of its own, since the next read may never be asked for, and others wait behind this one.
             let budget = account.budget().clone();
             *pause = Some(AbortOnDropHandle::new(tokio::spawn(async move { budget.give_way().await })));
