@@ -49,8 +49,10 @@ def _p99_ms(server: Server, seconds: int) -> tuple[float, float]:
     """Of 4 KiB PUTs, in turn on a connection that is kept and on a new one. Any failure ends the run."""
     bucket, body = hostile.ordinary_client(server), data(4 * KIB)
     times: tuple[list[float], list[float]] = ([], [])
-    deadline = time.monotonic() + seconds
     with bucket.connect() as kept:
+        # Until it has been answered once, this is a new connection too.
+        kept.exchange(bucket.signed("PUT", "ordinary/first")).ok()
+        deadline = time.monotonic() + seconds
         while time.monotonic() < deadline or len(times[0]) < 2:
             for send, taken in zip((kept.exchange, bucket.send), times, strict=True):
                 request = bucket.signed("PUT", f"ordinary/{time.monotonic_ns()}", body)
