@@ -43,7 +43,7 @@ def test_a_wrong_url_reaches_no_pod_and_a_restored_database_waits_for_consent(
     refuses("other", "it is another bucket's")
     # Only the pods can say which is the bucket's own.
     template = namespace.get("StatefulSet", "photos")["spec"]["template"]
-    with operator.cut_off_from(*photos.pods()):
+    with operator.cut_off_from(namespace.get("Pod", "photos-0")):
         photos.status()
         photos.wait_reason("PodUnreachable")
         assert namespace.get("StatefulSet", "photos")["spec"]["template"] == template
