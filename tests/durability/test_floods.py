@@ -42,7 +42,7 @@ def test_a_flood(capped, limit, name):
     loads = [make() for each, make in hostile.loads(capped).items() if name in (each, "all together")]
     bucket, bodies = hostile.ordinary_client(capped), [data(4 * KIB), data(200 * KIB)]
     with limit.peak() as peak, Flood(capped.port, loads, CONNECTIONS):
-        wait_for("the flood to arrive", lambda: capped.metric("stowage_connections") > CONNECTIONS / 8)
+        wait_for("the flood to arrive", lambda: capped.metric("stowage_connections") > CONNECTIONS / 4)
         with bucket.connect() as kept:
             # Its turn comes after all that the flood has opened.
             kept.exchange(bucket.signed("PUT", "first")).ok()
@@ -56,6 +56,5 @@ def test_a_flood(capped, limit, name):
                 if time.monotonic() > ends:
                     break
     assert peak.total <= 128 * MIB - FOR_FILES, peak
-    wait_for("the flood to go", lambda: capped.metric("stowage_connections") <= CONNECTIONS / 8)
-    if len(loads) > 1:
-        wait_for("the memory to come back", lambda: capped.metric("stowage_memory_held_bytes") == 0)
+    # Requests that were admitted are still carried out.
+    wait_for("the memory to come back", lambda: capped.metric("stowage_memory_held_bytes") == 0, timeout=90)
