@@ -38,6 +38,7 @@ SIDE_BY_SIDE = (
     Suite("cluster", ("cluster",)),
     Suite("scaling", ("scaling",), wrapper=IN_NAMESPACES),
     Suite("durability", ("durability",), wrapper=IN_NAMESPACES),
+    Suite("backup", ("backup",), wrapper=IN_NAMESPACES),
     Suite("applications", ("applications",)),
     Suite("protocol-postgres", ("protocol",), catalog="postgres"),
     Suite("protocol", ("protocol",)),

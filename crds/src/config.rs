@@ -1,12 +1,13 @@
 //! The uploader's configuration file.
 
 use std::collections::{BTreeMap, HashSet};
-use std::net::Ipv4Addr;
 
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
+use crate::backup::{Backup, Restore};
+pub use crate::bucket_name::{BUCKET_NAME_RULE, is_bucket_name};
 use crate::settings::{BucketSettings, CannedAcl, CorsRule, Defaults, Limits, Notification, Role, Versioning, Worm};
 use crate::{Invalid, Network, Secret};
 
@@ -34,6 +35,10 @@ pub struct Config {
     /// The peers whose `X-Forwarded-For` is believed.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub trusted_proxies: Vec<Network>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub backup: Option<Backup>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub restore: Option<Restore>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -114,6 +119,10 @@ impl Config {
         for (name, secret) in &self.webhook_secrets {
             let problem = "write whsec_ followed by 24 to 64 random bytes in Base64";
             Invalid::unless(webhook_key(secret).is_some(), &format!("webhookSecrets.{name}"), problem)?;
+        }
+        self.backup.iter().try_for_each(|backup| backup.validate().map_err(|e| e.within("backup")))?;
+        if let Some(restore) = &self.restore {
+            restore.validate(self.backup.as_ref()).map_err(|e| e.within("restore"))?;
         }
         self.keyring.as_ref().map_or(Ok(()), |keyring| keyring.validate().map_err(|e| e.within("keyring")))
     }
@@ -198,17 +207,4 @@ const IDENTIFIER_RULE: &str = "use 1 to 128 letters, digits or any of - _ . @";
 /// Whether `text` can name a key or an account. The rule leaves out what separates the parts of a credential.
 pub fn is_identifier(text: &str) -> bool {
     (1..=128).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_.@".contains(&b))
-}
-
-pub const BUCKET_NAME_RULE: &str =
-    "use 3 to 63 of a-z, 0-9, - and ., with a letter or digit at both ends and around each dot, and no IP address";
-
-pub fn is_bucket_name(name: &str) -> bool {
-    let is_label = |label: &str| {
-        !label.is_empty()
-            && !label.starts_with('-')
-            && !label.ends_with('-')
-            && label.bytes().all(|b| b.is_ascii_lowercase() || b.is_ascii_digit() || b == b'-')
-    };
-    (3..=63).contains(&name.len()) && name.split('.').all(is_label) && name.parse::<Ipv4Addr>().is_err()
 }

@@ -2,9 +2,12 @@
 //!
 //! - [`settings`]: a bucket's settings, spelled alike in the resource and the configuration file.
 //! - [`config`]: the uploader's configuration file, which the operator writes.
+//! - [`backup`]: the part of that file that says where a backup lies.
 //! - [`report`]: what the uploader answers on `/status`, which the operator reads.
 //! - `resource`, with the feature `kube`: the `UploadBucket` resource and its definition.
 
+pub mod backup;
+mod bucket_name;
 pub mod config;
 mod invalid;
 mod network;

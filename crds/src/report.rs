@@ -1,5 +1,6 @@
 //! The uploader's answer to `GET /status` on its admin port.
 
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -27,6 +28,57 @@ pub struct Report {
     /// Free space on the main volume.
     pub free_bytes: u64,
     pub buckets: Vec<BucketReport>,
+    /// Present if a backup is configured.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub backup: Option<BackupReport>,
+    /// Present until the server has restored, or found nothing to restore. Nothing else is reported meanwhile.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub restore: Option<RestoreReport>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct BackupReport {
+    pub state: BackupState,
+    /// Why the backup is failing, or has stopped.
+    pub error: Option<String>,
+    /// The first and last moments that can be restored.
+    pub earliest: Option<Timestamp>,
+    pub latest: Option<Timestamp>,
+    /// The last stretch between them that cannot.
+    pub gap: Option<Gap>,
+    /// How long the oldest change that the backup lacks has been waiting.
+    pub lag_seconds: u64,
+    /// What is kept only for the backup's sake: the records of changes, and replaced bodies.
+    pub held_bytes: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum BackupState {
+    /// Waiting for a lease, or copying what the bucket already holds.
+    #[default]
+    Starting,
+    Continuous,
+    /// It goes on trying.
+    Failing,
+    /// The prefix belongs to another bucket. It does not try again.
+    Stopped,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Gap {
+    pub from: Timestamp,
+    /// `None` while it lasts.
+    pub to: Option<Timestamp>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct RestoreReport {
+    pub stage: String,
+    pub percent: u64,
+    /// Why the last attempt failed. Another follows.
+    pub error: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -20,12 +20,13 @@ UPLOADER = CRATES[-1]
 
 # The uploader's top-level modules. Each may use the ground, and the rooms that are listed beside it.
 ROOMS: dict[str, set[str]] = {
-    "cli": {"server", "protocol", "background", "maintenance", "bucket", "store", "model"},
-    "fuzzing": {"server", "protocol", "background", "maintenance", "bucket", "store", "model"},
-    "server": {"protocol", "background", "bucket", "store", "model"},
+    "cli": {"server", "protocol", "background", "maintenance", "backup", "bucket", "store", "model"},
+    "fuzzing": {"server", "protocol", "background", "maintenance", "backup", "bucket", "store", "model"},
+    "server": {"protocol", "background", "backup", "bucket", "store", "model"},
     "protocol": {"bucket", "model"},
     "background": {"bucket", "store", "model"},
-    "maintenance": {"store", "model"},
+    "maintenance": {"backup", "store", "model"},
+    "backup": {"store", "model"},
     "bucket": {"store", "model"},
     "store": {"model"},
     "model": set(),

@@ -81,7 +81,11 @@ class Server:
 
     def start(self) -> Self:
         """Starts serving, on the same port as before if it ran before."""
-        process = self.spawn()
+        self.spawn()
+        return self.wait_until_listening()
+
+    def wait_until_listening(self) -> Self:
+        process = self.process
 
         def listening() -> list[Json]:
             assert process.poll() is None, f"the uploader exited with {process.returncode}:\n{self.stderr}"

@@ -10,6 +10,7 @@
 //! This library exists for the `stowage-uploader` binary. [`run`] is all that it offers.
 
 mod background;
+mod backup;
 mod bucket;
 mod budget;
 mod cli;

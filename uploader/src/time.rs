@@ -23,6 +23,11 @@ impl Millis {
         Self(seconds.saturating_mul(1000))
     }
 
+    /// Zero for an instant that is still to come.
+    pub fn elapsed(self) -> Duration {
+        Duration::from_millis(Self::now().0.saturating_sub(self.0).try_into().unwrap_or(0))
+    }
+
     pub fn seconds(self) -> i64 {
         self.0.div_euclid(1000)
     }

@@ -3,12 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use indicatif::{HumanBytes, ProgressBar, ProgressStyle};
+use indicatif::HumanBytes;
 
+use super::bar::Bar;
 use super::stdout::say;
 use crate::config;
 use crate::maintenance::{self, Findings};
-use crate::store::{Location, Progress};
+use crate::store::Location;
 
 pub fn verify(location: &Location, config: Option<PathBuf>) -> Result<()> {
     let config = config.map(config::load).transpose()?.map(|loaded| loaded.config);
@@ -16,12 +17,12 @@ pub fn verify(location: &Location, config: Option<PathBuf>) -> Result<()> {
         eprintln!("Master keys are checked only if --config names the server's configuration.");
     }
     let findings = maintenance::verify(location, config, &Bar::new())?;
-    report(&findings, "Checked")
+    report(&findings, "Checked", "the data directory")
 }
 
 pub fn backup(location: &Location, to: &Path) -> Result<()> {
     let findings = maintenance::backup(location, to, &[config::GENERATED], &Bar::new())?;
-    report(&findings, "Copied")?;
+    report(&findings, "Copied", "the data directory")?;
     say(format_args!("To restore, serve it: stowage-uploader serve --data-dir {}", to.display()));
     Ok(())
 }
@@ -32,41 +33,11 @@ pub fn migrate(location: &Location) -> Result<()> {
     Ok(())
 }
 
-fn report(Findings { checked, bytes, damaged }: &Findings, verb: &str) -> Result<()> {
+pub fn report(Findings { checked, bytes, damaged }: &Findings, verb: &str, holder: &str) -> Result<()> {
     for line in damaged {
         say(format_args!("damaged: {line}"));
     }
     say(format_args!("{verb} {checked} versions and uploads ({}); {} damaged.", HumanBytes(*bytes), damaged.len()));
-    ensure!(damaged.is_empty(), "the data directory holds damaged data");
+    ensure!(damaged.is_empty(), "{holder} holds damaged data");
     Ok(())
-}
-
-/// A bar on a terminal, and a line for every tenth anywhere else.
-struct Bar(ProgressBar);
-
-impl Bar {
-    fn new() -> Self {
-        let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}%, {eta} left");
-        Self(ProgressBar::no_length().with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar())))
-    }
-
-    fn tenths(&self) -> u64 {
-        self.0.position() * 10 / self.0.length().unwrap_or(0).max(1)
-    }
-}
-
-impl Progress for Bar {
-    fn begin(&self, stage: &'static str, total: u64) {
-        self.0.reset();
-        self.0.set_length(total);
-        self.0.set_message(stage);
-    }
-
-    fn advance(&self, amount: u64) {
-        let before = self.tenths();
-        self.0.inc(amount);
-        if self.0.is_hidden() && self.tenths() > before {
-            eprintln!("{}: {}%", self.0.message(), self.tenths().min(10) * 10);
-        }
-    }
 }

@@ -1,7 +1,10 @@
 //! The command line.
 
 mod allocator;
+mod bar;
+mod first_start;
 mod maintain;
+mod restore;
 mod serve;
 mod sign;
 mod stdout;
@@ -45,6 +48,18 @@ enum Command {
         #[arg(long, value_name = "DIR")]
         to: PathBuf,
     },
+    /// Fill an empty data directory from the configuration's continuous backup
+    Restore {
+        #[command(flatten)]
+        source: restore::Source,
+        /// Go on without the large bodies that the backup has lost; their objects are listed, and damaged
+        #[arg(long)]
+        allow_damage: bool,
+        #[command(flatten)]
+        storage: Storage,
+    },
+    /// Prove that the continuous backup can be restored, by reading all that a restore would
+    CheckBackup(restore::Source),
     /// Move the catalog from SQLite to PostgreSQL; stop the server first
     Migrate(Storage),
 }
@@ -66,6 +81,8 @@ pub fn run() -> ExitCode {
         Command::Sign(sign) => sign.run(),
         Command::Verify { storage, config } => maintain::verify(&storage.into(), config),
         Command::Backup { storage, to } => maintain::backup(&storage.into(), &to),
+        Command::Restore { source, allow_damage, storage } => source.restore(&storage.into(), allow_damage),
+        Command::CheckBackup(source) => source.check(),
         Command::Migrate(storage) => maintain::migrate(&storage.into()),
     };
     outcome.map_or_else(

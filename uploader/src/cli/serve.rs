@@ -13,9 +13,9 @@ use stowage_crds::ByteSize;
 use stowage_crds::config::Config;
 use tokio::signal::unix::{SignalKind, signal};
 
-use super::allocator;
 use super::stdout::say;
 use super::storage::Storage;
+use super::{allocator, first_start};
 use crate::protocol::signature::Presigner;
 use crate::protocol::wire::Dialect;
 use crate::resources::{Resources, main_runtime};
@@ -120,9 +120,12 @@ impl Serve {
         platform::raise_file_limit();
 
         // A mistake in the file should show before a data directory is made for it.
-        let given = self.config.clone().map(config::load).transpose()?;
+        let mut given = self.config.clone().map(config::load).transpose()?;
         let (runtime, resources) = (main_runtime()?, Resources::new()?);
         let location = Location { accepted: self.accept_catalog.clone(), ..self.storage.clone().into() };
+        if let Some(given) = &mut given {
+            first_start::restore_if_empty(&location, given, self.admin_listen, &runtime)?;
+        }
         let store = Store::open(&location, &resources)?;
         let (outcome, has_answered) = runtime.block_on(async {
             let outcome = self.serve(store.clone(), resources, given, exits_at_once).await;

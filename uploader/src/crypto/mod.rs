@@ -3,6 +3,7 @@
 mod envelope;
 pub mod frames;
 mod key;
+pub mod sealed;
 pub mod tls;
 
 pub use self::envelope::{Encryption, Envelope, Keeper};

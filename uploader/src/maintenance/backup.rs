@@ -33,6 +33,8 @@ pub fn backup(location: &Location, to: &Path, extras: &[&str], progress: &dyn Pr
         transact(&mut *target.connect_unjournaled()?, |into| {
             into.create_schema(&marker.id, format)?;
             into.copy_from(from, progress)?;
+            // The files that are held for a continuous backup stay behind.
+            into.end_recording()?;
             into.remove_meta(EPOCH_META)
         })
     })?;

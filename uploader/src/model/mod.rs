@@ -6,6 +6,7 @@
 mod acl;
 mod attributes;
 mod bucket;
+mod change;
 mod format;
 mod segment;
 mod upload;
@@ -14,6 +15,7 @@ mod version;
 pub use self::acl::{Acl, Grant, Grantee, Permission};
 pub use self::attributes::{Attributes, Description, Pairs, Retention};
 pub use self::bucket::{Backlog, BucketId, BucketRecord, Declarations, Event, ServerId, Usage};
+pub use self::change::{Change, Commit, Edit};
 pub use self::format::{FORMAT, check_format};
 pub use self::segment::{Blob, ContentId, Extent, Part, Placed, Segment, tier_name};
 pub use self::upload::{Upload, WriteCondition};

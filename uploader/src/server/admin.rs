@@ -19,7 +19,7 @@ use tokio::runtime::{Builder, Handle, Runtime};
 use tokio_util::task::TaskTracker;
 
 use super::state::Server;
-use crate::bucket;
+use crate::{backup, bucket};
 
 const MOST_CONNECTIONS: usize = 256;
 const HEAD_TIMEOUT: Duration = Duration::from_secs(5);
@@ -49,22 +49,24 @@ impl Drop for Admin {
     }
 }
 
-async fn serve(mut listener: TcpListener, server: Arc<Server>, uploads: Handle) {
+async fn serve(listener: TcpListener, server: Arc<Server>, uploads: Handle) {
     let routes = Router::new()
         .route("/healthz", get(move |State(server)| alive(server, uploads.clone())))
         .route("/readyz", get(ready))
         .route("/status", get(async |State(server): State<Arc<Server>>| Json(report(&server).await)))
         .route("/metrics", get(metrics))
         .with_state(server.clone());
+    answer(listener, routes, server.idle_timeout).await
+}
+
+pub(super) async fn answer(mut listener: TcpListener, routes: Router, idle_timeout: Duration) {
     // Not `axum::serve`, which lets silent connections use up the descriptors that uploads need.
     let connections = TaskTracker::new();
     loop {
         let (stream, _) = Listener::accept(&mut listener).await;
         if connections.len() < MOST_CONNECTIONS {
             let mut http = http1::Builder::new();
-            http.timer(TokioTimer::new())
-                .header_read_timeout(server.idle_timeout.min(HEAD_TIMEOUT))
-                .max_buf_size(16 * 1024);
+            http.timer(TokioTimer::new()).header_read_timeout(idle_timeout.min(HEAD_TIMEOUT)).max_buf_size(16 * 1024);
             connections.spawn(http.serve_connection(TokioIo::new(stream), TowerToHyperService::new(routes.clone())));
         }
     }
@@ -105,6 +107,10 @@ async fn report(server: &Server) -> Report {
             }
             Err(error) => report.catalog_error = Some(error.to_string()),
         }
+    }
+    let configured = Arc::clone(&server.buckets.configuration.current());
+    if let Some(config) = configured.config.as_ref().filter(|_| report.catalog_error.is_none()) {
+        report.catalog_error = backup::report(store, config, &mut report).await.err().map(|error| error.to_string());
     }
     let client_warnings = server.endpoint.ambiguous_hosts.warnings();
     report.warnings.extend([store.warnings(), client_warnings.clone()].concat());

@@ -9,7 +9,7 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
-use stowage_crds::report::{Overhead, Report};
+use stowage_crds::report::{BackupReport, BackupState, Overhead, Report};
 
 use crate::background::Deliveries;
 use crate::budget::{Budget, Load};
@@ -123,6 +123,7 @@ fn state(report: &Report, capacities: &[(&str, Capacity)], load: &Load) -> Regis
     registry.register("notification_backlog", "Events waiting for delivery", backlog);
     registry.register("notifications_dropped", "Events given up because the backlog was full", dropped);
     register_overhead(&mut registry, report);
+    report.backup.iter().for_each(|backup| register_backup(&mut registry, backup));
     registry
 }
 
@@ -139,4 +140,28 @@ fn register_overhead(registry: &mut Registry, report: &Report) {
     register("record_allowance_bytes", "The most that records may grow", |it| it.record_allowance);
     register("in_flight_bytes", "Bodies received and not yet committed", |it| it.in_flight);
     register("in_flight_allowance_bytes", "What those may take besides the unused quota", |it| it.in_flight_allowance);
+}
+
+/// Only a server with a `backup` has these, and the moments only once there are any.
+fn register_backup(registry: &mut Registry, backup: &BackupReport) {
+    let seconds = |moment: Option<jiff::Timestamp>| moment.map(jiff::Timestamp::as_second);
+    for (name, help, value) in [
+        (
+            "backup_up",
+            "Whether changes are reaching the backup",
+            Some((backup.state == BackupState::Continuous).into()),
+        ),
+        (
+            "backup_lag_seconds",
+            "Age of the oldest change that the backup lacks",
+            Some(backup.lag_seconds.cast_signed()),
+        ),
+        ("backup_held_bytes", "What is kept only until the backup has it", Some(backup.held_bytes.cast_signed())),
+        ("backup_earliest_timestamp_seconds", "The first moment that can be restored", seconds(backup.earliest)),
+        ("backup_latest_timestamp_seconds", "The last moment that can be restored", seconds(backup.latest)),
+    ] {
+        if let Some(value) = value {
+            registry.register(name, help, ConstGauge::<i64>::new(value));
+        }
+    }
 }

@@ -12,6 +12,7 @@ mod header_case;
 mod heap;
 mod metrics;
 mod reload;
+mod restoring;
 mod run;
 mod state;
 #[cfg(test)]
@@ -19,5 +20,6 @@ mod tests;
 mod tls;
 mod transport;
 
+pub use self::restoring::Restoring;
 pub use self::run::{Options, Stop, bind, serve};
 pub use self::tls::TlsFiles;

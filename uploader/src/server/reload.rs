@@ -53,8 +53,10 @@ async fn reload(server: &Server, path: &Path, serving: &mut Vec<u8>) -> Result<(
     drop(tokio::time::timeout(CATALOG_WAIT, server.store.refresh_samples()).await);
     server.store.master_keys.check_replacement(config.keyring.as_ref())?;
     let (revision, proxies) = (config.revision.clone(), config.trusted_proxies.clone());
+    let backup = config.backup.clone();
     server.buckets.configuration.apply(config).await.context("cannot record the declared buckets")?;
     server.trusted_proxies.store(proxies.into());
+    server.backup.send_if_modified(|current| std::mem::replace(current, backup) != *current);
     *server.config_error.lock() = None;
     *serving = content;
     tracing::info!(revision, "the configuration was reloaded");

@@ -8,6 +8,7 @@ use anyhow::{Context as _, Result};
 use parking_lot::Mutex;
 use stowage_crds::config::Config;
 use tokio::net::{TcpListener, TcpSocket};
+use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
@@ -24,10 +25,12 @@ use crate::budget::{self, Account, Budget};
 use crate::protocol::{self, Endpoint};
 use crate::resources::Resources;
 use crate::store::Store;
-use crate::{config, platform};
+use crate::{backup, config, platform};
 
 /// An upgrade that takes longer is done while serving.
 const UPGRADE_WAIT: Duration = Duration::from_secs(10);
+/// How long the backup may take to catch up after the last request. The next start ships the rest.
+const BACKUP_WAIT: Duration = Duration::from_secs(5);
 
 pub struct Options {
     pub config: config::Loaded,
@@ -90,6 +93,7 @@ pub async fn serve(
         windows: Windows::default(),
         header_case: HeaderCase::new().await?,
         trusted_proxies: Arc::new(config.trusted_proxies.clone()).into(),
+        backup: watch::Sender::new(config.backup.clone()),
         config_error: Mutex::default(),
         leaving: CancellationToken::new(),
         closing: CancellationToken::new(),
@@ -106,6 +110,9 @@ pub async fn serve(
     }
     let _admin = admin::Admin::start(admin_listener, server.clone())?;
     let _reloading = AbortOnDropHandle::new(tokio::spawn(reload::keep_current(server.clone(), path, bytes)));
+    let drained = CancellationToken::new();
+    let backing_up = backup::keep_backing_up(store.clone(), server.backup.subscribe(), drained.clone());
+    let backing_up = AbortOnDropHandle::new(tokio::spawn(backing_up));
     let _upkeep = AbortOnDropHandle::new(tokio::spawn(async move {
         let background = background::run(buckets.clone(), store.clone(), deliveries);
         tokio::join!(store.keep_up(), background, buckets.configuration.keep_comparing());
@@ -126,6 +133,15 @@ pub async fn serve(
     if stop.cut_off.run_until_cancelled(drain).await != Some(true) {
         let connections = server.budget.load().connections;
         tracing::warn!(connections, "cutting off the requests that have not finished");
+    }
+    drained.cancel();
+    if stop
+        .cut_off
+        .run_until_cancelled(tokio::time::timeout(BACKUP_WAIT, backing_up))
+        .await
+        .is_some_and(|it| it.is_err())
+    {
+        tracing::warn!("stopping before the backup has caught up");
     }
     Ok(())
 }

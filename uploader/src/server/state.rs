@@ -6,6 +6,8 @@ use std::time::Duration;
 use arc_swap::ArcSwap;
 use parking_lot::Mutex;
 use stowage_crds::Network;
+use stowage_crds::backup::Backup;
+use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 use super::header_case::HeaderCase;
@@ -29,6 +31,7 @@ pub struct Server {
     pub windows: Windows,
     pub header_case: HeaderCase,
     pub trusted_proxies: ArcSwap<Vec<Network>>,
+    pub backup: watch::Sender<Option<Backup>>,
     /// Why the newest configuration file was refused.
     pub config_error: Mutex<Option<String>>,
     /// The drain has begun: clients are asked to reconnect elsewhere.

@@ -10,7 +10,8 @@ use stowage_crds::settings::StorageClass;
 use super::catalog::{self, Engine, Postgres, PostgresOptions, Purpose, Sqlite, Tx};
 use super::epoch;
 use super::volumes::{
-    CATALOG, EngineKind, MARKER, Marker, SERVER_LOCK, SWEEP_LOCK, TIER_MARKER, Volume, Volumes, permissions, tiers,
+    CATALOG, EngineKind, MARKER, Marker, RESTORING, SERVER_LOCK, SWEEP_LOCK, TIER_MARKER, Volume, Volumes, permissions,
+    tiers,
 };
 use crate::error::Code;
 use crate::files;
@@ -37,6 +38,11 @@ impl Location {
     pub(super) fn open_for_serving(&self) -> Result<Opened> {
         let dir = &self.data_dir;
         let unwritable = || format!("cannot write to the data directory {}", dir.display());
+        ensure!(
+            !dir.join(RESTORING).exists(),
+            "{} holds a restore that has not ended; repeat it with the backup's configuration, or empty the directory",
+            dir.display()
+        );
         let mut marker = match Marker::read(dir)? {
             Some(marker) => marker,
             None => self.mark_as_new().with_context(unwritable)?,
@@ -157,7 +163,7 @@ impl Location {
         }
     }
 
-    fn volumes(&self, holds_catalog: bool) -> Volumes {
+    pub fn volumes(&self, holds_catalog: bool) -> Volumes {
         let mut volumes = vec![Volume::new(StorageClass::Standard, &self.data_dir, holds_catalog)];
         for (tier, given) in self.tier_directories() {
             // A backup keeps its tiers inside itself, until they have been moved to where they are said to be.

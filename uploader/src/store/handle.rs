@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::blobs::{Claims, Contents, SpareFiles, Staging, Sweeper, write_deletion};
+use super::blobs::{Claims, Contents, Slice, SpareFiles, Staging, Sweeper, write_deletion};
 use super::catalog::{self, Catalog, Tx};
 use super::directory::{Location, Opened};
 use super::epoch::EpochKeeper;
@@ -10,7 +10,7 @@ use super::master_keys::{self, MasterKeys};
 use super::upgrade;
 use super::volumes::{Capacity, Volume, Volumes};
 use crate::crypto::{Encryption, Envelope, Key};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::model::tier_name;
 use crate::resources::Resources;
 
@@ -84,6 +84,11 @@ impl Store {
     /// Makes the data key of a new object.
     pub async fn seal(&self, encryption: &Encryption) -> Result<(Envelope, Key)> {
         master_keys::seal(&self.master_keys, &self.catalog, encryption).await
+    }
+
+    /// Adds stored bytes that a backup lacks to `bytes`, and returns their damage, if any. Blocks.
+    pub fn read_slice(&self, slice: &Slice, bytes: &mut Vec<u8>) -> Result<Option<Error>> {
+        slice.read(&self.volumes, self.catalog.is_shared(), bytes)
     }
 
     /// Learns of the master keys that other servers have begun to use.

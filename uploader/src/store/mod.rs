@@ -19,10 +19,10 @@ mod tests;
 mod upgrade;
 mod volumes;
 
-pub use self::blobs::{Content, Reader, SLOW_CHUNK, SegmentWriter, Staged, Staging};
-pub use self::catalog::{Catalog, Cursor, Piece, PostgresOptions, Progress, Tx};
+pub use self::blobs::{Content, Reader, SLOW_CHUNK, SegmentWriter, Slice, Staged, Staging};
+pub use self::catalog::{Catalog, Cursor, Piece, PostgresOptions, Progress, Scan, Tx};
 pub use self::directory::Location;
 pub use self::handle::Store;
-pub use self::master_keys::MasterKeys;
+pub use self::master_keys::{MasterKeys, UsedKey, export as export_keys};
 pub use self::volumes::Capacity;
 pub use self::volumes::permissions::let_group_write;

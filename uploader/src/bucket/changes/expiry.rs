@@ -31,6 +31,7 @@ pub fn remove_due(tx: &mut Tx, bucket: BucketId, due: Vec<(String, String)>, now
     for (key, id) in due {
         if let Some(version) = tx.version(bucket, &key, Some(&id))? {
             expire(tx, bucket, &version, now)?;
+            tx.end_change()?;
             found_any = true;
         }
     }
@@ -42,7 +43,9 @@ pub fn has_abandoned(tx: &mut Tx, now: Millis) -> Result<bool> {
 }
 
 pub fn discard_abandoned(tx: &mut Tx, now: Millis) -> Result<()> {
-    abandoned(tx, now)?.iter().try_for_each(|(bucket, upload)| removal::discard_upload(tx, *bucket, upload))
+    abandoned(tx, now)?
+        .iter()
+        .try_for_each(|(bucket, upload)| removal::discard_upload(tx, *bucket, upload).and_then(|()| tx.end_change()))
 }
 
 /// Whether a receiver that hears of removals is behind, and may yet catch up.

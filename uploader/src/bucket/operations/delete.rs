@@ -63,6 +63,7 @@ fn delete_for_a_turn(bucket: &Bucket, tx: &mut Tx, mut batch: Batch, bypass_gove
             }
             outcome => batch.outcomes.push(outcome.map(|removed| removed.map(Version::brief))),
         }
+        tx.end_change()?;
         if began.elapsed() >= TURN {
             break;
         }

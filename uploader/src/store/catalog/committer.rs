@@ -102,7 +102,7 @@ impl<F: FnOnce(&mut Tx) -> Result<T> + Send, T: Send> Job for Change<F, T> {
             Err(error) if tx.writes != writes => return Err(Error::internal(format!("failed half way: {error}"))),
             outcome => self.outcome = Some(outcome),
         }
-        Ok(())
+        tx.end_change()
     }
 
     fn answer(self: Box<Self>, commit: &Result<()>) {

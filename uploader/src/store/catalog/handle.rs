@@ -115,7 +115,7 @@ impl Catalog {
         self.is_shared().then(|| self.server())
     }
 
-    pub(in crate::store) fn server(&self) -> ServerId {
+    pub fn server(&self) -> ServerId {
         self.database.server
     }
 

@@ -32,6 +32,7 @@ pub(super) fn run<T, E: From<Error>>(
     let outcome = work(&mut tx)?;
     tx.check_connection()?;
     tx.flush_usage()?;
+    tx.flush_recording()?;
     tx.commit()?;
     Ok(outcome)
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 
 use super::engine::{Connection, Value, params};
+use super::recording::{self, Recorder};
 use crate::error::{Error, Result};
 use crate::model::{Blob, BucketId, BucketRecord, ContentId, Usage};
 
@@ -16,6 +17,9 @@ pub struct Tx<'a> {
     /// Rows that every change in a batch touches are read once, and written once at its end.
     pub(super) buckets: HashMap<BucketId, LoadedBucket>,
     next_id: Option<i64>,
+    has_given_ids: bool,
+    /// Read together with `next_id`, so that a catalog without a backup is asked nothing more.
+    pub(super) recorder: Option<Recorder>,
     /// Counts writes, so the committer can tell whether a failed change left any behind.
     pub(super) writes: u64,
     broken: Option<Error>,
@@ -41,6 +45,8 @@ impl<'a> Tx<'a> {
             server,
             buckets: HashMap::new(),
             next_id: None,
+            has_given_ids: false,
+            recorder: None,
             writes: 0,
             broken: None,
             is_short_of_room: false,
@@ -49,7 +55,7 @@ impl<'a> Tx<'a> {
     }
 
     pub(super) fn commit(mut self) -> Result<()> {
-        if let Some(next_id) = self.next_id {
+        if let Some(next_id) = self.next_id.filter(|_| self.has_given_ids) {
             self.execute("UPDATE counters SET next_id = ?1", params![next_id])?;
         }
         self.connection.commit()
@@ -63,8 +69,15 @@ impl<'a> Tx<'a> {
     /// A number that has never been given out, for a bucket, content or an event.
     pub fn new_id(&mut self) -> Result<i64> {
         let id = self.peek_id()?;
-        self.next_id = Some(id + 1);
+        self.use_ids_through(id)?;
         Ok(id)
+    }
+
+    /// No id up to this one is given out from now on.
+    pub fn use_ids_through(&mut self, id: i64) -> Result<()> {
+        self.next_id = Some(self.peek_id()?.max(id + 1));
+        self.has_given_ids = true;
+        Ok(())
     }
 
     /// Runs `change`, and uses up an id if it wrote anything. That is what makes the epoch due for renewal.
@@ -78,7 +91,20 @@ impl<'a> Tx<'a> {
     }
 
     pub fn peek_id(&mut self) -> Result<i64> {
-        self.next_id.map_or_else(|| self.number("SELECT next_id FROM counters", &[]), Ok)
+        if let Some(id) = self.next_id {
+            return Ok(id);
+        }
+        let sql = "SELECT next_id, (SELECT value FROM stowage_meta WHERE name = ?1) FROM counters";
+        let row = self.rows(sql, params![recording::META], |row| Ok((row[0].int()?, row[1].record().ok())))?.pop();
+        let (id, recording) = row.ok_or_else(|| Error::damaged("a counter is missing"))?;
+        self.recorder = recording.map(Recorder::new);
+        Ok(*self.next_id.insert(id))
+    }
+
+    /// `None` unless changes are being recorded for a backup.
+    pub(super) fn recorder(&mut self) -> Result<Option<&mut Recorder>> {
+        self.peek_id()?;
+        Ok(self.recorder.as_mut())
     }
 
     pub(super) fn execute(&mut self, sql: &'static str, params: &[Value]) -> Result<()> {

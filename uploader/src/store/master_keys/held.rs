@@ -19,12 +19,19 @@ pub struct MasterKeys {
     generated: Generated,
     /// As last read from the catalog. `None` until a survey has found them.
     pub(super) samples: ArcSwapOption<Vec<Envelope>>,
+    /// The keys that came with a restore, each wrapped by one of those above.
+    pub(super) inherited: ArcSwapOption<Vec<Envelope>>,
 }
 
 impl MasterKeys {
     pub fn new(data_dir: &Path) -> Self {
         let generated = Generated::new(data_dir);
-        Self { configured: ArcSwapOption::empty(), generated, samples: ArcSwapOption::empty() }
+        Self {
+            configured: ArcSwapOption::empty(),
+            generated,
+            samples: ArcSwapOption::empty(),
+            inherited: ArcSwapOption::empty(),
+        }
     }
 
     /// Fails if a key was generated and is now gone. A new one would strand what either key encrypted.
@@ -128,16 +135,47 @@ impl MasterKeys {
         Ok(false)
     }
 
-    /// Tries the key of the envelope's name, and then every other, since a key may have been renamed.
+    /// The master key that opens `envelope`.
+    pub(super) fn opening(&self, envelope: &Envelope) -> Result<Option<Key>> {
+        Ok(self.find(envelope, self.configured.load().as_deref())?.map(|found| found.master))
+    }
+
     fn unwrap(&self, envelope: &Envelope, keyring: Option<&Keyring>) -> Result<Option<Key>> {
+        Ok(self.find(envelope, keyring)?.map(|found| found.content))
+    }
+
+    fn find(&self, envelope: &Envelope, keyring: Option<&Keyring>) -> Result<Option<Opened>> {
+        let mut found = self.find_own(envelope, keyring)?;
+        for inherited in self.inherited.load().iter().flat_map(|keys| keys.iter()) {
+            if found.is_none() {
+                found = self.find_own(inherited, keyring)?.and_then(|key| Opened::by(key.content, envelope));
+            }
+        }
+        Ok(found)
+    }
+
+    /// Tries the key of the envelope's name, and then every other, since a key may have been renamed.
+    fn find_own(&self, envelope: &Envelope, keyring: Option<&Keyring>) -> Result<Option<Opened>> {
         let names = keyring.iter().flat_map(|keyring| keyring.keys.keys().map(String::as_str));
         let mut keys = envelope.master_key().into_iter().chain(names).filter_map(|name| named(keyring, name));
-        match keys.find_map(|key| envelope.unwrap(&key)) {
+        match keys.find_map(|key| Opened::by(key, envelope)) {
             None if envelope.master_key() == Some(GENERATED) => {
-                Ok(self.generated.get()?.and_then(|key| envelope.unwrap(&key)))
+                Ok(self.generated.get()?.and_then(|key| Opened::by(key, envelope)))
             }
-            data_key => Ok(data_key),
+            found => Ok(found),
         }
+    }
+}
+
+/// The key in an envelope, and the one that opened it.
+struct Opened {
+    master: Key,
+    content: Key,
+}
+
+impl Opened {
+    fn by(master: Key, envelope: &Envelope) -> Option<Self> {
+        envelope.unwrap(&master).map(|content| Self { master, content })
     }
 }
 

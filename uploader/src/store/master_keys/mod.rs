@@ -7,8 +7,10 @@ mod generated;
 mod held;
 mod samples;
 mod survey;
+mod travelling;
 
 pub use self::generated::FILES;
 pub use self::held::MasterKeys;
-pub use self::samples::{refresh_samples, seal};
+pub use self::samples::{load_inherited, refresh_samples, seal};
 pub use self::survey::survey_samples;
+pub use self::travelling::{UsedKey, export, inherit};

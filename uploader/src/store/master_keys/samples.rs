@@ -8,6 +8,8 @@ use crate::error::Result;
 use crate::store::catalog::{Catalog, Tx};
 
 pub const META: &str = "master-keys";
+/// The keys that came with a restore, each wrapped by one of the bucket's own.
+pub const INHERITED: &str = "inherited-keys";
 
 /// Makes the data key of a new object. The catalog has a sample of its master key before anything depends on that.
 pub async fn seal(keys: &Arc<MasterKeys>, catalog: &Arc<Catalog>, encryption: &Encryption) -> Result<(Envelope, Key)> {
@@ -39,6 +41,11 @@ pub async fn seal(keys: &Arc<MasterKeys>, catalog: &Arc<Catalog>, encryption: &E
 
 /// Learns of the keys that other servers have begun to use. Returns whether the catalog keeps samples.
 pub async fn refresh_samples(keys: &MasterKeys, catalog: &Catalog) -> Result<bool> {
-    let stored = catalog.scan(|tx| tx.meta_record(META)).await?;
+    let (stored, inherited) = catalog.scan(|tx| Ok((tx.meta_record(META)?, tx.meta_record(INHERITED)?))).await?;
+    keys.inherited.store(inherited);
     Ok(stored.map(|samples| keys.samples.store(Some(Arc::new(samples)))).is_some())
+}
+
+pub fn load_inherited(keys: &MasterKeys, tx: &mut Tx) -> Result<()> {
+    tx.meta_record(INHERITED).map(|inherited| keys.inherited.store(inherited))
 }

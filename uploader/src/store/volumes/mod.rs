@@ -15,7 +15,7 @@ use std::sync::Arc;
 use stowage_crds::settings::StorageClass;
 
 pub use self::marker::{EngineKind, Marker};
-pub use self::names::{BALLAST, CATALOG, EPOCH, MARKER, SERVER_LOCK, SWEEP_LOCK, TIER_MARKER};
+pub use self::names::{BALLAST, CATALOG, EPOCH, MARKER, RESTORE_LOCK, RESTORING, SERVER_LOCK, SWEEP_LOCK, TIER_MARKER};
 pub use self::space::Capacity;
 pub use self::volume::{Volume, unreadable};
 use crate::error::{Error, Result};

@@ -9,3 +9,6 @@ pub const EPOCH: &str = "epoch";
 pub const BALLAST: &str = "ballast";
 pub const SERVER_LOCK: &str = "server.lock";
 pub const SWEEP_LOCK: &str = "sweep.lock";
+pub const RESTORE_LOCK: &str = "restore.lock";
+/// Present from the beginning of a restore to its end. It holds the id of the store to be.
+pub const RESTORING: &str = "restoring";

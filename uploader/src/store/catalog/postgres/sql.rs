@@ -82,5 +82,6 @@ pub fn end_abandoned_holder() -> String {
 pub fn schema(for_sqlite: &str) -> String {
     let schema = for_sqlite.replace(" INTEGER", " BIGINT").replace(" BLOB", " BYTEA").replace(" WITHOUT ROWID", "");
     // Bodies are mostly incompressible, and trying costs more than storing them.
-    schema + "ALTER TABLE segments ALTER COLUMN body SET STORAGE EXTERNAL;"
+    let table = if schema.contains("CREATE TABLE segments") { "segments" } else { "held_bodies" };
+    format!("{schema}ALTER TABLE {table} ALTER COLUMN body SET STORAGE EXTERNAL;")
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::{Code, Error, Result};
-use crate::model::{BucketId, BucketRecord, Usage};
+use crate::model::{BucketId, BucketRecord, Edit, Usage};
 use crate::store::catalog::engine::{Value, encode, params};
 use crate::store::catalog::tx::{LoadedBucket, Tx};
 
@@ -65,6 +65,7 @@ impl Tx<'_> {
         if let Some(loaded) = self.buckets.get_mut(&record.id) {
             loaded.record = Arc::new(record.clone());
         }
+        self.note(|| Edit::Bucket(record.clone().into()))?;
         self.execute(
             "INSERT INTO buckets VALUES (?1, ?2, ?3, ?4) ON CONFLICT (id) DO UPDATE SET record = excluded.record",
             params![record.id, &record.name, &encode(record), &encode(&Usage::default())],
@@ -73,6 +74,7 @@ impl Tx<'_> {
 
     pub fn remove_bucket(&mut self, id: BucketId) -> Result<()> {
         self.buckets.remove(&id);
+        self.note(|| Edit::BucketGone(id))?;
         self.execute("DELETE FROM buckets WHERE id = ?1", params![id])
     }
 

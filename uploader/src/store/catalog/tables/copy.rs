@@ -39,17 +39,27 @@ const TABLES: [Table; 8] = [
     table!("events", "?1, ?2, ?3, ?4, ?5"),
 ];
 
+const RECORDING_TABLES: [Table; 3] = [
+    table!("changes", "?1, ?2, ?3, ?4"),
+    table!("unshipped", "?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8"),
+    table!("held_bodies", "?1, ?2, ?3"),
+];
+
 const IDENTITY: [&str; 2] = ["volume", "format"];
 
 impl Tx<'_> {
     /// Replaces this catalog's rows with those of `source`.
     pub fn copy_from(&mut self, source: &mut Tx, progress: &dyn Progress) -> Result<()> {
-        let mut rows = 0;
-        for table in &TABLES {
+        let (mut tables, mut rows) = (Vec::from_iter(&TABLES), 0);
+        if source.is_recording()? {
+            self.create_recording_tables()?;
+            tables.extend(&RECORDING_TABLES);
+        }
+        for table in &tables {
             rows += source.number(table.count, &[])?.unsigned_abs();
         }
         progress.begin("Copying the catalog", rows);
-        for table in &TABLES {
+        for table in tables {
             self.execute(table.clear, &[])?;
             source.connection.query(table.select, &[], &mut |row| {
                 progress.advance(1);

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::error::{Error, Result};
-use crate::model::{ContentId, Object, Segment};
+use crate::model::{ContentId, Edit, Object, Segment};
 use crate::store::catalog::engine::{encode, params};
 use crate::store::catalog::tx::Tx;
 
@@ -25,8 +25,12 @@ pub struct Released {
 }
 
 /// Content ids only grow, so new rows are appended, and one content's rows lie together.
-fn row_id(content: ContentId, number: u16) -> i64 {
+pub(super) fn row_id(content: ContentId, number: u16) -> i64 {
     content * 16_384 + i64::from(number.min(*EVERY_NUMBER.end()))
+}
+
+pub(super) fn content_of_row(row: i64) -> ContentId {
+    row / 16_384
 }
 
 impl Tx<'_> {
@@ -61,25 +65,45 @@ impl Tx<'_> {
         if let Some(blob) = piece.segment.blob {
             self.forget(blob)?;
         }
+        self.note_segment(content, &piece.segment)?;
+        self.store_segment(content, piece)
+    }
+
+    pub(super) fn store_segment(&mut self, content: ContentId, piece: &Piece) -> Result<()> {
         self.execute(
             "INSERT INTO segments VALUES (?1, ?2, ?3)",
             params![row_id(content, piece.segment.number), &encode(&piece.segment), piece.inline.as_ref()],
         )
     }
 
-    /// Removes some segments and leaves their files to the sweeper.
+    /// Removes some segments and leaves their files to the sweeper, once the backup has them.
     pub fn release_segments(&mut self, content: ContentId, numbers: RangeInclusive<u16>) -> Result<Released> {
+        let (first, last) = numbers.into_inner();
+        let rows = params![row_id(content, first), row_id(content, last)];
+        if self.may_lack_inline(content)? {
+            let sql = "SELECT id, body FROM segments WHERE id BETWEEN ?1 AND ?2 AND body IS NOT NULL";
+            for (row, body) in self.rows(sql, rows, |row| Ok((row[0].int()?, row[1].bytes()?.to_vec())))? {
+                self.hold_inline(row, &body)?;
+            }
+        }
         let released = self.rows(
             "DELETE FROM segments WHERE id BETWEEN ?1 AND ?2 RETURNING record",
-            params![row_id(content, *numbers.start()), row_id(content, *numbers.end())],
+            rows,
             // Damaged content must stay deletable, at the price of a file that nothing can find.
             |row| Ok(row[0].record::<Segment>().ok()),
         )?;
         self.writes += 1;
         let (segments, mut bytes) = (released.len() as u64, 0);
+        if segments > 0 {
+            self.note(|| Edit::SegmentsGone { content, first, last })?;
+        }
         for segment in released.into_iter().flatten() {
             bytes += segment.size;
-            segment.blob.map(|blob| self.discard(blob, content)).transpose()?;
+            if let Some(blob) = segment.blob
+                && !self.hold_file(blob, segment.size)?
+            {
+                self.discard(blob, content)?;
+            }
         }
         Ok(Released { segments, bytes })
     }

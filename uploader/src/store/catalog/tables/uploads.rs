@@ -5,7 +5,7 @@
 
 use super::versions::Cursor;
 use crate::error::Result;
-use crate::model::{Attributes, BucketId, Place, Upload, WriteCondition};
+use crate::model::{Attributes, BucketId, Edit, Place, Upload, WriteCondition};
 use crate::store::catalog::engine::{Value, encode, params};
 use crate::store::catalog::tx::Tx;
 use crate::time::Millis;
@@ -20,6 +20,7 @@ impl Tx<'_> {
 
     /// Stores an upload, or notes that it has just received a part.
     pub fn touch_upload(&mut self, bucket: BucketId, upload: &Upload, now: Millis) -> Result<()> {
+        self.note(|| Edit::Upload { bucket, touched: now, upload: upload.clone().into() })?;
         self.execute(
             "INSERT INTO uploads VALUES (?1, ?2, ?3, ?4, ?5)
             ON CONFLICT (bucket, key, place) DO UPDATE SET touched = ?4",
@@ -29,9 +30,14 @@ impl Tx<'_> {
 
     /// Forgets an upload. Its content is the caller's to keep or release.
     pub fn remove_upload(&mut self, bucket: BucketId, upload: &Upload) -> Result<()> {
+        self.delete_upload(bucket, &upload.key, upload.place)
+    }
+
+    pub(super) fn delete_upload(&mut self, bucket: BucketId, key: &str, place: Place) -> Result<()> {
+        self.note(|| Edit::UploadGone { bucket, key: key.to_owned(), place })?;
         let sql = "DELETE FROM uploads WHERE bucket = ?1 AND key = ?2 AND place = ?3 AND touched = (SELECT touched
             FROM uploads WHERE bucket = ?1 AND key = ?2 AND place BETWEEN ?3 AND ?3 ORDER BY place LIMIT 1)";
-        self.execute(sql, params![bucket, &upload.key, upload.place.0])
+        self.execute(sql, params![bucket, key, place.0])
     }
 
     /// Each is [brief](Attributes::brief), and must not be stored again.

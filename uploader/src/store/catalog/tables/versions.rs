@@ -1,13 +1,13 @@
 //! The versions of each key, as a stack with the newest on top.
 //!
-//! A top that is an object lies in `objects`, and all else in `history`. That split stays in this file.
+//! A top that is an object lies in `objects`, and all else in `history`. Only this file and a backup know that.
 //!
 //! Both indexes of `history` begin with the bucket and the key. While keys have few versions PostgreSQL takes either,
 //! and keeps that plan when one key gets thousands. So a statement on one version names both its place and its id,
 //! or asks for an order that only one index has.
 
 use crate::error::Result;
-use crate::model::{BucketId, Place, Version};
+use crate::model::{BucketId, Edit, Place, Version};
 use crate::store::catalog::engine::{Value, encode, params};
 use crate::store::catalog::tx::Tx;
 use crate::time::Millis;
@@ -82,40 +82,39 @@ impl Tx<'_> {
     /// Puts `version` on top of the stack, whose top so far is `top`.
     pub fn push_version(&mut self, bucket: BucketId, version: &Version, top: Option<&Version>) -> Result<()> {
         if let Some(top) = top.filter(|top| top.object.is_some()) {
-            self.execute(REMOVE_CURRENT, params![bucket, &top.key])?;
-            self.store_version(PUT_HISTORY, bucket, top)?;
+            self.delete_version(bucket, true, &top.key, top.place, &top.id)?;
+            self.store_version(bucket, false, top)?;
         }
-        self.store_version(if version.object.is_some() { PUT_CURRENT } else { PUT_HISTORY }, bucket, version)
+        self.store_version(bucket, version.object.is_some(), version)
     }
 
     /// Puts an object in the place of the key's visible one, if it has any.
     pub fn replace_current(&mut self, bucket: BucketId, version: &Version) -> Result<()> {
-        self.store_version(PUT_CURRENT, bucket, version)
+        self.store_version(bucket, true, version)
     }
 
     /// Stores a changed version where it lies.
     pub fn update_version(&mut self, bucket: BucketId, version: &Version) -> Result<()> {
-        let sql = if self.is_current(bucket, version)? { PUT_CURRENT } else { PUT_HISTORY };
-        self.store_version(sql, bucket, version)
+        let current = self.is_current(bucket, version)?;
+        self.store_version(bucket, current, version)
     }
 
     /// Takes a version out of the stack. Its content is the caller's to release.
     pub fn remove_version(&mut self, bucket: BucketId, version: &Version) -> Result<()> {
-        let key = &version.key;
-        let nothing_above = if self.is_current(bucket, version)? {
-            self.execute(REMOVE_CURRENT, params![bucket, key])?;
+        let (key, current) = (&version.key, self.is_current(bucket, version)?);
+        self.delete_version(bucket, current, key, version.place, &version.id)?;
+        let nothing_above = if current {
             // Spares PostgreSQL the rows of versions that were removed just before.
             version.place
         } else {
-            self.execute(REMOVE_HISTORY, params![bucket, key, version.place.0, &version.id])?;
             if self.current(bucket, key)?.is_some() {
                 return Ok(());
             }
             ABOVE_ALL
         };
         if let Some(top) = self.top_of_history(bucket, key, nothing_above)?.filter(|top| top.object.is_some()) {
-            self.execute(REMOVE_HISTORY, params![bucket, key, top.place.0, &top.id])?;
-            self.store_version(PUT_CURRENT, bucket, &top)?;
+            self.delete_version(bucket, false, key, top.place, &top.id)?;
+            self.store_version(bucket, true, &top)?;
         }
         Ok(())
     }
@@ -157,12 +156,30 @@ impl Tx<'_> {
         Ok(self.rows(sql, params![bucket, key, from.0], read)?.pop())
     }
 
-    fn is_current(&mut self, bucket: BucketId, version: &Version) -> Result<bool> {
+    pub(super) fn is_current(&mut self, bucket: BucketId, version: &Version) -> Result<bool> {
         let sql = "SELECT bucket FROM objects WHERE bucket = ?1 AND key = ?2 AND place = ?3";
         self.exists(sql, params![bucket, &version.key, version.place.0])
     }
 
-    fn store_version(&mut self, sql: &'static str, bucket: BucketId, version: &Version) -> Result<()> {
+    pub(super) fn delete_version(
+        &mut self,
+        bucket: BucketId,
+        current: bool,
+        key: &str,
+        place: Place,
+        id: &str,
+    ) -> Result<()> {
+        self.note(|| Edit::VersionGone { bucket, current, key: key.to_owned(), place, id: id.to_owned() })?;
+        if current {
+            self.execute(REMOVE_CURRENT, params![bucket, key])
+        } else {
+            self.execute(REMOVE_HISTORY, params![bucket, key, place.0, id])
+        }
+    }
+
+    pub(super) fn store_version(&mut self, bucket: BucketId, current: bool, version: &Version) -> Result<()> {
+        self.note(|| Edit::Version { bucket, current, version: version.clone().into() })?;
+        let sql = if current { PUT_CURRENT } else { PUT_HISTORY };
         let expires = version.due_for_removal();
         let locked_until = version.locked_until();
         let Version { key, place, id, .. } = version;

@@ -1,0 +1,1 @@
+"""The continuous backup, and restoring from it."""

@@ -1,0 +1,49 @@
+"""A way to the destination on which chosen requests do not get through."""
+
+import contextlib
+import select
+import socket
+import socketserver
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Gate:
+    endpoint: str = ""
+    refuses: Callable[[str], bool] = lambda _: False
+    """Is asked of each request line. The connection is closed in place of passing the request on."""
+    swallows: Callable[[str], bool] = lambda _: False
+    """The request is passed on, and the connection is closed in place of its answer."""
+    seen: list[str] = field(default_factory=list)
+
+
+@contextlib.contextmanager
+def gate_to(port: int) -> Iterator[Gate]:
+    gate = Gate()
+
+    class Relay(socketserver.BaseRequestHandler):
+        def handle(self) -> None:
+            line = ""
+            with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)) as upstream:
+                while chunk := (source := select.select([self.request, upstream], [], [])[0][0]).recv(1 << 18):
+                    if source is upstream:
+                        if gate.swallows(line):
+                            return
+                        self.request.sendall(chunk)
+                        continue
+                    if chunk.startswith((b"GET /", b"PUT /", b"HEAD /", b"DELETE /")):
+                        gate.seen.append(line := chunk.partition(b" HTTP/")[0].decode())
+                        if gate.refuses(line):
+                            return
+                    upstream.sendall(chunk)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Relay) as relay:
+        relay.daemon_threads = True
+        gate.endpoint = f"http://127.0.0.1:{relay.server_address[1]}"
+        threading.Thread(target=relay.serve_forever, args=(0.02,)).start()
+        try:
+            yield gate
+        finally:
+            relay.shutdown()

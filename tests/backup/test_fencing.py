@@ -1,0 +1,134 @@
+"""Two buckets never write to one prefix."""
+
+import shutil
+import signal
+
+import pytest
+
+from backup.harness import (
+    BACKUPS,
+    LEASE,
+    bucket_with,
+    caught_up,
+    move_clock,
+    place,
+    report,
+    settled,
+    stored,
+    wait_for_state,
+)
+from support.client import Client
+from support.operations import versions
+from support.tools import wait_for
+
+
+def generations(destination):
+    return stored(destination, "photos/generations/")
+
+
+def test_a_restored_bucket_takes_over_and_the_dead_one_stops_when_it_comes_back(serve, destination):
+    dead = serve(config := bucket_with(place(destination.endpoint)))
+    dead.put("old", b"old").ok()
+    caught_up(dead)
+    dead.server.process.send_signal(signal.SIGSTOP)
+
+    restored = serve(config)
+    restored.put("new", b"new").ok()
+    assert (report(restored)["state"], len(generations(destination))) == ("Starting", 1)
+    move_clock(destination, LEASE)
+    caught_up(restored)
+
+    dead.server.process.send_signal(signal.SIGCONT)
+    dead.put("from beyond", b"lost").ok()
+    assert "taken over by another bucket" in wait_for_state(dead, "Stopped")["error"]
+    dead.put("still served", b"yes").ok()
+    assert (report(dead)["heldBytes"], dead.server.metric("stowage_backup_up")) == (0, 0)
+    dead.server.restart()
+    assert report(dead)["state"] == "Stopped"
+    settled(restored)
+    assert serve(config).keys() == ["new", "old"]
+
+
+def test_the_same_configuration_elsewhere_stops_for_good_until_it_gets_a_new_prefix(serve, destination):
+    live = serve(config := bucket_with(place(destination.endpoint)))
+    live.put("key", b"live").ok()
+    caught_up(live)
+
+    staging = serve(config)
+    staging.put("key", b"staging").ok()
+    assert "still running" in wait_for_state(staging, "Stopped")["error"]
+    assert (report(live)["state"], len(generations(destination))) == ("Continuous", 1)
+
+    settled(live)
+    move_clock(destination, LEASE)
+    staging.server.restart()
+    wait_for("its refusal", lambda: staging.server.logs(message="the backup has stopped"))
+    assert len(generations(destination)) == 1
+
+    staging.server.configure(own := bucket_with(place(destination.endpoint, "staging")))
+    settled(staging)
+    assert [serve(each).read("key") for each in (config, own)] == [b"live", b"staging"]
+
+
+def test_a_snapshot_of_a_live_volume_does_not_take_over(serve, destination, tmp_path):
+    live = serve(config := bucket_with(place(destination.endpoint)))
+    live.put("key", b"live").ok()
+    caught_up(live)
+    live.server.process.send_signal(signal.SIGSTOP)
+    shutil.copytree(live.server.data_dir, tmp_path / "snapshot")
+    live.server.process.send_signal(signal.SIGCONT)
+
+    copy = serve(config, data_dir=tmp_path / "snapshot")
+    assert "still running" in wait_for_state(copy, "Stopped")["error"]
+    assert (report(live)["state"], len(generations(destination))) == ("Continuous", 1)
+
+
+@pytest.mark.parametrize("kind", ["another bucket", "an older snapshot", "a restore that was overtaken"])
+def test_data_that_does_not_continue_the_backup_never_takes_over(serve, destination, tmp_path, kind):
+    owner = serve(config := bucket_with(place(destination.endpoint)))
+    caught_up(owner)
+    if kind == "an older snapshot":
+        owner.server.process.send_signal(signal.SIGSTOP)
+        shutil.copytree(owner.server.data_dir, tmp_path / "other")
+        owner.server.process.send_signal(signal.SIGCONT)
+    else:
+        serve(bucket_with(None) if kind == "another bucket" else config, data_dir=tmp_path / "other").server.kill()
+    owner.put("key", b"owner's").ok()
+    settled(owner)
+    move_clock(destination, LEASE)
+    before = versions(Client(destination, BACKUPS))
+
+    other = serve(config, data_dir=tmp_path / "other")
+    assert "new prefix" in wait_for_state(other, "Stopped")["error"]
+    assert versions(Client(destination, BACKUPS)) == before
+
+
+@pytest.mark.parametrize("unanswered", ["/generations/", "/log/", "/bodies/", "/bases/"])
+def test_a_write_whose_answer_was_lost_is_not_taken_for_anothers(serve, destination, gate, unanswered):
+    gate.swallows = lambda line: line.startswith("PUT") and unanswered in line
+    bucket = serve(config := bucket_with(place(gate.endpoint)))
+    bucket.put("key", bytes(300_000)).ok()
+    wait_for("it to arrive", lambda: stored(destination, f"photos{unanswered}"))
+    bucket.server.kill()
+    gate.swallows = lambda _: False
+    move_clock(destination, LEASE)
+
+    bucket.server.start()
+    bucket.put("later", b"later").ok()
+    wait_for("a new generation", lambda: bucket.server.logs(message="backing up"))
+    settled(bucket)
+    assert serve(config).keys() == ["key", "later"]
+
+
+def test_a_backup_that_is_removed_is_made_again(serve, destination):
+    bucket = serve(config := bucket_with(place(destination.endpoint)))
+    bucket.put("key", b"body").ok()
+    caught_up(bucket)
+    bucket.server.process.send_signal(signal.SIGSTOP)
+    for name in stored(destination):
+        Client(destination, BACKUPS).delete(name).ok()
+    bucket.server.process.send_signal(signal.SIGCONT)
+
+    wait_for("a new beginning", lambda: len(bucket.server.logs(message="backing up")) == 2)
+    settled(bucket)
+    assert serve(config).read("key") == b"body"

@@ -1,0 +1,230 @@
+"""A restore names what is wrong, overwrites nothing, and never yields an empty bucket by mistake."""
+
+import json
+from datetime import timedelta
+
+import pytest
+
+from backup.harness import (
+    BACKUPS,
+    LEASE,
+    PASSPHRASE,
+    bucket_with,
+    caught_up,
+    command,
+    everything,
+    moment,
+    move_clock,
+    place,
+    restore_failure,
+    settled,
+    stored,
+)
+from durability.commands import assert_names_damage, assert_sound, refusal_to_start, verify
+from durability.disk import Disk
+from support.client import Client
+from support.digests import KIB, MIB, data
+from support.operations import days_ahead, lock
+from support.tools import free_port
+
+BODIES = {"small": b"small", "packed": data(50 * KIB), "large": data(9 * MIB), "other": data(MIB)}
+
+
+@pytest.fixture
+def config(serve, gate):
+    """That of a bucket which has backed up `BODIES`, and is gone."""
+    bucket = serve(config := bucket_with(place(gate.endpoint)))
+    caught_up(bucket)
+    for key, body in BODIES.items():
+        bucket.put(key, body).ok()
+    settled(bucket)
+    return config
+
+
+def contents(bucket):
+    return {key: bucket.read(key) for key in bucket.keys()}  # noqa: SIM118
+
+
+def files(directory):
+    return {path: path.read_bytes() for path in directory.rglob("*") if path.is_file() and path.suffix != ".lock"}
+
+
+def test_a_destination_that_cannot_be_read_never_yields_an_empty_bucket(serve, config):
+    server = serve(config, start=False).server
+    for mistake, named in (
+        ({"endpoint": f"http://127.0.0.1:{free_port()}"}, "Connection refused"),
+        ({"bucket": "no-such-bucket"}, "NoSuchBucket"),
+        ({"secretAccessKey": "wrong"}, "SignatureDoesNotMatch"),
+        ({"passphrase": "not the passphrase"}, "the passphrase is not that of the backup"),
+    ):
+        server.kill()
+        server.write_config(json.dumps(config | {"backup": config["backup"] | mistake}))
+        assert named in restore_failure(server)
+        assert files(server.data_dir) == {}
+        assert PASSPHRASE not in server.stderr
+
+    server.write_config(json.dumps(config))
+    assert contents(Client(server.wait_until_listening(), "photos")) == BODIES
+
+
+def test_a_restore_from_a_place_without_a_backup_fails(serve, destination):
+    config = bucket_with(place(destination.endpoint), restore={"from": place(destination.endpoint, "typo")})
+    assert "there is no backup at" in restore_failure(serve(config, start=False).server)
+    assert stored(destination, "") == []
+
+
+@pytest.mark.parametrize("harm", ["missing", "altered", "swapped"])
+def test_each_missing_or_altered_piece_is_named(config, destination, tmp_path, harm):
+    backups = Client(destination, BACKUPS)
+    names = stored(destination)
+    assert {name.split("/")[1] for name in names} == {"bases", "bodies", "generations", "leases", "log"}
+    for name in names:
+        whole, folder = backups.read(name), name.split("/")[1]
+        middle, namesakes = len(whole) - 5, [other for other in names if f"/{folder}/" in other and other != name]
+        if (harm == "missing" and folder == "leases") or (harm == "swapped" and not namesakes):
+            continue
+        if harm == "missing":
+            backups.delete(name).ok()
+        else:
+            flipped = whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :]
+            backups.put(name, flipped if harm == "altered" else backups.read(namesakes[0])).ok()
+        checked = command("check-backup", config, tmp_path)
+        said = f"{name.removeprefix('photos/')} {'is missing' if harm == 'missing' else 'has been altered'}"
+        if (harm, folder) == ("missing", "bases"):
+            said = "was never completed, or its piece in bases/ is missing"
+        assert (checked.returncode, said in checked.stdout + checked.stderr) == (1, True), (name, checked)
+        backups.put(name, whole).ok()
+    assert_sound(command("check-backup", config, tmp_path))
+
+
+def test_a_lost_body_stops_a_restore_unless_damage_is_allowed(serve, config, destination, tmp_path):
+    [last] = [name for name in stored(destination, "photos/bodies/") if name.endswith(".2")]
+    Client(destination, BACKUPS).delete(last).ok()
+    server = serve(config, start=False, data_dir=tmp_path / "data").server
+    assert "photos/large" in restore_failure(server)
+    server.kill()
+
+    allowed = command("restore", config, tmp_path, "--data-dir", tmp_path / "data", "--allow-damage")
+    assert_names_damage(allowed, "photos/large")
+    assert_names_damage(verify(tmp_path / "data"), "photos/large")
+    assert Client(server.start(), "photos").read("other") == BODIES["other"]
+
+
+def test_a_damaged_body_holds_up_nothing_and_is_reported(serve, destination, tmp_path):
+    bucket = serve(bucket_with(None))
+    for key, body in BODIES.items():
+        bucket.put(key, body).ok()
+    packed, _, large = sorted(bucket.server.bodies(), key=lambda path: path.stat().st_size)
+    packed.unlink()
+    large.write_bytes(b"rot" + large.read_bytes()[3:])
+    bucket.server.configure(config := bucket_with(place(destination.endpoint)))
+    caught_up(bucket)
+
+    assert [warning[:16] for warning in bucket.server.status()["warnings"]] == ["2 damaged bodies"]
+    assert_names_damage(command("check-backup", config, tmp_path), "photos/packed", "photos/large")
+    assert serve(config).read("other") == BODIES["other"]
+
+
+def test_a_restore_can_be_interrupted_and_keeps_the_bodies_that_it_has(serve, config, gate):
+    gate.refuses = lambda line: "/bodies/" in line and line.endswith(".2")
+    bucket = serve(config, start=False)
+    assert "cannot read" in restore_failure(bucket.server)
+    bucket.server.kill()
+    bucket.server.write_config(json.dumps(bucket_with(None)))
+    assert "a restore that has not ended" in refusal_to_start(bucket.server)
+
+    gate.refuses = lambda _: False
+    gate.seen.clear()
+    bucket.server.write_config(json.dumps(config))
+    bucket.server.start()
+    assert contents(bucket) == BODIES
+    assert len([line for line in gate.seen if "/bodies/" in line]) == 3
+    assert [line["percent"] for line in bucket.server.logs(stage="Fetching large bodies")][-1] == 100
+    assert_sound(verify(bucket.server.data_dir))
+
+
+@pytest.mark.parametrize("occupied", ["data directory", "tier", "database"])
+def test_a_restore_never_overwrites_data(serve, config, postgres, tmp_path, occupied):
+    url = postgres.create_database() if occupied == "database" else None
+    other = serve(
+        bucket_with(None), data_dir=tmp_path / "used", args=["--warm-dir", tmp_path / "warm"], postgres_url=url
+    )
+    other.put("mine", data(MIB), {"x-*-storage-class": "STANDARD_IA"}).ok()
+    assert other.server.stop() == 0
+    before = files(tmp_path / "used") | files(tmp_path / "warm")
+
+    arguments = {
+        "data directory": ["--data-dir", tmp_path / "used"],
+        "tier": ["--data-dir", tmp_path / "new", "--warm-dir", tmp_path / "warm"],
+        "database": ["--data-dir", tmp_path / "new", "--postgres-url", url],
+    }
+    refused = command("restore", config, tmp_path, *arguments[occupied])
+    named = {"data directory": "used holds a bucket", "tier": "the warm volume", "database": "the database holds"}
+    assert (refused.returncode, named[occupied] in refused.stderr) == (1, True), refused
+    assert (files(tmp_path / "used") | files(tmp_path / "warm"), files(tmp_path / "new")) == (before, {})
+    other.server.start()
+    other.server.configure(bucket_with(None, restore={"from": config["backup"]}))
+    assert "`restore` was not applied" in other.server.status()["warnings"][0]
+    assert contents(other) == {"mine": data(MIB)}
+
+
+def test_a_restore_checks_for_room_first(config, tmp_path):
+    disk = Disk(tmp_path, 12 * MIB)
+    try:
+        refused = command("restore", config, tmp_path, "--data-dir", disk.root / "data")
+        assert (refused.returncode, "grow the volume" in refused.stderr) == (1, True), refused
+        assert files(disk.root / "data") == {}
+    finally:
+        disk.remove()
+
+
+@pytest.mark.parametrize("prefix", ["photos/", "new/"])
+def test_restore_applies_once_and_then_the_own_backup_outranks_it(serve, destination, prefix):
+    bucket = serve(bucket_with(old := place(destination.endpoint)))
+    caught_up(bucket)
+    bucket.put("key", b"good").ok()
+    at = moment(bucket)
+    bucket.put("key", b"ransom note").ok()
+    ruined = moment(bucket)
+    settled(bucket)
+    move_clock(destination, LEASE)
+
+    restored = serve(config := bucket_with(place(destination.endpoint, prefix), restore={"from": old, "at": at}))
+    restored.put("later", b"later").ok()
+    assert (contents(restored), restored.server.status()["warnings"]) == ({"key": b"good", "later": b"later"}, [])
+    settled(restored)
+    assert contents(serve(config)) == {"key": b"good", "later": b"later"}
+    assert contents(serve(bucket_with(None, restore={"from": old, "at": ruined}))) == {"key": b"ransom note"}
+
+
+@pytest.mark.parametrize("kind", ["version", "hold"])
+def test_a_past_moment_that_drops_a_lock_needs_a_new_prefix(serve, destination, tmp_path, kind):
+    bucket = serve(config := bucket_with(old := place(destination.endpoint), {"worm": {}}))
+    caught_up(bucket)
+    first = bucket.put("key", b"locked before", lock(days_ahead(bucket, 2))).ok()["x-amz-version-id"]
+    at, expected = moment(bucket), everything(bucket)
+    bucket.put("key", b"not locked").ok()
+    settled(bucket)
+    assert_sound(command("restore", config, tmp_path, "--data-dir", tmp_path / "harmless", "--at", at))
+
+    bucket.server.start()
+    if kind == "version":
+        bucket.put("evidence", b"locked later", lock(days_ahead(bucket, 2))).ok()
+    else:
+        hold = "<LegalHold><Status>ON</Status></LegalHold>"
+        bucket.send_xml("PUT", "key", f"legal-hold&versionId={first}", hold).ok()
+    settled(bucket)
+    refused = serve(config | {"restore": {"at": at}}, start=False)
+    assert "would drop 1 locked" in restore_failure(refused.server)
+
+    moved = {"backup": place(destination.endpoint, "new"), "restore": {"from": old, "at": at}}
+    refused.server.write_config(json.dumps(config | moved))
+    refused.server.wait_until_listening()
+    assert everything(refused) == expected
+
+
+@pytest.mark.parametrize(("days", "said"), [(-1, "before the earliest"), (1, "after the latest")])
+def test_a_moment_that_the_backup_lacks_is_refused(config, destination, tmp_path, days, said):
+    at = (destination.now() + timedelta(days=days)).isoformat()
+    refused = command("restore", config, tmp_path, "--data-dir", tmp_path / "data", "--at", at)
+    assert (refused.returncode, said in refused.stderr, files(tmp_path / "data")) == (1, True, {}), refused

@@ -1,0 +1,72 @@
+//! The small things of a backup. They are its format: a field may be added with a default, but none may change.
+
+use serde::{Deserialize, Serialize};
+
+use super::names::GenerationId;
+use crate::model::Blob;
+use crate::time::Millis;
+
+/// One writer's time as the only one.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Generation {
+    pub id: GenerationId,
+    /// It ends where the next generation begins, whatever else its writer has added since.
+    pub first_piece: u64,
+    pub start: Start,
+    /// The `restore.at` that this bucket has obeyed already.
+    pub restored_at: Option<Millis>,
+}
+
+/// What a generation's first piece follows from.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Start {
+    /// Nothing: this is the first backup, or changes were dropped. It can be restored once it has a base.
+    #[default]
+    Afresh,
+    /// The piece before it.
+    Resumed,
+    Restored(Origin),
+}
+
+/// What a restore replayed, so that a later one can do exactly the same before it goes on.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct Origin {
+    /// The last generation that it read, and the end of the pieces at that time.
+    pub generation: u32,
+    pub end: u64,
+    pub until: Option<Millis>,
+    /// The bodies that had not arrived.
+    pub lost: Vec<Blob>,
+    /// When it was done.
+    pub time: Millis,
+}
+
+/// How far a writer has come.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Position {
+    /// The number of the next piece.
+    pub end: u64,
+    /// The bodies of the commits below this id have all arrived.
+    pub settled: i64,
+    /// What was acknowledged up to this moment has all arrived.
+    pub through: Millis,
+    /// The size of all objects.
+    pub bytes: u64,
+}
+
+/// The one thing that is overwritten: a writer shows by it that it lives.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Lease {
+    pub renewals: u64,
+    pub position: Position,
+}
+
+/// The pieces from `first` to before `end` repeat every row, and all their bodies have arrived.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Base {
+    pub generation: GenerationId,
+    pub first: u64,
+    pub end: u64,
+    pub completed: Millis,
+}

@@ -1,0 +1,14 @@
+//! The continuous backup. docs/backup.md has its format.
+//!
+//! `archive` reads and writes what lies at the destination. `writer` keeps that up with the catalog, on the one server
+//! that the `supervisor` picks. `state` is what the catalog knows of it. Restoring belongs to `maintenance`.
+
+pub mod archive;
+mod report;
+mod state;
+mod supervisor;
+mod writer;
+
+pub use self::report::{report, restore_asked};
+pub use self::state::{RESTORED, State};
+pub use self::supervisor::keep_backing_up;

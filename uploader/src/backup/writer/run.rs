@@ -1,0 +1,67 @@
+//! One generation, from the wait for its lease to its end.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use stowage_crds::backup::{Backup, DEFAULT_KEEP_DAYS};
+use tokio::sync::Notify;
+use tokio::time::sleep;
+use tokio_util::sync::CancellationToken;
+
+use super::shared::{Ledger, RETRY, Writer};
+use super::{bodies, lease, log, prune, takeover};
+use crate::backup::state::{State, Stopped};
+use crate::store::{Store, Tx};
+
+/// Returns when it is to be called again, or has shipped what was left at `finish`.
+pub async fn run(store: &Arc<Store>, backup: &Backup, finish: &CancellationToken) {
+    let ledger = Ledger::new(store.clone());
+    let Some(outcome) = finish.run_until_cancelled(begin(&ledger, backup)).await else { return };
+    let stopped = match outcome {
+        Ok(writer) => write(&writer, finish).await.err(),
+        Err(stopped) => Some(stopped),
+    };
+    let Some(stopped) = stopped else { return };
+    tracing::error!(error = stopped.to_string(), "the backup has stopped");
+    let remember = move |tx: &mut Tx, state: &mut State| {
+        (state.stopped, state.failure) = (Some(stopped), None);
+        state.open_gap(tx)
+    };
+    let idle = async {
+        while ledger.update(remember.clone()).await.is_err() {
+            sleep(RETRY).await;
+        }
+        std::future::pending::<()>().await
+    };
+    finish.run_until_cancelled(idle).await;
+}
+
+async fn begin(ledger: &Ledger, backup: &Backup) -> Result<Writer, Stopped> {
+    let mut pause = RETRY;
+    loop {
+        let outcome = match takeover::take_over(ledger, backup).await {
+            Err(error) => Err(error.downcast::<Stopped>().map_or_else(Ok, Err)?),
+            outcome => outcome,
+        };
+        if let Some((archive, id)) = ledger.observe("takeover", outcome).await {
+            tracing::info!(generation = id.to_string(), address = backup.address(), "backing up");
+            let keep_days = backup.keep_days.unwrap_or(DEFAULT_KEEP_DAYS);
+            return Ok(Writer { ledger: ledger.clone(), archive, id, keep_days, base_completed: Notify::new() });
+        }
+        sleep(pause).await;
+        pause = (2 * pause).min(5 * RETRY);
+    }
+}
+
+async fn write(writer: &Writer, finish: &CancellationToken) -> Result<(), Stopped> {
+    let ship = async { tokio::join!(log::keep_shipping(writer, finish), bodies::keep_shipping(writer, finish)) };
+    tokio::select! {
+        _ = ship => {}
+        outcome = lease::keep_renewing(writer) => return outcome,
+        () = prune::keep_pruning(writer) => {}
+    }
+    if let Err(error) = lease::release(writer).await {
+        tracing::warn!(error = format!("{error:#}"), "cannot end the backup's lease");
+    }
+    Ok(())
+}

@@ -1,0 +1,82 @@
+//! Before `serve` opens an empty data directory: restores it, if the configuration leads to a backup.
+
+use std::net::SocketAddr;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use tokio::runtime::Runtime;
+use tokio_util::task::AbortOnDropHandle;
+
+use crate::config::{self, Loaded};
+use crate::maintenance::{self, Asked, Outcome, Restored};
+use crate::server::{self, Restoring};
+use crate::store::Location;
+
+const LOOK: Duration = Duration::from_millis(200);
+/// An attempt that fails may have downloaded much, so the next waits for ten times as long as it took, within these.
+const SHORTEST_PAUSE: Duration = Duration::from_secs(2);
+const LONGEST_PAUSE: Duration = Duration::from_mins(5);
+
+/// Tries until it has restored, or knows that there is nothing to restore. It follows edits of the file meanwhile.
+pub fn restore_if_empty(location: &Location, loaded: &mut Loaded, admin: SocketAddr, runtime: &Runtime) -> Result<()> {
+    let is_asked = |loaded: &Loaded| loaded.config.backup.is_some() || loaded.config.restore.is_some();
+    if !is_asked(loaded) || maintenance::is_in_use(location).unwrap_or(false) {
+        return Ok(());
+    }
+    let (progress, listener) =
+        (Restoring::default(), runtime.block_on(async { server::bind(admin, "--admin-listen", None) })?);
+    tracing::info!(admin = listener.local_addr()?.to_string(), "looking for a backup to restore");
+    let answering = AbortOnDropHandle::new(runtime.spawn(progress.clone().serve(listener)));
+    while is_asked(loaded) {
+        let began = Instant::now();
+        let asked = Asked {
+            config: &loaded.config,
+            at: None,
+            allows_damage: false,
+            runtime: runtime.handle(),
+            progress: &progress,
+        };
+        match maintenance::restore(location, &asked) {
+            Ok(outcome) => {
+                log(&outcome);
+                break;
+            }
+            Err(error) if progress.fail(format!("{error:#}")) => {
+                tracing::error!(error = format!("{error:#}"), "cannot restore; nothing is served until that is mended");
+            }
+            Err(_) => {}
+        }
+        wait_or_reload(loaded, (10 * began.elapsed()).clamp(SHORTEST_PAUSE, LONGEST_PAUSE));
+    }
+    // The server binds the port again.
+    answering.abort();
+    drop(runtime.block_on(answering));
+    Ok(())
+}
+
+fn wait_or_reload(loaded: &mut Loaded, pause: Duration) {
+    let (began, mut seen) = (Instant::now(), loaded.bytes.clone());
+    while began.elapsed() < pause {
+        std::thread::sleep(LOOK);
+        let Ok(edited) = config::load(loaded.path.clone()) else { continue };
+        // Half of a file can be valid, and without its `backup` the bucket would start empty.
+        if std::mem::replace(&mut seen, edited.bytes.clone()) == edited.bytes && edited.bytes != loaded.bytes {
+            *loaded = edited;
+            return;
+        }
+    }
+}
+
+fn log(outcome: &Outcome) {
+    match outcome {
+        Outcome::InUse | Outcome::Finished => {}
+        Outcome::NoBackup => tracing::info!("there is no backup yet; starting empty"),
+        Outcome::Restored(Restored { address, moment, held_back, findings, .. }) => {
+            for object in &findings.damaged {
+                tracing::error!(object, "restored a damaged object as it was");
+            }
+            let (versions, bytes) = (findings.checked, findings.bytes);
+            tracing::info!(address, moment = moment.to_string(), versions, bytes, keys_behind = held_back, "restored");
+        }
+    }
+}

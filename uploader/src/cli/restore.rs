@@ -1,0 +1,74 @@
+//! `restore` and `check-backup`.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, bail};
+use clap::Args;
+use jiff::Timestamp;
+
+use super::bar::Bar;
+use super::maintain::report;
+use super::stdout::say;
+use crate::config;
+use crate::maintenance::{self, Asked, Outcome, Restored};
+use crate::resources::main_runtime;
+use crate::store::Location;
+
+#[derive(Args)]
+pub struct Source {
+    /// The server's configuration, with its `backup` or `restore`
+    #[arg(long, env = "STOWAGE_CONFIG", value_name = "FILE")]
+    config: PathBuf,
+    /// The moment, such as 2026-12-01T09:00:00Z [default: the latest]
+    #[arg(long, value_name = "TIME", value_parser = moment)]
+    at: Option<Timestamp>,
+}
+
+fn moment(text: &str) -> Result<Timestamp, &'static str> {
+    text.parse().or(Err("give a date and a time with its offset, such as 2026-12-01T09:00:00Z"))
+}
+
+impl Source {
+    pub fn restore(self, location: &Location, allows_damage: bool) -> Result<()> {
+        match self.ask(allows_damage, |asked| maintenance::restore(location, asked))? {
+            Outcome::InUse => {
+                bail!(
+                    "{} holds a bucket, and a restore never overwrites data; give an empty directory",
+                    location.data_dir.display()
+                )
+            }
+            Outcome::NoBackup => bail!("there is no backup at the configuration's endpoint, bucket and prefix"),
+            Outcome::Finished => say("Finished the restore that was begun earlier."),
+            Outcome::Restored(restored) => {
+                describe(&restored);
+                report(&restored.findings, "Restored", "the restored bucket")?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn check(self) -> Result<()> {
+        let checked = self.ask(false, maintenance::check_backup)?;
+        for (from, to) in &checked.spans {
+            say(format_args!("Restorable: {from} to {to}"));
+        }
+        describe(&checked);
+        report(&checked.findings, "Checked", "the backup")
+    }
+
+    fn ask<T>(self, allows_damage: bool, work: impl FnOnce(&Asked) -> Result<T>) -> Result<T> {
+        let (config, runtime) = (config::load(self.config)?.config, main_runtime()?);
+        let at = self.at.map(Into::into);
+        work(&Asked { config: &config, at, allows_damage, runtime: runtime.handle(), progress: &Bar::new() })
+    }
+}
+
+fn describe(Restored { address, moment, held_back, lacking_keys, .. }: &Restored) {
+    say(format_args!("Read {address} as of {moment}."));
+    if *held_back > 0 {
+        say(format_args!("{held_back} keys lack their latest changes, whose bodies had not reached the backup."));
+    }
+    for name in lacking_keys {
+        say(format_args!("The backup lacks the master key {name:?}, which the server did not have."));
+    }
+}

@@ -1,0 +1,59 @@
+//! Which backup a configuration asks for, and which moment of it.
+
+use std::sync::Arc;
+
+use anyhow::{Context as _, Result, ensure};
+use stowage_crds::backup::Backup;
+use stowage_crds::config::Config;
+
+use crate::backup::archive::{Archive, Destination, Plan, Timeline};
+use crate::backup::restore_asked;
+use crate::time::Millis;
+
+pub struct Source {
+    pub archive: Archive,
+    pub timeline: Timeline,
+    pub plan: Plan,
+    pub at: Option<Millis>,
+    /// Whether the bucket will go on backing up to it.
+    pub is_own: bool,
+}
+
+/// `None` if there is no backup yet, and none was asked for by name. `at` outranks the configuration's.
+pub async fn choose(config: &Config, at: Option<Millis>) -> Result<Option<Source>> {
+    let restore = config.restore.clone().unwrap_or_default();
+    let declared_at = restore.at.map(Millis::from);
+    let other =
+        restore.from.as_ref().filter(|from| config.backup.as_ref().is_none_or(|own| own.address() != from.address()));
+    if let Some(own) = &config.backup
+        && let Some((archive, timeline)) = open(own).await?
+    {
+        // `restore` applies once. A backup of its own shows that it has, unless that is the one that it names.
+        let is_pending = other.is_none() && timeline.newest().restored_at != declared_at;
+        return source(archive, timeline, at.or(declared_at.filter(|_| is_pending)), true).map(Some);
+    }
+    let Some(from) = other else {
+        let own = config.backup.as_ref().context("the configuration has neither `backup` nor `restore`")?;
+        ensure!(at.is_none() && restore_asked(config).is_none(), nothing_at(own));
+        return Ok(None);
+    };
+    let (archive, timeline) = open(from).await?.with_context(|| nothing_at(from))?;
+    source(archive, timeline, at.or(declared_at), false).map(Some)
+}
+
+pub fn nothing_at(backup: &Backup) -> String {
+    format!("there is no backup at {}", backup.address())
+}
+
+async fn open(backup: &Backup) -> Result<Option<(Archive, Timeline)>> {
+    let destination = Arc::new(Destination::new(backup)?);
+    let Some(newest) = destination.newest().await? else { return Ok(None) };
+    let archive = Archive::open(destination, &backup.passphrase, newest).await?;
+    let timeline = Timeline::read(&archive).await?;
+    Ok(Some((archive, timeline)))
+}
+
+fn source(archive: Archive, timeline: Timeline, at: Option<Millis>, is_own: bool) -> Result<Source> {
+    let plan = timeline.plan(at).with_context(|| format!("cannot restore {}", archive.destination().address))?;
+    Ok(Source { archive, timeline, plan, at, is_own })
+}

@@ -1,0 +1,158 @@
+//! The steps of a restore, and of a check. Everything here blocks.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Context as _, Result, bail};
+use stowage_crds::config::Config;
+use tokio::runtime::Handle;
+
+use super::choice::{self, Source};
+use super::replay::{self, Replayed};
+use super::site::{self, Site};
+use super::{bodies, locks};
+use crate::backup::archive::{Origin, Start};
+use crate::backup::{RESTORED, State, restore_asked};
+use crate::error::Error;
+use crate::maintenance::inspect::{Findings, inspect};
+use crate::model::FORMAT;
+use crate::store::offline::{CATALOG, Sqlite, Stored, inherit_keys, transact};
+use crate::store::{Location, MasterKeys, Progress, Tx};
+use crate::time::Millis;
+
+/// So many damaged objects are named in an error.
+const NAMED: usize = 3;
+
+pub struct Asked<'a> {
+    pub config: &'a Config,
+    /// Outranks the configuration's moment.
+    pub at: Option<Millis>,
+    /// Whether to go on without the large bodies that the destination has lost or altered.
+    pub allows_damage: bool,
+    pub runtime: &'a Handle,
+    pub progress: &'a dyn Progress,
+}
+
+pub enum Outcome {
+    /// The directory holds a bucket, and was left alone.
+    InUse,
+    /// The destination answers, and has none.
+    NoBackup,
+    /// An earlier run had done all but the last step.
+    Finished,
+    Restored(Restored),
+}
+
+pub struct Restored {
+    pub address: String,
+    pub moment: Millis,
+    /// All that the backup can restore.
+    pub spans: Vec<(Millis, Millis)>,
+    /// How many keys lack their last changes, since a large body had not arrived.
+    pub held_back: usize,
+    /// The master keys that objects were encrypted with, and that the server had lost when it backed them up.
+    pub lacking_keys: Vec<String>,
+    pub findings: Findings,
+}
+
+pub fn restore(location: &Location, asked: &Asked) -> Result<Outcome> {
+    let dir = &location.data_dir;
+    if site::is_in_use(location)? {
+        return Ok(Outcome::InUse);
+    }
+    asked.progress.begin("Looking for a backup", 0);
+    let _turn = site::take_turn(dir)?;
+    if site::is_built(dir)? {
+        return site::finish(location, asked.progress).map(|()| Outcome::Finished);
+    }
+    if site::is_in_use(location)? {
+        return Ok(Outcome::InUse);
+    }
+    let Some(source) = asked.runtime.block_on(choice::choose(asked.config, asked.at))? else {
+        return Ok(Outcome::NoBackup);
+    };
+    // A replica that found no backup may have begun this one meanwhile.
+    if site::is_in_use(location)? {
+        return Ok(Outcome::InUse);
+    }
+    let site = Arc::new(Site::prepare(location, Some(source.plan.bytes).filter(|_| source.at.is_none()))?);
+    let restored = build(&dir.join(CATALOG), &source, Some(&site), asked)?;
+    site.mark_as_built()?;
+    site::finish(location, asked.progress)?;
+    Ok(Outcome::Restored(restored))
+}
+
+/// Reads and authenticates all that a restore would. It keeps only the records, in a temporary file.
+pub fn check_backup(asked: &Asked) -> Result<Restored> {
+    let source = asked.runtime.block_on(choice::choose(asked.config, asked.at))?;
+    let source = source.with_context(|| asked.config.backup.as_ref().map(choice::nothing_at).unwrap_or_default())?;
+    let scratch = tempfile::tempdir().context("cannot make a temporary directory; name a writable one in TMPDIR")?;
+    build(&scratch.path().join(CATALOG), &source, None, asked)
+}
+
+fn build(catalog: &Path, source: &Source, site: Option<&Arc<Site>>, asked: &Asked) -> Result<Restored> {
+    let &Asked { runtime, progress, .. } = asked;
+    let mut connection = Sqlite::new(catalog).connect_unjournaled()?;
+    let (replayed, unusable) = transact(&mut *connection, |tx| {
+        tx.create_schema(site.map_or("", |site| &site.id), FORMAT)?;
+        let mut replayed = replay::replay(tx, source, site.map(|site| &**site), runtime, progress)?;
+        if let Some(site) = site {
+            if source.is_own && source.at.is_some() {
+                locks::check_none_dropped(tx, source, replayed.last_piece, runtime)?;
+            }
+            let keys = MasterKeys::new(&site.volumes.main().root);
+            keys.configure(asked.config.keyring.clone());
+            inherit_keys(&keys, tx, replayed.master_keys.values().cloned().collect(), &source.archive.key)?;
+        }
+        let unusable = bodies::fetch(tx, &source.archive, site, runtime, progress, &mut replayed.faults)?;
+        go_on_from(tx, source, &replayed, asked.config)?;
+        anyhow::Ok((replayed, unusable))
+    })?;
+
+    let fault = |stored: &Stored| {
+        let salt = &stored.segment.salt;
+        unusable.get(salt).or(replayed.faults.get(salt)).map_or(Ok(()), |fault| Err(Error::damaged(fault)))
+    };
+    let findings = inspect(&mut *connection, progress, None, false, fault)?;
+    if site.is_some() && !unusable.is_empty() && !asked.allows_damage {
+        let named = findings.damaged.iter().take(NAMED).cloned().collect::<Vec<_>>().join("; ");
+        bail!(
+            "{} objects cannot be restored whole ({named}); `check-backup` lists them, and `restore --allow-damage` restores \
+             all others",
+            findings.damaged.len()
+        );
+    }
+    let lacking = replayed.master_keys.values().filter(|key| key.wrapped.is_none());
+    Ok(Restored {
+        address: source.archive.destination().address.clone(),
+        moment: source.plan.moment,
+        spans: source.timeline.spans().collect(),
+        held_back: replayed.held_back.len(),
+        lacking_keys: lacking.filter_map(|key| key.sample.master_key().map(str::to_owned)).collect(),
+        findings,
+    })
+}
+
+/// Notes where the catalog came from. If that is the bucket's own backup, it records its changes from the first on.
+fn go_on_from(tx: &mut Tx, source: &Source, replayed: &Replayed, config: &Config) -> Result<()> {
+    restore_asked(config).map(|asked| tx.set_meta(RESTORED, asked.as_bytes())).transpose()?;
+    let Source { timeline, plan, .. } = source;
+    let restored_at = config.restore.as_ref().and_then(|restore| restore.at).map(Millis::from);
+    let Some(last) = plan.stretches.last().filter(|_| source.is_own) else {
+        return Ok(State { restored_at, ..State::default() }.store(tx)?);
+    };
+    let (generation, end, until, time) = (last.generation, last.pieces.end, last.until, Millis::now());
+    tx.begin_recording()?;
+    let state = State {
+        generation: Some(timeline.newest().id),
+        end: timeline.end(),
+        start: Start::Restored(Origin { generation, end, until, lost: replayed.lost.clone(), time }),
+        restored_at: restored_at.or(timeline.newest().restored_at),
+        based: Some(plan.base.completed),
+        has_garbage: true,
+        earliest: timeline.spans().next().map(|(from, _)| from),
+        latest: timeline.spans().last().map(|(_, to)| to),
+        ..State::default()
+    };
+    Ok(state.store(tx)?)
+}
