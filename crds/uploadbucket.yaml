@@ -114,6 +114,50 @@ spec:
                 x-kubernetes-validations:
                 - message: the bucket-owner ACLs are for objects; set them in defaults.acl
                   rule: "!self.startsWith('bucket-owner-')"
+              backup:
+                description: >-
+                  Copies every change to an S3 or OBS store within seconds. A bucket that starts
+                  on empty volumes is restored from it, if it is there.
+                properties:
+                  bucket:
+                    description: A bucket that exists in that store.
+                    type: string
+                  endpoint:
+                    description: The URL of an S3 or OBS store, without a bucket.
+                    maxLength: 300
+                    type: string
+                    x-kubernetes-validations:
+                    - message: >-
+                        write the URL of the store without a bucket or a path, such as
+                        https://obs.example.com
+                      rule: self.matches('^https?://[^/?#@ ]+/?$')
+                  keepDays:
+                    description: "How many days back any moment can be restored. Omitted: 30."
+                    format: int64
+                    maximum: 36500.0
+                    minimum: 1.0
+                    type: integer
+                  prefix:
+                    description: "A folder in it that no other UploadBucket uses. Omitted: the whole bucket."
+                    type: string
+                  region:
+                    description: "The store's region. Omitted: us-east-1."
+                    type: string
+                  secretName:
+                    description: "A Secret with `AWS_ACCESS_KEY_ID`, `AWS_SECRET_ACCESS_KEY`, `passphrase`, and if needed `ca.crt`. Keep a copy outside the cluster: without the passphrase nothing can be restored."
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    type: string
+                  virtualHosted:
+                    description: >-
+                      Puts the bucket's name before the endpoint's host, as OBS requires, and not
+                      into the path.
+                    type: boolean
+                required:
+                - bucket
+                - endpoint
+                - secretName
+                type: object
               blockPublicAcls:
                 description: >-
                   Refuses every upload and ACL call that would grant anything to everyone, or to
@@ -1470,6 +1514,63 @@ spec:
                 maximum: 65535.0
                 minimum: 0.0
                 type: integer
+              restore:
+                description: >-
+                  Fills empty volumes from another backup, or from a past moment. It applies
+                  once, and never overwrites data.
+                properties:
+                  at:
+                    description: "The moment, such as `2026-12-01T09:00:00Z`. Omitted: the latest."
+                    maxLength: 40
+                    type: string
+                    x-kubernetes-validations:
+                    - message: give a date and a time with its offset, such as 2026-12-01T09:00:00Z
+                      rule: >-
+                        self.matches('^[0-9]{4}-[0-9]{2}-[0-9]{2}[Tt
+                        ][0-9:.]{5,18}([Zz]|[-+][0-9:]{2,5})$')
+                  from:
+                    description: "The backup to restore. It is only read. Omitted: the one in `backup`."
+                    properties:
+                      bucket:
+                        description: A bucket that exists in that store.
+                        type: string
+                      endpoint:
+                        description: The URL of an S3 or OBS store, without a bucket.
+                        maxLength: 300
+                        type: string
+                        x-kubernetes-validations:
+                        - message: >-
+                            write the URL of the store without a bucket or a path, such as
+                            https://obs.example.com
+                          rule: self.matches('^https?://[^/?#@ ]+/?$')
+                      keepDays:
+                        description: "How many days back any moment can be restored. Omitted: 30."
+                        format: int64
+                        maximum: 36500.0
+                        minimum: 1.0
+                        type: integer
+                      prefix:
+                        description: "A folder in it that no other UploadBucket uses. Omitted: the whole bucket."
+                        type: string
+                      region:
+                        description: "The store's region. Omitted: us-east-1."
+                        type: string
+                      secretName:
+                        description: "A Secret with `AWS_ACCESS_KEY_ID`, `AWS_SECRET_ACCESS_KEY`, `passphrase`, and if needed `ca.crt`. Keep a copy outside the cluster: without the passphrase nothing can be restored."
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        type: string
+                      virtualHosted:
+                        description: >-
+                          Puts the bucket's name before the endpoint's host, as OBS requires, and not
+                          into the path.
+                        type: boolean
+                    required:
+                    - bucket
+                    - endpoint
+                    - secretName
+                    type: object
+                type: object
               storage:
                 description: The volumes that hold the data.
                 properties:
@@ -1668,6 +1769,8 @@ spec:
                 (has(self.storage) && has(self.storage.tiers) && has(self.storage.tiers.cold))
                 || !(has(oldSelf.storage) && has(oldSelf.storage.tiers) &&
                 has(oldSelf.storage.tiers.cold))
+            - message: name the backup to restore in restore.from, or in backup
+              rule: "!has(self.restore) || has(self.restore.from) || has(self.backup)"
           status:
             description: What the operator last saw.
             properties:
@@ -1675,6 +1778,22 @@ spec:
                 description: The last spec that was accepted. It stays in force while a later one is refused.
                 type: object
                 x-kubernetes-preserve-unknown-fields: true
+              backup:
+                description: What the backup can restore.
+                properties:
+                  earliestRestorable:
+                    description: The first moment that can be restored.
+                    type: string
+                  gapFrom:
+                    description: The beginning of the last stretch between them that cannot.
+                    type: string
+                  gapTo:
+                    description: Its end, once it has one.
+                    type: string
+                  latestRestorable:
+                    description: The last moment that can be restored, refreshed every 30 seconds.
+                    type: string
+                type: object
               capacity:
                 description: >-
                   What each of the operator's claims really holds. A size can be lowered as far
@@ -1700,7 +1819,7 @@ spec:
                 - PostgreSQL
                 type: string
               conditions:
-                description: "Ready: every pod serves this generation. Available: some pod takes uploads. Degraded: something needs care."
+                description: "Ready: every pod serves this generation. Available: some pod takes uploads. Degraded: something needs care. BackedUp, with a `backup`: changes are reaching it."
                 items:
                   description: >-
                     Condition contains details for one aspect of the current state of this API

@@ -8,7 +8,9 @@ use crate::bucket_name::{BUCKET_NAME_RULE, is_bucket_name};
 use crate::{Invalid, Secret};
 
 pub const DEFAULT_KEEP_DAYS: u32 = 30;
-const MOST_KEEP_DAYS: u32 = 36_500;
+pub(crate) const MOST_KEEP_DAYS: u32 = 36_500;
+pub(crate) const ENDPOINT_RULE: &str =
+    "write the URL of the store without a bucket or a path, such as https://obs.example.com";
 const SHORTEST_PASSPHRASE: usize = 12;
 
 /// Where a backup lies, and what opens it.
@@ -110,8 +112,7 @@ pub(crate) fn validate_place(
             && url.path() == "/"
             && !endpoint.contains(['@', '?', '#'])
     });
-    let problem = "write the store's URL without a bucket or a path, such as https://obs.example.com";
-    let host = url.as_ref().and_then(Uri::host).ok_or_else(|| Invalid::new("endpoint", problem))?;
+    let host = url.as_ref().and_then(Uri::host).ok_or_else(|| Invalid::new("endpoint", ENDPOINT_RULE))?;
     let is_address = host.starts_with('[') || host.parse::<std::net::Ipv4Addr>().is_ok();
     Invalid::unless(!(virtual_hosted && is_address), "virtualHosted", "needs an endpoint with a host name")?;
     let is_region = |region: &str| !region.is_empty() && is_plain(region, b"-_.");

@@ -79,6 +79,8 @@ pub struct RestoreReport {
     pub percent: u64,
     /// Why the last attempt failed. Another follows.
     pub error: Option<String>,
+    /// It failed for lack of a master key to wrap the backup's with. The data directory holds nothing else.
+    pub needs_master_key: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

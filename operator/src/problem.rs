@@ -32,6 +32,7 @@ pub enum Reason {
     CatalogUnavailable,
     CatalogMismatch,
     VolumeUnavailable,
+    RestoreFailing,
     // It is served, but needs care.
     CannotGrow,
     CannotShrink,
@@ -42,6 +43,11 @@ pub enum Reason {
     MasterKeyNameReused,
     SingleNode,
     OverruledByData,
+    // Changes are not reaching the backup.
+    BackupStarting,
+    BackupLagging,
+    BackupFailing,
+    BackupStopped,
     // Deletion waits.
     VersionsRetained,
     RetentionUnknown,
@@ -57,7 +63,13 @@ impl Reason {
     pub fn is_routine(self) -> bool {
         matches!(
             self,
-            Self::Stopped | Self::Starting | Self::Reloading | Self::TryingDatabase | Self::Restoring | Self::Sealing
+            Self::Stopped
+                | Self::Starting
+                | Self::Reloading
+                | Self::TryingDatabase
+                | Self::Restoring
+                | Self::BackupStarting
+                | Self::Sealing
         )
     }
 

@@ -16,6 +16,10 @@ from bench.signer import Signer
 from support.server import Server
 
 
+def peak_memory_mib(server: Server) -> float:
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{server.process.pid}/status").read_text())[0]) / 1024
+
+
 def memory(runs: int) -> str:
     def peak_mib(work: Callable[[Signer, Path], None], size: int) -> float:
         with stowage_server() as server, load.scratch() as scratch:
@@ -24,8 +28,7 @@ def memory(runs: int) -> str:
             os.truncate(scratch / "body", size)
             work(Signer(server.port), scratch / "body")
             assert server.usage("bench")["bytes"] >= size, "the uploads are not stored"
-            status = Path(f"/proc/{server.process.pid}/status").read_text()
-            return int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) / 1024
+            return peak_memory_mib(server)
 
     def put(signer: Signer, body: Path) -> None:
         load.curl("--upload-file", body, signer.url("PUT", "key"))

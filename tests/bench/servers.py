@@ -30,7 +30,7 @@ def stowage_server(
         "accessKeys": [{"id": KEY_ID, "secret": SECRET, "role": "Admin"}],
         "buckets": [{"name": "bench", **settings}],
     }
-    with _directory() as own:
+    with new_directory() as own:
         server = Server(own, config, data_dir=directory, postgres_url=url, program=program)
         try:
             yield server.start()
@@ -51,7 +51,7 @@ def replicas(count: int) -> Iterator[list[Signer]]:
         stack.callback(_retire, postgres.directory)
         postgres.start()
         stack.callback(postgres.stop, "immediate")
-        url, volume = postgres.create_database(), stack.enter_context(_directory())
+        url, volume = postgres.create_database(), stack.enter_context(new_directory())
         yield [Signer(stack.enter_context(stowage_server(volume, url)).port) for _ in range(count)]
 
 
@@ -59,7 +59,7 @@ def replicas(count: int) -> Iterator[list[Signer]]:
 def garage() -> Iterator[list[Signer]]:
     """With SQLite, and both of its sync options on."""
     port, rpc_port = free_port(), free_port()
-    with _directory() as directory:
+    with new_directory() as directory:
         config = directory / "garage.toml"
         config.write_text(f"""
             metadata_dir = "{directory}/meta"
@@ -86,7 +86,7 @@ def garage() -> Iterator[list[Signer]]:
 def nginx() -> Iterator[list[Signer]]:
     """WebDAV PUT, with no signature, hash, sync or log: the ceiling."""
     port = free_port()
-    with _directory() as directory:
+    with new_directory() as directory:
         config = directory / "nginx.conf"
         config.write_text(f"""
             daemon off; {"user root;" if os.geteuid() == 0 else ""} worker_processes auto;
@@ -115,7 +115,7 @@ CONTENDERS: dict[str, Contender] = {
 
 
 @contextmanager
-def _directory() -> Iterator[Path]:
+def new_directory() -> Iterator[Path]:
     directory = Path(tempfile.mkdtemp(prefix="stowage-bench-"))
     try:
         yield directory

@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
-from bench import chart, comparison, footprint, overload, proportion, throughput
+from bench import backup, chart, comparison, footprint, overload, proportion, throughput
 from bench.load import WORKLOADS
 from bench.servers import CONTENDERS
 
-PARTS = ("throughput", "memory", "overload", "growth", "proportion")
+PARTS = ("throughput", "memory", "overload", "growth", "proportion", "backup")
 
 
 def main() -> None:
@@ -39,6 +39,8 @@ def main() -> None:
         print(f"\n{footprint.growth(options.runs)}", flush=True)
     if "proportion" in options.parts:
         print(f"\n{proportion.table(options.runs)}", flush=True)
+    if "backup" in options.parts:
+        print(f"\n{backup.tables(options.runs, options.seconds)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -48,6 +48,18 @@ TIERS = {f'stowage_tier_size_bytes{{{POD}, tier="{tier}"}}': "100x20" for tier i
             "Pod shop/photos-0 cannot use a volume. Its log says why.",
         ),
         (
+            "StowageBackupLagging",
+            {f"stowage_backup_lag_seconds{{{POD}}}": "2x5 300 60x2 61x10"},
+            {"namespace": "shop", "upload_bucket": "photos"},
+            "The backup of shop/photos is over a minute behind.",
+        ),
+        (
+            "StowageBackupDown",
+            {f"stowage_backup_up{{{POD}}}": "0x2 1x5 0x10"},
+            {"namespace": "shop", "upload_bucket": "photos"},
+            "Bucket shop/photos is not backed up. Its BackedUp condition says why.",
+        ),
+        (
             # A lost node takes its pods' metrics with it, so this rests on the operator's.
             "StowageBucketUnavailable",
             {f'stowage_operator_bucket_condition{{{BUCKET}, condition="Available"}}': "1x6 0 0 1 0x10"},

@@ -143,6 +143,10 @@ class Agent:
     def load_so_far(self) -> Json:
         return {"stored": len(self.load.stored), "failures": self.load.failures}
 
+    def stored_so_far(self) -> dict[str, str]:
+        """The SHA-256 of each object that was acknowledged."""
+        return dict(self.load.stored)
+
     def stop_load(self) -> list[str]:
         """The keys that were acknowledged and do not read back as they were sent, each with what came instead."""
         self.load.stopping.set()

@@ -49,7 +49,7 @@ def stowage(archive: Path, name: str = STOWAGE, program: Callable[[str], Path] =
 
 
 def toolbox(archive: Path, *, full: bool) -> None:
-    """Python, and if `full` the SDKs, PostgreSQL and nginx."""
+    """Python, and if `full` the SDKs, PostgreSQL, nginx and rclone."""
     with TemporaryDirectory() as directory:
         root, python = Path(directory), Path(sys.executable).resolve()
         library = Path(sysconfig.get_path("stdlib"))
@@ -67,7 +67,8 @@ def toolbox(archive: Path, *, full: bool) -> None:
             shutil.copytree("/usr/share/zoneinfo", root / "usr/share/zoneinfo", symlinks=True)
             programs += [postgres / "bin/postgres", postgres / "bin/initdb", postgres / "bin/psql", Path(tool("nginx"))]
             programs += [postgres / "lib/plpgsql.so", postgres / "lib/dict_snowball.so"]
-            path += [str(postgres / "bin"), str(Path(tool("nginx")).parent)]
+            programs += [Path(tool("rclone"))]
+            path += [str(Path(tool("rclone")).parent), str(postgres / "bin"), str(Path(tool("nginx")).parent)]
         libraries = _add_programs(root, programs)
         environment = [f"PATH={':'.join(path)}", f"LD_LIBRARY_PATH={':'.join(libraries)}", "PYTHONPATH=/sdks"]
         _write(archive, TOOLBOX, root, {"Env": environment, "User": "1000"})

@@ -13,6 +13,7 @@ KINDS = {
     "Deployment": ("apps/v1", "deployments"),
     "Event": ("v1", "events"),
     "Ingress": ("networking.k8s.io/v1", "ingresses"),
+    "Job": ("batch/v1", "jobs"),
     "Lease": ("coordination.k8s.io/v1", "leases"),
     "LimitRange": ("v1", "limitranges"),
     "PersistentVolumeClaim": ("v1", "persistentvolumeclaims"),

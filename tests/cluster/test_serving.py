@@ -124,12 +124,17 @@ def test_events_reach_a_receiver_and_a_backlog_shows_in_status_and_metrics(opera
         lambda: {n["name"]: n["pending"] for n in shared.status()["notifications"]} == {"live": 0, "dead": 1},
     )
 
-    # Only now does every metric have a sample.
+    # Only now, and with a backup, does every metric have a sample.
+    entries = {"AWS_ACCESS_KEY_ID": "id", "AWS_SECRET_ACCESS_KEY": "secret", "passphrase": "a long passphrase"}
+    shared.namespace.create("Secret", "backup", stringData=entries)
+    shared.edit(backup={"endpoint": f"http://{agent.address}:8081", "bucket": "nowhere", "secretName": "backup"})
+    assert "Connection refused" in shared.wait_ready().wait_reason("BackupFailing", "BackedUp")
     scraped = "".join(agent.metrics(pod) for pod in shared.pods() + operator.pods())
     queries = (CHART / "files/alerts.yaml").read_text() + (CHART / "files/dashboard.json").read_text()
     assert set(re.findall(r"\bstowage_\w+", queries)) <= set(re.findall(r"^stowage_\w+", scraped, re.MULTILINE))
     assert f'bucket_namespace="{shared.namespace.name}",bucket="photos",condition="Ready"}} 1' in scraped
-    shared.edit(notifications=None).wait_ready()
+    shared.edit(notifications=None, backup=None).wait_ready()
+    assert shared.condition("BackedUp") == {}
 
 
 def test_tls_comes_from_a_secret_and_is_renewed_in_place(photos, namespace, tmp_path):

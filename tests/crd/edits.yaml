@@ -171,3 +171,24 @@
 - case: a receiver with a password
   spec: {notifications: [{name: hook, url: "https://user:password@example.com/"}]}
   says: no spaces, user name or password
+
+- case: a backup, and a restore of a past moment from another
+  spec:
+    backup: {endpoint: "https://obs.example.com", virtualHosted: true, bucket: backups, prefix: new/, secretName: backup}
+    restore:
+      from: {endpoint: "http://10.0.0.1:9000/", bucket: backups, secretName: backup}
+      at: "2026-12-01T10:00:00.5+01:00"
+- case: a backup's bucket in its endpoint
+  spec: {backup: {endpoint: "https://obs.example.com/backups", bucket: backups, secretName: backup}}
+  says: without a bucket or a path
+- case: a backup that is kept for no day
+  spec: {backup: {endpoint: "https://obs.example.com", bucket: backups, secretName: backup, keepDays: 0}}
+  says: keepDays
+- case: a restore from nowhere
+  spec: {restore: {at: "2026-12-01T09:00:00Z"}}
+  says: name the backup to restore
+- case: a moment without its offset
+  spec:
+    backup: {endpoint: "https://obs.example.com", bucket: backups, secretName: backup}
+    restore: {at: "2026-12-01T09:00:00"}
+  says: a time with its offset

@@ -72,6 +72,18 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Events for {{ $labels.receiver }} of {{ $labels.namespace }}/{{ $labels.upload_bucket }} are being lost.
+      - alert: StowageBackupLagging
+        expr: max by (namespace, upload_bucket) (stowage_backup_lag_seconds) > 60
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The backup of {{ $labels.namespace }}/{{ $labels.upload_bucket }} is over a minute behind.
+      - alert: StowageBackupDown
+        expr: max by (namespace, upload_bucket) (stowage_backup_up) == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Bucket {{ $labels.namespace }}/{{ $labels.upload_bucket }} is not backed up. Its BackedUp condition says why.
       - alert: StowageOperatorDown
         expr: absent(stowage_operator_leader == 1)
         for: 10m

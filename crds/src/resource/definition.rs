@@ -4,11 +4,13 @@ use k8s_openapi::apiextensions_apiserver::pkg::apis::apiextensions::v1::CustomRe
 use kube::CustomResourceExt;
 use serde_json::{Value, json};
 
+use super::backup::{MOMENT_RULE, NEEDS_A_SOURCE};
 use super::validate::{
     CLAIM_IS_GIVEN, CLAIM_IS_KEPT, KEY_NAME_IS_RESERVED, NAME_RULE, NO_SHRINKING, REPLICAS_NEED_POSTGRES,
     RESERVED_KEY_NAMES, SIZE_IS_POSITIVE, TIER_STAYS, VERSIONING_STAYS, WORM_STAYS,
 };
 use super::{Tier, UploadBucket};
+use crate::backup::{ENDPOINT_RULE, MOST_KEEP_DAYS};
 use crate::settings::{ACL_IS_DELIVERED, DEFAULT_ACL_IS_PUBLIC, DEFAULT_EXCEEDS_MAXIMUM, MAX_DAYS};
 
 const LABEL: &str = "^[a-z0-9]([-a-z0-9]*[a-z0-9])?$";
@@ -23,6 +25,7 @@ pub fn definition() -> CustomResourceDefinition {
     privilege_rules(&mut schema);
     deployment_rules(&mut schema);
     storage_rules(&mut schema);
+    backup_rules(&mut schema);
     let conditions = json!({"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["type"]});
     schema.bound("status.conditions", &conditions);
     serde_json::from_value(crd).expect("only schema keywords were added")
@@ -109,6 +112,20 @@ fn deployment_rules(schema: &mut Schema<'_>) {
     ] {
         schema.bound(name, &dns_name());
     }
+}
+
+fn backup_rules(schema: &mut Schema<'_>) {
+    for place in ["spec.backup", "spec.restore.from"] {
+        let endpoint = format!("{place}.endpoint");
+        schema.bound(&endpoint, &json!({"maxLength": 300}));
+        schema.rule(&endpoint, "self.matches('^https?://[^/?#@ ]+/?$')", ENDPOINT_RULE);
+        schema.bound(&format!("{place}.secretName"), &dns_name());
+        schema.bound(&format!("{place}.keepDays"), &json!({"minimum": 1, "maximum": MOST_KEEP_DAYS}));
+    }
+    schema.rule("spec", "!has(self.restore) || has(self.restore.from) || has(self.backup)", NEEDS_A_SOURCE);
+    schema.bound("spec.restore.at", &json!({"maxLength": 40}));
+    let moment = "^[0-9]{4}-[0-9]{2}-[0-9]{2}[Tt ][0-9:.]{5,18}([Zz]|[-+][0-9:]{2,5})$";
+    schema.rule("spec.restore.at", &format!("self.matches('{moment}')"), MOMENT_RULE);
 }
 
 fn storage_rules(schema: &mut Schema<'_>) {

@@ -3,12 +3,14 @@
 //! Field comments here and in [`crate::settings`] are what `kubectl explain` prints. Each rule exists twice: in
 //! [`definition`] for the API server, and in [`UploadBucketSpec::validate`] for servers that do not run CEL.
 
+mod backup;
 mod definition;
 mod spec;
 mod status;
 mod upload_bucket;
 mod validate;
 
+pub use backup::{BackupSpec, BackupStatus, RestoreSpec};
 pub use definition::definition;
 pub use spec::{
     AccessKeySpec, EncryptionSpec, IngressSpec, PodOverrides, PostgresSpec, ReclaimPolicy, Storage, Tier, Tiers,

@@ -7,6 +7,7 @@ use kube::CustomResource;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
+use super::backup::{BackupSpec, BackupStatus, RestoreSpec};
 use super::spec::{
     AccessKeySpec, EncryptionSpec, IngressSpec, PodOverrides, PostgresSpec, Storage, TlsSpec, is_default,
 };
@@ -51,6 +52,13 @@ pub struct UploadBucketSpec {
     /// The volumes that hold the data.
     #[serde(default, skip_serializing_if = "is_default")]
     pub storage: Storage,
+    /// Copies every change to an S3 or OBS store within seconds. A bucket that starts on empty volumes is restored
+    /// from it, if it is there.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub backup: Option<BackupSpec>,
+    /// Fills empty volumes from another backup, or from a past moment. It applies once, and never overwrites data.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub restore: Option<RestoreSpec>,
     /// The number of pods. More than 1 needs `postgres`, and makes new claims ReadWriteMany. 0 stops the bucket.
     #[serde(default = "one")]
     pub replicas: u16,
@@ -77,6 +85,7 @@ pub struct UploadBucketSpec {
 #[serde(rename_all = "camelCase")]
 pub struct UploadBucketStatus {
     /// Ready: every pod serves this generation. Available: some pod takes uploads. Degraded: something needs care.
+    /// BackedUp, with a `backup`: changes are reaching it.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub conditions: Vec<Condition>,
     /// The generation that this status describes.
@@ -104,6 +113,9 @@ pub struct UploadBucketStatus {
     /// Each receiver's undelivered events.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub notifications: Vec<Backlog>,
+    /// What the backup can restore.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub backup: Option<BackupStatus>,
     /// Whether WORM is on in the stored data.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub worm: Option<bool>,

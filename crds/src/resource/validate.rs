@@ -29,6 +29,8 @@ impl UploadBucketSpec {
         Invalid::unless(is_name, "metadata.name", NAME_RULE)?;
         self.settings.validate().map_err(|e| e.within("spec"))?;
         Invalid::unless(self.replicas <= 1 || self.postgres.is_some(), "spec.replicas", REPLICAS_NEED_POSTGRES)?;
+        self.backup.iter().try_for_each(|backup| backup.validate().map_err(|e| e.within("spec.backup")))?;
+        self.restore.iter().try_for_each(|restore| restore.validate(self.backup.is_some()))?;
 
         let mut names = HashSet::new();
         for (index, key) in self.access_keys.iter().enumerate() {

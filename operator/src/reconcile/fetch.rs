@@ -61,6 +61,8 @@ pub fn secret_names(bucket: &Bucket, spec: &UploadBucketSpec) -> BTreeSet<String
     names.extend(spec.encryption.iter().map(|encryption| encryption.keys_secret_name.clone()));
     names.extend(spec.tls.iter().map(|tls| tls.secret_name.clone()));
     names.extend(spec.settings.notifications.iter().filter_map(|receiver| receiver.secret_name.clone()));
+    let restored_from = spec.restore.iter().flat_map(|restore| &restore.from);
+    names.extend(spec.backup.iter().chain(restored_from).map(|backup| backup.secret_name.clone()));
     if let Some(postgres) = &spec.postgres {
         names.insert(postgres.secret_name.clone());
         names.extend(postgres.ca_secret_name.clone());

@@ -43,7 +43,7 @@ async fn reconcile(context: &Context, cached: Bucket, memory: &mut Memory) -> Re
     let Some(bucket) = with_latest_status(context, cached).await? else { return Ok(()) };
     let view = View::new(&context.client, &context.cache, &bucket);
     let mut pass = Pass { context, bucket: &bucket, view, memory, has_applied: false };
-    let outcome = follow_spec(&mut pass).await;
+    let outcome = Box::pin(follow_spec(&mut pass)).await;
     outcome.and(pass.revoke_removed_keys().await)
 }
 

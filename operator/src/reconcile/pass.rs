@@ -136,7 +136,7 @@ impl Pass<'_> {
         let (bucket, schedule) = (self.bucket, &mut self.memory.schedule);
         let assessment = status::assess(bucket, outcome, fleet, Timestamp::now());
         schedule.set_goal(bucket.metadata.generation, outcome.applied.as_ref().map(|applied| applied.revision.clone()));
-        match assessment.unready {
+        match assessment.unready.as_ref().or(assessment.not_backed_up.as_ref()) {
             Some(_) => schedule.unsettled(),
             None => schedule.settled(),
         }

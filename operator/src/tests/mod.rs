@@ -1,6 +1,7 @@
 //! The pure stages, which need no cluster. `tests/cluster/` runs the whole operator on a real one.
 
 mod admission;
+mod backup;
 mod deletion;
 mod manifests;
 mod master_keys;

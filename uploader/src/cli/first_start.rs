@@ -41,7 +41,7 @@ pub fn restore_if_empty(location: &Location, loaded: &mut Loaded, admin: SocketA
                 log(&outcome);
                 break;
             }
-            Err(error) if progress.fail(format!("{error:#}")) => {
+            Err(error) if progress.fail(&error) => {
                 tracing::error!(error = format!("{error:#}"), "cannot restore; nothing is served until that is mended");
             }
             Err(_) => {}

@@ -59,7 +59,13 @@ enum Command {
         storage: Storage,
     },
     /// Prove that the continuous backup can be restored, by reading all that a restore would
-    CheckBackup(restore::Source),
+    CheckBackup {
+        #[command(flatten)]
+        source: restore::Source,
+        /// Where to keep the records meanwhile [default: the system's temporary directory]
+        #[arg(long, value_name = "DIR")]
+        scratch_dir: Option<PathBuf>,
+    },
     /// Move the catalog from SQLite to PostgreSQL; stop the server first
     Migrate(Storage),
 }
@@ -82,7 +88,7 @@ pub fn run() -> ExitCode {
         Command::Verify { storage, config } => maintain::verify(&storage.into(), config),
         Command::Backup { storage, to } => maintain::backup(&storage.into(), &to),
         Command::Restore { source, allow_damage, storage } => source.restore(&storage.into(), allow_damage),
-        Command::CheckBackup(source) => source.check(),
+        Command::CheckBackup { source, scratch_dir } => source.check(&scratch_dir.unwrap_or_else(std::env::temp_dir)),
         Command::Migrate(storage) => maintain::migrate(&storage.into()),
     };
     outcome.map_or_else(

@@ -1,6 +1,6 @@
 //! `restore` and `check-backup`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use clap::Args;
@@ -47,8 +47,8 @@ impl Source {
         Ok(())
     }
 
-    pub fn check(self) -> Result<()> {
-        let checked = self.ask(false, maintenance::check_backup)?;
+    pub fn check(self, scratch_dir: &Path) -> Result<()> {
+        let checked = self.ask(false, |asked| maintenance::check_backup(asked, scratch_dir))?;
         for (from, to) in &checked.spans {
             say(format_args!("Restorable: {from} to {to}"));
         }

@@ -11,6 +11,7 @@ use stowage_crds::report::{Report, RestoreReport};
 use tokio::net::TcpListener;
 
 use super::admin;
+use crate::error::{Code, Error};
 use crate::store::Progress;
 
 /// How far the restore has come. It logs each tenth.
@@ -23,6 +24,8 @@ struct Stage {
     done: u64,
     total: u64,
     error: Option<String>,
+    has_failed: bool,
+    needs_master_key: bool,
 }
 
 impl Stage {
@@ -42,14 +45,19 @@ impl Restoring {
     }
 
     /// Returns whether that is news.
-    pub fn fail(&self, error: String) -> bool {
-        self.0.lock().error.replace(error.clone()) != Some(error)
+    pub fn fail(&self, error: &anyhow::Error) -> bool {
+        let (mut stage, text) = (self.0.lock(), Some(format!("{error:#}")));
+        stage.has_failed = true;
+        stage.needs_master_key = error.downcast_ref::<Error>().is_some_and(|it| it.code == Code::MasterKeyNotFound);
+        std::mem::replace(&mut stage.error, text) != stage.error
     }
 
     fn report(&self) -> Report {
         let stage = self.0.lock();
-        let restore =
-            RestoreReport { stage: stage.name.to_owned(), percent: stage.percent(), error: stage.error.clone() };
+        // The last failure stands until a new attempt has got as far as fetching.
+        let error = stage.error.clone().filter(|_| stage.has_failed || stage.total == 0);
+        let needs_master_key = stage.needs_master_key && error.is_some();
+        let restore = RestoreReport { stage: stage.name.to_owned(), percent: stage.percent(), error, needs_master_key };
         Report { version: env!("CARGO_PKG_VERSION").to_owned(), restore: Some(restore), ..Report::default() }
     }
 }
@@ -57,7 +65,7 @@ impl Restoring {
 impl Progress for Restoring {
     fn begin(&self, name: &'static str, total: u64) {
         let mut stage = self.0.lock();
-        (stage.name, stage.done, stage.total) = (name, 0, total);
+        (stage.name, stage.done, stage.total, stage.has_failed) = (name, 0, total, false);
     }
 
     fn advance(&self, amount: u64) {

@@ -56,6 +56,12 @@ pub async fn check(view: &mut View<'_>, bucket: &Bucket, applied: &mut Applied, 
         applied.unmet = Some(lost(&keys.keyring.active));
         return Ok(());
     }
+    let is_awaited = fleet.current().any(|server| server.restore().is_some_and(|restore| restore.needs_master_key));
+    if keys.origin == Origin::Placeholder && is_awaited {
+        // The claim is empty, and the backup brings the keys that its objects need.
+        let keyring = master_keys::generate(false, &mut rand::rng());
+        return claims::store_master_keys(view, bucket, &keyring).await;
+    }
     let serving = fleet.current().filter(|server| server.serves(&applied.revision));
     let mut reports = serving.filter_map(|server| server.report.as_ref());
     let Some(report) = reports.find(|report| report.catalog_error.is_none() && !report.buckets.is_empty()) else {

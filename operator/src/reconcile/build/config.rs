@@ -64,7 +64,7 @@ fn uploader_config(plan: &Plan<'_>) -> Config {
         keyring: Some(plan.master_keys.keyring.clone()),
         webhook_secrets: plan.webhook_secrets.clone(),
         trusted_proxies: plan.spec.trusted_proxies.clone(),
-        backup: None,
-        restore: None,
+        backup: plan.backup.clone(),
+        restore: plan.restore.clone(),
     }
 }

@@ -5,7 +5,7 @@ use jiff::{SignedDuration, Timestamp};
 use k8s_openapi::api::apps::v1::StatefulSet;
 use k8s_openapi::api::core::v1::{Pod, PodCondition};
 use kube::ResourceExt;
-use stowage_crds::report::{BucketReport, Report};
+use stowage_crds::report::{BucketReport, Report, RestoreReport};
 use stowage_crds::resource::Catalog;
 
 use super::prober::Prober;
@@ -69,6 +69,14 @@ impl Server {
 
     pub fn serves(&self, revision: &str) -> bool {
         self.report.as_ref().is_some_and(|report| report.revision.as_deref() == Some(revision))
+    }
+
+    pub fn restore(&self) -> Option<&RestoreReport> {
+        self.report.as_ref()?.restore.as_ref()
+    }
+
+    pub fn waits_for_restore(&self) -> bool {
+        self.restore().is_some_and(|restore| restore.percent == 0 && restore.error.is_none())
     }
 
     pub fn catalog(&self) -> Catalog {

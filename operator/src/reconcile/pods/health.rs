@@ -3,7 +3,7 @@
 use jiff::{SignedDuration, Timestamp};
 use k8s_openapi::api::core::v1::{ContainerStatus, Pod};
 use kube::ResourceExt;
-use stowage_crds::report::Report;
+use stowage_crds::report::{Report, RestoreReport};
 
 use super::fleet::Server;
 use crate::bucket::Bucket;
@@ -33,6 +33,9 @@ pub fn problem(bucket: &Bucket, server: &Server, revision: &str, now: Timestamp)
 }
 
 fn reported(bucket: &Bucket, name: &str, report: &Report, is_up_to_date: bool) -> Option<Problem> {
+    if let Some(restore) = &report.restore {
+        return Some(restoring(name, restore));
+    }
     if let Some(error) = &report.volume_error {
         return Some(Reason::VolumeUnavailable.because(format!(
             "pod {name} cannot use a volume; once its storage works, mount it afresh with `{} delete pod {name}`: {error}",
@@ -45,6 +48,17 @@ fn reported(bucket: &Bucket, name: &str, report: &Report, is_up_to_date: bool) -
     }
     let error = report.config_error.as_ref().filter(|_| !is_up_to_date)?;
     Some(Reason::ConfigurationRefused.because(format!("pod {name} keeps its last configuration: {error}")))
+}
+
+fn restoring(name: &str, restore: &RestoreReport) -> Problem {
+    match restore.error.as_ref().filter(|_| !restore.needs_master_key) {
+        Some(error) => Reason::RestoreFailing.because(format!(
+            "pod {name} serves nothing until it knows what the backup holds and has restored it; check spec.backup, \
+             spec.restore and their Secrets: {error}"
+        )),
+        // In steps, since each new message is a write.
+        None => Reason::Restoring.because(format!("pod {name}: {}, {}%", restore.stage, restore.percent / 10 * 10)),
+    }
 }
 
 fn mismatch(bucket: &Bucket, error: &str) -> Option<Problem> {

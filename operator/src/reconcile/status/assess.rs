@@ -3,8 +3,9 @@
 use jiff::{SignedDuration, Timestamp};
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use kube::ResourceExt;
-use stowage_crds::resource::{Backlog, UploadBucketStatus, Usage};
+use stowage_crds::resource::{Backlog, BackupStatus, UploadBucketStatus, Usage};
 
+use super::backup;
 use crate::bucket::Bucket;
 use crate::problem::{Problem, Reason};
 use crate::reconcile::build::endpoints::Endpoints;
@@ -17,6 +18,7 @@ use crate::reconcile::validate::Origin;
 pub const READY: &str = "Ready";
 const AVAILABLE: &str = "Available";
 const DEGRADED: &str = "Degraded";
+const BACKED_UP: &str = "BackedUp";
 
 /// How long Services take to route to a ready pod. Whoever waits for Ready uploads the moment it turns true.
 const ROUTING_TIME: SignedDuration = SignedDuration::from_secs(2);
@@ -29,6 +31,8 @@ pub struct Assessment {
     pub unready: Option<Problem>,
     /// Why Degraded is true.
     pub warnings: Vec<Problem>,
+    /// Why BackedUp is false.
+    pub not_backed_up: Option<Problem>,
 }
 
 pub fn assess(bucket: &Bucket, outcome: &Outcome, fleet: &Fleet, now: Timestamp) -> Assessment {
@@ -55,8 +59,7 @@ pub fn assess(bucket: &Bucket, outcome: &Outcome, fleet: &Fleet, now: Timestamp)
     let warnings: Vec<_> = planned.chain(full).chain(overruled).collect();
     let is_read_only = applied.is_some_and(|applied| applied.master_keys.origin == Origin::Placeholder);
 
-    let condition = |type_: &str, is_true: bool, reason: &str, message: &str| {
-        let value = if is_true { "True" } else { "False" };
+    let condition = |type_: &str, value: &str, reason: &str, message: &str| {
         let unchanged = bucket.status.conditions.iter().find(|old| old.type_ == type_ && old.status == value);
         Condition {
             type_: type_.to_owned(),
@@ -70,20 +73,30 @@ pub fn assess(bucket: &Bucket, outcome: &Outcome, fleet: &Fleet, now: Timestamp)
     let all_warnings = warnings.iter().map(|warning| warning.message.as_str()).collect::<Vec<_>>().join("\n");
     status.conditions = vec![
         match &unready {
-            Some(problem) => condition(READY, false, &problem.reason.name(), &problem.message),
-            None => condition(READY, true, "Serving", "every pod serves this generation"),
+            Some(problem) => condition(READY, "False", &problem.reason.name(), &problem.message),
+            None => condition(READY, "True", "Serving", "every pod serves this generation"),
         },
         if !is_read_only && fleet.servers.iter().any(takes_uploads) {
-            condition(AVAILABLE, true, "Serving", "at least one pod takes uploads")
+            condition(AVAILABLE, "True", "Serving", "at least one pod takes uploads")
         } else {
-            condition(AVAILABLE, false, "NotServing", "no pod takes uploads")
+            condition(AVAILABLE, "False", "NotServing", "no pod takes uploads")
         },
         match warnings.first() {
-            Some(first) => condition(DEGRADED, true, &first.reason.name(), &all_warnings),
-            None => condition(DEGRADED, false, "Healthy", "nothing needs care"),
+            Some(first) => condition(DEGRADED, "True", &first.reason.name(), &all_warnings),
+            None => condition(DEGRADED, "False", "Healthy", "nothing needs care"),
         },
     ];
-    Assessment { status, unready, warnings }
+    let wants_backup = bucket.spec.iter().chain(&status.applied_spec).any(|spec| spec.backup.is_some());
+    let report = backup::report(fleet, applied.map(|applied| applied.revision.as_str())).filter(|_| wants_backup);
+    let not_backed_up = report.and_then(backup::problem);
+    // While no pod answers, the last moments stand.
+    status.backup = report.map(backup::moments).or(status.backup.filter(|_| wants_backup));
+    status.conditions.extend(wants_backup.then(|| match (report, &not_backed_up) {
+        (None, _) => condition(BACKED_UP, "Unknown", "NotReported", "no pod reports on the backup; Ready says why"),
+        (_, Some(problem)) => condition(BACKED_UP, "False", &problem.reason.name(), &problem.message),
+        (_, None) => condition(BACKED_UP, "True", "Continuous", "every change is reaching the backup"),
+    }));
+    Assessment { status, unready, warnings, not_backed_up }
 }
 
 /// The most pressing of all that stands in the way. A pod's fault outranks a change that merely waits.
@@ -145,7 +158,12 @@ pub fn rollout_problem(bucket: &Bucket, applied: &Applied, fleet: &Fleet, now: T
     if wanted == 0 {
         return Some(Reason::Stopped.because("spec.replicas is 0"));
     }
-    let fault = fleet.current().find_map(|server| health::problem(bucket, server, &applied.revision, now));
+    // Of several replicas one restores, and the others only wait for it.
+    let faults =
+        fleet.current().filter_map(|server| Some((server, health::problem(bucket, server, &applied.revision, now)?)));
+    let fault = faults
+        .min_by_key(|(server, problem)| (problem.reason.is_routine(), server.waits_for_restore()))
+        .map(|(_, it)| it);
     if let Some(problem) = fault.or_else(|| fleet.start_problem.clone()) {
         return Some(problem);
     }
@@ -187,7 +205,11 @@ fn volume_full(applied: &Applied, usage: Usage) -> Option<Problem> {
 pub fn differ_only_in_usage(old: &UploadBucketStatus, new: &UploadBucketStatus) -> bool {
     let receivers =
         |status: &UploadBucketStatus| status.notifications.iter().map(|it| it.name.clone()).collect::<Vec<_>>();
+    let latest = |status: &UploadBucketStatus| status.backup.as_ref()?.latest_restorable.clone();
+    let backup = new.backup.clone().map(|backup| BackupStatus { latest_restorable: latest(old), ..backup });
     old.usage.is_some() == new.usage.is_some()
         && receivers(old) == receivers(new)
-        && *old == UploadBucketStatus { usage: old.usage, notifications: old.notifications.clone(), ..new.clone() }
+        && latest(old).is_some() == latest(new).is_some()
+        && *old
+            == UploadBucketStatus { usage: old.usage, notifications: old.notifications.clone(), backup, ..new.clone() }
 }

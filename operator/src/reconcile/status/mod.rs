@@ -1,6 +1,7 @@
 //! The resource's status: worked out without a client, then written.
 
 mod assess;
+mod backup;
 mod write;
 
 #[cfg(test)]

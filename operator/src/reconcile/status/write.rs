@@ -30,7 +30,7 @@ pub async fn write(view: &View<'_>, bucket: &Bucket, assessment: &Assessment) ->
 }
 
 async fn announce(view: &View<'_>, bucket: &Bucket, before: &UploadBucketStatus, assessment: &Assessment) {
-    for problem in assessment.unready.iter().chain(&assessment.warnings) {
+    for problem in assessment.unready.iter().chain(&assessment.warnings).chain(&assessment.not_backed_up) {
         let is_known = before.conditions.iter().any(|condition| condition.message.contains(&problem.message));
         if !is_known && !problem.reason.is_routine() {
             warn!(reason = problem.reason.name(), "{problem}");

@@ -98,7 +98,10 @@ pub fn webhook_secrets(spec: &UploadBucketSpec, found: &Found) -> Result<BTreeMa
     Ok(secrets)
 }
 
-fn read_certificates(source: &Source<'_>, entry: &str) -> Result<(Secret, Vec<CertificateDer<'static>>), Problem> {
+pub(super) fn read_certificates(
+    source: &Source<'_>,
+    entry: &str,
+) -> Result<(Secret, Vec<CertificateDer<'static>>), Problem> {
     let pem = source.text(entry)?;
     match CertificateDer::pem_slice_iter(pem.expose().as_bytes()).collect::<Result<Vec<_>, _>>() {
         Ok(certificates) if !certificates.is_empty() => Ok((pem, certificates)),

@@ -1,6 +1,7 @@
 //! Checks a spec against its rules, its past and what it refers to, and yields a plan that can be built.
 
 mod access_keys;
+mod backup;
 mod claim;
 pub mod config_entry;
 mod connections;
@@ -13,6 +14,7 @@ use std::collections::BTreeMap;
 
 use k8s_openapi::api::core::v1::PodTemplateSpec;
 use rand::CryptoRng;
+use stowage_crds::backup::{Backup, Restore};
 use stowage_crds::resource::{Catalog, Tier, UploadBucketSpec};
 use stowage_crds::{Invalid, Secret};
 
@@ -36,6 +38,8 @@ pub struct Plan<'a> {
     pub keys: Vec<Key>,
     pub master_keys: MasterKeys,
     pub webhook_secrets: BTreeMap<String, Secret>,
+    pub backup: Option<Backup>,
+    pub restore: Option<Restore>,
     pub certificate: Option<Certificate>,
     pub database: Option<Database>,
     /// The database that the pods have now.
@@ -101,6 +105,8 @@ pub fn validate<'a>(
         keys: access_keys::resolve(bucket, spec, found, rng)?,
         master_keys: master_keys::resolve(bucket, spec, found, &volumes[0].claim, rng)?,
         webhook_secrets: connections::webhook_secrets(spec, found)?,
+        backup: spec.backup.as_ref().map(|it| backup::backup("spec.backup", it, found)).transpose()?,
+        restore: spec.restore.as_ref().map(|it| backup::restore(it, found)).transpose()?,
         certificate: spec.tls.as_ref().map(|tls| connections::certificate(tls, found)).transpose()?,
         database: spec.postgres.as_ref().map(|postgres| connections::database(postgres, found)).transpose()?,
         mounted_database: connections::mounted_database(spec, found),

@@ -83,10 +83,11 @@ pub fn restore(location: &Location, asked: &Asked) -> Result<Outcome> {
 }
 
 /// Reads and authenticates all that a restore would. It keeps only the records, in a temporary file.
-pub fn check_backup(asked: &Asked) -> Result<Restored> {
+pub fn check_backup(asked: &Asked, scratch_dir: &Path) -> Result<Restored> {
     let source = asked.runtime.block_on(choice::choose(asked.config, asked.at))?;
     let source = source.with_context(|| asked.config.backup.as_ref().map(choice::nothing_at).unwrap_or_default())?;
-    let scratch = tempfile::tempdir().context("cannot make a temporary directory; name a writable one in TMPDIR")?;
+    let scratch = tempfile::tempdir_in(scratch_dir)
+        .with_context(|| format!("cannot write to {}; give another --scratch-dir", scratch_dir.display()))?;
     build(&scratch.path().join(CATALOG), &source, None, asked)
 }
 
