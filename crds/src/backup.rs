@@ -11,6 +11,7 @@ pub const DEFAULT_KEEP_DAYS: u32 = 30;
 pub(crate) const MOST_KEEP_DAYS: u32 = 36_500;
 pub(crate) const ENDPOINT_RULE: &str =
     "write the URL of the store without a bucket or a path, such as https://obs.example.com";
+pub const MOMENT_RULE: &str = "give a date and a time with its offset, such as 2026-12-01T09:00:00Z";
 const SHORTEST_PASSPHRASE: usize = 12;
 
 /// Where a backup lies, and what opens it.
@@ -44,8 +45,13 @@ pub struct Restore {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub from: Option<Backup>,
     /// Omitted: the latest moment.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none", deserialize_with = "moment")]
     pub at: Option<Timestamp>,
+}
+
+fn moment<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Timestamp>, D::Error> {
+    let text = Option::<String>::deserialize(deserializer)?;
+    text.map(|text| text.parse().map_err(|_| serde::de::Error::custom(MOMENT_RULE))).transpose()
 }
 
 impl Backup {

@@ -103,6 +103,12 @@ fn present_means_on<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result
 }
 
 impl Config {
+    /// The backup that `restore` names, unless that is the bucket's own.
+    pub fn restore_source(&self) -> Option<&Backup> {
+        let from = self.restore.as_ref()?.from.as_ref()?;
+        self.backup.as_ref().is_none_or(|own| own.address() != from.address()).then_some(from)
+    }
+
     pub fn validate(&self) -> Result<(), Invalid> {
         let mut ids = HashSet::new();
         for (index, key) in self.access_keys.iter().enumerate() {

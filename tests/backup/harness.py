@@ -83,6 +83,11 @@ def everything(bucket: Client) -> dict[str, object]:
     return seen
 
 
+def contents(bucket: Client) -> dict[str, bytes]:
+    keys = bucket.keys()
+    return {key: bucket.read(key) for key in keys}
+
+
 def stored(destination: Server, folder: str = "photos/") -> list[str]:
     return Client(destination, BACKUPS).keys(folder)
 

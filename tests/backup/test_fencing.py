@@ -17,6 +17,7 @@ from backup.harness import (
     stored,
     wait_for_state,
 )
+from durability.commands import assert_sound, uploader
 from support.client import Client
 from support.operations import versions
 from support.tools import wait_for
@@ -120,15 +121,57 @@ def test_a_write_whose_answer_was_lost_is_not_taken_for_anothers(serve, destinat
     assert serve(config).keys() == ["key", "later"]
 
 
-def test_a_backup_that_is_removed_is_made_again(serve, destination):
+def test_a_backup_that_is_removed_is_made_again_whatever_is_left_of_it(serve, destination):
     bucket = serve(config := bucket_with(place(destination.endpoint)))
-    bucket.put("key", b"body").ok()
+    bucket.put("key", bytes(300_000)).ok()
     caught_up(bucket)
     bucket.server.process.send_signal(signal.SIGSTOP)
-    for name in stored(destination):
+    # As if the last piece and the body had arrived after all else was deleted.
+    for name in set(stored(destination)) - {
+        stored(destination, "photos/log/")[-1],
+        *stored(destination, "photos/bodies/"),
+    }:
         Client(destination, BACKUPS).delete(name).ok()
     bucket.server.process.send_signal(signal.SIGCONT)
 
     wait_for("a new beginning", lambda: len(bucket.server.logs(message="backing up")) == 2)
     settled(bucket)
-    assert serve(config).read("key") == b"body"
+    assert serve(config).read("key") == bytes(300_000)
+
+
+def test_a_slip_in_the_prefix_can_be_taken_back(serve, destination):
+    bucket = serve(config := bucket_with(place(destination.endpoint)))
+    bucket.put("before", b"before").ok()
+    caught_up(bucket)
+    bucket.server.configure(bucket_with(place(destination.endpoint, "photso")))
+    wait_for("the wrong backup", lambda: stored(destination, "photso/bases/"))
+    bucket.put("meanwhile", b"meanwhile").ok()
+
+    move_clock(destination, LEASE)
+    bucket.server.configure(config)
+    wait_for("the gap to end", lambda: (report(bucket)["gap"] or {}).get("to"))
+    settled(bucket)
+    assert serve(config).keys() == ["before", "meanwhile"]
+
+
+def test_an_offline_copy_that_lacks_one_piece_does_not_take_over(serve, destination, tmp_path):
+    owner = serve(config := bucket_with(place(destination.endpoint)))
+    caught_up(owner)
+    assert_sound(uploader("backup", "--data-dir", owner.server.data_dir, "--to", tmp_path / "copy"))
+    owner.put("key", b"owner's").ok()
+    settled(owner)
+    move_clock(destination, LEASE)
+    assert "holds later changes" in wait_for_state(serve(config, data_dir=tmp_path / "copy"), "Stopped")["error"]
+
+
+def test_a_bucket_that_waits_for_a_lease_does_not_say_that_it_is_backed_up(serve, destination, gate):
+    bucket = serve(config := bucket_with(place(gate.endpoint)))
+    caught_up(bucket)
+    # A writer need not wait for itself.
+    bucket.server.configure(config | {"backup": config["backup"] | {"keepDays": 7}})
+    wait_for("a second generation", lambda: len(bucket.server.logs(message="backing up")) == 2, timeout=9)
+    bucket.server.kill()
+    gate.seen.clear()
+    bucket.server.start()
+    wait_for("a look at the lease", lambda: any("/leases/" in line for line in gate.seen))
+    assert (report(bucket)["state"], len(generations(destination))) == ("Starting", 2)

@@ -7,6 +7,7 @@ from backup.harness import (
     bucket_with,
     caught_up,
     command,
+    contents,
     everything,
     moment,
     move_clock,
@@ -67,8 +68,8 @@ def test_a_large_body_delays_no_other_key_and_its_own_stays_as_it_was(serve, des
 
     expected = {"large": b"before", "medium": data(MIB), "small": b"after"}
     restored = serve(config)
-    assert {key: restored.read(key) for key in restored.keys()} == expected  # noqa: SIM118
-    assert restored.server.logs(message="restored")[0]["keys_behind"] == 1
+    assert contents(restored) == expected
+    assert [line["key"] for line in restored.server.logs(level="WARN") if "key" in line] == ["large"]
 
     # A later restore must pass over the same changes before it goes on with the restored bucket's.
     move_clock(destination, LEASE)

@@ -12,6 +12,7 @@ from backup.harness import (
     bucket_with,
     caught_up,
     command,
+    contents,
     everything,
     moment,
     move_clock,
@@ -25,7 +26,7 @@ from durability.disk import Disk
 from support.client import Client
 from support.digests import KIB, MIB, data
 from support.operations import days_ahead, lock
-from support.tools import free_port
+from support.tools import free_port, wait_for
 
 BODIES = {"small": b"small", "packed": data(50 * KIB), "large": data(9 * MIB), "other": data(MIB)}
 
@@ -39,10 +40,6 @@ def config(serve, gate):
         bucket.put(key, body).ok()
     settled(bucket)
     return config
-
-
-def contents(bucket):
-    return {key: bucket.read(key) for key in bucket.keys()}  # noqa: SIM118
 
 
 def files(directory):
@@ -168,12 +165,15 @@ def test_a_restore_never_overwrites_data(serve, config, postgres, tmp_path, occu
     assert contents(other) == {"mine": data(MIB)}
 
 
-def test_a_restore_checks_for_room_first(config, tmp_path):
+def test_a_restore_checks_for_room(config, tmp_path):
     disk = Disk(tmp_path, 12 * MIB)
     try:
         refused = command("restore", config, tmp_path, "--data-dir", disk.root / "data")
         assert (refused.returncode, "grow the volume" in refused.stderr) == (1, True), refused
         assert files(disk.root / "data") == {}
+        latest = command("check-backup", config, tmp_path).stdout.split()[3]
+        refused = command("restore", config, tmp_path, "--data-dir", disk.root / "data", "--at", latest)
+        assert (refused.returncode, "grow the volume" in refused.stderr) == (1, True), refused
     finally:
         disk.remove()
 
@@ -215,7 +215,7 @@ def test_a_past_moment_that_drops_a_lock_needs_a_new_prefix(serve, destination, 
         bucket.send_xml("PUT", "key", f"legal-hold&versionId={first}", hold).ok()
     settled(bucket)
     refused = serve(config | {"restore": {"at": at}}, start=False)
-    assert "would drop 1 locked" in restore_failure(refused.server)
+    assert "would drop a retention or a legal hold (versions: 1)" in restore_failure(refused.server)
 
     moved = {"backup": place(destination.endpoint, "new"), "restore": {"from": old, "at": at}}
     refused.server.write_config(json.dumps(config | moved))
@@ -228,3 +228,58 @@ def test_a_moment_that_the_backup_lacks_is_refused(config, destination, tmp_path
     at = (destination.now() + timedelta(days=days)).isoformat()
     refused = command("restore", config, tmp_path, "--data-dir", tmp_path / "data", "--at", at)
     assert (refused.returncode, said in refused.stderr, files(tmp_path / "data")) == (1, True, {}), refused
+
+
+def test_a_restore_that_the_own_backup_has_not_obeyed_is_not_passed_over(serve, config, destination):
+    other = serve(bucket_with(elsewhere := place(destination.endpoint, "elsewhere")))
+    settled(other)
+    asked = serve(config | {"restore": {"from": elsewhere}}, start=False)
+    assert "did not come from this `restore`" in restore_failure(asked.server)
+    assert files(asked.server.data_dir) == {}
+
+
+def test_a_body_that_could_not_be_read_is_sent_again_by_the_next_base(serve, destination, tmp_path):
+    bucket = serve(bucket_with(None))
+    bucket.put("large", data(MIB)).ok()
+    [file] = bucket.server.bodies()
+    file.rename(tmp_path / "away")
+    bucket.server.configure(config := bucket_with(place(destination.endpoint, keepDays=1)))
+    caught_up(bucket)
+    assert_names_damage(command("check-backup", config, tmp_path), "photos/large")
+
+    (tmp_path / "away").rename(file)
+    assert bucket.server.stop() == 0
+    move_clock(destination, later := timedelta(days=2))
+    bucket.server.clock_offset = later
+    bucket.server.start()
+    wait_for("a base", lambda: bucket.server.logs(message="the backup has a complete copy of the bucket"))
+    assert_sound(command("check-backup", config, tmp_path, later=later))
+    assert bucket.server.status()["warnings"] == []
+
+
+def test_a_bucket_is_restored_under_another_name_only_when_asked(serve, config):
+    renamed = config | {"buckets": [{"name": "copy"}]}
+    assert "the backup is of the bucket photos" in restore_failure(serve(renamed, start=False).server)
+
+    copy = serve(renamed | {"backup": None, "restore": {"from": config["backup"]}}).using(name="copy")
+    assert contents(copy) == BODIES
+    assert [bucket["name"] for bucket in copy.server.status()["buckets"]] == ["copy"]
+
+
+def test_a_clock_that_was_ahead_hides_no_later_change(serve, destination):
+    bucket = serve(config := bucket_with(place(destination.endpoint)))
+    caught_up(bucket)
+    bucket.server.restart(timedelta(minutes=5))
+    bucket.put("ahead", b"1").ok()
+    caught_up(bucket)
+    bucket.server.restart(-timedelta(minutes=5))
+    bucket.put("after", b"2").ok()
+    at = moment(bucket)
+    bucket.put("too late", b"3").ok()
+    settled(bucket)
+    move_clock(destination, LEASE)
+
+    restored = serve(config | {"restore": {"at": at}})
+    assert restored.keys() == ["after", "ahead"]
+    settled(restored)
+    assert serve(config).keys() == ["after", "ahead"]

@@ -13,6 +13,7 @@ from backup.harness import (
     bucket_with,
     caught_up,
     command,
+    contents,
     everything,
     move_clock,
     place,
@@ -21,7 +22,7 @@ from backup.harness import (
     stored,
     wait_for_state,
 )
-from durability.commands import assert_sound, uploader, verify
+from durability.commands import assert_names_damage, assert_sound, uploader, verify
 from support.checks import assert_denied
 from support.client import Client
 from support.digests import KIB, MIB, data
@@ -133,7 +134,7 @@ def test_master_keys_outlive_two_losses_under_new_keys_of_the_same_name(serve, d
     backup, bodies = place(destination.endpoint), {}
     for life in ("generated", "second", "third"):
         bucket = serve(bucket_with(backup, **({} if life == "generated" else {"keyring": keyring(life)})))
-        assert {key: bucket.read(key) for key in bucket.keys()} == bodies  # noqa: SIM118
+        assert contents(bucket) == bodies
         assert (bucket.server.status()["missingMasterKeys"], bucket.server.status()["warnings"]) == ([], [])
         bucket.put(life, bodies.setdefault(life, data(50 * KIB, life)), kms(bucket)).ok()
         assert_sound(verify(bucket.server.data_dir, "--config", bucket.server.config_file))
@@ -171,6 +172,21 @@ def test_replicas_share_one_backup_and_one_of_three_restores_it(serve, destinati
         assert_restored(replica, expected, usage)
     assert sum(len(replica.server.logs(message="restored")) for replica in second) == 1
     assert not list((tmp_path / "second").glob("catalog.db*"))
+
+
+def test_a_key_that_the_writer_gets_after_its_use_still_reaches_the_backup(serve, destination, postgres, tmp_path):
+    config = bucket_with(place(destination.endpoint), keyring=keyring("old", "old"))
+    both = config | {"keyring": {"active": "new", "keys": config["keyring"]["keys"] | keyring("new", "new")["keys"]}}
+    shared = {"data_dir": tmp_path / "data", "postgres_url": postgres.create_database()}
+    writer = serve(config, **shared)
+    caught_up(writer)
+    serve(both, **shared).put("key", b"secret", ENCRYPTED).ok()
+    caught_up(writer)
+    assert_names_damage(command("check-backup", both, tmp_path), "photos/key")
+
+    writer.server.configure(both)
+    wait_for("the next renewal", lambda: command("check-backup", config, tmp_path).returncode == 0)
+    assert serve(bucket_with(None, restore={"from": config["backup"]})).read("key") == b"secret"
 
 
 def test_a_migrated_catalog_goes_on_with_what_was_waiting(serve, destination, gate, postgres):

@@ -5,10 +5,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::Invalid;
-use crate::backup::{validate_keep_days, validate_place};
+use crate::backup::{MOMENT_RULE, validate_keep_days, validate_place};
 
 pub(super) const NEEDS_A_SOURCE: &str = "name the backup to restore in restore.from, or in backup";
-pub(super) const MOMENT_RULE: &str = "give a date and a time with its offset, such as 2026-12-01T09:00:00Z";
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]

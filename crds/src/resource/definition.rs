@@ -4,13 +4,13 @@ use k8s_openapi::apiextensions_apiserver::pkg::apis::apiextensions::v1::CustomRe
 use kube::CustomResourceExt;
 use serde_json::{Value, json};
 
-use super::backup::{MOMENT_RULE, NEEDS_A_SOURCE};
+use super::backup::NEEDS_A_SOURCE;
 use super::validate::{
     CLAIM_IS_GIVEN, CLAIM_IS_KEPT, KEY_NAME_IS_RESERVED, NAME_RULE, NO_SHRINKING, REPLICAS_NEED_POSTGRES,
     RESERVED_KEY_NAMES, SIZE_IS_POSITIVE, TIER_STAYS, VERSIONING_STAYS, WORM_STAYS,
 };
 use super::{Tier, UploadBucket};
-use crate::backup::{ENDPOINT_RULE, MOST_KEEP_DAYS};
+use crate::backup::{ENDPOINT_RULE, MOMENT_RULE, MOST_KEEP_DAYS};
 use crate::settings::{ACL_IS_DELIVERED, DEFAULT_ACL_IS_PUBLIC, DEFAULT_EXCEEDS_MAXIMUM, MAX_DAYS};
 
 const LABEL: &str = "^[a-z0-9]([-a-z0-9]*[a-z0-9])?$";

@@ -41,3 +41,43 @@ fn a_refusal_names_the_field() {
         assert_eq!(config(yaml).validate().unwrap_err().field, field, "{yaml}");
     }
 }
+
+#[test]
+fn a_backup_is_refused_by_its_field() {
+    let sound = [
+        ("endpoint", "'https://obs.example.com:8443/'"),
+        ("bucket", "backups"),
+        ("prefix", "/shop/photos/"),
+        ("accessKeyId", "AK"),
+        ("secretAccessKey", "secret"),
+        ("passphrase", "twelve chars"),
+    ];
+    let with = |changes: &[(&str, &str)]| {
+        let kept = sound.iter().filter(|(field, _)| changes.iter().all(|(changed, _)| changed != field));
+        let fields: Vec<_> = kept.chain(changes).map(|(field, value)| format!("{field}: {value}")).collect();
+        format!("{{{}}}", fields.join(", "))
+    };
+    assert_eq!(config(&format!("backup: {}", with(&[]))).validate(), Ok(()));
+    for changes in [
+        &[("endpoint", "obs.example.com")][..],
+        &[("endpoint", "'https://obs.example.com/backups'")],
+        &[("endpoint", "'https://user:password@obs.example.com'")],
+        &[("endpoint", "'https://obs.example.com:99999'")],
+        &[("virtualHosted", "true"), ("endpoint", "'http://10.0.0.1'")],
+        &[("region", "'eu west'")],
+        &[("bucket", "backups/photos")],
+        &[("prefix", "photos/../other")],
+        &[("prefix", "a//b")],
+        &[("accessKeyId", "''")],
+        &[("passphrase", "'eleven char '")],
+        &[("ca", "ca.crt")],
+        &[("ca", "'-----BEGIN CERTIFICATE-----'"), ("endpoint", "'http://obs.example.com'")],
+        &[("keepDays", "0")],
+    ] {
+        for (yaml, parent) in [("backup: X", "backup"), ("restore: {from: X}", "restore.from")] {
+            let refusal = config(&yaml.replace('X', &with(changes))).validate().unwrap_err();
+            assert_eq!(refusal.field, format!("{parent}.{}", changes[0].0), "{changes:?}");
+        }
+    }
+    assert_eq!(config("restore: {at: '2026-12-01T09:00:00Z'}").validate().unwrap_err().field, "restore.from");
+}

@@ -10,5 +10,5 @@ mod supervisor;
 mod writer;
 
 pub use self::report::{report, restore_asked};
-pub use self::state::{RESTORED, State};
+pub use self::state::State;
 pub use self::supervisor::keep_backing_up;

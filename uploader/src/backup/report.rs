@@ -4,8 +4,7 @@ use stowage_crds::backup::Backup;
 use stowage_crds::config::Config;
 use stowage_crds::report::{BackupReport, BackupState, Gap, Report};
 
-use super::archive::Start;
-use super::state::{RESTORED, State};
+use super::state::State;
 use crate::error::Result;
 use crate::store::{Store, Tx};
 use crate::time::Millis;
@@ -20,7 +19,7 @@ pub async fn report(store: &Store, config: &Config, report: &mut Report) -> Resu
         }
     }
     if let Some(asked) = restore_asked(config)
-        && store.catalog.scan(|tx| tx.meta(RESTORED)).await? != Some(asked)
+        && store.catalog.scan(State::read).await?.obeyed != Some(asked)
     {
         report.warnings.push(
             "`restore` was not applied, since a restore never overwrites data; remove it, or start on an empty volume, \
@@ -31,14 +30,12 @@ pub async fn report(store: &Store, config: &Config, report: &mut Report) -> Resu
     Ok(())
 }
 
-/// What `restore` asks for, if that is more than `backup` does by itself.
+/// What `restore` asks for, if that is more than `backup` does by itself. The bucket's own backup goes unnamed, so that
+/// a new name for its store asks for nothing new.
 pub fn restore_asked(config: &Config) -> Option<String> {
-    let (restore, own) = (config.restore.as_ref()?, config.backup.as_ref().map(Backup::address));
-    let from = restore.from.as_ref().map(Backup::address).or(own.clone())?;
-    match restore.at {
-        Some(at) => Some(format!("{from} at {at}")),
-        None => Some(from).filter(|from| Some(from) != own.as_ref()),
-    }
+    let at = config.restore.as_ref()?.at.map(|at| format!("at {at}"));
+    let words: Vec<_> = config.restore_source().map(Backup::address).into_iter().chain(at).collect();
+    (!words.is_empty()).then(|| words.join(" "))
 }
 
 fn of_backup(tx: &mut Tx, backup: &Backup) -> Result<(BackupReport, u64)> {
@@ -46,19 +43,25 @@ fn of_backup(tx: &mut Tx, backup: &Backup) -> Result<(BackupReport, u64)> {
     let unshipped = tx.is_recording()?.then(|| tx.unshipped(0)).transpose()?;
     let is_whole = unshipped.is_some() && state.based.is_some();
     let stopped = state.stopped.filter(|stopped| stopped.address == backup.address());
+    let is_stopped = stopped.is_some();
+    // The moments are those of the prefix that it wrote to last.
+    let moment = |moment: Option<Millis>| moment.filter(|_| !is_stopped).map(Millis::timestamp);
     let (phase, error) = match (stopped, state.failure) {
         (Some(stopped), _) => (BackupState::Stopped, Some(stopped.to_string())),
         (None, Some(failure)) => (BackupState::Failing, Some(failure)),
-        _ if is_whole && state.start == Start::Resumed && state.writer.is_some() => (BackupState::Continuous, None),
+        _ if is_whole && state.is_writing => (BackupState::Continuous, None),
         _ => (BackupState::Starting, None),
     };
     let lacks_from = if is_whole { unshipped.and_then(|it| it.oldest) } else { state.latest };
     let report = BackupReport {
         state: phase,
         error,
-        earliest: state.earliest.map(Millis::timestamp),
-        latest: state.latest.map(Millis::timestamp),
-        gap: state.gap.map(|(from, to)| Gap { from: from.timestamp(), to: to.map(Millis::timestamp) }),
+        earliest: moment(state.earliest),
+        latest: moment(state.latest),
+        gap: state
+            .gap
+            .filter(|_| !is_stopped)
+            .map(|(from, to)| Gap { from: from.timestamp(), to: to.map(Millis::timestamp) }),
         lag_seconds: lacks_from.map_or(0, |from| from.elapsed().as_secs()),
         held_bytes: unshipped.map_or(0, |it| it.held_bytes),
     };

@@ -21,6 +21,8 @@ const RARE_LOOK: Duration = Duration::from_mins(1);
 const SHARE: u64 = 10;
 /// A backup that is so far behind may hold no more than uploads have left.
 const BEHIND: Duration = Duration::from_secs(10);
+/// Without this, a full volume on a slow link could never finish a base.
+const ALWAYS_HELD: u64 = 4 << 20;
 const HANDING_OVER: Duration = Duration::from_secs(1);
 
 /// Works until `finish`, and then ships what is left. The caller bounds the time for that.
@@ -67,14 +69,18 @@ async fn become_writer(store: &Store) -> Result<bool> {
         let state = State::read(tx)?;
         Ok((tx.format()? == FORMAT && !has_other_writer(tx, &state, among_others)?).then_some(state))
     };
-    let take = move |tx: &mut Tx| is_free(tx)?.map(|state| State { writer: Some(me), ..state }.store(tx)).transpose();
+    let take = move |tx: &mut Tx| {
+        is_free(tx)?.map(|state| State { writer: Some(me), is_writing: false, ..state }.store(tx)).transpose()
+    };
     Ok(store.catalog.scan(is_free).await?.is_some() && store.catalog.write_essential(take).await?.is_some())
 }
 
 async fn hand_over(store: &Store) -> Result<()> {
     let me = store.catalog.server();
     let leave = move |tx: &mut Tx| match State::read(tx)? {
-        state if state.writer == Some(me) => State { writer: None, failure: None, ..state }.store(tx),
+        state if state.writer == Some(me) => {
+            State { writer: None, is_writing: false, failure: None, ..state }.store(tx)
+        }
         _ => Ok(()),
     };
     store.catalog.write_essential(leave).await
@@ -113,7 +119,7 @@ fn holds_too_much(tx: &mut Tx, capacity: Capacity) -> Result<bool> {
     let unshipped = tx.unshipped(0)?;
     let is_behind = unshipped.oldest.is_some_and(|oldest| oldest.elapsed() > BEHIND);
     let share = capacity.total / SHARE;
-    Ok(unshipped.held_bytes > if is_behind { share.min(capacity.for_uploads()) } else { share })
+    Ok(unshipped.held_bytes > if is_behind { share.min(capacity.for_uploads().max(ALWAYS_HELD)) } else { share })
 }
 
 fn open_gap(tx: &mut Tx) -> Result<()> {

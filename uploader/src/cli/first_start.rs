@@ -75,8 +75,11 @@ fn log(outcome: &Outcome) {
             for object in &findings.damaged {
                 tracing::error!(object, "restored a damaged object as it was");
             }
+            for key in held_back {
+                tracing::warn!(key, "restored a key as it was before; its last body had not reached the backup");
+            }
             let (versions, bytes) = (findings.checked, findings.bytes);
-            tracing::info!(address, moment = moment.to_string(), versions, bytes, keys_behind = held_back, "restored");
+            tracing::info!(address, moment = moment.to_string(), versions, bytes, "restored");
         }
     }
 }

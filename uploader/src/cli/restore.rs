@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use clap::Args;
 use jiff::Timestamp;
+use stowage_crds::backup::MOMENT_RULE;
 
 use super::bar::Bar;
 use super::maintain::report;
@@ -25,7 +26,7 @@ pub struct Source {
 }
 
 fn moment(text: &str) -> Result<Timestamp, &'static str> {
-    text.parse().or(Err("give a date and a time with its offset, such as 2026-12-01T09:00:00Z"))
+    text.parse().or(Err(MOMENT_RULE))
 }
 
 impl Source {
@@ -63,12 +64,12 @@ impl Source {
     }
 }
 
-fn describe(Restored { address, moment, held_back, lacking_keys, .. }: &Restored) {
+fn describe(Restored { address, moment, held_back, .. }: &Restored) {
     say(format_args!("Read {address} as of {moment}."));
-    if *held_back > 0 {
-        say(format_args!("{held_back} keys lack their latest changes, whose bodies had not reached the backup."));
+    for key in held_back {
+        say(format_args!("behind: {}: its last body had not reached the backup", key.escape_debug()));
     }
-    for name in lacking_keys {
-        say(format_args!("The backup lacks the master key {name:?}, which the server did not have."));
+    if !held_back.is_empty() {
+        say(format_args!("Other keys have later changes. For the bucket as it was at one instant, give --at {moment}"));
     }
 }

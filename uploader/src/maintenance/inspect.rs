@@ -5,8 +5,8 @@ use anyhow::Result;
 use crate::crypto::Envelope;
 use crate::error::{Code, Error};
 use crate::model::BucketId;
-use crate::store::offline::{Connection, Recheck, SegmentsAndBody, Stored, snapshot};
-use crate::store::{Cursor, MasterKeys, Progress, Tx};
+use crate::store::offline::{Connection, SegmentsAndBody, Stored, snapshot};
+use crate::store::{Cursor, MasterKeys, Progress, Recheck, Tx};
 
 const PAGE: usize = 64;
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::blobs::{Claims, Contents, Slice, SpareFiles, Staging, Sweeper, write_deletion};
+use super::blobs::{Claims, Contents, Recheck, Slice, SpareFiles, Staging, Sweeper, write_deletion};
 use super::catalog::{self, Catalog, Tx};
 use super::directory::{Location, Opened};
 use super::epoch::EpochKeeper;
@@ -87,8 +87,8 @@ impl Store {
     }
 
     /// Adds stored bytes that a backup lacks to `bytes`, and returns their damage, if any. Blocks.
-    pub fn read_slice(&self, slice: &Slice, bytes: &mut Vec<u8>) -> Result<Option<Error>> {
-        slice.read(&self.volumes, self.catalog.is_shared(), bytes)
+    pub fn read_slice(&self, slice: &Slice, recheck: Recheck, bytes: &mut Vec<u8>) -> Result<Option<Error>> {
+        slice.read(&self.volumes, recheck, bytes)
     }
 
     /// Learns of the master keys that other servers have begun to use.

@@ -19,7 +19,7 @@ mod tests;
 mod upgrade;
 mod volumes;
 
-pub use self::blobs::{Content, Reader, SLOW_CHUNK, SegmentWriter, Slice, Staged, Staging};
+pub use self::blobs::{Content, Reader, Recheck, SLOW_CHUNK, SegmentWriter, Slice, Staged, Staging};
 pub use self::catalog::{Catalog, Cursor, Piece, PostgresOptions, Progress, Scan, Tx};
 pub use self::directory::Location;
 pub use self::handle::Store;

@@ -1,6 +1,6 @@
 //! The store's insides, as far as `maintenance` needs them to work on a data directory without serving it.
 
-pub use super::blobs::{Recheck, Stored};
+pub use super::blobs::Stored;
 pub use super::catalog::{
     Connection, Engine, MIGRATING, Postgres, Purpose, SegmentsAndBody, Sqlite, snapshot, transact,
 };

@@ -87,7 +87,11 @@ impl Destination {
     }
 
     pub(super) async fn has(&self, name: &str) -> Result<bool> {
-        Ok(self.unless_absent("read", self.store.head(&self.path(name)).await)?.is_some())
+        Ok(self.length(name).await?.is_some())
+    }
+
+    pub(super) async fn length(&self, name: &str) -> Result<Option<u64>> {
+        Ok(self.unless_absent("read", self.store.head(&self.path(name)).await)?.map(|found| found.size))
     }
 
     pub(super) async fn delete(&self, name: &str) -> Result<()> {

@@ -15,6 +15,7 @@ use super::destination::{Destination, Unusable};
 use super::names::{self, GenerationId};
 use super::piece::{Log, Piece};
 use super::records::{Base, Generation, Lease};
+use crate::crypto::sealed::OVERHEAD;
 use crate::crypto::{Envelope, Keeper, Key};
 use crate::model::Blob;
 use crate::time::Millis;
@@ -56,12 +57,17 @@ impl Destination {
     }
 
     /// The generation that has the last word, or `None` if the prefix holds no backup.
-    pub async fn newest(&self) -> Result<Option<GenerationId>> {
+    ///
+    /// The writer of `own` may have added pieces after the prefix was emptied. Those alone are no backup.
+    pub async fn newest(&self, own: Option<GenerationId>) -> Result<Option<GenerationId>> {
         let newest = self.generations().await?.into_iter().max();
         let next = GenerationId { number: newest.map_or(0, |id| id.number) + 1, tag: 0 };
+        let is_leftover = |id| newest.is_none() && Some(id) == own;
         let mut later = self.list(names::LOG, Some(&names::piece(next, 0)));
         while let Some(name) = later.try_next().await? {
-            if let Some((id, _)) = names::parse_numbered(&name).filter(|(id, _)| id.number >= next.number) {
+            if let Some((id, _)) =
+                names::parse_numbered(&name).filter(|(id, _)| id.number >= next.number && !is_leftover(*id))
+            {
                 // Unless it has begun since the listing above.
                 ensure!(self.has(&names::generation(id)).await?, Unusable::Missing(names::generation(id)));
                 return Ok(Some(id));
@@ -238,24 +244,26 @@ impl Archive {
 
     // Large bodies
 
-    pub async fn has_slice(&self, blob: Blob, index: u64) -> Result<bool> {
-        self.destination.has(&names::slice(blob, index)).await
+    /// How many bytes it holds, if it is there.
+    pub async fn slice_length(&self, blob: Blob, index: u64) -> Result<Option<u64>> {
+        let sealed = self.destination.length(&names::slice(&self.key, blob, index)).await?;
+        Ok(sealed.map(|length| length.saturating_sub(OVERHEAD as u64)))
     }
 
     pub async fn put_slice(&self, blob: Blob, index: u64, bytes: Vec<u8>) -> Result<()> {
-        let (name, key) = (names::slice(blob, index), self.key.clone());
+        let (name, key) = (names::slice(&self.key, blob, index), self.key.clone());
         let (sealed, name) = spawn_blocking(move || (key.seal(&name, bytes), name)).await?;
         self.destination.put(&name, vec![sealed?]).await
     }
 
     pub async fn slice(&self, blob: Blob, index: u64) -> Result<Vec<u8>> {
-        let (name, key) = (names::slice(blob, index), self.key.clone());
+        let (name, key) = (names::slice(&self.key, blob, index), self.key.clone());
         let sealed = self.needed(&name, None).await?;
         Ok(spawn_blocking(move || key.open(&name, sealed).ok_or(Unusable::Altered(name))).await??)
     }
 
     pub async fn delete_slice(&self, blob: Blob, index: u64) -> Result<()> {
-        self.destination.delete(&names::slice(blob, index)).await
+        self.destination.delete(&names::slice(&self.key, blob, index)).await
     }
 
     async fn needed(&self, name: &str, range: Option<std::ops::Range<u64>>) -> Result<Vec<u8>> {

@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::crypto::Key;
 use crate::model::Blob;
 
 pub const GENERATIONS: &str = "generations";
@@ -47,8 +48,9 @@ pub fn base(id: GenerationId, end: u64) -> String {
     format!("{BASES}/{id}/{end:012}")
 }
 
-pub fn slice(blob: Blob, index: u64) -> String {
-    format!("bodies/{}.{index}", hex::encode(blob.name))
+/// What is left of an earlier backup in the same prefix has another key, and so other names.
+pub fn slice(key: &Key, blob: Blob, index: u64) -> String {
+    format!("bodies/{}.{index}", hex::encode(key.fingerprint(&blob.name)))
 }
 
 pub fn parse_generation(name: &str) -> Option<GenerationId> {

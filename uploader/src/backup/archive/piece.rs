@@ -24,6 +24,8 @@ pub struct Log {
     pub master_keys: Vec<UsedKey>,
     /// With this piece.
     pub position: Position,
+    /// The `setback` without it, so that all can be found.
+    pub earlier_setback: Option<u64>,
 }
 
 pub struct Piece {

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::names::GenerationId;
 use crate::model::Blob;
+use crate::store::UsedKey;
 use crate::time::Millis;
 
 /// One writer's time as the only one.
@@ -13,8 +14,8 @@ pub struct Generation {
     /// It ends where the next generation begins, whatever else its writer has added since.
     pub first_piece: u64,
     pub start: Start,
-    /// The `restore.at` that this bucket has obeyed already.
-    pub restored_at: Option<Millis>,
+    /// The `restore` that this bucket has obeyed already.
+    pub obeyed: Option<String>,
 }
 
 /// What a generation's first piece follows from.
@@ -35,11 +36,19 @@ pub struct Origin {
     /// The last generation that it read, and the end of the pieces at that time.
     pub generation: u32,
     pub end: u64,
-    pub until: Option<Millis>,
+    pub until: Option<Until>,
     /// The bodies that had not arrived.
     pub lost: Vec<Blob>,
     /// When it was done.
     pub time: Millis,
+}
+
+/// Where a replay ends: before the first commit that is later than `time`, and has an id above `after`.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Until {
+    pub time: Millis,
+    /// A clock that was set back has shown a time twice, and the last counts.
+    pub after: i64,
 }
 
 /// How far a writer has come.
@@ -53,13 +62,17 @@ pub struct Position {
     pub through: Millis,
     /// The size of all objects.
     pub bytes: u64,
+    /// The last piece in which the commits' time goes back.
+    pub setback: Option<u64>,
 }
 
 /// The one thing that is overwritten: a writer shows by it that it lives.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Lease {
     pub renewals: u64,
     pub position: Position,
+    /// A replica may have used a key before the writer had it, and no piece may follow.
+    pub master_keys: Vec<UsedKey>,
 }
 
 /// The pieces from `first` to before `end` repeat every row, and all their bodies have arrived.

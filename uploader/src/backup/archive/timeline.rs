@@ -5,10 +5,12 @@ use std::ops::Range;
 use anyhow::{Context as _, Result, bail, ensure};
 use futures_util::{StreamExt as _, TryStreamExt as _, stream};
 
+use super::destination::Unusable;
 use super::handle::Archive;
 use super::names::GenerationId;
-use super::records::{Base, Generation, Origin, Position, Start};
+use super::records::{Base, Generation, Origin, Position, Start, Until};
 use crate::model::Blob;
+use crate::store::UsedKey;
 use crate::time::Millis;
 
 const AT_ONCE: usize = 16;
@@ -17,6 +19,8 @@ pub struct Timeline {
     /// In order, and never none.
     pub generations: Vec<Generation>,
     pub bases: Vec<Base>,
+    /// As the newest writer last knew them.
+    pub master_keys: Vec<UsedKey>,
     series: Vec<Series>,
 }
 
@@ -37,14 +41,14 @@ pub struct Plan {
     pub moment: Millis,
     /// The size of all objects at the end of its last stretch.
     pub bytes: u64,
+    setback: Option<u64>,
 }
 
 pub struct Stretch {
     /// The number of its last generation.
     pub generation: u32,
     pub pieces: Range<u64>,
-    /// It ends before the first commit that is later.
-    pub until: Option<Millis>,
+    pub until: Option<Until>,
     pub losses: Losses,
 }
 
@@ -76,12 +80,12 @@ impl Timeline {
         for run in generations.chunk_by(|_, next| next.start == Start::Resumed) {
             let (first, last) = (&run[0], &run[run.len() - 1]);
             let origin = if let Start::Restored(origin) = &first.start { Some(origin.clone()) } else { None };
-            let known = if last.id == newest.id { lease } else { archive.lease(last.id).await?.0 };
-            let position = final_position(archive, last, known.position, end_of(last.id.number)).await?;
+            let known = if last.id == newest.id { lease.position } else { archive.lease(last.id).await?.0.position };
+            let position = final_position(archive, last, known, end_of(last.id.number)).await?;
             let numbers = first.id.number..last.id.number + 1;
             series.push(Series { numbers, first_piece: first.first_piece, origin, position });
         }
-        Ok(Self { generations, bases, series })
+        Ok(Self { generations, bases, master_keys: lease.master_keys, series })
     }
 
     pub fn newest(&self) -> &Generation {
@@ -108,11 +112,23 @@ impl Timeline {
     }
 
     /// For the latest moment, if `at` is `None`.
-    pub fn plan(&self, at: Option<Millis>) -> Result<Plan> {
+    pub async fn plan(&self, archive: &Archive, at: Option<Millis>) -> Result<Plan> {
+        let mut plan = self.outline(at)?;
+        let Some(Stretch { pieces, until: Some(until), .. }) = plan.stretches.last_mut() else { return Ok(plan) };
+        let mut setback = plan.setback;
+        while let Some(number) = setback.filter(|number| pieces.contains(number) && until.after == 0) {
+            let log = archive.log(self.writer_of(number)?, number).await?;
+            until.after = log.commits.iter().rfind(|commit| commit.time <= until.time).map_or(0, |commit| commit.id);
+            setback = log.earlier_setback;
+        }
+        Ok(plan)
+    }
+
+    fn outline(&self, at: Option<Millis>) -> Result<Plan> {
         let restorable = || self.series.iter().filter_map(|series| Some((series, self.earliest(series)?)));
         let (_, earliest) = restorable().next().context(
             "the backup's first copy of the bucket was never completed, or its piece in bases/ is missing, so nothing \
-             can be restored; to begin with an empty bucket, give a new prefix",
+             can be restored from it; to go on without it, give `backup` a new prefix",
         )?;
         let asked = at.unwrap_or(Millis::FOREVER);
         let found = restorable().rfind(|(_, from)| *from <= asked);
@@ -125,7 +141,13 @@ impl Timeline {
             bail!("{asked} lies in a gap of the backup, from {through} to {}", next.unwrap_or(asked));
         }
         let (base, stretches) = self.way_to(series, series.up_to(at)).context("the backup has no base")?;
-        Ok(Plan { base, stretches, moment: at.unwrap_or(through), bytes: series.position.bytes })
+        Ok(Plan {
+            base,
+            stretches,
+            moment: at.unwrap_or(through),
+            bytes: series.position.bytes,
+            setback: series.position.setback,
+        })
     }
 
     /// The first piece that the latest moment needs, or any from `horizon` on.
@@ -133,7 +155,7 @@ impl Timeline {
         let kept = self.series.iter().filter(|series| series.position.through >= horizon).filter_map(|series| {
             self.way_to(series, series.up_to(Some(self.earliest(series)?.max(horizon)))).map(|(base, _)| base.first)
         });
-        Some(kept.fold(self.plan(None).ok()?.base.first, u64::min))
+        Some(kept.fold(self.outline(None).ok()?.base.first, u64::min))
     }
 
     fn earliest(&self, series: &Series) -> Option<Millis> {
@@ -148,7 +170,7 @@ impl Timeline {
     /// `last` covers the series from its first piece.
     fn way_to(&self, series: &Series, last: Stretch) -> Option<(Base, Vec<Stretch>)> {
         let is_in_time =
-            |base: &&Base| base.end <= last.pieces.end && last.until.is_none_or(|until| base.completed <= until);
+            |base: &&Base| base.end <= last.pieces.end && last.until.is_none_or(|until| base.completed <= until.time);
         if let Some(base) = self.bases_of(series).filter(is_in_time).max_by_key(|base| base.first) {
             return Some((*base, vec![Stretch { pieces: base.first..last.pieces.end, ..last }]));
         }
@@ -165,7 +187,8 @@ impl Timeline {
 }
 
 impl Series {
-    fn up_to(&self, until: Option<Millis>) -> Stretch {
+    fn up_to(&self, time: Option<Millis>) -> Stretch {
+        let until = time.map(|time| Until { time, after: 0 });
         let (pieces, losses) = (self.first_piece..self.position.end, Losses::From(self.position.settled));
         Stretch { generation: self.numbers.end - 1, pieces, until, losses }
     }
@@ -179,7 +202,7 @@ async fn final_position(archive: &Archive, last: &Generation, leased: Position, 
     match archive.log(last.id, end - 1).await {
         Ok(log) => Ok(log.position),
         // Earlier moments can be restored without it, and a later one names it.
-        Err(error) if error.is::<super::destination::Unusable>() => Ok(Position { end, ..leased }),
+        Err(error) if error.is::<Unusable>() => Ok(Position { end, ..leased }),
         Err(error) => Err(error),
     }
 }

@@ -8,7 +8,7 @@ use tokio::time::sleep;
 use super::shared::{Ledger, RETRY, Writer, position};
 use crate::backup::archive::{Archive, GenerationId, Lease};
 use crate::backup::state::{State, Stopped};
-use crate::store::Tx;
+use crate::store::{Tx, export_keys};
 use crate::time::Millis;
 
 const RENEWAL: Duration = Duration::from_secs(10);
@@ -40,10 +40,11 @@ pub async fn keep_renewing(writer: &Writer) -> Result<(), Stopped> {
 }
 
 pub async fn write(ledger: &Ledger, archive: &Archive, id: GenerationId) -> Result<()> {
-    let now = Millis::now();
+    let (keys, key, now) = (ledger.store.master_keys.clone(), archive.key.clone(), Millis::now());
     let next = move |tx: &mut Tx, state: &mut State| {
         state.renewals += 1;
-        Ok((Lease { renewals: state.renewals, position: position(tx, state.end, 0, now)? }, state.generation))
+        let (position, master_keys) = (position(tx, state.end, state.setback, 0, now)?, export_keys(&keys, tx, &key)?);
+        Ok((Lease { renewals: state.renewals, position, master_keys }, state.generation))
     };
     let (lease, generation) = ledger.update(next).await?;
     archive.put_lease(id, &lease).await?;

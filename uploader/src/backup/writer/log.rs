@@ -3,39 +3,22 @@
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use bytes::Bytes;
-use tokio::task::spawn_blocking;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
-use super::shared::{RETRY, Writer, position};
-use crate::backup::archive::{Base, Log, Piece};
+use super::packing::{Ready, prepare};
+use super::shared::{RETRY, Writer};
+use crate::backup::archive::Base;
 use crate::backup::state::State;
-use crate::crypto::sealed::OVERHEAD;
-use crate::model::{Commit, Edit, Segment};
-use crate::store::{Scan, Slice, Store, Tx, export_keys};
+use crate::store::{Scan, Tx};
 use crate::time::Millis;
 
 const LOOK: Duration = Duration::from_millis(250);
 /// A piece is shipped once it weighs so much, or so long after the one before. Stores charge by the request.
 const FULL: u64 = 3 << 20;
 const INTERVAL: Duration = Duration::from_secs(2);
-
-/// A piece that is ready. It stays the same however often it is sent, since any attempt may have arrived.
-struct Ready {
-    number: u64,
-    sealed: Vec<Bytes>,
-    was_sent: bool,
-    summary: Summary,
-}
-
-#[derive(Clone, Copy)]
-struct Summary {
-    last_commit: i64,
-    through: Millis,
-    frees_bodies: bool,
-    damaged: u64,
-}
+/// So many pieces are worth a new base, even if nothing can be pruned: a restore fetches each.
+const LONG_LOG: u64 = 10_000;
 
 struct Shipper<'a> {
     writer: &'a Writer,
@@ -72,7 +55,7 @@ impl Shipper<'_> {
                 return Ok(true);
             }
             match waiting.filter(|(_, is_full)| *is_full || is_due) {
-                Some((last_commit, _)) => self.ready = Some(prepare(self.writer, state.end, last_commit).await?),
+                Some((last_commit, _)) => self.ready = Some(prepare(self.writer, &state, last_commit).await?),
                 None if is_finishing => return Ok(false),
                 None => return self.advance_base(&state).await,
             }
@@ -84,15 +67,7 @@ impl Shipper<'_> {
         let Some(ready) = &mut self.ready else { return Ok(()) };
         let (Writer { ledger, archive, id, .. }, number, summary) = (self.writer, ready.number, ready.summary);
         archive.put_piece(*id, number, &ready.sealed, std::mem::replace(&mut ready.was_sent, true)).await?;
-        let arrived = move |tx: &mut Tx, state: &mut State| {
-            tx.commits_arrived(summary.last_commit)?;
-            state.end = number + 1;
-            state.has_garbage |= summary.frees_bodies;
-            state.damaged += summary.damaged;
-            state.advance(summary.through);
-            Ok(())
-        };
-        ledger.update(arrived).await?;
+        ledger.update(move |tx, state| summary.arrived(tx, state)).await?;
         (self.ready, self.shipped_at) = (None, Some(Instant::now()));
         Ok(())
     }
@@ -102,10 +77,11 @@ impl Shipper<'_> {
         let ledger = &self.writer.ledger;
         let Some(base) = &state.base else {
             let is_old = state.based.is_none_or(|based| based.plus_days(self.writer.keep_days) <= Millis::now());
-            if is_old && state.has_garbage {
+            let would_help = state.has_garbage || state.damaged > 0 || state.end - state.based_on_piece > LONG_LOG;
+            if is_old && would_help {
                 ledger.update(|tx, state| state.begin_base(tx)).await?;
             }
-            return Ok(is_old && state.has_garbage);
+            return Ok(is_old && would_help);
         };
         if matches!(base.scan, Scan::Done(_)) || !ledger.store.catalog.scan(|tx| tx.has_room_for_a_page()).await? {
             return Ok(false);
@@ -131,6 +107,7 @@ impl Shipper<'_> {
         let completed =
             archive.put_base(&Base { generation: *id, first, end: state.end, completed: Millis::now() }).await?;
         let complete = move |_: &mut Tx, state: &mut State| {
+            state.based_on_piece = state.end;
             if state.base.take().is_some() && state.based.replace(completed).is_none() {
                 state.advance(completed);
                 state.earliest.get_or_insert(completed);
@@ -143,65 +120,4 @@ impl Shipper<'_> {
         tracing::info!(pieces = state.end - first, "the backup has a complete copy of the bucket");
         Ok(true)
     }
-}
-
-/// A body's place in a piece.
-enum Packed {
-    /// Its length among the inline bodies.
-    Inline(usize),
-    File(Segment),
-}
-
-async fn prepare(writer: &Writer, number: u64, last_commit: i64) -> Result<Ready> {
-    let (store, archive, id, now) = (writer.ledger.store.clone(), writer.archive.clone(), writer.id, Millis::now());
-    let (keys, key) = (store.master_keys.clone(), archive.key.clone());
-    let read = move |tx: &mut Tx| {
-        let (commits, mut inline) = (tx.commits_through(last_commit)?, Vec::new());
-        let mut packed = Vec::new();
-        for (content, segment) in commits.iter().flat_map(Commit::edits).filter_map(Edit::segment) {
-            if segment.blob.is_none() {
-                packed.push(Packed::Inline(tx.read_inline(content, segment.number, &mut inline)?));
-            } else if segment.apart().is_none() {
-                packed.push(Packed::File(segment.clone()));
-            }
-        }
-        let (master_keys, position) = (export_keys(&keys, tx, &key)?, position(tx, number + 1, last_commit, now)?);
-        Ok((Log { commits, lengths: Vec::new(), master_keys, position }, packed, inline))
-    };
-    let (mut log, packed, inline) = store.catalog.scan(read).await?;
-    let catalog = store.catalog.clone();
-    let seal = move || {
-        let (bodies, damaged) = gather(&store, packed, &inline, &mut log.lengths)?;
-        let frees_bodies =
-            log.commits.iter().flat_map(Commit::edits).any(|edit| matches!(edit, Edit::SegmentsGone { .. }));
-        let summary = Summary { last_commit, through: log.position.through, frees_bodies, damaged };
-        anyhow::Ok(Ready {
-            number,
-            sealed: archive.seal_piece(id, number, Piece { log, bodies })?,
-            was_sent: false,
-            summary,
-        })
-    };
-    let ready = spawn_blocking(seal).await??;
-    // A gap may have let the files go while they were read.
-    catalog.scan(|tx| tx.unshipped(0)).await?;
-    Ok(ready)
-}
-
-/// Puts the files between the inline bodies. Returns them all, and how many files are damaged.
-fn gather(store: &Store, packed: Vec<Packed>, inline: &[u8], lengths: &mut Vec<usize>) -> Result<(Vec<u8>, u64)> {
-    let size = |body: &Packed| if let Packed::File(segment) = body { Slice::room(segment.size) } else { 0 };
-    let room = inline.len() + packed.iter().map(size).sum::<usize>() + OVERHEAD;
-    let (mut bodies, mut rest, mut damaged) = (Vec::with_capacity(room), inline, 0);
-    for body in packed {
-        let start = bodies.len();
-        match body {
-            Packed::Inline(length) => bodies.extend_from_slice(rest.split_off(..length).unwrap_or_default()),
-            Packed::File(segment) => {
-                damaged += u64::from(store.read_slice(&Slice { segment, index: 0 }, &mut bodies)?.is_some())
-            }
-        }
-        lengths.push(bodies.len() - start);
-    }
-    Ok((bodies, damaged))
 }

@@ -6,6 +6,7 @@
 mod bodies;
 mod lease;
 mod log;
+mod packing;
 mod prune;
 mod run;
 mod shared;

@@ -91,9 +91,9 @@ impl Ledger {
 
 /// Where the backup stands with `end` pieces, which hold the commits up to `after` besides those that have arrived.
 /// `now` is from before the snapshot.
-pub fn position(tx: &mut Tx, end: u64, after: i64, now: Millis) -> Result<Position> {
+pub fn position(tx: &mut Tx, end: u64, setback: Option<u64>, after: i64, now: Millis) -> Result<Position> {
     let unshipped = tx.unshipped(after)?;
     let bytes = tx.bucket_rows()?.iter().flat_map(|(.., usage)| usage).map(|usage| usage.bytes).sum();
     let through = unshipped.oldest.map_or(now, |oldest| Millis(oldest.0 - 1).min(now));
-    Ok(Position { end, settled: unshipped.settled, through, bytes })
+    Ok(Position { end, settled: unshipped.settled, through, bytes, setback })
 }

@@ -8,6 +8,7 @@ use stowage_crds::backup::Backup;
 use tokio::time::sleep;
 
 use super::lease;
+use super::packing::Summary;
 use super::shared::{Ledger, RETRY};
 use crate::backup::archive::{Archive, Destination, Generation, GenerationId, Start};
 use crate::backup::state::{State, Stopped};
@@ -16,19 +17,22 @@ use crate::store::Tx;
 const REMEMBERED_CLAIMS: usize = 16;
 
 pub async fn take_over(ledger: &Ledger, backup: &Backup) -> Result<(Archive, GenerationId)> {
-    let state = ledger.read().await?;
+    let mut state = ledger.read().await?;
     if let Some(stopped) = state.stopped.clone().filter(|stopped| stopped.address == backup.address()) {
         bail!(stopped);
     }
     let destination = Arc::new(Destination::new(backup)?);
-    let newest = destination.newest().await?;
+    let newest = destination.newest(state.last_generation()).await?;
+    if let Some(left) = state.left.iter().copied().find(|left| Some(left.generation) == newest) {
+        state = ledger.update(move |tx, state| state.return_to(tx, left).map(|()| state.clone())).await?;
+    }
     let archive = match newest {
         Some(id) => {
             let why = "holds a backup that another bucket wrote, or has taken over";
             ensure!(state.generation == newest || state.claimed.contains(&id), Stopped::at(&destination, why));
             let archive = Archive::open(destination, &backup.passphrase, id).await?;
-            outwait_lease(ledger, &archive, id, &state).await?;
-            catch_up(ledger, &archive, id, &state).await?;
+            let is_last_writer = outwait_lease(ledger, &archive, id, &state).await?;
+            catch_up(ledger, &archive, id, &state, is_last_writer).await?;
             archive
         }
         None => Archive::create(destination, &backup.passphrase).await?,
@@ -40,6 +44,7 @@ pub async fn take_over(ledger: &Ledger, backup: &Backup) -> Result<(Archive, Gen
     archive.put_generation(&generation).await?;
     let confirm = move |_: &mut Tx, state: &mut State| {
         (state.generation, state.start, state.failure, state.stopped) = (Some(id), Start::Resumed, None, None);
+        state.is_writing = true;
         state.claimed.clear();
         Ok(())
     };
@@ -47,11 +52,12 @@ pub async fn take_over(ledger: &Ledger, backup: &Backup) -> Result<(Archive, Gen
     Ok((archive, id))
 }
 
-async fn outwait_lease(ledger: &Ledger, archive: &Archive, id: GenerationId, state: &State) -> Result<()> {
+/// Returns whether this catalog knows of the last renewal. It is then that writer's, or a copy that is only seconds old.
+async fn outwait_lease(ledger: &Ledger, archive: &Archive, id: GenerationId, state: &State) -> Result<bool> {
     let (mut seen, began) = (archive.lease(id).await?, Instant::now());
     let known = seen.0.renewals.max(state.renewals);
-    // A catalog that knows of the last renewal is that writer's, or a copy of it that is only seconds old.
-    let wait = match (seen.0.renewals <= state.renewals, state.is_released) {
+    let is_last_writer = known == state.renewals;
+    let wait = match (is_last_writer, state.is_released || state.leased_by == state.writer) {
         (true, true) => Duration::ZERO,
         (true, false) => lease::OVERDUE,
         (false, _) => lease::TERM,
@@ -64,30 +70,33 @@ async fn outwait_lease(ledger: &Ledger, archive: &Archive, id: GenerationId, sta
         ensure!(seen.0.renewals <= known, Stopped::at(archive.destination(), why));
     }
     ensure!(archive.destination().newest_from(id).await? <= Some(id), Stopped::taken_over(archive.destination()));
-    Ok(())
+    Ok(is_last_writer)
 }
 
 /// A writer that was killed may have shipped one piece more than the catalog knows.
-async fn catch_up(ledger: &Ledger, archive: &Archive, id: GenerationId, state: &State) -> Result<()> {
+async fn catch_up(
+    ledger: &Ledger,
+    archive: &Archive,
+    id: GenerationId,
+    state: &State,
+    is_last_writer: bool,
+) -> Result<()> {
     let end = archive.end_of(id, state.end).await?;
     if end == state.end {
         return Ok(());
     }
     let behind = Stopped::at(archive.destination(), "holds later changes than this bucket has");
-    ensure!(end == state.end + 1 && !matches!(state.start, Start::Restored(_)), behind);
-    let last = archive.log(id, state.end).await?.commits.pop();
+    ensure!(end == state.end + 1 && is_last_writer && !matches!(state.start, Start::Restored(_)), behind);
+    let mut log = archive.log(id, state.end).await?;
+    let (summary, last) = (Summary::of(&log, 0), log.commits.pop());
     let adopt = move |tx: &mut Tx, state: &mut State| {
-        // After a gap there is nothing left to compare, and nothing will rest on the piece.
-        if let Some(last) = last.filter(|_| state.start == Start::Resumed)
-            && tx.is_recording()?
-        {
-            if !tx.is_waiting(&last)? {
-                return Ok(false);
-            }
-            tx.commits_arrived(last.id)?;
+        if state.start == Start::Resumed && tx.is_recording()? {
+            let is_own = last.map_or(Ok(true), |last| tx.is_waiting(&last))?;
+            return is_own.then(|| summary.arrived(tx, state)).transpose().map(|_| is_own);
         }
-        (state.end, state.has_garbage) = (end, true);
-        state.base.iter_mut().filter(|_| state.start == Start::Afresh).for_each(|base| base.first_piece = end);
+        // After a gap there is nothing left to compare, and nothing will rest on the piece.
+        state.end = end;
+        state.base.iter_mut().for_each(|base| base.first_piece = end);
         Ok(true)
     };
     ensure!(ledger.update(adopt).await?, behind);
@@ -96,20 +105,19 @@ async fn catch_up(ledger: &Ledger, archive: &Archive, id: GenerationId, state: &
 
 fn claim(tx: &mut Tx, state: &mut State, newest: Option<GenerationId>) -> crate::error::Result<Generation> {
     if newest.is_none() {
-        let State { writer, claimed, restored_at, failure, .. } = std::mem::take(state);
-        *state = State { writer, claimed, restored_at, failure, ..State::default() };
+        state.leave(tx)?;
     }
-    if newest.is_none() || !tx.is_recording()? {
+    if !tx.is_recording()? {
         state.open_gap(tx)?;
         tx.begin_recording()?;
         state.begin_base(tx)?;
     }
-    let number = newest.map_or(0, |id| id.number) + 1;
+    let number = newest.or(state.last_generation()).map_or(0, |id| id.number) + 1;
     // An earlier claim that arrives late must lose.
     let earlier = state.claimed.iter().filter(|id| id.number == number).map(|id| id.tag).max();
     let id = GenerationId { number, tag: earlier.unwrap_or(0) + rand::random_range(1..1 << 40) };
     state.claimed.insert(0, id);
     state.claimed.truncate(REMEMBERED_CLAIMS);
-    (state.generation, state.is_released) = (newest, false);
-    Ok(Generation { id, first_piece: state.end, start: state.start.clone(), restored_at: state.restored_at })
+    (state.generation, state.leased_by, state.is_released) = (newest, state.writer, false);
+    Ok(Generation { id, first_piece: state.end, start: state.start.clone(), obeyed: state.obeyed.clone() })
 }

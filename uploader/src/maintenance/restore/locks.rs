@@ -42,7 +42,7 @@ pub fn check_none_dropped(tx: &mut Tx, source: &Source, first: u64, runtime: &Ha
     }
     if !dropped.is_empty() {
         bail!(
-            "restoring to {} would drop {} locked versions, retentions or legal holds; name this backup in `restore.from`, \
+            "restoring to {} would drop a retention or a legal hold (versions: {}); name this backup in `restore.from`, \
              and give `backup` a new prefix",
             source.plan.moment,
             dropped.len()

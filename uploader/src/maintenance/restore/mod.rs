@@ -6,6 +6,7 @@
 mod bodies;
 mod choice;
 mod locks;
+mod renaming;
 mod replay;
 mod run;
 mod site;

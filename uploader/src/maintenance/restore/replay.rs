@@ -3,7 +3,7 @@
 //! The log does not wait for large bodies, so its last changes may name one that never arrived. Such a change is passed
 //! over, and so is every later one of that key. The key is then as it was before, and all others are up to date.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use anyhow::{Context as _, Result};
 use futures_util::{StreamExt as _, stream};
@@ -32,7 +32,7 @@ pub struct Replayed {
     pub master_keys: BTreeMap<[u8; 16], UsedKey>,
     /// The bodies that never arrived, and the keys that lack changes for that. Both are of the last stretch.
     pub lost: Vec<Blob>,
-    pub held_back: HashSet<(BucketId, String)>,
+    pub held_back: BTreeSet<(BucketId, String)>,
     pub faults: Faults,
     /// The piece in which it ended.
     pub last_piece: u64,
@@ -76,6 +76,9 @@ pub fn replay(
             }
         }
     }
+    for later in source.timeline.master_keys.iter().filter(|key| key.wrapped.is_some()) {
+        replayer.done.master_keys.entry(later.sample.salt).and_modify(|key| key.clone_from(later));
+    }
     tx.end_replay()?;
     Ok(replayer.done)
 }
@@ -97,7 +100,7 @@ impl Replayer<'_> {
         let (is_base, mut rest) = (number < self.source.plan.base.end, &bodies[..]);
         let mut bodies = log.lengths.into_iter().map(|length| rest.split_off(..length).unwrap_or_default());
         for commit in log.commits {
-            if !is_base && stretch.until.is_some_and(|until| commit.time > until) {
+            if !is_base && stretch.until.is_some_and(|until| commit.time > until.time && commit.id > until.after) {
                 return Ok(false);
             }
             tx.use_ids_through(commit.id)?;
@@ -126,7 +129,7 @@ impl Replayer<'_> {
                 Losses::Known(lost) => !lost.contains(&blob),
                 Losses::From(unsettled) if commit < *unsettled => true,
                 Losses::From(_) => {
-                    self.runtime.block_on(self.source.archive.has_slice(blob, Slice::count(segment) - 1))?
+                    self.runtime.block_on(self.source.archive.slice_length(blob, Slice::count(segment) - 1))?.is_some()
                 }
             };
             self.done.lost.extend(Some(blob).filter(|_| !is_whole));

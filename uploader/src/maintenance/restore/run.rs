@@ -1,19 +1,21 @@
 //! The steps of a restore, and of a check. Everything here blocks.
 
+use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context as _, Result, bail};
-use stowage_crds::config::Config;
+use base64::prelude::{BASE64_STANDARD, Engine as _};
+use stowage_crds::config::{Config, Keyring};
 use tokio::runtime::Handle;
 
 use super::choice::{self, Source};
 use super::replay::{self, Replayed};
 use super::site::{self, Site};
-use super::{bodies, locks};
+use super::{bodies, locks, renaming};
 use crate::backup::archive::{Origin, Start};
-use crate::backup::{RESTORED, State, restore_asked};
-use crate::error::Error;
+use crate::backup::{State, restore_asked};
+use crate::error::{Code, Error};
 use crate::maintenance::inspect::{Findings, inspect};
 use crate::model::FORMAT;
 use crate::store::offline::{CATALOG, Sqlite, Stored, inherit_keys, transact};
@@ -48,10 +50,8 @@ pub struct Restored {
     pub moment: Millis,
     /// All that the backup can restore.
     pub spans: Vec<(Millis, Millis)>,
-    /// How many keys lack their last changes, since a large body had not arrived.
-    pub held_back: usize,
-    /// The master keys that objects were encrypted with, and that the server had lost when it backed them up.
-    pub lacking_keys: Vec<String>,
+    /// The keys that lack their last changes, since a large body had not arrived.
+    pub held_back: Vec<String>,
     pub findings: Findings,
 }
 
@@ -69,6 +69,7 @@ pub fn restore(location: &Location, asked: &Asked) -> Result<Outcome> {
         return Ok(Outcome::InUse);
     }
     let Some(source) = asked.runtime.block_on(choice::choose(asked.config, asked.at))? else {
+        site::check_not_begun(dir)?;
         return Ok(Outcome::NoBackup);
     };
     // A replica that found no backup may have begun this one meanwhile.
@@ -76,7 +77,7 @@ pub fn restore(location: &Location, asked: &Asked) -> Result<Outcome> {
         return Ok(Outcome::InUse);
     }
     let site = Arc::new(Site::prepare(location, Some(source.plan.bytes).filter(|_| source.at.is_none()))?);
-    let restored = build(&dir.join(CATALOG), &source, Some(&site), asked)?;
+    let restored = build(dir, &source, Some(&site), asked).map_err(explain_lack_of_room)?;
     site.mark_as_built()?;
     site::finish(location, asked.progress)?;
     Ok(Outcome::Restored(restored))
@@ -88,23 +89,27 @@ pub fn check_backup(asked: &Asked, scratch_dir: &Path) -> Result<Restored> {
     let source = source.with_context(|| asked.config.backup.as_ref().map(choice::nothing_at).unwrap_or_default())?;
     let scratch = tempfile::tempdir_in(scratch_dir)
         .with_context(|| format!("cannot write to {}; give another --scratch-dir", scratch_dir.display()))?;
-    build(&scratch.path().join(CATALOG), &source, None, asked)
+    build(scratch.path(), &source, None, asked)
 }
 
-fn build(catalog: &Path, source: &Source, site: Option<&Arc<Site>>, asked: &Asked) -> Result<Restored> {
+fn build(dir: &Path, source: &Source, site: Option<&Arc<Site>>, asked: &Asked) -> Result<Restored> {
     let &Asked { runtime, progress, .. } = asked;
-    let mut connection = Sqlite::new(catalog).connect_unjournaled()?;
+    let mut connection = Sqlite::new(&dir.join(CATALOG)).connect_unjournaled()?;
+    let keys = MasterKeys::new(dir);
+    // A check proves that the backup needs no key but its own.
+    keys.configure(if site.is_some() { asked.config.keyring.clone() } else { Some(throwaway_keyring()) });
     let (replayed, unusable) = transact(&mut *connection, |tx| {
         tx.create_schema(site.map_or("", |site| &site.id), FORMAT)?;
         let mut replayed = replay::replay(tx, source, site.map(|site| &**site), runtime, progress)?;
-        if let Some(site) = site {
-            if source.is_own && source.at.is_some() {
-                locks::check_none_dropped(tx, source, replayed.last_piece, runtime)?;
-            }
-            let keys = MasterKeys::new(&site.volumes.main().root);
-            keys.configure(asked.config.keyring.clone());
-            inherit_keys(&keys, tx, replayed.master_keys.values().cloned().collect(), &source.archive.key)?;
+        if site.is_some() && source.is_own && source.at.is_some() {
+            locks::check_none_dropped(tx, source, replayed.last_piece, runtime)?;
         }
+        if site.is_some()
+            && let Some(record) = renaming::renamed(tx, asked.config, !source.is_own)?
+        {
+            tx.rename_bucket(&record)?;
+        }
+        inherit_keys(&keys, tx, replayed.master_keys.values().cloned().collect(), &source.archive.key)?;
         let unusable = bodies::fetch(tx, &source.archive, site, runtime, progress, &mut replayed.faults)?;
         go_on_from(tx, source, &replayed, asked.config)?;
         anyhow::Ok((replayed, unusable))
@@ -114,33 +119,40 @@ fn build(catalog: &Path, source: &Source, site: Option<&Arc<Site>>, asked: &Aske
         let salt = &stored.segment.salt;
         unusable.get(salt).or(replayed.faults.get(salt)).map_or(Ok(()), |fault| Err(Error::damaged(fault)))
     };
-    let findings = inspect(&mut *connection, progress, None, false, fault)?;
+    let findings = inspect(&mut *connection, progress, Some(&keys), false, fault)?;
     if site.is_some() && !unusable.is_empty() && !asked.allows_damage {
         let named = findings.damaged.iter().take(NAMED).cloned().collect::<Vec<_>>().join("; ");
         bail!(
-            "{} objects cannot be restored whole ({named}); `check-backup` lists them, and `restore --allow-damage` restores \
-             all others",
-            findings.damaged.len()
+            "not every object can be restored whole ({named}); `check-backup` lists them all, and `restore --allow-damage` \
+             restores the others"
         );
     }
-    let lacking = replayed.master_keys.values().filter(|key| key.wrapped.is_none());
     Ok(Restored {
         address: source.archive.destination().address.clone(),
         moment: source.plan.moment,
         spans: source.timeline.spans().collect(),
-        held_back: replayed.held_back.len(),
-        lacking_keys: lacking.filter_map(|key| key.sample.master_key().map(str::to_owned)).collect(),
+        held_back: replayed.held_back.into_iter().map(|(_, key)| key).collect(),
         findings,
     })
 }
 
+/// The size of a past moment is known only once its log has been replayed.
+fn explain_lack_of_room(error: anyhow::Error) -> anyhow::Error {
+    let is_full = error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::StorageFull)
+        || error.downcast_ref::<Error>().is_some_and(|error| error.code == Code::VolumeFull);
+    if is_full { error.context("the backup does not fit; grow the volume") } else { error }
+}
+
+fn throwaway_keyring() -> Keyring {
+    let key = BASE64_STANDARD.encode(rand::random::<[u8; 32]>());
+    Keyring { active: "check".to_owned(), keys: [("check".to_owned(), key.into())].into() }
+}
+
 /// Notes where the catalog came from. If that is the bucket's own backup, it records its changes from the first on.
 fn go_on_from(tx: &mut Tx, source: &Source, replayed: &Replayed, config: &Config) -> Result<()> {
-    restore_asked(config).map(|asked| tx.set_meta(RESTORED, asked.as_bytes())).transpose()?;
-    let Source { timeline, plan, .. } = source;
-    let restored_at = config.restore.as_ref().and_then(|restore| restore.at).map(Millis::from);
+    let (Source { timeline, plan, .. }, obeyed) = (source, restore_asked(config));
     let Some(last) = plan.stretches.last().filter(|_| source.is_own) else {
-        return Ok(State { restored_at, ..State::default() }.store(tx)?);
+        return Ok(State { obeyed, ..State::default() }.store(tx)?);
     };
     let (generation, end, until, time) = (last.generation, last.pieces.end, last.until, Millis::now());
     tx.begin_recording()?;
@@ -148,7 +160,7 @@ fn go_on_from(tx: &mut Tx, source: &Source, replayed: &Replayed, config: &Config
         generation: Some(timeline.newest().id),
         end: timeline.end(),
         start: Start::Restored(Origin { generation, end, until, lost: replayed.lost.clone(), time }),
-        restored_at: restored_at.or(timeline.newest().restored_at),
+        obeyed: obeyed.or(timeline.newest().obeyed.clone()),
         based: Some(plan.base.completed),
         has_garbage: true,
         earliest: timeline.spans().next().map(|(from, _)| from),

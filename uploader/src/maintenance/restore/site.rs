@@ -50,6 +50,12 @@ pub fn is_built(dir: &Path) -> Result<bool> {
     Ok(dir.join(RESTORING).exists() && Marker::read(dir)?.is_some_and(|marker| marker.catalog.is_some()))
 }
 
+pub fn check_not_begun(dir: &Path) -> Result<()> {
+    let advice = "name the backup that it was from, or to start empty, give an empty volume";
+    ensure!(!dir.join(RESTORING).exists(), "{} holds a restore that has not ended; {advice}", dir.display());
+    Ok(())
+}
+
 pub fn finish(location: &Location, progress: &dyn Progress) -> Result<()> {
     let dir = &location.data_dir;
     if location.postgres.is_some() {

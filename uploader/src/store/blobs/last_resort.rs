@@ -61,7 +61,12 @@ async fn delete_at_any_cost<T: Send + 'static>(
     // The sweeper may have the turn at the epoch.
     for _ in (0..ATTEMPTS).filter(|_| !files.is_empty()) {
         if sweeper.unlink_loose(files.clone()).await?.is_some() {
-            return sweeper.catalog.write_essential(change).await;
+            // Those files are gone, so nothing may now be held for a backup, whatever room they have made.
+            let as_before = move |tx: &mut Tx| {
+                tx.is_short_of_room = true;
+                change(tx)
+            };
+            return sweeper.catalog.write_essential(as_before).await;
         }
         tokio::time::sleep(Duration::from_millis(100)).await;
     }

@@ -21,6 +21,11 @@ impl Recheck {
         Self(shared.then(|| Instant::now() + LONGEST))
     }
 
+    /// For a backup, which would keep for good what one passing fault of the disk made of a file.
+    pub fn on_any_volume() -> Self {
+        Self::from_now(true)
+    }
+
     /// How long to wait before looking again, if that may change the `outcome`. The next look must open the file
     /// anew, which is when a network file system checks its caches.
     pub fn pause_after<T>(&mut self, outcome: &Result<T>) -> Option<Duration> {

@@ -38,6 +38,13 @@ impl Slice {
         small(Layout { salt: [0; 16], encrypted: true }.stored_size(size))
     }
 
+    /// Whether so many bytes can be all of its frames.
+    pub fn has_length(&self, length: u64) -> bool {
+        [false, true]
+            .into_iter()
+            .any(|encrypted| Layout { salt: self.segment.salt, encrypted }.stored_size(self.size()) == length)
+    }
+
     /// Whether `bytes` are its sound frames.
     pub fn is_sound(&self, bytes: &[u8]) -> bool {
         let plain = Layout { salt: self.segment.salt, encrypted: false };
@@ -54,9 +61,14 @@ impl Slice {
     }
 
     /// Adds the slice to `bytes`. What is left of a damaged one is added as it is, and the damage is returned.
-    pub(in crate::store) fn read(&self, volumes: &Volumes, shared: bool, bytes: &mut Vec<u8>) -> Result<Option<Error>> {
+    pub(in crate::store) fn read(
+        &self,
+        volumes: &Volumes,
+        recheck: Recheck,
+        bytes: &mut Vec<u8>,
+    ) -> Result<Option<Error>> {
         let start = bytes.len();
-        let outcome = Recheck::from_now(shared).settle(|| {
+        let outcome = recheck.settle(|| {
             bytes.truncate(start);
             self.read_and_check(volumes, bytes)
         });

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::held::MasterKeys;
-use super::samples::{INHERITED, META};
+use super::samples::{INHERITED, META, load_inherited};
 use crate::crypto::{Envelope, Keeper, Key};
 use crate::error::Result;
 use crate::store::catalog::Tx;
@@ -41,6 +41,7 @@ pub fn inherit(keys: &MasterKeys, tx: &mut Tx, used: Vec<UsedKey>, wrapping: &Ke
         let keeper = Keeper::Server { kind: ServerEncryption::Aes256, master_key: name.clone() };
         let inherited: Result<Vec<_>> = lacking.iter().map(|key| Envelope::wrap(keeper.clone(), &own, key)).collect();
         tx.set_meta_record(INHERITED, &inherited?)?;
+        load_inherited(keys, tx)?;
         // The data now depends on that key too.
         if !samples.iter().any(|sample| sample.master_key() == Some(&name) && sample.unwrap(&own).is_some()) {
             samples.push(Envelope::wrap(keeper, &own, &Key::random())?);

@@ -15,6 +15,8 @@ use crate::time::Millis;
 
 /// Every upload waits while a page is recorded.
 const PAGE: usize = 256;
+/// The changes that follow a page wait until its small bodies have gone.
+const HEAVIEST_PAGE: u64 = 2 << 20;
 /// No further page is recorded while so many bodies of the base wait.
 const MOST_WAITING_BODIES: usize = 64;
 
@@ -116,13 +118,18 @@ impl Tx<'_> {
         let sql = "SELECT id, record FROM segments WHERE id > ?1 AND id < ?2 ORDER BY id LIMIT ?3";
         let page =
             self.rows(sql, params![after, below, PAGE], |row| Ok((row[0].int()?, row[1].record::<Segment>())))?;
-        for (row, segment) in &page {
+        let (mut last, mut packed) = (None, 0);
+        for (row, segment) in page {
+            last = Some(row);
             // The object of a damaged one is restored as it is here: listed, and damaged.
-            if let Ok(segment) = segment {
-                self.repeat(|tx| tx.note_segment(content_of_row(*row), segment))?;
+            let Ok(segment) = segment else { continue };
+            self.repeat(|tx| tx.note_segment(content_of_row(row), &segment))?;
+            packed += if segment.apart().is_none() { segment.size } else { 0 };
+            if packed >= HEAVIEST_PAGE {
+                break;
             }
         }
-        Ok(page.last().map(|(row, _)| *row))
+        Ok(last)
     }
 
     fn repeat(&mut self, note: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {

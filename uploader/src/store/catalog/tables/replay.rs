@@ -3,7 +3,7 @@
 use super::segments::Piece;
 use super::versions::Cursor;
 use crate::error::Result;
-use crate::model::{BucketId, Edit, Segment};
+use crate::model::{BucketId, BucketRecord, Edit, Segment};
 use crate::store::catalog::engine::params;
 use crate::store::catalog::tx::Tx;
 
@@ -50,6 +50,12 @@ impl Tx<'_> {
             *self.usage_mut(bucket)? = self.count_usage(bucket)?;
         }
         self.forget_loose_files()
+    }
+
+    /// For a catalog that no backup continues.
+    pub fn rename_bucket(&mut self, record: &BucketRecord) -> Result<()> {
+        self.put_bucket(record)?;
+        self.execute("UPDATE buckets SET name = ?2 WHERE id = ?1", params![record.id, &record.name])
     }
 
     /// The next segments that have a file, each with its position.
