@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context as _, ensure};
-use http::header::{CONTENT_LENGTH, DATE};
+use http::header::DATE;
 use http_body_util::BodyExt as _;
 use hyper::body::Body as _;
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
@@ -58,11 +58,8 @@ impl Client {
         Ok(Self { pool, clock: Arc::default() })
     }
 
-    async fn exchange(&self, mut request: HttpRequest) -> anyhow::Result<HttpResponse> {
+    async fn exchange(&self, request: HttpRequest) -> anyhow::Result<HttpResponse> {
         let length = request.body().content_length();
-        if request.method() == http::Method::PUT {
-            request.headers_mut().insert(CONTENT_LENGTH, length.into());
-        }
         let patience = SILENCE + Duration::from_secs((length / SLOWEST_RATE) as u64);
         let silent = "the store does not answer";
         let (head, mut body) = timeout(patience, self.pool.request(request)).await.context(silent)??.into_parts();

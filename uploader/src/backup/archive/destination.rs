@@ -55,8 +55,9 @@ impl Destination {
             .with_bucket_name(&backup.bucket)
             .with_access_key_id(&backup.access_key_id)
             .with_secret_access_key(backup.secret_access_key.expose())
-            // A bucket with object lock takes nothing without a checksum, and the signature needs this one anyway.
-            .with_checksum_algorithm(Checksum::SHA256)
+            // A bucket with object lock takes nothing without a checksum. SHA-256 would cost more than sealing does.
+            .with_checksum_algorithm(Checksum::CRC64NVME)
+            .with_unsigned_payload(true)
             .with_disable_bulk_delete(true)
             .with_retry(RetryConfig { backoff, max_retries: RETRIES, retry_timeout: Duration::from_secs(10) })
             .with_http_connector(client.clone())

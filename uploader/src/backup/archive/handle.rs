@@ -250,10 +250,13 @@ impl Archive {
         Ok(sealed.map(|length| length.saturating_sub(OVERHEAD as u64)))
     }
 
-    pub async fn put_slice(&self, blob: Blob, index: u64, bytes: Vec<u8>) -> Result<()> {
-        let (name, key) = (names::slice(&self.key, blob, index), self.key.clone());
-        let (sealed, name) = spawn_blocking(move || (key.seal(&name, bytes), name)).await?;
-        self.destination.put(&name, vec![sealed?]).await
+    /// Blocks.
+    pub fn seal_slice(&self, blob: Blob, index: u64, bytes: Vec<u8>) -> Result<Vec<u8>> {
+        Ok(self.key.seal(&names::slice(&self.key, blob, index), bytes)?)
+    }
+
+    pub async fn put_slice(&self, blob: Blob, index: u64, sealed: Vec<u8>) -> Result<()> {
+        self.destination.put(&names::slice(&self.key, blob, index), vec![sealed]).await
     }
 
     pub async fn slice(&self, blob: Blob, index: u64) -> Result<Vec<u8>> {

@@ -3,18 +3,17 @@
 //! A body's slices go in order. It has therefore arrived whole if its last slice has.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use futures_util::StreamExt as _;
 use futures_util::stream::FuturesUnordered;
-use tokio::task::spawn_blocking;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::shared::{Ledger, RETRY, Writer};
-use crate::backup::archive::Archive;
+use super::shared::{RETRY, Writer};
 use crate::backup::state::State;
 use crate::crypto::sealed::OVERHEAD;
 use crate::model::{Blob, Segment};
@@ -22,7 +21,8 @@ use crate::store::{Recheck, Slice, Tx};
 
 const LOOK: Duration = Duration::from_millis(250);
 const MOST_IN_FLIGHT: usize = 16;
-const MOST_BYTES_IN_FLIGHT: u64 = 12 << 20;
+/// Two whole slices, and room for smaller ones beside them.
+const MOST_BYTES_IN_FLIGHT: u64 = 9 << 20;
 /// One slice more is sent at a time after each that takes less, and one fewer after any other. On a slow link they would
 /// otherwise all time out, and leave nothing of it to the log.
 const BRISK: Duration = Duration::from_secs(3);
@@ -42,7 +42,7 @@ struct Progress {
 type Bodies = HashMap<[u8; 16], Progress>;
 
 /// Returns once nothing is left after `finish`.
-pub async fn keep_shipping(writer: &Writer, finish: &CancellationToken) {
+pub async fn keep_shipping(writer: &Arc<Writer>, finish: &CancellationToken) {
     let (mut bodies, mut sending) = (Bodies::new(), FuturesUnordered::new());
     let mut at_once = 2;
     loop {
@@ -57,9 +57,7 @@ pub async fn keep_shipping(writer: &Writer, finish: &CancellationToken) {
             writer.ledger.observe("bodies", Ok(())).await;
         }
         for (blob, slice, progress) in picked {
-            // A task of its own, so that its digest is worked out beside the others'.
-            let (ledger, archive) = (writer.ledger.clone(), writer.archive.clone());
-            let task = AbortOnDropHandle::new(tokio::spawn(ship(ledger, archive, blob, slice, progress)));
+            let task = AbortOnDropHandle::new(tokio::spawn(ship(writer.clone(), blob, slice, progress)));
             let began = Instant::now();
             sending.push(async move { (blob, progress, began, task.await.unwrap_or_else(|error| Err(error.into()))) });
         }
@@ -107,31 +105,27 @@ fn pick(bodies: &mut Bodies, waiting: Vec<Segment>, at_once: usize) -> Vec<(Blob
 }
 
 /// Returns `None` if that was the last slice.
-async fn ship(
-    ledger: Ledger,
-    archive: Archive,
-    blob: Blob,
-    slice: Slice,
-    mut progress: Progress,
-) -> Result<Option<Progress>> {
+async fn ship(writer: Arc<Writer>, blob: Blob, slice: Slice, mut progress: Progress) -> Result<Option<Progress>> {
+    let Writer { ledger, archive, body_threads, .. } = &*writer;
     let (index, is_last) = (slice.index, slice.is_last());
     let found = if progress.is_new { None } else { archive.slice_length(blob, index).await? };
     // One that is too short could not be read when it was sent.
     if found.is_none_or(|length| !slice.has_length(length)) {
-        let store = ledger.store.clone();
+        let shared = writer.clone();
         let recheck = if progress.is_damaged { Recheck::from_now(false) } else { Recheck::on_any_volume() };
         let read = move || {
             let mut bytes = Vec::with_capacity(Slice::room(slice.size()) + OVERHEAD);
-            store.read_slice(&slice, recheck, &mut bytes).map(|damage| (bytes, damage))
+            let damage = shared.ledger.store.read_slice(&slice, recheck, &mut bytes)?;
+            shared.archive.seal_slice(blob, index, bytes).map(|sealed| (sealed, damage))
         };
-        let (bytes, damage) = spawn_blocking(read).await??;
+        let (sealed, damage) = body_threads.spawn_blocking(read).await??;
         if let Some(error) = damage.as_ref().map(ToString::to_string) {
             // Unless a gap has let the file go.
             ledger.store.catalog.scan(|tx| tx.unshipped(0)).await?;
             tracing::error!(file = hex::encode(blob.name), error, "backing up a damaged body as it is");
         }
         if found.is_none() || damage.is_none() {
-            archive.put_slice(blob, index, bytes).await?;
+            archive.put_slice(blob, index, sealed).await?;
         }
         (progress.is_new, progress.is_damaged) = (found.is_none(), progress.is_damaged || damage.is_some());
     }

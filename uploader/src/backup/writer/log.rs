@@ -15,7 +15,7 @@ use crate::time::Millis;
 
 const LOOK: Duration = Duration::from_millis(250);
 /// A piece is shipped once it weighs so much, or so long after the one before. Stores charge by the request.
-const FULL: u64 = 3 << 20;
+const FULL: u64 = 2 << 20;
 const INTERVAL: Duration = Duration::from_secs(2);
 /// So many pieces are worth a new base, even if nothing can be pruned: a restore fetches each.
 const LONG_LOG: u64 = 10_000;

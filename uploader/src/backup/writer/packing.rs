@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use anyhow::Result;
 use bytes::Bytes;
-use tokio::task::spawn_blocking;
 
 use super::shared::{Writer, position};
 use crate::backup::archive::{Log, Piece, Position};
@@ -101,7 +100,7 @@ pub async fn prepare(writer: &Writer, state: &State, last_commit: i64) -> Result
             summary,
         })
     };
-    let ready = spawn_blocking(seal).await??;
+    let ready = writer.log_thread.spawn_blocking(seal).await??;
     // A gap may have let the files go while they were read.
     catalog.scan(|tx| tx.unshipped(0)).await?;
     Ok(ready)

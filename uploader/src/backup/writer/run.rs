@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use stowage_crds::backup::{Backup, DEFAULT_KEEP_DAYS};
-use tokio::sync::Notify;
+use stowage_crds::backup::Backup;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
@@ -18,7 +17,7 @@ pub async fn run(store: &Arc<Store>, backup: &Backup, finish: &CancellationToken
     let ledger = Ledger::new(store.clone());
     let Some(outcome) = finish.run_until_cancelled(begin(&ledger, backup)).await else { return };
     let stopped = match outcome {
-        Ok(writer) => write(&writer, finish).await.err(),
+        Ok(writer) => write(&Arc::new(writer), finish).await.err(),
         Err(stopped) => Some(stopped),
     };
     let Some(stopped) = stopped else { return };
@@ -43,17 +42,16 @@ async fn begin(ledger: &Ledger, backup: &Backup) -> Result<Writer, Stopped> {
             Err(error) => Err(error.downcast::<Stopped>().map_or_else(Ok, Err)?),
             outcome => outcome,
         };
-        if let Some((archive, id)) = ledger.observe("takeover", outcome).await {
-            tracing::info!(generation = id.to_string(), address = backup.address(), "backing up");
-            let keep_days = backup.keep_days.unwrap_or(DEFAULT_KEEP_DAYS);
-            return Ok(Writer { ledger: ledger.clone(), archive, id, keep_days, base_completed: Notify::new() });
+        if let Some(writer) = ledger.observe("takeover", outcome).await {
+            tracing::info!(generation = writer.id.to_string(), address = backup.address(), "backing up");
+            return Ok(writer);
         }
         sleep(pause).await;
         pause = (2 * pause).min(5 * RETRY);
     }
 }
 
-async fn write(writer: &Writer, finish: &CancellationToken) -> Result<(), Stopped> {
+async fn write(writer: &Arc<Writer>, finish: &CancellationToken) -> Result<(), Stopped> {
     let ship = async { tokio::join!(log::keep_shipping(writer, finish), bodies::keep_shipping(writer, finish)) };
     tokio::select! {
         _ = ship => {}

@@ -9,6 +9,7 @@ use tokio::sync::{Mutex, Notify};
 use crate::backup::archive::{Archive, GenerationId, Position};
 use crate::backup::state::State;
 use crate::error::{Error, Result};
+use crate::resources::SideRuntime;
 use crate::store::{Store, Tx};
 use crate::time::Millis;
 
@@ -28,6 +29,17 @@ pub struct Writer {
     pub id: GenerationId,
     pub keep_days: u32,
     pub base_completed: Notify,
+    /// For reading and sealing. They are few, since the allocator keeps a heap for each thread that has made a buffer.
+    pub log_thread: SideRuntime,
+    pub body_threads: SideRuntime,
+}
+
+impl Writer {
+    pub fn new(ledger: Ledger, archive: Archive, id: GenerationId, keep_days: u32) -> Result<Self> {
+        let (log_thread, body_threads) =
+            (SideRuntime::pool("backup log", 1, || {})?, SideRuntime::pool("backup bodies", 2, || {})?);
+        Ok(Self { ledger, archive, id, keep_days, base_completed: Notify::new(), log_thread, body_threads })
+    }
 }
 
 impl Ledger {

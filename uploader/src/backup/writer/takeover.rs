@@ -4,19 +4,19 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
-use stowage_crds::backup::Backup;
+use stowage_crds::backup::{Backup, DEFAULT_KEEP_DAYS};
 use tokio::time::sleep;
 
 use super::lease;
 use super::packing::Summary;
-use super::shared::{Ledger, RETRY};
+use super::shared::{Ledger, RETRY, Writer};
 use crate::backup::archive::{Archive, Destination, Generation, GenerationId, Start};
 use crate::backup::state::{State, Stopped};
 use crate::store::Tx;
 
 const REMEMBERED_CLAIMS: usize = 16;
 
-pub async fn take_over(ledger: &Ledger, backup: &Backup) -> Result<(Archive, GenerationId)> {
+pub async fn take_over(ledger: &Ledger, backup: &Backup) -> Result<Writer> {
     let mut state = ledger.read().await?;
     if let Some(stopped) = state.stopped.clone().filter(|stopped| stopped.address == backup.address()) {
         bail!(stopped);
@@ -49,7 +49,7 @@ pub async fn take_over(ledger: &Ledger, backup: &Backup) -> Result<(Archive, Gen
         Ok(())
     };
     ledger.update(confirm).await?;
-    Ok((archive, id))
+    Ok(Writer::new(ledger.clone(), archive, id, backup.keep_days.unwrap_or(DEFAULT_KEEP_DAYS))?)
 }
 
 /// Returns whether this catalog knows of the last renewal. It is then that writer's, or a copy that is only seconds old.

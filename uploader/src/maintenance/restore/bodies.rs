@@ -109,6 +109,8 @@ async fn fetch_body(
         let write = move || file.map_or(Ok(()), |file| (&*file).write_all(&bytes)).map(|()| slice.is_sound(&bytes));
         is_sound &= spawn_blocking(write).await??;
     }
+    // Now, so that the disk works while the other bodies are fetched.
+    spawn_blocking(move || file.map(|file| file.sync_data()).transpose()).await??;
     Ok(is_sound)
 }
 
