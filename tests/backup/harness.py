@@ -2,6 +2,7 @@
 
 import json
 import signal
+import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -49,13 +50,15 @@ def wait_for_state(bucket: Client, state: str, timeout: float = 40) -> Json:
 
 
 def caught_up(bucket: Client) -> None:
-    """Waits until the backup has all that was acknowledged. Its large bodies are not seen here, but by `settled`."""
+    """Waits until the log has all that was acknowledged. Large bodies may still be on their way."""
     wait_for_state(bucket, "Continuous")
     wait_for("the log to be shipped", lambda: report(bucket)["heldBytes"] == 0, 40)
 
 
 def settled(bucket: Client) -> None:
-    """Stops the server, which ships all that is left."""
+    """Stops the server once the backup has everything."""
+    # The lag is in whole seconds, and would hide a body that is newer.
+    time.sleep(1)
     wait_for_state(bucket, "Continuous")
     wait_for("the backup to catch up", lambda: (now := report(bucket))["heldBytes"] == 0 and now["lagSeconds"] == 0, 40)
     assert bucket.server.stop() == 0

@@ -169,7 +169,7 @@ def test_a_bucket_that_waits_for_a_lease_does_not_say_that_it_is_backed_up(serve
     caught_up(bucket)
     # A writer need not wait for itself.
     bucket.server.configure(config | {"backup": config["backup"] | {"keepDays": 7}})
-    wait_for("a second generation", lambda: len(bucket.server.logs(message="backing up")) == 2, timeout=9)
+    wait_for("a second generation", lambda: len(bucket.server.logs(message="backing up")) == 2, timeout=15)
     bucket.server.kill()
     gate.seen.clear()
     bucket.server.start()

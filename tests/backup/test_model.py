@@ -99,7 +99,7 @@ def test_every_moment_restores_as_the_model_says(serve, destination, request, tm
             case "server":
                 bucket.server.kill()
                 # That spares the wait for the lease.
-                move_clock(destination, timedelta(seconds=20))
+                move_clock(destination, timedelta(seconds=30))
                 bucket.server.start()
                 if dice.random() < 0.5:
                     wait_until_writing()

@@ -142,3 +142,10 @@ def test_without_its_backup_a_bucket_holds_nothing_and_with_it_again_has_a_gap(s
     assert wait_for_state(bucket, "Continuous")["gap"]["to"]
     settled(bucket)
     assert serve(config).read("key") == b"small"
+
+
+def test_the_backups_memory_is_set_aside_from_a_limit(serve, destination):
+    def budget(backup, limit):
+        return serve(bucket_with(backup), args=["--memory-limit", limit]).server.metric("stowage_memory_budget_bytes")
+
+    assert budget(place(destination.endpoint), "128Mi") == budget(None, "96Mi") < budget(None, "128Mi")

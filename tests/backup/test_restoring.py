@@ -126,6 +126,7 @@ def test_a_restore_can_be_interrupted_and_keeps_the_bodies_that_it_has(serve, co
     gate.refuses = lambda line: "/bodies/" in line and line.endswith(".2")
     bucket = serve(config, start=False)
     assert "cannot read" in restore_failure(bucket.server)
+    wait_for("the other body", lambda: any(MIB < path.stat().st_size < 2 * MIB for path in bucket.server.bodies()))
     bucket.server.kill()
     bucket.server.write_config(json.dumps(bucket_with(None)))
     assert "a restore that has not ended" in refusal_to_start(bucket.server)
@@ -283,3 +284,23 @@ def test_a_clock_that_was_ahead_hides_no_later_change(serve, destination):
     assert restored.keys() == ["after", "ahead"]
     settled(restored)
     assert serve(config).keys() == ["after", "ahead"]
+
+
+@pytest.mark.parametrize("catalog", ["sqlite", "postgres"])
+def test_a_restore_that_was_cut_off_at_its_last_step_is_repeated_for_the_moment_now_asked(
+    serve, destination, postgres, tmp_path, catalog
+):
+    bucket = serve(config := bucket_with(place(destination.endpoint)))
+    caught_up(bucket)
+    bucket.put("key", data(MIB, "first")).ok()
+    at = moment(bucket)
+    bucket.put("key", data(MIB, "second")).ok()
+    settled(bucket)
+    url = postgres.create_database() if catalog == "postgres" else None
+    target = ["--data-dir", tmp_path / "data", *(["--postgres-url", url] if url else [])]
+    assert_sound(command("restore", config, tmp_path, *target))
+    (tmp_path / "data/restoring").write_text(json.loads((tmp_path / "data/stowage.json").read_text())["id"])
+
+    assert_sound(command("restore", config, tmp_path, *target, "--at", at))
+    restored = serve(config, data_dir=tmp_path / "data", postgres_url=url)
+    assert (contents(restored), len(restored.server.bodies())) == ({"key": data(MIB, "first")}, 1)

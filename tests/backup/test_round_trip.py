@@ -237,7 +237,7 @@ def test_small_objects_are_packed_and_an_idle_bucket_only_renews_its_lease(serve
         return [index for index, line in enumerate(gate.seen) if line.startswith("PUT") and "/leases/" in line]
 
     before = len(renewals())
-    wait_for("two more renewals", lambda: len(renewals()) >= before + 2)
+    wait_for("two more renewals", lambda: len(renewals()) >= before + 2, 60)
     between = gate.seen[renewals()[before] + 1 : renewals()[before + 1]]
     assert [line.startswith("GET") and "generations" in line for line in between] == [True]
     assert bucket.server.metric("stowage_backup_up") == 1

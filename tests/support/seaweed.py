@@ -12,6 +12,8 @@ from botocore.exceptions import BotoCoreError, ClientError
 from support.keys import OWNER
 from support.tools import clean_environment, free_port, tool, wait_for
 
+PARTS = ("master", "volume", "filer")
+
 
 class Seaweed:
     """Listens on loopback, knows the key `OWNER`, and has one bucket."""
@@ -34,10 +36,10 @@ class Seaweed:
         # Some versions report their use to their makers unless told not to.
         command = [tool("weed"), "server", "-master.telemetry=false", "-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-dir=."]
         command += ["-s3", "-s3.config=s3.json", f"-s3.port={self.port}", "-volume.max=100"]
-        command += [
-            f"-{part}.port{kind}={free_port()}" for part in ("master", "volume", "filer") for kind in ("", ".grpc")
-        ]
-        command += [f"-s3.port.grpc={free_port()}"]
+        ports = {self.port}
+        for flag in ("s3.port.grpc", *(f"{part}.port{kind}" for part in PARTS for kind in ("", ".grpc"))):
+            ports.add(port := wait_for("another port", lambda: {free_port()} - ports).pop())
+            command.append(f"-{flag}={port}")
         flags = subprocess.run([tool("weed"), "server", "-h"], capture_output=True, text=True, check=False).stderr
         command += [f"{flag}=0" for flag in ("-s3.port.iceberg", "-s3.port.lance") if flag in flags]
         with (self.directory / "log").open("wb") as log:

@@ -12,3 +12,6 @@ mod writer;
 pub use self::report::{report, restore_asked};
 pub use self::state::State;
 pub use self::supervisor::keep_backing_up;
+
+/// The most memory that the writer takes. No request is charged for it.
+pub const MEMORY: usize = 32 << 20;

@@ -69,7 +69,7 @@ fn wait_or_reload(loaded: &mut Loaded, pause: Duration) {
 
 fn log(outcome: &Outcome) {
     match outcome {
-        Outcome::InUse | Outcome::Finished => {}
+        Outcome::InUse => {}
         Outcome::NoBackup => tracing::info!("there is no backup yet; starting empty"),
         Outcome::Restored(Restored { address, moment, held_back, findings, .. }) => {
             for object in &findings.damaged {

@@ -39,7 +39,6 @@ impl Source {
                 )
             }
             Outcome::NoBackup => bail!("there is no backup at the configuration's endpoint, bucket and prefix"),
-            Outcome::Finished => say("Finished the restore that was begun earlier."),
             Outcome::Restored(restored) => {
                 describe(&restored);
                 report(&restored.findings, "Restored", "the restored bucket")?;

@@ -21,7 +21,7 @@ use crate::protocol::wire::Dialect;
 use crate::resources::{Resources, main_runtime};
 use crate::server::{self, Stop, TlsFiles};
 use crate::store::{Location, Store};
-use crate::{budget, config, logging, platform, protocol};
+use crate::{backup, budget, config, logging, platform, protocol};
 
 #[derive(Args)]
 pub struct Serve {
@@ -155,6 +155,7 @@ impl Serve {
         let path = config.path.clone();
         let scheme = if tls.is_some() { "https" } else { "http" };
         let seconds = |seconds: u32| Duration::from_secs(seconds.into());
+        let set_aside = if config.config.backup.is_some() { backup::MEMORY } else { 0 };
         let options = server::Options {
             config,
             protocol: protocol::Settings {
@@ -168,7 +169,9 @@ impl Serve {
             limits: budget::Limits {
                 connections: limits.max_connections.get() as usize,
                 uploads: limits.max_uploads.get() as usize,
-                memory: limits.memory_limit,
+                memory: limits
+                    .memory_limit
+                    .map(|limit| limit.saturating_sub(set_aside).max(limit.min(budget::SMALLEST_LIMIT))),
             },
             keep_alive: seconds(limits.keep_alive.get()),
             drain_delay: seconds(limits.drain_delay),

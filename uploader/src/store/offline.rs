@@ -9,6 +9,6 @@ pub use super::master_keys::{
     FILES as MASTER_KEY_FILES, inherit as inherit_keys, load_inherited as load_inherited_keys,
 };
 pub use super::volumes::{
-    BALLAST, CATALOG, EngineKind, Marker, RESTORE_LOCK, RESTORING, SERVER_LOCK, SWEEP_LOCK, TIER_MARKER, Volume,
-    Volumes, tiers, unreadable,
+    BALLAST, CATALOG, EngineKind, MARKER, Marker, RESTORE_LOCK, RESTORING, SERVER_LOCK, SWEEP_LOCK, TIER_MARKER,
+    Volume, Volumes, tiers, unreadable,
 };

@@ -13,7 +13,7 @@ use crate::time::Millis;
 
 const RENEWAL: Duration = Duration::from_secs(10);
 /// By then a writer that lives has renewed it, unless it has trouble.
-pub const OVERDUE: Duration = Duration::from_secs(14);
+pub const OVERDUE: Duration = Duration::from_secs(20);
 pub const TERM: Duration = Duration::from_mins(1);
 
 /// Returns if the backup has been removed, and fails if it has been taken over.

@@ -40,8 +40,6 @@ pub enum Outcome {
     InUse,
     /// The destination answers, and has none.
     NoBackup,
-    /// An earlier run had done all but the last step.
-    Finished,
     Restored(Restored),
 }
 
@@ -62,9 +60,6 @@ pub fn restore(location: &Location, asked: &Asked) -> Result<Outcome> {
     }
     asked.progress.begin("Looking for a backup", 0);
     let _turn = site::take_turn(dir)?;
-    if site::is_built(dir)? {
-        return site::finish(location, asked.progress).map(|()| Outcome::Finished);
-    }
     if site::is_in_use(location)? {
         return Ok(Outcome::InUse);
     }

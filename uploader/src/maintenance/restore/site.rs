@@ -15,8 +15,8 @@ use crate::files;
 use crate::maintenance::migrate::migrate;
 use crate::model::{Blob, FORMAT, tier_name};
 use crate::store::offline::{
-    CATALOG, Engine as _, EngineKind, Marker, Postgres, Purpose, RESTORE_LOCK, RESTORING, TIER_MARKER, Volume, Volumes,
-    snapshot, tiers,
+    CATALOG, Engine as _, EngineKind, MARKER, Marker, Postgres, Purpose, RESTORE_LOCK, RESTORING, TIER_MARKER, Volume,
+    Volumes, snapshot, tiers,
 };
 use crate::store::{Location, Progress};
 
@@ -43,11 +43,6 @@ pub fn take_turn(dir: &Path) -> Result<File> {
     let lock = files::create_directory(dir).and_then(|()| files::open_lock(&dir.join(RESTORE_LOCK)));
     lock.and_then(|lock| lock.lock().map(|()| lock))
         .with_context(|| format!("cannot write to the data directory {}", dir.display()))
-}
-
-/// Whether a run has built everything, and was cut short while it moved the catalog or tidied up.
-pub fn is_built(dir: &Path) -> Result<bool> {
-    Ok(dir.join(RESTORING).exists() && Marker::read(dir)?.is_some_and(|marker| marker.catalog.is_some()))
 }
 
 pub fn check_not_begun(dir: &Path) -> Result<()> {
@@ -99,6 +94,8 @@ impl Site {
         bytes.map(|bytes| site.check_room(bytes)).transpose()?;
         files::create_once(&dir.join(RESTORING), site.id.as_bytes())?;
         site.volumes.iter().try_for_each(|volume| tiers::prepare(volume, &site.id))?;
+        // However far an earlier run got, it may have been for another moment.
+        files::remove_if_present(&dir.join(MARKER))?;
         for suffix in ["", "-wal", "-shm"] {
             files::remove_if_present(&dir.join(format!("{CATALOG}{suffix}")))?;
         }

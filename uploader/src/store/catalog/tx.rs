@@ -101,6 +101,11 @@ impl<'a> Tx<'a> {
         Ok(*self.next_id.insert(id))
     }
 
+    /// They are read again when they are next needed.
+    pub(super) fn forget_counters(&mut self) {
+        (self.next_id, self.has_given_ids, self.recorder) = (None, false, None);
+    }
+
     /// `None` unless changes are being recorded for a backup.
     pub(super) fn recorder(&mut self) -> Result<Option<&mut Recorder>> {
         self.peek_id()?;

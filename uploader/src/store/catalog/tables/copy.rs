@@ -1,6 +1,8 @@
 //! Copies one catalog into another, of either engine.
 
+use super::meta::MIGRATING;
 use crate::error::Result;
+use crate::store::catalog::engine::params;
 use crate::store::catalog::tx::Tx;
 
 /// Hears how far a long task has come.
@@ -50,6 +52,12 @@ const IDENTITY: [&str; 2] = ["volume", "format"];
 impl Tx<'_> {
     /// Replaces this catalog's rows with those of `source`.
     pub fn copy_from(&mut self, source: &mut Tx, progress: &dyn Progress) -> Result<()> {
+        // An interrupted copy may have been of another state.
+        self.end_recording()?;
+        self.execute(
+            "DELETE FROM stowage_meta WHERE name NOT IN (?1, ?2, ?3)",
+            params![IDENTITY[0], IDENTITY[1], MIGRATING],
+        )?;
         let (mut tables, mut rows) = (Vec::from_iter(&TABLES), 0);
         if source.is_recording()? {
             self.create_recording_tables()?;
@@ -66,6 +74,7 @@ impl Tx<'_> {
                 self.execute(table.insert, row)
             })?;
         }
+        self.forget_counters();
         // Whatever else the catalog knows of itself goes along.
         source.connection.query("SELECT name, value FROM stowage_meta", &[], &mut |row| {
             let name = String::from_utf8_lossy(row[0].bytes()?);
