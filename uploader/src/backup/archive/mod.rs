@@ -6,6 +6,7 @@
 
 mod client;
 mod destination;
+mod generations;
 mod handle;
 mod names;
 mod piece;
