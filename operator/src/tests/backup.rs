@@ -6,7 +6,7 @@ use crate::problem::Reason;
 use crate::reconcile::pods::Server;
 use crate::reconcile::status::differ_only_in_usage;
 
-const ENTRIES: [(&str, &str); 3] =
+pub const ENTRIES: [(&str, &str); 3] =
     [("AWS_ACCESS_KEY_ID", "ID\n"), ("AWS_SECRET_ACCESS_KEY", "secret"), ("passphrase", "a long passphrase\n")];
 
 fn place(secret: &str) -> Value {

@@ -2,13 +2,15 @@
 
 use serde_json::{Value, json};
 
+use super::backup::ENTRIES as BACKUP_SECRET;
 use super::{World, parse};
 
 #[test]
 fn each_edit_is_judged_as_the_api_server_judges_it() {
     let edits = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/crd/edits.yaml")).unwrap();
     for edit in serde_saphyr::from_str::<Vec<Value>>(&edits).unwrap() {
-        let mut world = World::new(edit["spec"].clone()).secret("db", &[("uri", "postgres://db")]);
+        let mut world =
+            World::new(edit["spec"].clone()).secret("db", &[("uri", "postgres://db")]).secret("backup", &BACKUP_SECRET);
         world.bucket.name = edit["name"].as_str().unwrap_or("photos").to_owned();
         world.bucket.status.applied_spec = parse(edit["previous"].clone());
         world.bucket.status.capacity = parse(edit["capacity"].clone());
