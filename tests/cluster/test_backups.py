@@ -9,12 +9,13 @@ from datetime import UTC, datetime
 import pytest
 import yaml
 
-from cluster import database, images
+from cluster import database, images, runbook
 from cluster.bucket import Bucket
 from cluster.kube import wait_for
 from cluster.namespace import Namespace
 from support.tools import ROOT
 
+MANUAL = (ROOT / "docs/backup.md").read_text()
 WORM = {"defaultRetention": {"days": 1}}
 
 
@@ -88,6 +89,8 @@ def test_a_wrong_passphrase_is_named_and_the_right_one_restores_onto_an_own_clai
     photos.create(backup=with_backup(photos.namespace, shared, "mended/")).wait_ready()
     photos.wait_reason("Continuous", "BackedUp")
     objects = photos.fill()
+    [check] = re.findall(r"`(kubectl exec [^`]*)`", MANUAL)
+    wait_for("the check to find both", lambda: "Checked 2 versions" in runbook.shell(photos.namespace, check))
     photos.edit(replicas=0)
     photos.namespace.wait_gone("Pod", "photos-0")
 
@@ -117,7 +120,7 @@ def test_the_manuals_job_moves_a_bucket_in(photos, namespace, new_namespace):
     }
     namespace.create("Secret", "old-store", stringData={entry: old[name] for entry, name in entries.items()})
 
-    manual = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/backup.md").read_text(), re.DOTALL)
+    manual = re.findall(r"```yaml\n(.*?)```", MANUAL, re.DOTALL)
     [job] = [yaml.safe_load(block) for block in manual if "kind: Job" in block]
     job["spec"]["template"]["spec"]["containers"][0]["image"] = images.TOOLBOX
     namespace.create("Job", "move-in", spec=job["spec"])

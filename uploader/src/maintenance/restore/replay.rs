@@ -18,7 +18,7 @@ use crate::store::{Progress, Slice, Tx, UsedKey};
 
 /// How many pieces are fetched ahead, and how many if they are small.
 const AHEAD: usize = 4;
-const AHEAD_IF_SMALL: usize = 16;
+const AHEAD_IF_SMALL: usize = 8;
 const SMALL: u64 = 256 << 10;
 
 /// What is wrong with the bodies that cannot be had whole, by their segments' salts.

@@ -4,9 +4,9 @@
 //! meanwhile, and whatever else lies there is known to be the restore's own.
 
 use std::collections::HashSet;
-use std::fs::{self, File};
+use std::fs::{self, DirEntry, File};
 use std::io::{self, Write as _};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Context as _, Result, ensure};
 use indicatif::HumanBytes;
@@ -84,9 +84,9 @@ impl Site {
         for volume in site.volumes.iter() {
             let (name, root) = (tier_name(volume.tier), volume.root.display());
             let is_own = files::read_if_present(&volume.root.join(TIER_MARKER))?.map(|id| id == site.id.as_bytes());
-            let is_empty = || anyhow::Ok(!volume.root.join(CATALOG).exists() && files_on(volume)?.is_empty());
+            let is_empty = || !volume.root.join(CATALOG).exists() && files_on(volume).next().is_none();
             ensure!(
-                is_own.unwrap_or(site.is_repeat && volume.root == *dir) || (is_own.is_none() && is_empty()?),
+                is_own.unwrap_or(site.is_repeat && volume.root == *dir) || (is_own.is_none() && is_empty()),
                 "the {name} volume at {root} holds data, and {NEVER_OVERWRITES}; give an empty one"
             );
             files::create_directory(&volume.root).with_context(|| format!("cannot write to {root}"))?;
@@ -107,7 +107,7 @@ impl Site {
         let mut room = 0;
         for volume in self.volumes.iter() {
             volume.space.measure()?;
-            let written = files_on(volume)?.into_iter().filter_map(|path| path.metadata().ok()).map(|file| file.len());
+            let written = files_on(volume).filter_map(|entry| entry.ok()?.metadata().ok()).map(|file| file.len());
             room += volume.space.capacity().for_uploads() + written.sum::<u64>();
         }
         ensure!(
@@ -144,7 +144,8 @@ impl Site {
     /// Removes what an earlier run fetched for another moment.
     pub fn remove_all_but(&self, kept: &HashSet<[u8; 16]>) -> Result<()> {
         for volume in self.volumes.iter() {
-            for path in files_on(volume)? {
+            for entry in files_on(volume) {
+                let path = entry?.path();
                 let name = path.file_name().and_then(|name| hex::decode(name.as_encoded_bytes()).ok()?.try_into().ok());
                 if name.is_some_and(|name: [u8; 16]| !kept.contains(&name)) {
                     fs::remove_file(path)?;
@@ -165,12 +166,11 @@ impl Site {
     }
 }
 
-fn files_on(volume: &Volume) -> io::Result<Vec<PathBuf>> {
-    let mut found = Vec::new();
-    for directory in volume.blob_directories().filter(|directory| directory.exists()) {
-        for entry in directory.read_dir()? {
-            found.push(entry?.path());
-        }
-    }
-    Ok(found)
+/// There may be millions, so they are not collected.
+fn files_on(volume: &Volume) -> impl Iterator<Item = io::Result<DirEntry>> {
+    let directories = volume.blob_directories().filter(|directory| directory.exists()).map(fs::read_dir);
+    directories.flat_map(|listing| {
+        let (entries, error) = listing.map_or_else(|error| (None, Some(Err(error))), |entries| (Some(entries), None));
+        entries.into_iter().flatten().chain(error)
+    })
 }
