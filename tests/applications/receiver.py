@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+from support.relay import serving
 from support.server import Json, Server
 from support.tools import wait_for
 
@@ -77,12 +78,11 @@ def receiving(tls: tuple[Path, Path] | None = None) -> Iterator[Receiver]:
             context.load_cert_chain(*tls)
             listener.socket = context.wrap_socket(listener.socket, server_side=True)
         receiver.url = f"{'https' if tls else 'http'}://127.0.0.1:{listener.server_port}/"
-        threading.Thread(target=listener.serve_forever, args=(0.02,)).start()
-        try:
-            yield receiver
-        finally:
-            closed.set()
-            listener.shutdown()
+        with serving(listener):
+            try:
+                yield receiver
+            finally:
+                closed.set()
 
 
 def backlogs(server: Server) -> dict[str, int]:

@@ -4,9 +4,10 @@ import contextlib
 import select
 import socket
 import socketserver
-import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+
+from support.relay import listening
 
 
 @dataclass
@@ -39,11 +40,6 @@ def gate_to(port: int) -> Iterator[Gate]:
                             return
                     upstream.sendall(chunk)
 
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Relay) as relay:
-        relay.daemon_threads = True
-        gate.endpoint = f"http://127.0.0.1:{relay.server_address[1]}"
-        threading.Thread(target=relay.serve_forever, args=(0.02,)).start()
-        try:
-            yield gate
-        finally:
-            relay.shutdown()
+    with listening(Relay) as relay:
+        gate.endpoint = f"http://127.0.0.1:{relay}"
+        yield gate

@@ -1,7 +1,6 @@
 """A Stowage as the destination, buckets that back up to it, and what the tests ask of both."""
 
 import json
-import signal
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
@@ -16,7 +15,6 @@ from support.keys import OWNER, configuration
 from support.operations import versions
 from support.server import Json, Server
 from support.tools import wait_for
-from support.wire import Connection, Request
 
 PASSPHRASE = "correct horse battery staple"
 NAME, BACKUPS = "photos", "backups"
@@ -97,7 +95,7 @@ def stored(destination: Server, folder: str = "photos/") -> list[str]:
 
 def move_clock(server: Server, later: timedelta) -> None:
     """Kills it, and starts it again at a later time."""
-    server.stop(signal.SIGKILL)
+    server.kill()
     server.clock_offset += later
     server.start()
 
@@ -115,10 +113,6 @@ def restore_failure(server: Server) -> str:
     line = wait_for("the admin port", lambda: server.logs(message="looking for a backup to restore"))[0]
     server.admin_port = int(line["admin"].rpartition(":")[2])
     error: str = wait_for("a failure", lambda: server.status()["restore"]["error"])
-    with Connection(server.admin_port) as connection:
-        probes = [
-            connection.exchange(Request("GET", path, headers=[("Host", "x")])) for path in ("/healthz", "/readyz")
-        ]
-    assert [probe.status for probe in probes] == [200, 503]
+    assert [server.admin(path).status for path in ("/healthz", "/readyz")] == [200, 503]
     assert not server.logs(message="listening")
     return error

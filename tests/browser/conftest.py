@@ -1,7 +1,6 @@
 """Headless Chromium, and a web server to be another origin."""
 
 import functools
-import threading
 from collections.abc import Iterator
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import Browser, Page, sync_playwright
 
+from support.relay import serving
 from support.server import DOMAIN
 from support.tools import tool
 
@@ -31,7 +31,8 @@ def page(browser: Browser) -> Iterator[Page]:
 @pytest.fixture
 def site(tmp_path: Path) -> Iterator[int]:
     """The port on which `tmp_path` is served."""
-    with ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(SimpleHTTPRequestHandler, directory=tmp_path)) as web:
-        threading.Thread(target=web.serve_forever, args=(0.02,)).start()
+    with (
+        ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(SimpleHTTPRequestHandler, directory=tmp_path)) as web,
+        serving(web),
+    ):
         yield web.server_port
-        web.shutdown()

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 from urllib.parse import urlsplit
 
+from support.relay import listening
+
 Fault = Literal["unsent", "unanswered", "late", "stalled", "torn"]
 """The COMMIT never arrives; arrives, but its answer does not; arrives after `release`, when the client has long been
 cut off; or is held until `release` with both ends still connected. Or the statement before it arrives only in part."""
@@ -81,13 +83,9 @@ def database_relay(url: str) -> Iterator[DatabaseRelay]:
                     end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 relay.carry(self.request, database)
 
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as listener:
-        listener.daemon_threads = True
-        relay.own_port = listener.server_address[1]
+    with listening(Handler) as relay.own_port:
         relay.url = url.replace(f":{relay.port}/", f":{relay.own_port}/")
-        threading.Thread(target=listener.serve_forever, args=(0.02,)).start()
         try:
             yield relay
         finally:
             relay.release.set()
-            listener.shutdown()

@@ -1,4 +1,4 @@
-"""A network path to a server that breaks for good after a number of bytes."""
+"""Servers that a test runs itself, and a network path that breaks for good after a number of bytes."""
 
 import contextlib
 import select
@@ -6,6 +6,25 @@ import socket
 import socketserver
 import threading
 from collections.abc import Iterator
+
+
+@contextlib.contextmanager
+def serving(server: socketserver.BaseServer) -> Iterator[None]:
+    """Answers on a thread of its own until the block ends."""
+    threading.Thread(target=server.serve_forever, args=(0.02,)).start()
+    try:
+        yield
+    finally:
+        server.shutdown()
+
+
+@contextlib.contextmanager
+def listening(handler: type[socketserver.BaseRequestHandler]) -> Iterator[int]:
+    """Yields a loopback port, each connection to which gets a thread."""
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), handler) as server:
+        server.daemon_threads = True
+        with serving(server):
+            yield server.server_address[1]
 
 
 @contextlib.contextmanager
@@ -26,10 +45,5 @@ def breaking_relay(port: int, budget: int) -> Iterator[int]:
                         upstream.sendall(chunk)
                         budget -= len(chunk)
 
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Relay) as relay:
-        relay.daemon_threads = True
-        threading.Thread(target=relay.serve_forever, args=(0.02,)).start()
-        try:
-            yield relay.server_address[1]
-        finally:
-            relay.shutdown()
+    with listening(Relay) as relay:
+        yield relay
