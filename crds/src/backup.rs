@@ -5,10 +5,10 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::bucket_name::{BUCKET_NAME_RULE, is_bucket_name};
+use crate::settings::MAX_DAYS;
 use crate::{Invalid, Secret};
 
 pub const DEFAULT_KEEP_DAYS: u32 = 30;
-pub(crate) const MOST_KEEP_DAYS: u32 = 36_500;
 pub(crate) const ENDPOINT_RULE: &str =
     "write the URL of the store without a bucket or a path, such as https://obs.example.com";
 pub const MOMENT_RULE: &str = "give a date and a time with its offset, such as 2026-12-01T09:00:00Z";
@@ -97,7 +97,7 @@ impl Restore {
 }
 
 pub(crate) fn validate_keep_days(days: Option<u32>) -> Result<(), Invalid> {
-    Invalid::unless(days.is_none_or(|days| (1..=MOST_KEEP_DAYS).contains(&days)), "keepDays", "give 1 to 36500")
+    Invalid::unless(days.is_none_or(|days| (1..=MAX_DAYS).contains(&days)), "keepDays", "give 1 to 36500")
 }
 
 pub(crate) fn validate_place(

@@ -10,7 +10,7 @@ use super::validate::{
     RESERVED_KEY_NAMES, SIZE_IS_POSITIVE, TIER_STAYS, VERSIONING_STAYS, WORM_STAYS,
 };
 use super::{Tier, UploadBucket};
-use crate::backup::{ENDPOINT_RULE, MOMENT_RULE, MOST_KEEP_DAYS};
+use crate::backup::{ENDPOINT_RULE, MOMENT_RULE};
 use crate::settings::{ACL_IS_DELIVERED, DEFAULT_ACL_IS_PUBLIC, DEFAULT_EXCEEDS_MAXIMUM, MAX_DAYS};
 
 const LABEL: &str = "^[a-z0-9]([-a-z0-9]*[a-z0-9])?$";
@@ -120,7 +120,7 @@ fn backup_rules(schema: &mut Schema<'_>) {
         schema.bound(&endpoint, &json!({"maxLength": 300}));
         schema.rule(&endpoint, "self.matches('^https?://[^/?#@ ]+/?$')", ENDPOINT_RULE);
         schema.bound(&format!("{place}.secretName"), &dns_name());
-        schema.bound(&format!("{place}.keepDays"), &json!({"minimum": 1, "maximum": MOST_KEEP_DAYS}));
+        schema.bound(&format!("{place}.keepDays"), &json!({"minimum": 1, "maximum": MAX_DAYS}));
     }
     schema.rule("spec", "!has(self.restore) || has(self.restore.from) || has(self.backup)", NEEDS_A_SOURCE);
     schema.bound("spec.restore.at", &json!({"maxLength": 40}));

@@ -7,10 +7,6 @@ use aws_lc_rs::hmac;
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use bytes::Bytes;
 use http_body_util::{BodyExt as _, Full, Limited};
-use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
-use hyper_util::client::legacy;
-use hyper_util::client::legacy::connect::HttpConnector;
-use hyper_util::rt::{TokioExecutor, TokioTimer};
 use stowage_crds::config::{Config, webhook_key};
 use stowage_crds::settings::Notification;
 
@@ -58,22 +54,12 @@ impl Webhook {
     }
 }
 
-/// Follows no redirects. Its pool is made on first use, since the system's certificates cost memory.
+/// Its pool is made on first use, since the system's certificates cost memory.
 #[derive(Default)]
-pub(super) struct Client(OnceLock<Pool>);
-
-type Pool = legacy::Client<HttpsConnector<HttpConnector>, Full<Bytes>>;
+pub(super) struct Client(OnceLock<tls::Pool<Full<Bytes>>>);
 
 impl Client {
-    fn pool(&self) -> &Pool {
-        self.0.get_or_init(|| {
-            let tls = tls::client().with_root_certificates(tls::system_roots()).with_no_client_auth();
-            let mut tcp = HttpConnector::new();
-            tcp.enforce_http(false);
-            tcp.set_nodelay(true);
-            let connector =
-                HttpsConnectorBuilder::new().with_tls_config(tls).https_or_http().enable_http1().wrap_connector(tcp);
-            legacy::Client::builder(TokioExecutor::new()).pool_timer(TokioTimer::new()).build(connector)
-        })
+    fn pool(&self) -> &tls::Pool<Full<Bytes>> {
+        self.0.get_or_init(|| tls::pool(tls::system_roots(), None))
     }
 }

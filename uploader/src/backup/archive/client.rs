@@ -7,9 +7,6 @@ use anyhow::{Context as _, ensure};
 use http::header::DATE;
 use http_body_util::BodyExt as _;
 use hyper::body::Body as _;
-use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
-use hyper_util::client::legacy;
-use hyper_util::rt::{TokioExecutor, TokioTimer};
 use jiff::Timestamp;
 use object_store::ClientOptions;
 use object_store::client::{
@@ -31,10 +28,9 @@ const SLOWEST_RATE: usize = 32 << 10;
 /// Far more than any piece.
 const LONGEST_ANSWER: usize = 64 << 20;
 
-/// Follows no redirects.
 #[derive(Clone, Debug)]
 pub struct Client {
-    pool: legacy::Client<HttpsConnector<legacy::connect::HttpConnector>, HttpRequestBody>,
+    pool: tls::Pool<HttpRequestBody>,
     /// What the store's clock showed in its latest answer.
     pub clock: Arc<Mutex<Option<Millis>>>,
 }
@@ -47,15 +43,7 @@ impl Client {
                 .add(certificate.context("`ca` is not PEM")?)
                 .context("`ca` holds a certificate that cannot be used")?;
         }
-        let mut tcp = legacy::connect::HttpConnector::new();
-        tcp.enforce_http(false);
-        tcp.set_nodelay(true);
-        tcp.set_connect_timeout(Some(CONNECTING));
-        let tls = tls::client().with_root_certificates(roots).with_no_client_auth();
-        let connector =
-            HttpsConnectorBuilder::new().with_tls_config(tls).https_or_http().enable_http1().wrap_connector(tcp);
-        let pool = legacy::Client::builder(TokioExecutor::new()).pool_timer(TokioTimer::new()).build(connector);
-        Ok(Self { pool, clock: Arc::default() })
+        Ok(Self { pool: tls::pool(roots, Some(CONNECTING)), clock: Arc::default() })
     }
 
     async fn exchange(&self, request: HttpRequest) -> anyhow::Result<HttpResponse> {

@@ -69,7 +69,9 @@ impl Destination {
         }
         let name = names::generation(id);
         let bytes = self.get(&name, None).await?.ok_or_else(|| Unusable::Missing(name.clone()))?.bytes;
-        if let Ok(AnyFormat { format: format @ 2.. }) = serde_json::from_slice(&bytes) {
+        if let Ok(AnyFormat { format }) = serde_json::from_slice(&bytes)
+            && format > FORMAT
+        {
             bail!(
                 "the backup has format {format}, which is newer than this program's {FORMAT}; run a newer stowage-uploader"
             );

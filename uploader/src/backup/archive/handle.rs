@@ -86,7 +86,7 @@ impl Archive {
         self.put_record(&names::lease(id), lease).await
     }
 
-    /// With its age, if the store tells. A restore can do without one, so a missing one is as good as run out.
+    /// With its age, if the store tells. A restore can do without one, so a missing one counts as never renewed.
     pub async fn lease(&self, id: GenerationId) -> Result<(Lease, Option<Duration>)> {
         let name = names::lease(id);
         let Some(fetched) = self.destination.get(&name, None).await? else { return Ok((Lease::default(), None)) };
@@ -105,10 +105,11 @@ impl Archive {
     /// Those of the generations `ids`.
     pub async fn bases(&self, ids: &[GenerationId]) -> Result<Vec<Base>> {
         let mut bases = Vec::new();
-        for (id, end) in self.numbered(names::BASES, None).try_collect::<Vec<_>>().await? {
+        let listed: Vec<_> = self.numbered(names::BASES, None).try_collect().await?;
+        for (id, end) in listed.into_iter().filter(|(id, _)| ids.contains(id)) {
             let name = names::base(id, end);
             // Pruning may be under way.
-            if let Some(fetched) = self.destination.get(&name, None).await?.filter(|_| ids.contains(&id)) {
+            if let Some(fetched) = self.destination.get(&name, None).await? {
                 bases.push(self.open_record(name, fetched.bytes)?);
             }
         }

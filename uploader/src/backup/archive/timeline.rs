@@ -2,12 +2,13 @@
 
 use std::ops::Range;
 
-use anyhow::{Context as _, Result, bail, ensure};
+use anyhow::{Context as _, Result, bail};
 use futures_util::{StreamExt as _, TryStreamExt as _, stream};
 
 use super::destination::Unusable;
 use super::handle::Archive;
 use super::names::GenerationId;
+use super::piece::Log;
 use super::records::{Base, Generation, Origin, Position, Start, Until};
 use crate::model::Blob;
 use crate::store::UsedKey;
@@ -104,6 +105,10 @@ impl Timeline {
         Ok(begun.last().with_context(missing)?.id)
     }
 
+    pub async fn log(&self, archive: &Archive, piece: u64) -> Result<Log> {
+        archive.log(self.writer_of(piece)?, piece).await
+    }
+
     /// The stretches of time that can be restored, in order.
     pub fn spans(&self) -> impl Iterator<Item = (Millis, Millis)> {
         self.series
@@ -117,7 +122,7 @@ impl Timeline {
         let Some(Stretch { pieces, until: Some(until), .. }) = plan.stretches.last_mut() else { return Ok(plan) };
         let mut setback = plan.setback;
         while let Some(number) = setback.filter(|number| pieces.contains(number) && until.after == 0) {
-            let log = archive.log(self.writer_of(number)?, number).await?;
+            let log = self.log(archive, number).await?;
             until.after = log.commits.iter().rfind(|commit| commit.time <= until.time).map_or(0, |commit| commit.id);
             setback = log.earlier_setback;
         }
@@ -136,9 +141,10 @@ impl Timeline {
             found.with_context(|| format!("{asked} is before the earliest restorable moment, {earliest}"))?;
         let through = series.position.through.max(from);
         if at.is_some() && asked > through {
-            let next = restorable().map(|(_, from)| from).find(|from| *from > asked);
-            ensure!(next.is_some(), "{asked} is after the latest restorable moment, {through}");
-            bail!("{asked} lies in a gap of the backup, from {through} to {}", next.unwrap_or(asked));
+            match restorable().map(|(_, from)| from).find(|from| *from > asked) {
+                Some(next) => bail!("{asked} lies in a gap of the backup, from {through} to {next}"),
+                None => bail!("{asked} is after the latest restorable moment, {through}"),
+            }
         }
         let (base, stretches) = self.way_to(series, series.up_to(at)).context("the backup has no base")?;
         Ok(Plan {

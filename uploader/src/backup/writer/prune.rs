@@ -122,7 +122,7 @@ async fn spare_the_needed(
     needed: u64,
     candidates: &mut Candidates,
 ) -> Result<()> {
-    let read = |number| async move { archive.log(timeline.writer_of(number)?, number).await };
+    let read = |number| timeline.log(archive, number);
     let mut logs = stream::iter(needed..timeline.end()).map(read).buffered(LOGS_AT_ONCE);
     while let Some(log) = logs.try_next().await? {
         for (blob, _) in bodies_in(&log) {

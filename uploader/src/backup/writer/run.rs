@@ -39,8 +39,11 @@ async fn begin(ledger: &Ledger, backup: &Backup) -> Result<Writer, Stopped> {
     let mut pause = RETRY;
     loop {
         let outcome = match takeover::take_over(ledger, backup).await {
-            Err(error) => Err(error.downcast::<Stopped>().map_or_else(Ok, Err)?),
-            outcome => outcome,
+            Ok(writer) => Ok(writer),
+            Err(error) => match error.downcast::<Stopped>() {
+                Ok(stopped) => return Err(stopped),
+                Err(passing) => Err(passing),
+            },
         };
         if let Some(writer) = ledger.observe("takeover", outcome).await {
             tracing::info!(generation = writer.id.to_string(), address = backup.address(), "backing up");

@@ -18,7 +18,7 @@ const AT_ONCE: usize = 8;
 /// Fails if the pieces from `first` on leave a lock in force that the restored catalog lacks. Blocks.
 pub fn check_none_dropped(tx: &mut Tx, source: &Source, first: u64, runtime: &Handle) -> Result<()> {
     let Source { archive, timeline, .. } = source;
-    let read = async |number| archive.log(timeline.writer_of(number)?, number).await;
+    let read = |number| timeline.log(archive, number);
     let mut logs = stream::iter(first..timeline.end()).map(read).buffered(AT_ONCE);
     let (mut dropped, now) = (BTreeSet::new(), Millis::now());
     while let Some(log) = runtime.block_on(logs.try_next())? {

@@ -145,13 +145,17 @@ impl MasterKeys {
     }
 
     fn find(&self, envelope: &Envelope, keyring: Option<&Keyring>) -> Result<Option<Opened>> {
-        let mut found = self.find_own(envelope, keyring)?;
+        if let found @ Some(_) = self.find_own(envelope, keyring)? {
+            return Ok(found);
+        }
         for inherited in self.inherited.load().iter().flat_map(|keys| keys.iter()) {
-            if found.is_none() {
-                found = self.find_own(inherited, keyring)?.and_then(|key| Opened::by(key.content, envelope));
+            if let found @ Some(_) =
+                self.find_own(inherited, keyring)?.and_then(|key| Opened::by(key.content, envelope))
+            {
+                return Ok(found);
             }
         }
-        Ok(found)
+        Ok(None)
     }
 
     /// Tries the key of the envelope's name, and then every other, since a key may have been renamed.

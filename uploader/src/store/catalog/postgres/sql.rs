@@ -82,6 +82,27 @@ pub fn end_abandoned_holder() -> String {
 pub fn schema(for_sqlite: &str) -> String {
     let schema = for_sqlite.replace(" INTEGER", " BIGINT").replace(" BLOB", " BYTEA").replace(" WITHOUT ROWID", "");
     // Bodies are mostly incompressible, and trying costs more than storing them.
-    let table = if schema.contains("CREATE TABLE segments") { "segments" } else { "held_bodies" };
-    format!("{schema}ALTER TABLE {table} ALTER COLUMN body SET STORAGE EXTERNAL;")
+    let with_bodies = schema.split("CREATE TABLE ").filter(|table| table.contains(" body BYTEA"));
+    let names = with_bodies.filter_map(|table| table.trim_start_matches("IF NOT EXISTS ").split(' ').next());
+    names.fold(schema.clone(), |script, name| {
+        format!("{script}ALTER TABLE {name} ALTER COLUMN body SET STORAGE EXTERNAL;")
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn each_table_of_bodies_is_left_uncompressed() {
+        for (for_sqlite, table) in [
+            (include_str!("../tables/schema.sql"), "segments"),
+            (include_str!("../tables/recording.sql"), "held_bodies"),
+        ] {
+            let script = super::schema(for_sqlite);
+            assert_eq!(script.matches("ALTER TABLE").count(), 1, "{script}");
+            assert!(
+                script.ends_with(&format!("ALTER TABLE {table} ALTER COLUMN body SET STORAGE EXTERNAL;")),
+                "{script}"
+            );
+        }
+    }
 }

@@ -2,7 +2,7 @@
 //!
 //! The record is part of the same commit, so the backup misses nothing that a crash leaves in the catalog.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::model::{Blob, Commit, ContentId, Edit, Segment};
 use crate::store::catalog::engine::{encode, params};
 use crate::store::catalog::recording::{META, Recorder, Recording};
@@ -23,9 +23,13 @@ impl Tx<'_> {
         Ok(self.recorder()?.is_some())
     }
 
+    /// For what makes sense only while changes are recorded.
+    pub(super) fn expect_recorder(&mut self) -> Result<&mut Recorder> {
+        self.recorder()?.ok_or_else(|| Error::internal("changes are no longer being recorded"))
+    }
+
     /// Forgets what was recorded before.
     pub fn begin_recording(&mut self) -> Result<()> {
-        self.end_recording()?;
         self.create_recording_tables()?;
         self.clear_recording_tables()?;
         let state = Recording { shipped: self.new_id()?, ..Recording::default() };

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::changes::APART_FOR_A_BASE;
 use super::segments::{content_of_row, row_id};
 use super::versions::Cursor;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model::{BucketId, Edit, Place, Segment};
 use crate::store::catalog::engine::params;
 use crate::store::catalog::tx::Tx;
@@ -133,7 +133,7 @@ impl Tx<'_> {
     }
 
     fn repeat(&mut self, note: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        self.recorder()?.ok_or_else(|| Error::internal("changes are no longer being recorded"))?.open.repeats = true;
+        self.expect_recorder()?.open.repeats = true;
         note(self)?;
         self.end_change()
     }

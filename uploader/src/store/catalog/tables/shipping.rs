@@ -2,7 +2,7 @@
 
 use super::changes::{APART, APART_FOR_A_BASE, PACKED};
 use super::segments::row_id;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model::{Blob, Commit, ContentId, Segment};
 use crate::store::catalog::engine::{Value, params};
 use crate::store::catalog::recording::Recording;
@@ -29,7 +29,7 @@ fn if_held(row: &[Value]) -> Result<Option<(Segment, ContentId)>> {
 
 impl Tx<'_> {
     fn recording(&mut self) -> Result<&mut Recording> {
-        Ok(&mut self.recorder()?.ok_or_else(|| Error::internal("changes are no longer being recorded"))?.state)
+        Ok(&mut self.expect_recorder()?.state)
     }
 
     /// As it will be once the commits up to `after` have arrived too.
