@@ -297,6 +297,173 @@ spec:
                 required:
                 - host
                 type: object
+              lifecycle:
+                description: >-
+                  Rules that remove objects as they age, or move them to a colder class. They
+                  apply to existing objects too.
+                items:
+                  properties:
+                    abortUploadDays:
+                      description: Removes a multipart upload that is unfinished this many days after it began.
+                      format: int64
+                      maximum: 36500.0
+                      minimum: 1.0
+                      type: integer
+                    disabled:
+                      description: Keeps the rule from applying.
+                      type: boolean
+                    expireChangedBefore:
+                      description: On this day, deletes the objects that were last changed before it.
+                      format: date
+                      type: string
+                    expireDate:
+                      description: Deletes every object from this day on, also those that are uploaded later.
+                      format: date
+                      type: string
+                    expireDays:
+                      description: >-
+                        Deletes an object this many days after its last change. With versioning, that
+                        adds a delete marker.
+                      format: int64
+                      maximum: 36500.0
+                      minimum: 1.0
+                      type: integer
+                    expireLoneMarkers:
+                      description: Removes a delete marker once no version is left beneath it.
+                      type: boolean
+                    largerThan:
+                      description: Applies only to versions that are larger than this, such as `1Mi`.
+                      maxLength: 24
+                      minimum: 0.0
+                      pattern: ^[0-9]+(\.[0-9]+)?([kMGTP]|[KMGTP]i)?$
+                      x-kubernetes-int-or-string: true
+                    name:
+                      description: Names the rule in answers and previews.
+                      maxLength: 255
+                      minLength: 1
+                      type: string
+                    noncurrent:
+                      description: What becomes of the versions that have been overwritten or deleted.
+                      properties:
+                        expireDays:
+                          description: Removes a version for good, this many days after the next one was made.
+                          format: int64
+                          maximum: 36500.0
+                          minimum: 1.0
+                          type: integer
+                        keep:
+                          description: >-
+                            Spares this many of a key's newest noncurrent versions, 1 to 100. Without
+                            `expireDays`, the others go at once.
+                          format: int64
+                          maximum: 100.0
+                          minimum: 1.0
+                          type: integer
+                        transitions:
+                          description: Moves noncurrent versions to a colder class.
+                          items:
+                            properties:
+                              days:
+                                description: Moves a version this many days after the next one was made.
+                                format: int64
+                                maximum: 36500.0
+                                minimum: 0.0
+                                type: integer
+                              keep:
+                                description: Spares this many of a key's newest noncurrent versions, 1 to 100.
+                                format: int64
+                                maximum: 100.0
+                                minimum: 1.0
+                                type: integer
+                              storageClass:
+                                description: WARM or COLD.
+                                enum:
+                                - STANDARD
+                                - WARM
+                                - COLD
+                                type: string
+                                x-kubernetes-validations:
+                                - message: objects move only to WARM or COLD
+                                  rule: self != 'STANDARD'
+                            required:
+                            - days
+                            - storageClass
+                            type: object
+                          maxItems: 2
+                          type: array
+                      type: object
+                      x-kubernetes-validations:
+                      - message: give expireDays, keep or transitions
+                        rule: "(has(self.expireDays) ? 1 : 0) + (has(self.keep) ? 1 : 0) > 0 || has(self.transitions) && size(self.transitions) > 0"
+                    prefix:
+                      description: "Applies only to keys that begin with this. Omitted: the whole bucket."
+                      maxLength: 1024
+                      type: string
+                    smallerThan:
+                      description: Applies only to versions that are smaller than this.
+                      maxLength: 24
+                      minimum: 0.0
+                      pattern: ^[0-9]+(\.[0-9]+)?([kMGTP]|[KMGTP]i)?$
+                      x-kubernetes-int-or-string: true
+                    tags:
+                      additionalProperties:
+                        type: string
+                      description: Applies only to versions that have all these tags.
+                      maxProperties: 10
+                      type: object
+                    transitions:
+                      description: Moves objects to a colder class, and to its volume.
+                      items:
+                        properties:
+                          changedBefore:
+                            description: On this day, moves the objects that were last changed before it.
+                            format: date
+                            type: string
+                          date:
+                            description: Moves every object from this day on.
+                            format: date
+                            type: string
+                          days:
+                            description: Moves an object this many days after its last change.
+                            format: int64
+                            maximum: 36500.0
+                            minimum: 0.0
+                            type: integer
+                          storageClass:
+                            description: WARM, or COLD, which must be restored before it is read.
+                            enum:
+                            - STANDARD
+                            - WARM
+                            - COLD
+                            type: string
+                            x-kubernetes-validations:
+                            - message: objects move only to WARM or COLD
+                              rule: self != 'STANDARD'
+                        required:
+                        - storageClass
+                        type: object
+                        x-kubernetes-validations:
+                        - message: give exactly one of days, date and changedBefore
+                          rule: "(has(self.days) ? 1 : 0) + (has(self.date) ? 1 : 0) + (has(self.changedBefore) ? 1 : 0) == 1"
+                      maxItems: 2
+                      type: array
+                  required:
+                  - name
+                  type: object
+                  x-kubernetes-validations:
+                  - message: give only one of expireDays, expireDate and expireChangedBefore
+                    rule: "(has(self.expireDays) ? 1 : 0) + (has(self.expireDate) ? 1 : 0) + (has(self.expireChangedBefore) ? 1 : 0) <= 1"
+                  - message: say what the rule does, such as expireDays, noncurrent or transitions
+                    rule: "(has(self.expireDays) ? 1 : 0) + (has(self.expireDate) ? 1 : 0) + (has(self.expireChangedBefore) ? 1 : 0) > 0 || (has(self.abortUploadDays) || has(self.expireLoneMarkers) && self.expireLoneMarkers) || has(self.transitions) && size(self.transitions) > 0 || has(self.noncurrent)"
+                  - message: >-
+                      delete markers and unfinished uploads have no tags or size; give them a rule of
+                      their own
+                    rule: "!(has(self.abortUploadDays) || has(self.expireLoneMarkers) && self.expireLoneMarkers) || (has(self.largerThan) ? 1 : 0) + (has(self.smallerThan) ? 1 : 0) == 0 && (!has(self.tags) || size(self.tags) == 0)"
+                maxItems: 100
+                type: array
+                x-kubernetes-list-map-keys:
+                - name
+                x-kubernetes-list-type: map
               limits:
                 description: What the bucket refuses.
                 properties:
@@ -1484,6 +1651,13 @@ spec:
                       type: object
                     type: array
                 type: object
+              policy:
+                description: A bucket policy as JSON text, in OBS's spelling or Amazon's.
+                maxLength: 20480
+                type: string
+                x-kubernetes-validations:
+                - message: write a JSON object with a Statement, as text
+                  rule: self.trim().endsWith('}') && self.contains('"Statement"')
               postgres:
                 description: >-
                   Keeps the catalog in PostgreSQL instead of SQLite. Adding this migrates
@@ -1505,6 +1679,18 @@ spec:
                 required:
                 - secretName
                 type: object
+              publicRead:
+                description: >-
+                  Anyone may read the objects whose keys begin with one of these, such as
+                  `avatars/`. It lets nobody list them.
+                items:
+                  maxLength: 1024
+                  type: string
+                  x-kubernetes-validations:
+                  - message: write the start of the keys, such as avatars/, with no / before it and no *
+                    rule: "!self.startsWith('/') && !self.contains('*')"
+                maxItems: 100
+                type: array
               replicas:
                 default: 1
                 description: >-
@@ -1684,6 +1870,110 @@ spec:
                 - Enabled
                 - Suspended
                 type: string
+              website:
+                description: >-
+                  Answers a plain GET or HEAD without a credential as a web server would. It
+                  makes nothing public.
+                properties:
+                  error:
+                    description: The key of the page that is sent with a 403 or 404.
+                    maxLength: 1024
+                    type: string
+                    x-kubernetes-validations:
+                    - message: give an object's key such as 404.html, with no / before it
+                      rule: self != '' && !self.startsWith('/')
+                  index:
+                    description: What a path that ends in `/` stands for, such as `index.html`.
+                    maxLength: 1024
+                    type: string
+                    x-kubernetes-validations:
+                    - message: give a file name such as index.html, with no /
+                      rule: self != '' && !self.contains('/')
+                  redirectAllTo:
+                    description: Sends every request on to the same key at another host.
+                    properties:
+                      host:
+                        description: The host name, with a port if need be.
+                        maxLength: 259
+                        type: string
+                        x-kubernetes-validations:
+                        - message: >-
+                            give a host name such as www.example.com, with a port if need be, and no scheme
+                            or path
+                          rule: self.matches('^[-.A-Za-z0-9]+(:[0-9]+)?$')
+                      protocol:
+                        description: "Omitted: that of the request."
+                        enum:
+                        - http
+                        - https
+                        type: string
+                    required:
+                    - host
+                    type: object
+                  routingRules:
+                    description: Redirects by prefix or by error. The first matching rule wins.
+                    items:
+                      properties:
+                        host:
+                          description: "The host to redirect to. Omitted: this bucket."
+                          maxLength: 259
+                          type: string
+                          x-kubernetes-validations:
+                          - message: >-
+                              give a host name such as www.example.com, with a port if need be, and no scheme
+                              or path
+                            rule: self.matches('^[-.A-Za-z0-9]+(:[0-9]+)?$')
+                        onError:
+                          description: Applies only where the answer would be this error, 403 or 404.
+                          enum:
+                          - 403
+                          - 404
+                          format: int32
+                          maximum: 65535.0
+                          minimum: 0.0
+                          type: integer
+                        prefix:
+                          description: Applies only to keys that begin with this.
+                          maxLength: 1024
+                          type: string
+                        protocol:
+                          description: "Omitted: that of the request."
+                          enum:
+                          - http
+                          - https
+                          type: string
+                        replaceKey:
+                          description: Takes the place of the whole key.
+                          maxLength: 1024
+                          type: string
+                        replacePrefix:
+                          description: Takes the place of `prefix` in the key.
+                          maxLength: 1024
+                          type: string
+                        status:
+                          description: "The redirect's status. Omitted: 301."
+                          enum:
+                          - 301
+                          - 302
+                          - 303
+                          - 307
+                          - 308
+                          format: int32
+                          maximum: 65535.0
+                          minimum: 0.0
+                          type: integer
+                      type: object
+                      x-kubernetes-validations:
+                      - message: give replaceKey or replacePrefix, not both
+                        rule: "(has(self.replaceKey) ? 1 : 0) + (has(self.replacePrefix) ? 1 : 0) <= 1"
+                      - message: say where it leads, by host, protocol, replaceKey or replacePrefix
+                        rule: "(has(self.replaceKey) ? 1 : 0) + (has(self.replacePrefix) ? 1 : 0) + (has(self.host) ? 1 : 0) + (has(self.protocol) ? 1 : 0) > 0"
+                    maxItems: 50
+                    type: array
+                type: object
+                x-kubernetes-validations:
+                - message: with redirectAllTo no page is served; remove index, error and routingRules
+                  rule: "!has(self.redirectAllTo) || (has(self.index) ? 1 : 0) + (has(self.error) ? 1 : 0) == 0 && (!has(self.routingRules) || size(self.routingRules) == 0)"
               worm:
                 description: "Write once, read many: versions can be locked against deletion. Once on, it stays on."
                 properties:

@@ -8,8 +8,11 @@ use zeroize::Zeroizing;
 
 use crate::backup::{Backup, Restore};
 pub use crate::bucket_name::{BUCKET_NAME_RULE, is_bucket_name};
+use crate::identifier::IDENTIFIER_RULE;
+pub use crate::identifier::is_identifier;
 use crate::settings::{BucketSettings, CannedAcl, CorsRule, Defaults, Limits, Notification, Role, Versioning, Worm};
-use crate::{Invalid, Network, Secret};
+use crate::website::Website;
+use crate::{Invalid, Network, Secret, lifecycle};
 
 /// The account of keys and buckets that name none.
 pub const DEFAULT_ACCOUNT: &str = "main";
@@ -46,6 +49,9 @@ pub struct Config {
 pub struct AccessKey {
     pub id: String,
     pub secret: Secret,
+    /// The user that a bucket policy knows it as. Omitted: its id.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
     #[serde(default = "default_account")]
     pub account: String,
     pub role: Role,
@@ -76,6 +82,14 @@ pub struct DeclaredBucket {
     acl: Option<CannedAcl>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     block_public_acls: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    public_read: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    policy: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    lifecycle: Vec<lifecycle::Rule>,
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "present_means_on")]
+    website: Option<Website>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     defaults: Option<Defaults>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -98,7 +112,9 @@ fn default_account() -> String {
 }
 
 /// A bare `worm:` is YAML's null, and its author expects WORM.
-fn present_means_on<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Worm>, D::Error> {
+fn present_means_on<'de, D: serde::Deserializer<'de>, T: Deserialize<'de> + Default>(
+    deserializer: D,
+) -> Result<Option<T>, D::Error> {
     Ok(Some(Option::deserialize(deserializer)?.unwrap_or_default()))
 }
 
@@ -137,6 +153,7 @@ impl Config {
 impl AccessKey {
     pub fn validate(&self) -> Result<(), Invalid> {
         Invalid::unless(is_identifier(&self.id), "id", IDENTIFIER_RULE)?;
+        Invalid::unless(self.name.as_deref().is_none_or(is_identifier), "name", IDENTIFIER_RULE)?;
         Invalid::unless(is_identifier(&self.account), "account", IDENTIFIER_RULE)?;
         Invalid::unless(!self.secret.expose().is_empty(), "secret", "must not be empty")?;
         let token = self.security_token.as_ref();
@@ -146,14 +163,68 @@ impl AccessKey {
 
 impl DeclaredBucket {
     pub fn new(name: String, owner: String, settings: BucketSettings) -> Self {
-        let BucketSettings { versioning, worm, cors, acl, block_public_acls, defaults, limits, notifications } =
-            settings;
-        Self { name, owner, versioning, worm, cors, acl, block_public_acls, defaults, limits, notifications }
+        let BucketSettings {
+            versioning,
+            worm,
+            cors,
+            acl,
+            block_public_acls,
+            public_read,
+            policy,
+            lifecycle,
+            website,
+            defaults,
+            limits,
+            notifications,
+        } = settings;
+        Self {
+            name,
+            owner,
+            versioning,
+            worm,
+            cors,
+            acl,
+            block_public_acls,
+            public_read,
+            policy,
+            lifecycle,
+            website,
+            defaults,
+            limits,
+            notifications,
+        }
     }
 
     pub fn settings(&self) -> BucketSettings {
-        let Self { versioning, worm, cors, acl, block_public_acls, defaults, limits, notifications, .. } = self.clone();
-        BucketSettings { versioning, worm, cors, acl, block_public_acls, defaults, limits, notifications }
+        let Self {
+            versioning,
+            worm,
+            cors,
+            acl,
+            block_public_acls,
+            public_read,
+            policy,
+            lifecycle,
+            website,
+            defaults,
+            limits,
+            notifications,
+            ..
+        } = self.clone();
+        BucketSettings {
+            versioning,
+            worm,
+            cors,
+            acl,
+            block_public_acls,
+            public_read,
+            policy,
+            lifecycle,
+            website,
+            defaults,
+            limits,
+            notifications,
+        }
     }
 
     fn validate(&self, webhook_secrets: &BTreeMap<String, Secret>) -> Result<(), Invalid> {
@@ -166,7 +237,7 @@ impl DeclaredBucket {
                 "webhookSecrets has no entry of this name",
             )?;
         }
-        self.settings().validate()
+        self.settings().validate_for(&self.name)
     }
 }
 
@@ -206,11 +277,4 @@ pub fn webhook_key(secret: &Secret) -> Option<Zeroizing<Vec<u8>>> {
     let text = secret.expose();
     let key = BASE64_STANDARD.decode(text.strip_prefix("whsec_").unwrap_or(text)).ok()?;
     (24..=64).contains(&key.len()).then(|| Zeroizing::new(key))
-}
-
-const IDENTIFIER_RULE: &str = "use 1 to 128 letters, digits or any of - _ . @";
-
-/// Whether `text` can name a key or an account. The rule leaves out what separates the parts of a credential.
-pub fn is_identifier(text: &str) -> bool {
-    (1..=128).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_.@".contains(&b))
 }

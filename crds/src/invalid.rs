@@ -17,9 +17,20 @@ impl Invalid {
         if holds { Ok(()) } else { Err(Self::new(field, problem)) }
     }
 
+    /// Checks each item of the list `field`.
+    pub fn each<'a, T>(
+        field: &str,
+        items: &'a [T],
+        mut check: impl FnMut(&'a T) -> Result<(), Self>,
+    ) -> Result<(), Self> {
+        let mut items = items.iter().enumerate();
+        items.try_for_each(|(index, item)| check(item).map_err(|e| e.within(&format!("{field}[{index}]"))))
+    }
+
     /// The same problem, seen from the value that contains this one.
     #[must_use]
     pub fn within(self, parent: &str) -> Self {
-        Self { field: format!("{parent}.{}", self.field), ..self }
+        let field = if self.field.is_empty() { parent.to_owned() } else { format!("{parent}.{}", self.field) };
+        Self { field, ..self }
     }
 }

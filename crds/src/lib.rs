@@ -1,22 +1,30 @@
 //! What Stowage's operator and uploader agree on.
 //!
 //! - [`settings`]: a bucket's settings, spelled alike in the resource and the configuration file.
+//! - [`policy`], [`lifecycle`] and [`website`]: the three of them that have a language of their own.
 //! - [`config`]: the uploader's configuration file, which the operator writes.
 //! - [`backup`]: the part of that file that says where a backup lies.
 //! - [`report`]: what the uploader answers on `/status`, which the operator reads.
 //! - `resource`, with the feature `kube`: the `UploadBucket` resource and its definition.
 
+mod ageing;
 pub mod backup;
 mod bucket_name;
 pub mod config;
+mod identifier;
 mod invalid;
+#[doc(hidden)]
+pub mod json;
+pub mod lifecycle;
 mod network;
+pub mod policy;
 mod quantity;
 pub mod report;
 #[cfg(feature = "kube")]
 pub mod resource;
 mod secret;
 pub mod settings;
+pub mod website;
 
 pub use invalid::Invalid;
 pub use network::Network;

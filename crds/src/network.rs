@@ -18,8 +18,13 @@ impl Network {
         self.0.contains(&address.to_canonical())
     }
 
+    /// Whether it is at most an IPv4 /8 or an IPv6 /32, which Amazon takes for someone's own network.
+    pub(crate) fn is_narrow(&self) -> bool {
+        self.0.prefix_len() >= self.0.max_prefix_len() / 4
+    }
+
     /// Not `IpNet`'s own parser, which takes `010` for ten where other programs read eight.
-    fn parse(text: &str) -> Option<Self> {
+    pub(crate) fn parse(text: &str) -> Option<Self> {
         let (address, length) = text.split_once('/').map_or((text, None), |(address, length)| (address, Some(length)));
         let written: IpAddr = address.parse().ok()?;
         let address = written.to_canonical();

@@ -4,7 +4,11 @@ use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{ByteSize, Invalid};
+use crate::ageing::check_days;
+pub use crate::ageing::{MAX_DAYS, StorageClass};
+use crate::policy::{self, Policy};
+use crate::website::Website;
+use crate::{ByteSize, Invalid, lifecycle};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
@@ -25,6 +29,18 @@ pub struct BucketSettings {
     /// Refuses every upload and ACL call that would grant anything to everyone, or to all accounts.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub block_public_acls: bool,
+    /// Anyone may read the objects whose keys begin with one of these, such as `avatars/`. It lets nobody list them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub public_read: Vec<String>,
+    /// A bucket policy as JSON text, in OBS's spelling or Amazon's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub policy: Option<String>,
+    /// Rules that remove objects as they age, or move them to a colder class. They apply to existing objects too.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub lifecycle: Vec<lifecycle::Rule>,
+    /// Answers a plain GET or HEAD without a credential as a web server would. It makes nothing public.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub website: Option<Website>,
     /// What an upload gets when it does not choose for itself.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub defaults: Option<Defaults>,
@@ -159,16 +175,6 @@ pub struct Defaults {
     pub expires_days: Option<u32>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
-#[serde(rename_all = "UPPERCASE")]
-pub enum StorageClass {
-    #[default]
-    Standard,
-    Warm,
-    Cold,
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
 pub enum ServerEncryption {
@@ -235,9 +241,7 @@ pub enum Role {
     Admin,
 }
 
-/// The longest retention or expiry.
-pub const MAX_DAYS: u32 = 36_500;
-
+pub(crate) const PREFIX_IS_PLAIN: &str = "write the start of the keys, such as avatars/, with no / before it and no *";
 pub(crate) const DEFAULT_EXCEEDS_MAXIMUM: &str = "defaultRetention is longer than maxRetention; change either";
 pub(crate) const DEFAULT_ACL_IS_PUBLIC: &str =
     "defaults.acl would make uploads public, which blockPublicAcls forbids; remove either";
@@ -249,6 +253,22 @@ impl BucketSettings {
     pub fn effective_versioning(&self) -> Versioning {
         let default = if self.worm.is_some() { Versioning::Enabled } else { Versioning::Disabled };
         self.versioning.unwrap_or(default)
+    }
+
+    /// Takes away what lets anyone in, and stops the lifecycle rules. What the policy denies stays denied.
+    pub fn close(&mut self) {
+        self.acl = None;
+        self.public_read.clear();
+        self.policy = self.policy.as_deref().and_then(policy::only_denials);
+        self.lifecycle.clear();
+        self.website = None;
+    }
+
+    /// Like [`validate`](Self::validate), and checks that the policy is about the bucket called `name`.
+    pub fn validate_for(&self, name: &str) -> Result<(), Invalid> {
+        self.validate()?;
+        let check = |text: &str| Policy::parse(text)?.check_resources(name);
+        self.policy.as_deref().map_or(Ok(()), check).map_err(|e| e.within("policy"))
     }
 
     pub fn validate(&self) -> Result<(), Invalid> {
@@ -268,9 +288,14 @@ impl BucketSettings {
             Invalid::unless(!delivers, "blockPublicAcls", ACL_IS_DELIVERED)?;
         }
         Invalid::unless(self.cors.len() <= 100, "cors", "give at most 100 rules")?;
-        for (index, rule) in self.cors.iter().enumerate() {
-            rule.validate().map_err(|e| e.within(&format!("cors[{index}]")))?;
-        }
+        Invalid::each("cors", &self.cors, CorsRule::validate)?;
+        Invalid::unless(self.public_read.len() <= 100, "publicRead", "give at most 100 prefixes")?;
+        Invalid::each("publicRead", &self.public_read, |prefix| {
+            Invalid::unless(!prefix.starts_with('/') && !prefix.contains('*'), "", PREFIX_IS_PLAIN)
+        })?;
+        self.policy.as_deref().map(Policy::parse).transpose().map_err(|e| e.within("policy"))?;
+        lifecycle::validate(&self.lifecycle)?;
+        self.website.iter().try_for_each(|website| website.validate().map_err(|e| e.within("website")))?;
         Invalid::unless(
             !matches!(self.acl, Some(CannedAcl::BucketOwnerRead | CannedAcl::BucketOwnerFullControl)),
             "acl",
@@ -281,12 +306,10 @@ impl BucketSettings {
             limits.validate().map_err(|e| e.within("limits"))?;
         }
         let mut names = HashSet::new();
-        for (index, notification) in self.notifications.iter().enumerate() {
-            Invalid::unless(names.insert(&notification.name), "name", "give each receiver its own name")
-                .and_then(|()| notification.validate())
-                .map_err(|e| e.within(&format!("notifications[{index}]")))?;
-        }
-        Ok(())
+        Invalid::each("notifications", &self.notifications, |notification| {
+            Invalid::unless(names.insert(&notification.name), "name", "give each receiver its own name")?;
+            notification.validate()
+        })
     }
 }
 
@@ -402,8 +425,4 @@ impl Notification {
             "give an http:// or https:// URL with no spaces, user name or password",
         )
     }
-}
-
-fn check_days(days: Option<u32>, field: &str) -> Result<(), Invalid> {
-    Invalid::unless(days.is_none_or(|days| (1..=MAX_DAYS).contains(&days)), field, "give 1 to 36500 days")
 }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, anyhow, ensure};
 use rand::distr::{Alphanumeric, SampleString as _};
+use serde::de::DeserializeOwned;
 use stowage_crds::config::Config;
 
 use crate::files;
@@ -43,12 +44,7 @@ pub fn read(path: &Path) -> Result<Vec<u8>> {
 
 pub fn parse(path: &Path, bytes: &[u8]) -> Result<Config> {
     let parse = || {
-        let text = decode(bytes)?;
-        let mut options = serde_saphyr::Options::default();
-        // A snippet would quote the lines around the mistake, secrets and all.
-        options.with_snippet = false;
-        let config: Config =
-            serde_saphyr::from_str_with_options(&text, options).map_err(|error| anyhow!(redact(&error.to_string())))?;
+        let config: Config = from_yaml(&decode(bytes)?)?;
         ensure!(config != Config::default(), "it declares no access key and no bucket");
         config.validate()?;
         Ok(config)
@@ -56,8 +52,15 @@ pub fn parse(path: &Path, bytes: &[u8]) -> Result<Config> {
     parse().with_context(|| format!("{} is not valid", path.display()))
 }
 
+pub fn from_yaml<T: DeserializeOwned>(text: &str) -> Result<T> {
+    let mut options = serde_saphyr::Options::default();
+    // A snippet would quote the lines around the mistake, secrets and all.
+    options.with_snippet = false;
+    serde_saphyr::from_str_with_options(text, options).map_err(|error| anyhow!(redact(&error.to_string())))
+}
+
 /// UTF-8 or UTF-16, told apart as YAML does: by a byte-order mark, or by the zero byte of a first ASCII character.
-fn decode(bytes: &[u8]) -> Result<String> {
+pub fn decode(bytes: &[u8]) -> Result<String> {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         let (pairs, rest) = bytes.as_chunks();
         let text = char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<String, _>>();

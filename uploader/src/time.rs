@@ -53,6 +53,12 @@ impl Millis {
         Self((self.0.div_euclid(DAY) + 1).saturating_mul(DAY))
     }
 
+    /// The midnight at which something of this instant counts as `days` old.
+    #[must_use]
+    pub fn days_later(self, days: u32) -> Self {
+        self.plus_days(days).next_midnight()
+    }
+
     pub fn timestamp(self) -> Timestamp {
         Timestamp::from_millisecond(self.0).unwrap_or(Timestamp::MAX)
     }

@@ -5,13 +5,15 @@ use kube::CustomResourceExt;
 use serde_json::{Value, json};
 
 use super::backup::NEEDS_A_SOURCE;
+use super::schema::{Schema, count, has, tidy};
 use super::validate::{
     CLAIM_IS_GIVEN, CLAIM_IS_KEPT, KEY_NAME_IS_RESERVED, NAME_RULE, NO_SHRINKING, REPLICAS_NEED_POSTGRES,
     RESERVED_KEY_NAMES, SIZE_IS_POSITIVE, TIER_STAYS, VERSIONING_STAYS, WORM_STAYS,
 };
 use super::{Tier, UploadBucket};
 use crate::backup::{ENDPOINT_RULE, MOMENT_RULE};
-use crate::settings::{ACL_IS_DELIVERED, DEFAULT_ACL_IS_PUBLIC, DEFAULT_EXCEEDS_MAXIMUM, MAX_DAYS};
+use crate::settings::{ACL_IS_DELIVERED, DEFAULT_ACL_IS_PUBLIC, DEFAULT_EXCEEDS_MAXIMUM, MAX_DAYS, PREFIX_IS_PLAIN};
+use crate::{lifecycle, policy, website};
 
 const LABEL: &str = "^[a-z0-9]([-a-z0-9]*[a-z0-9])?$";
 const SUBDOMAIN: &str = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$";
@@ -23,6 +25,9 @@ pub fn definition() -> CustomResourceDefinition {
     tidy(schema.0);
     settings_rules(&mut schema);
     privilege_rules(&mut schema);
+    policy_rules(&mut schema);
+    lifecycle_rules(&mut schema);
+    website_rules(&mut schema);
     deployment_rules(&mut schema);
     storage_rules(&mut schema);
     backup_rules(&mut schema);
@@ -90,6 +95,74 @@ fn privilege_rules(schema: &mut Schema<'_>) {
     let is_private = "self.defaults.acl in ['private', 'bucket-owner-read', 'bucket-owner-full-control']";
     schema.rule("spec", &if_blocked("spec.defaults.acl", is_private), DEFAULT_ACL_IS_PUBLIC);
     schema.rule("spec", &if_blocked("spec.acl", "!self.acl.endsWith('-delivered')"), ACL_IS_DELIVERED);
+}
+
+/// CEL cannot read JSON, so the operator judges the rest of a policy.
+fn policy_rules(schema: &mut Schema<'_>) {
+    schema.bound("spec.publicRead", &json!({"maxItems": 100}));
+    schema.bound("spec.publicRead.*", &json!({"maxLength": 1024}));
+    schema.rule("spec.publicRead.*", "!self.startsWith('/') && !self.contains('*')", PREFIX_IS_PLAIN);
+    schema.bound("spec.policy", &json!({"maxLength": policy::LARGEST}));
+    let is_object = r#"self.trim().endsWith('}') && self.contains('"Statement"')"#;
+    schema.rule("spec.policy", is_object, "write a JSON object with a Statement, as text");
+}
+
+fn lifecycle_rules(schema: &mut Schema<'_>) {
+    let rule = "spec.lifecycle.*";
+    let within = |field: &str| format!("{rule}.{field}");
+    schema.bound("spec.lifecycle", &named_list());
+    schema.bound(&within("name"), &json!({"minLength": 1, "maxLength": 255}));
+    schema.bound(&within("prefix"), &json!({"maxLength": 1024}));
+    schema.bound(&within("tags"), &json!({"maxProperties": lifecycle::MOST_TAGS}));
+    for days in ["expireDays", "abortUploadDays", "noncurrent.expireDays"] {
+        schema.bound(&within(days), &json!({"minimum": 1, "maximum": MAX_DAYS}));
+    }
+    for keep in ["noncurrent.keep", "noncurrent.transitions.*.keep"] {
+        schema.bound(&within(keep), &json!({"minimum": 1, "maximum": lifecycle::MOST_KEPT}));
+    }
+    for list in ["transitions", "noncurrent.transitions"].map(within) {
+        schema.bound(&list, &json!({"maxItems": 2}));
+        schema.bound(&format!("{list}.*.days"), &json!({"maximum": MAX_DAYS}));
+        schema.rule(&format!("{list}.*.storageClass"), "self != 'STANDARD'", lifecycle::ONLY_COLDER);
+    }
+    let times = count(&["days", "date", "changedBefore"]);
+    schema.rule(&within("transitions.*"), &format!("{times} == 1"), lifecycle::ONE_TIME);
+
+    let moves = "has(self.transitions) && size(self.transitions) > 0";
+    let removes = count(&["expireDays", "keep"]);
+    schema.rule(&within("noncurrent"), &format!("{removes} > 0 || {moves}"), lifecycle::NONCURRENT_IS_EMPTY);
+    let expiries = count(&["expireDays", "expireDate", "expireChangedBefore"]);
+    schema.rule(rule, &format!("{expiries} <= 1"), lifecycle::ONE_EXPIRY);
+    let tidies = "(has(self.abortUploadDays) || has(self.expireLoneMarkers) && self.expireLoneMarkers)";
+    let acts = format!("{expiries} > 0 || {tidies} || {moves} || has(self.noncurrent)");
+    schema.rule(rule, &acts, lifecycle::NEEDS_AN_ACTION);
+    let is_by_prefix =
+        format!("{} == 0 && (!has(self.tags) || size(self.tags) == 0)", count(&["largerThan", "smallerThan"]));
+    schema.rule(rule, &format!("!{tidies} || {is_by_prefix}"), lifecycle::ONLY_BY_PREFIX);
+}
+
+fn website_rules(schema: &mut Schema<'_>) {
+    let within = |field: &str| format!("spec.website.{field}");
+    for key in ["index", "error", "routingRules.*.prefix", "routingRules.*.replacePrefix", "routingRules.*.replaceKey"]
+    {
+        schema.bound(&within(key), &json!({"maxLength": 1024}));
+    }
+    schema.rule(&within("index"), "self != '' && !self.contains('/')", website::INDEX_RULE);
+    schema.rule(&within("error"), "self != '' && !self.startsWith('/')", website::KEY_RULE);
+    for host in ["redirectAllTo.host", "routingRules.*.host"].map(within) {
+        schema.bound(&host, &json!({"maxLength": 259}));
+        schema.rule(&host, "self.matches('^[-.A-Za-z0-9]+(:[0-9]+)?$')", website::HOST_RULE);
+    }
+    let has_no_page =
+        format!("{} == 0 && (!has(self.routingRules) || size(self.routingRules) == 0)", count(&["index", "error"]));
+    schema.rule("spec.website", &format!("!has(self.redirectAllTo) || {has_no_page}"), website::ALL_IS_REDIRECTED);
+
+    schema.bound(&within("routingRules"), &json!({"maxItems": website::MOST_ROUTES}));
+    schema.bound(&within("routingRules.*.onError"), &json!({"enum": website::ERROR_STATUSES}));
+    schema.bound(&within("routingRules.*.status"), &json!({"enum": website::REDIRECT_STATUSES}));
+    let (route, replacements) = (within("routingRules.*"), count(&["replaceKey", "replacePrefix"]));
+    schema.rule(&route, &format!("{replacements} <= 1"), website::ONE_REPLACEMENT);
+    schema.rule(&route, &format!("{replacements} + {} > 0", count(&["host", "protocol"])), website::LEADS_NOWHERE);
 }
 
 fn deployment_rules(schema: &mut Schema<'_>) {
@@ -172,69 +245,10 @@ fn no_shrinking(schema: &mut Schema<'_>, tier: Tier) {
     schema.rule("", &passes.join(" || "), &format!("{size}: {NO_SHRINKING}"));
 }
 
-/// CEL for "`field` and all its parents are set", where `start` stands for the field's first step.
-fn has(start: &str, field: &str) -> String {
-    let steps: Vec<_> = field.split('.').skip(1).collect();
-    let tests: Vec<_> = (1..=steps.len()).map(|depth| format!("has({start}.{})", steps[..depth].join("."))).collect();
-    format!("({})", tests.join(" && "))
-}
-
 fn named_list() -> Value {
     json!({"maxItems": 100, "x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["name"]})
 }
 
 fn dns_name() -> Value {
     json!({"maxLength": 253, "pattern": SUBDOMAIN})
-}
-
-/// An OpenAPI schema whose parts are addressed as `spec.cors.*.id`, with `*` for a list's items.
-struct Schema<'a>(&'a mut Value);
-
-impl Schema<'_> {
-    fn at(&mut self, path: &str) -> &mut Value {
-        path.split_terminator('.').fold(&mut *self.0, |schema, step| {
-            let pointer = if step == "*" { "/items".to_owned() } else { format!("/properties/{step}") };
-            schema.pointer_mut(&pointer).unwrap_or_else(|| panic!("the resource has no field {path}"))
-        })
-    }
-
-    fn bound(&mut self, path: &str, keywords: &Value) {
-        for (keyword, value) in keywords.as_object().into_iter().flatten() {
-            self.at(path)[keyword] = value.clone();
-        }
-    }
-
-    fn rule(&mut self, path: &str, rule: &str, message: &str) {
-        let rules = &mut self.at(path)["x-kubernetes-validations"];
-        let rule = json!({"rule": rule, "message": message});
-        match rules.as_array_mut() {
-            Some(rules) => rules.push(rule),
-            None => *rules = json!([rule]),
-        }
-    }
-}
-
-/// Removes what Rust's types leave in a schema: nulls, unsigned formats, and the line breaks of comments.
-fn tidy(schema: &mut Value) {
-    let Some(keywords) = schema.as_object_mut() else { return };
-    keywords.remove("nullable");
-    if let Some(Value::Array(values)) = keywords.get_mut("enum") {
-        values.retain(|value| !value.is_null());
-    }
-    if let Some(Value::String(format)) = keywords.get_mut("format")
-        && format.starts_with("uint")
-    {
-        *format = String::from(if format == "uint16" { "int32" } else { "int64" });
-    }
-    if let Some(Value::String(description)) = keywords.get_mut("description") {
-        // Kubernetes' own types come with pages of text; their first paragraph says what a field is.
-        *description = description.split("\n\n").next().unwrap_or_default().replace('\n', " ");
-    }
-    for (keyword, value) in keywords {
-        match (keyword.as_str(), value) {
-            ("properties", Value::Object(fields)) => fields.values_mut().for_each(tidy),
-            ("items" | "additionalProperties", nested) => tidy(nested),
-            _ => {}
-        }
-    }
 }

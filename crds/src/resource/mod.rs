@@ -5,6 +5,7 @@
 
 mod backup;
 mod definition;
+mod schema;
 mod spec;
 mod status;
 mod upload_bucket;

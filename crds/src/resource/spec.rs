@@ -19,7 +19,7 @@ pub struct AccessKeySpec {
     /// Confines the key to objects whose keys begin with this.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub prefix: Option<String>,
-    /// The key's account. Omitted: `main`, the bucket's owner. Other accounts may do what ACLs grant them.
+    /// The key's account. Omitted: `main`, the bucket's owner. Other accounts may do what is granted to them.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub account: Option<String>,
     /// A Secret of yours with the entries `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`. It is never written to.

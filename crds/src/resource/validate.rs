@@ -27,7 +27,7 @@ impl UploadBucketSpec {
     pub fn validate(&self, name: &str) -> Result<(), Invalid> {
         let is_name = (3..=48).contains(&name.len()) && is_label(name) && name.starts_with(char::is_alphabetic);
         Invalid::unless(is_name, "metadata.name", NAME_RULE)?;
-        self.settings.validate().map_err(|e| e.within("spec"))?;
+        self.settings.validate_for(name).map_err(|e| e.within("spec"))?;
         Invalid::unless(self.replicas <= 1 || self.postgres.is_some(), "spec.replicas", REPLICAS_NEED_POSTGRES)?;
         self.backup.iter().try_for_each(|backup| backup.validate().map_err(|e| e.within("spec.backup")))?;
         self.restore.iter().try_for_each(|restore| restore.validate(self.backup.is_some()))?;

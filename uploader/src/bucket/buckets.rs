@@ -1,10 +1,12 @@
 //! What all requests to one server's buckets share.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use tokio::sync::{Notify, Semaphore};
 
 use super::configuration::Configuration;
+use super::policies::Policies;
 use super::quota::{Allowances, InFlight};
 use crate::digest::Md5Workers;
 use crate::error::Result;
@@ -23,6 +25,8 @@ pub struct Buckets {
     pub(super) in_flight: InFlight,
     pub(super) md5_workers: Arc<Md5Workers>,
     pub(super) batch_deletes: Semaphore,
+    pub(super) policies: Policies,
+    pub(super) uploads: AtomicU64,
 }
 
 impl Buckets {
@@ -34,7 +38,14 @@ impl Buckets {
             in_flight: InFlight::default(),
             md5_workers: Md5Workers::new(resources.body_threads.clone()),
             batch_deletes: Semaphore::new(BATCH_DELETES_AT_ONCE),
+            policies: Policies::default(),
+            uploads: AtomicU64::new(0),
         })
+    }
+
+    /// Grows whenever an upload or a part comes to its commit.
+    pub fn upload_count(&self) -> u64 {
+        self.uploads.load(Ordering::Relaxed)
     }
 
     pub async fn find(&self, name: &str) -> Result<Option<Arc<BucketRecord>>> {

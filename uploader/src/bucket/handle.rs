@@ -1,23 +1,30 @@
 //! One bucket, as one caller may use it. It hands each rule and step what that needs of the server.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use stowage_crds::policy::Context;
 
 use super::buckets::Buckets;
 use super::intake::Intake;
+use super::policies::Parsed;
 use super::quota::{Allowances, Arriving, Headroom};
 use super::revocation;
 use super::rules::acl::{self, AclRequest, Resource};
 use super::rules::{Access, Caller, NewObject, repeated};
 use crate::budget::Party;
 use crate::error::{Code, Result};
-use crate::model::{Acl, Attributes, BucketRecord};
+use crate::model::{Acl, Attributes, BucketRecord, Pairs, Upload};
 use crate::store::{Catalog, Store, Tx};
 
 #[derive(Clone)]
 pub struct Bucket {
     pub(super) buckets: Arc<Buckets>,
     pub record: Arc<BucketRecord>,
+    policy: Option<Arc<Parsed>>,
     pub caller: Caller,
+    /// What the policy knows of the request.
+    pub context: Arc<Context>,
     /// Whose share its uploads count against.
     pub party: Party,
 }
@@ -27,29 +34,47 @@ impl Bucket {
         buckets: &Arc<Buckets>,
         record: Option<Arc<BucketRecord>>,
         caller: Caller,
+        context: Arc<Context>,
         party: Party,
     ) -> Result<Self> {
         let record = record.ok_or_else(|| Code::NoSuchBucket.because("No bucket has this name."))?;
-        Ok(Self { buckets: buckets.clone(), record, caller, party })
+        Ok(Self { buckets: buckets.clone(), policy: buckets.policies.of(&record), record, caller, context, party })
     }
 
     /// Another bucket, for the same caller.
     pub async fn sibling(&self, name: &str) -> Result<Self> {
-        Self::open(&self.buckets, self.buckets.find(name).await?, self.caller.clone(), self.party)
+        Self::open(&self.buckets, self.buckets.find(name).await?, self.caller.clone(), self.context.clone(), self.party)
+    }
+
+    /// For a request whose tags are in its body, or come from a copy's source.
+    #[must_use]
+    pub fn setting_tags(&self, tags: &Pairs) -> Self {
+        Self { context: Arc::new(Context { tags: tags.clone(), ..Context::clone(&self.context) }), ..self.clone() }
+    }
+
+    /// For a request about `upload`, which is judged by the options that the upload began with.
+    pub(super) fn continuing(&self, upload: &Upload) -> Self {
+        let mut context = Context { tags: upload.attributes.tags.clone(), ..Context::clone(&self.context) };
+        context.stated.retain(|(name, _)| !name.is_attribute());
+        context.stated.extend_from_slice(&upload.stated);
+        Self { context: Arc::new(context), ..self.clone() }
     }
 
     pub fn access(&self) -> Access<'_> {
-        Access { record: &self.record, caller: &self.caller }
+        let policy = self.policy.as_ref().map(|parsed| &parsed.policy);
+        Access { record: &self.record, policy, caller: &self.caller, context: &self.context }
     }
 
     /// The bucket and the caller as they are at this commit. An upload may outlast both by hours.
     pub(super) fn at_commit(self, tx: &mut Tx) -> Result<Self> {
         let caller = revocation::changed(&self.buckets.configuration, &self.caller)?.unwrap_or(self.caller);
-        Ok(Self { record: tx.bucket(self.record.id)?, caller, ..self })
+        let record = tx.bucket(self.record.id)?;
+        Ok(Self { policy: self.buckets.policies.of(&record), record, caller, ..self })
     }
 
     /// The same, for a caller who may still upload to `key`.
     pub(super) fn readmit(self, tx: &mut Tx, key: &str, origin: Option<&str>) -> Result<Self> {
+        self.buckets.uploads.fetch_add(1, Ordering::Relaxed);
         let bucket = self.at_commit(tx)?;
         bucket.caller.may_write(key, origin)?;
         bucket.access().check_may_upload(key).map(|()| bucket)

@@ -12,6 +12,7 @@ mod intake;
 #[cfg(test)]
 mod model_test;
 pub mod operations;
+mod policies;
 mod quota;
 mod reports;
 mod revocation;
@@ -23,12 +24,12 @@ mod tests;
 
 pub use self::buckets::Buckets;
 pub use self::changes::events::remove_event;
-pub use self::changes::expiry;
+pub use self::changes::{expiry, transition, unfinished};
 pub use self::configuration::review_backlogs;
 pub use self::handle::Bucket;
 pub use self::intake::{Announced, Source, Trailing, check_digests};
 pub use self::reports::report;
 pub use self::rules::acl::AclRequest;
 pub use self::rules::condition::ReadCondition;
-pub use self::rules::{Address, Caller, NewObject};
+pub use self::rules::{Address, Ask, Caller, NewObject};
 pub use crate::store::Reader;

@@ -144,6 +144,7 @@ impl Case {
             &self.buckets,
             self.buckets.find(&self.name).await.unwrap(),
             Caller(self.buckets.configuration.access_key("admin")),
+            Arc::default(),
             Party::default(),
         )
         .unwrap()
@@ -163,8 +164,15 @@ impl Case {
         };
         let buckets = vec![DeclaredBucket::new(self.name.clone(), "main".to_owned(), settings)];
         let (id, account) = ("admin".to_owned(), "main".to_owned());
-        let key =
-            AccessKey { id, secret: "secret".into(), account, role: Role::Admin, prefix: None, security_token: None };
+        let key = AccessKey {
+            id,
+            secret: "secret".into(),
+            name: None,
+            account,
+            role: Role::Admin,
+            prefix: None,
+            security_token: None,
+        };
         self.buckets
             .configuration
             .apply(Config { buckets, access_keys: vec![key], ..Config::default() })

@@ -1,6 +1,7 @@
 //! How many batch deletes run at once.
 
 use std::pin::pin;
+use std::sync::Arc;
 
 use futures_util::FutureExt as _;
 
@@ -22,7 +23,8 @@ async fn a_fifth_batch_delete_waits_and_a_single_delete_does_not() {
     let buckets = Buckets::new(site.open(), &Resources::new().unwrap());
     buckets.configuration.apply(serde_saphyr::from_str(CONFIG).unwrap()).await.unwrap();
     let admin = Caller(buckets.configuration.access_key("admin"));
-    let bucket = Bucket::open(&buckets, buckets.find("photos").await.unwrap(), admin, Party::default()).unwrap();
+    let bucket =
+        Bucket::open(&buckets, buckets.find("photos").await.unwrap(), admin, Arc::default(), Party::default()).unwrap();
     let address = Address { key: "key".to_owned(), version: None };
     let deletion = Deletion { address, condition: WriteCondition::default() };
     let delete = |count| operations::delete(&bucket, vec![deletion.clone(); count], false);

@@ -4,6 +4,7 @@ mod allocator;
 mod bar;
 mod first_start;
 mod maintain;
+mod preview;
 mod restore;
 mod serve;
 mod sign;
@@ -66,6 +67,8 @@ enum Command {
         #[arg(long, value_name = "DIR")]
         scratch_dir: Option<PathBuf>,
     },
+    /// Show what lifecycle rules would remove or move, and change nothing; a server may be running
+    PreviewLifecycle(preview::Preview),
     /// Move the catalog from SQLite to PostgreSQL; stop the server first
     Migrate(Storage),
 }
@@ -89,6 +92,7 @@ pub fn run() -> ExitCode {
         Command::Backup { storage, to } => maintain::backup(&storage.into(), &to),
         Command::Restore { source, allow_damage, storage } => source.restore(&storage.into(), allow_damage),
         Command::CheckBackup { source, scratch_dir } => source.check(&scratch_dir.unwrap_or_else(std::env::temp_dir)),
+        Command::PreviewLifecycle(preview) => preview.run(),
         Command::Migrate(storage) => maintain::migrate(&storage.into()),
     };
     outcome.map_or_else(

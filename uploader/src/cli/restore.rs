@@ -25,7 +25,7 @@ pub struct Source {
     at: Option<Timestamp>,
 }
 
-fn moment(text: &str) -> Result<Timestamp, &'static str> {
+pub fn moment(text: &str) -> Result<Timestamp, &'static str> {
     text.parse().or(Err(MOMENT_RULE))
 }
 

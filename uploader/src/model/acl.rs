@@ -13,6 +13,10 @@ pub struct Acl {
 }
 
 impl Acl {
+    pub fn is_public(&self) -> bool {
+        self.grants.iter().any(Grant::is_public)
+    }
+
     /// Whether both grant the same, in whatever order.
     pub fn is_like(&self, other: &Self) -> bool {
         let within = |some: &Self, all: &Self| some.grants.iter().all(|grant| all.grants.contains(grant));
@@ -27,6 +31,13 @@ pub struct Grant {
     /// Whether a bucket's grant also applies to its objects.
     #[serde(default, skip_serializing_if = "is_default")]
     pub delivered: bool,
+}
+
+impl Grant {
+    /// As on Amazon, a grant to all accounts counts as public.
+    pub fn is_public(&self) -> bool {
+        !matches!(self.grantee, Grantee::Account(_))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

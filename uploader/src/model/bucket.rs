@@ -33,6 +33,19 @@ pub struct BucketRecord {
     /// Not in `settings.worm`, where a server of format 1 would take an unknown field for damage.
     #[serde(default, skip_serializing_if = "is_default")]
     pub max_retention: Option<Period>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub public_access: Option<PublicAccess>,
+}
+
+/// The switches of a public access block besides `settings.block_public_acls`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct PublicAccess {
+    /// Grants to everyone, or to all accounts, do not count.
+    pub ignores_acls: bool,
+    /// A public policy cannot be set.
+    pub blocks_policy: bool,
+    /// A public policy allows nothing outside the owner's account.
+    pub restricts_policy: bool,
 }
 
 impl BucketRecord {

@@ -8,13 +8,14 @@ mod attributes;
 mod bucket;
 mod change;
 mod format;
+pub mod lifecycle;
 mod segment;
 mod upload;
 mod version;
 
 pub use self::acl::{Acl, Grant, Grantee, Permission};
 pub use self::attributes::{Attributes, Description, Pairs, Retention};
-pub use self::bucket::{Backlog, BucketId, BucketRecord, Declarations, Event, ServerId, Usage};
+pub use self::bucket::{Backlog, BucketId, BucketRecord, Declarations, Event, PublicAccess, ServerId, Usage};
 pub use self::change::{Change, Commit, Edit};
 pub use self::format::{FORMAT, check_format};
 pub use self::segment::{Blob, ContentId, Extent, Part, Placed, Segment, tier_name};

@@ -1,6 +1,7 @@
 //! What is kept of a write that is not yet complete.
 
 use serde::{Deserialize, Serialize};
+use stowage_crds::policy::Stated;
 
 use super::attributes::Attributes;
 use super::is_default;
@@ -28,6 +29,9 @@ pub struct Upload {
     /// Whether it was begun by a key that may not undercut the default retention.
     #[serde(default, skip_serializing_if = "is_default")]
     pub keeps_default: bool,
+    /// The options that it began with. A policy judges its parts by these.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub stated: Vec<(Stated, String)>,
 }
 
 /// What a write expects of the key's visible object: lists of ETags or `*`, and an age.

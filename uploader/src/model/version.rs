@@ -108,9 +108,12 @@ impl Version {
         error.detail("DeleteMarker", "true").detail("VersionId", &self.id)
     }
 
+    pub fn is_damaged(&self) -> bool {
+        self.object.as_ref().is_some_and(|object| object.shape == Shape::Damaged)
+    }
+
     pub fn check_intact(&self) -> Result<()> {
-        let is_damaged = self.object.as_ref().is_some_and(|object| object.shape == Shape::Damaged);
-        if is_damaged { Err(Error::damaged("its catalog record fails its checksum")) } else { Ok(()) }
+        if self.is_damaged() { Err(Error::damaged("its catalog record fails its checksum")) } else { Ok(()) }
     }
 
     /// When the version has expired and nothing locks it any longer.
@@ -121,7 +124,7 @@ impl Version {
     /// When the version's own expiry falls, whether or not a lock postpones it.
     pub fn expires(&self) -> Option<Millis> {
         let days = self.object.as_ref()?.attributes.expires_days?;
-        Some(self.modified.plus_days(days).next_midnight())
+        Some(self.modified.days_later(days))
     }
 
     pub fn locked_until(&self) -> Option<Millis> {

@@ -35,9 +35,10 @@ pub fn settle(head: &mut Head, verifier: &Verifier) -> bool {
 fn is_for_bucket(by_host: &Head, by_path: &Head) -> bool {
     match (Operation::of(by_host), Operation::of(by_path)) {
         (Err(_), _) | (_, Ok(Operation::ApiVersion)) => true,
-        (Ok(on_object), Ok(listing @ Operation::ListObjects)) => {
-            by_path.query.iter().any(|(name, _)| options::is_served_parameter(name, listing, on_object))
-        }
+        (Ok(on_object), Ok(listing @ Operation::ListObjects)) => by_path
+            .query
+            .iter()
+            .any(|(name, _)| options::serves_parameter(name, listing) && !options::serves_parameter(name, on_object)),
         _ => false,
     }
 }

@@ -10,7 +10,7 @@ use prometheus_client::metrics::counter::Counter;
 use super::addressing::{self, AmbiguousHosts};
 use super::body::Payload;
 use super::call::Call;
-use super::options::Screen;
+use super::options::{Arrival, Screen};
 use super::request::Operation;
 use super::request::head::{self, Head};
 use super::response::{Body, Reply, cors, failure};
@@ -49,7 +49,12 @@ impl Endpoint {
     }
 
     /// Answers a request. One that there is no room for is only told so, though in its own dialect.
-    pub async fn handle(&self, request: Request<Incoming>, account: &Arc<Account>) -> (Response<Body>, Trace) {
+    pub async fn handle(
+        &self,
+        request: Request<Incoming>,
+        arrival: Arrival,
+        account: &Arc<Account>,
+    ) -> (Response<Body>, Trace) {
         let (parts, body) = request.into_parts();
         let mut head = Head::new(parts);
         let mut payload = Payload::new(body, self.settings.idle_timeout, account.clone());
@@ -69,7 +74,7 @@ impl Endpoint {
         let found = if head.bucket.is_empty() { Ok(None) } else { self.buckets.find(&head.bucket).await };
         let record = found.as_ref().ok().cloned().flatten();
         let outcome = match admitted.and(resolved).and(found) {
-            Ok(record) => self.serve(&head, &verifier, &mut payload, record, account, &mut trace).await,
+            Ok(record) => self.serve((&head, arrival), &verifier, &mut payload, record, account, &mut trace).await,
             Err(error) => Err(error),
         };
         // A path-style client that reads finds nothing, which is how the mistake often shows.
@@ -110,7 +115,7 @@ impl Endpoint {
 
     async fn serve(
         &self,
-        head: &Head,
+        (head, arrival): (&Head, Arrival),
         verifier: &Verifier<'_>,
         payload: &mut Payload,
         record: Option<Arc<BucketRecord>>,
@@ -136,7 +141,9 @@ impl Endpoint {
             Code::SignatureDoesNotMatch.unless(!is_ambiguous, "The signature is for another bucket.")?;
         }
         trace.access_key = caller.key_id().map(str::to_owned);
-        let operation = *trace.operation.insert(operation.refined_by(&fields, payload.size > Some(0)));
+        let as_website = handlers::as_website(head, operation, record.as_deref()).filter(|_| caller.0.is_none());
+        let operation =
+            *trace.operation.insert(as_website.unwrap_or(operation).refined_by(&fields, payload.size > Some(0)));
         if !head.key.is_empty() {
             head::check_key(&head.key)?;
         }
@@ -156,7 +163,9 @@ impl Endpoint {
             settings,
             damaged_reads,
             head,
+            arrival,
             operation,
+            is_for_website: as_website.is_some(),
             dialect: trace.dialect,
             fields,
             payload,

@@ -17,6 +17,7 @@ use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
 
 use super::access_log::Entry;
+use super::forwarded;
 use super::state::Server;
 use super::transport::{Answer, Metered, Phase, Progress, Transport};
 use crate::budget::Account;
@@ -112,7 +113,9 @@ impl<'a> Exchange<'a> {
         let Self { server, progress, .. } = self;
         progress.earlier_answer_sent().await;
         let entry = Entry::begin(server, self.peer, &request);
-        let (mut response, trace) = server.endpoint.handle(request, &progress.account).await;
+        let arrival =
+            forwarded::arrival(self.peer, request.headers(), &server.trusted_proxies.load(), server.tls.is_some());
+        let (mut response, trace) = server.endpoint.handle(request, arrival, &progress.account).await;
         server.header_case.apply(&mut response);
         // Other refusals have cost their caller a whole request, and may be as ordinary as a 404.
         let is_unread = response.headers().contains_key(header::CONNECTION);

@@ -1,9 +1,28 @@
-//! The address for which a proxy makes a request.
+//! What is believed of the client for which a proxy makes a request.
 
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 
 use http::HeaderMap;
 use stowage_crds::Network;
+
+use crate::protocol::options::Arrival;
+
+/// With any of these, the peer is not the client.
+const FORWARDING: [&str; 5] = ["x-forwarded-for", "x-forwarded-proto", "x-forwarded-host", "x-real-ip", "forwarded"];
+
+/// `is_tls` is about the peer's own connection.
+pub fn arrival(peer: IpAddr, headers: &HeaderMap, trusted: &[Network], is_tls: bool) -> Arrival {
+    let is_forwarded = FORWARDING.iter().any(|name| headers.contains_key(*name));
+    let source = if is_forwarded { address(peer, headers, trusted) } else { Some(peer.to_canonical()) };
+    let hops =
+        headers.get_all("x-forwarded-proto").into_iter().flat_map(|line| line.as_bytes().split(|byte| *byte == b','));
+    // Anyone is believed who says that a hop was in the clear.
+    let is_secure = match hops.map(|scheme| scheme.trim_ascii().eq_ignore_ascii_case(b"https")).min() {
+        Some(all_were_tls) => all_were_tls && (is_tls || trusted.iter().any(|network| network.contains(peer))),
+        None => is_tls,
+    };
+    Arrival { peer, source, is_secure }
+}
 
 /// The client's address by `X-Forwarded-For`, if `peer` is trusted and has named one.
 ///

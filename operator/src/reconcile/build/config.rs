@@ -1,14 +1,15 @@
 //! The one Secret that the pods mount: the uploader's configuration, certificate and database address.
 
 use k8s_openapi::api::core::v1::Secret;
-use stowage_crds::config::{Config, DEFAULT_ACCOUNT, DeclaredBucket};
+use stowage_crds::config::{AccessKey, Config, DEFAULT_ACCOUNT, DeclaredBucket};
+use stowage_crds::policy;
 use stowage_crds::settings::{CannedAcl, Role};
 
 use super::secret;
 use crate::bucket::text_map;
 use crate::fingerprint::fingerprint;
 use crate::reconcile::validate::config_entry::{CONFIG, POSTGRES_CA, POSTGRES_URL, TLS_CERT, TLS_KEY};
-use crate::reconcile::validate::{Origin, Plan, SALT_ANNOTATION};
+use crate::reconcile::validate::{Key, Origin, Plan, SALT_ANNOTATION};
 
 /// Says which entry of `accessKeys` each key came from, as `name=id` with spaces between.
 pub const KEY_NAMES_ANNOTATION: &str = "stowage.dev/access-keys";
@@ -41,9 +42,12 @@ pub fn build(plan: &Plan<'_>) -> (Secret, String) {
 fn uploader_config(plan: &Plan<'_>) -> Config {
     let bucket = plan.bucket;
     let mut settings = plan.spec.settings.clone();
-    let mut access_keys: Vec<_> = plan.keys.iter().map(|key| key.access.clone()).collect();
+    // Only a policy needs the names, and a pinned uploader may not know the field.
+    let named =
+        |key: &Key| AccessKey { name: settings.policy.as_ref().map(|_| key.name.clone()), ..key.access.clone() };
+    let mut access_keys: Vec<_> = plan.keys.iter().map(named).collect();
     if plan.sealed {
-        settings.acl = None;
+        settings.close();
         access_keys.clear();
     } else if plan.master_keys.origin == Origin::Placeholder {
         settings.acl = settings.acl.map(|acl| match acl {
@@ -51,6 +55,8 @@ fn uploader_config(plan: &Plan<'_>) -> Config {
             CannedAcl::PublicReadWriteDelivered => CannedAcl::PublicReadDelivered,
             other => other,
         });
+        settings.policy = settings.policy.as_deref().and_then(policy::only_denials);
+        settings.lifecycle.clear();
         access_keys.retain(|key| key.role != Role::Upload);
         for key in &mut access_keys {
             key.role = Role::Read;

@@ -56,7 +56,15 @@ pub fn resolve(
         let account = key.account.as_deref().unwrap_or(DEFAULT_ACCOUNT).to_owned();
         keys.push(Key {
             name: key.name.clone(),
-            access: AccessKey { id, secret, account, role: key.role, prefix: key.prefix.clone(), security_token: None },
+            access: AccessKey {
+                id,
+                secret,
+                name: None,
+                account,
+                role: key.role,
+                prefix: key.prefix.clone(),
+                security_token: None,
+            },
             generated_secret: key.existing_secret.is_none().then_some(generated_secret),
         });
     }

@@ -15,6 +15,8 @@ pub enum Change {
     Added,
     Removed,
     Expired,
+    /// Added, as a delete marker, by a lifecycle rule.
+    Hidden,
 }
 
 pub fn announce(tx: &mut Tx, bucket: &BucketRecord, change: Change, version: &Version) -> Result<()> {
@@ -24,7 +26,7 @@ pub fn announce(tx: &mut Tx, bucket: &BucketRecord, change: Change, version: &Ve
     let has_room = !tx.is_short_of_room;
     for receiver in bucket.settings.notifications.iter().filter(|receiver| wants(receiver, kind, &version.key)) {
         let waiting = tx.usage_mut(bucket.id)?.backlogs.entry(receiver.name.clone()).or_default();
-        if !backlog::admit(waiting, change == Change::Expired, has_room) {
+        if !backlog::admit(waiting, matches!(change, Change::Expired | Change::Hidden), has_room) {
             continue;
         }
         let id = format!("{:032x}", rand::random::<u128>());
@@ -81,7 +83,7 @@ fn cloud_event(
             "bucket": bucket.name,
             "key": version.key,
             "versionId": bucket.has_versions().then_some(&version.id),
-            "deleteMarker": object.is_none() && change == Change::Added,
+            "deleteMarker": object.is_none() && matches!(change, Change::Added | Change::Hidden),
             "size": object.map(|object| object.size),
             "etag": object.map(|object| &object.digests.etag),
             "contentType": description.map(|description| description.content_type()),

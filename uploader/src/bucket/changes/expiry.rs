@@ -1,20 +1,35 @@
-//! What expiry does to a bucket, a batch at a time.
+//! What expiry and lifecycle rules do to a bucket's versions, a batch at a time.
+//!
+//! A row's date only says when to look. The version's record and the rules, as they are at the commit, decide.
 //!
 //! All of a day's objects expire at one midnight, so expiry goes no faster than a bucket's receivers take its events.
+
+use std::time::Instant;
 
 use stowage_crds::settings::EventKind;
 
 use super::events::{self, Change};
-use super::{backlog, markers, removal};
+use super::transition::{Move, RETRY};
+use super::{backlog, markers, neighbours, publish, removal};
 use crate::error::Result;
-use crate::model::{BucketId, Upload, Version};
+use crate::model::lifecycle::{Position, Schedule, Step};
+use crate::model::{BucketId, BucketRecord, Version};
 use crate::store::Tx;
 use crate::time::Millis;
 
-const BATCH: usize = 256;
-const ABANDONED_AFTER_DAYS: u32 = 7;
+pub const BATCH: usize = 256;
 
-/// The keys and ids of the next versions to remove, or `None` while the bucket must wait for a receiver.
+/// What came of a batch.
+#[derive(Default)]
+pub struct Attended {
+    /// False if another server has removed them all.
+    pub found_any: bool,
+    pub expired_by_rules: u64,
+    /// These need their bytes copied first.
+    pub moves: Vec<Move>,
+}
+
+/// The keys and ids of the next versions to look at, or `None` while the bucket must wait for a receiver.
 pub fn find_due(
     tx: &mut Tx,
     bucket: BucketId,
@@ -25,27 +40,68 @@ pub fn find_due(
     (!is_held_back).then(|| tx.expired_in(bucket, now, BATCH)).transpose()
 }
 
-/// Returns whether any of them was still there.
-pub fn remove_due(tx: &mut Tx, bucket: BucketId, due: Vec<(String, String)>, now: Millis) -> Result<bool> {
-    let mut found_any = false;
+/// Goes through as many as it can in one turn. `has_room` is whether a delete marker may be added.
+pub fn attend(
+    tx: &mut Tx,
+    bucket: BucketId,
+    due: Vec<(String, String)>,
+    has_room: bool,
+    now: Millis,
+) -> Result<Attended> {
+    let (record, began, mut attended) = (tx.bucket(bucket)?, Instant::now(), Attended::default());
     for (key, id) in due {
-        if let Some(version) = tx.version(bucket, &key, Some(&id))? {
-            expire(tx, bucket, &version, now)?;
-            tx.end_change()?;
-            found_any = true;
+        let Some(version) = tx.version(bucket, &key, Some(&id))? else { continue };
+        attended.found_any = true;
+        attended.visit(tx, &record, version, has_room, now)?;
+        tx.end_change()?;
+        if began.elapsed() >= removal::TURN {
+            break;
         }
     }
-    Ok(found_any)
+    Ok(attended)
 }
 
-pub fn has_abandoned(tx: &mut Tx, now: Millis) -> Result<bool> {
-    Ok(!abandoned(tx, now)?.is_empty())
+impl Attended {
+    fn visit(
+        &mut self,
+        tx: &mut Tx,
+        record: &BucketRecord,
+        version: Version,
+        has_room: bool,
+        now: Millis,
+    ) -> Result<()> {
+        let (bucket, rules) = (record.id, &record.settings.lifecycle);
+        let position = if rules.is_empty() { Position::CURRENT } else { neighbours::position(tx, record, &version)? };
+        neighbours::date_older(tx, record, &version, position)?;
+        let own = version.due_for_removal();
+        if own.is_some_and(|due| due <= now) {
+            return remove_expired(tx, bucket, &version, now);
+        }
+        let schedule = Schedule::of(rules, &version, position);
+        let hides = record.has_versions() && version.object.is_some() && matches!(position, Position::Top { .. });
+        match schedule.due(now).map(|due| due.step) {
+            None => tx.look_again(bucket, &version, schedule.next().into_iter().chain(own).min()),
+            Some(Step::Move(class)) => {
+                self.moves.push(Move { bucket, key: version.key, id: version.id, class });
+                Ok(())
+            }
+            Some(Step::Expire) if hides && !has_room => tx.look_again(bucket, &version, Some(now.plus(RETRY))),
+            Some(Step::Expire) => {
+                self.expired_by_rules += 1;
+                if hides {
+                    publish::hide(tx, record, &version, now)
+                } else {
+                    removal::remove_version(tx, bucket, &version, false, Change::Expired)
+                }
+            }
+        }
+    }
 }
 
-pub fn discard_abandoned(tx: &mut Tx, now: Millis) -> Result<()> {
-    abandoned(tx, now)?
-        .iter()
-        .try_for_each(|(bucket, upload)| removal::discard_upload(tx, *bucket, upload).and_then(|()| tx.end_change()))
+fn remove_expired(tx: &mut Tx, bucket: BucketId, version: &Version, now: Millis) -> Result<()> {
+    let was_visible = tx.is_current(bucket, version)?;
+    removal::remove_version(tx, bucket, version, false, Change::Expired)?;
+    if was_visible { markers::hide_older(tx, bucket, version, now) } else { Ok(()) }
 }
 
 /// Whether a receiver that hears of removals is behind, and may yet catch up.
@@ -57,26 +113,4 @@ fn is_held_back(tx: &mut Tx, bucket: BucketId, waits_for_all: bool, now: Millis)
         .filter(|receiver| events::wants_kind(receiver, EventKind::ObjectRemoved))
         .filter_map(|receiver| backlogs.get(&receiver.name))
         .any(|waiting| backlog::is_long(waiting) && (waits_for_all || !backlog::is_stuck(waiting, now))))
-}
-
-fn expire(tx: &mut Tx, bucket: BucketId, version: &Version, now: Millis) -> Result<()> {
-    if version.due_for_removal().is_none_or(|due| due > now) {
-        // The version has just changed, or the row's date is damaged. The record has a checksum, so it decides,
-        // and storing it mends the row.
-        return tx.update_version(bucket, version);
-    }
-    let was_visible = tx.current(bucket, &version.key)?.is_some_and(|current| current.place == version.place);
-    removal::remove_version(tx, bucket, version, false, Change::Expired)?;
-    if was_visible { markers::hide_older(tx, bucket, version, now) } else { Ok(()) }
-}
-
-fn abandoned(tx: &mut Tx, now: Millis) -> Result<Vec<(BucketId, Upload)>> {
-    let mut found = Vec::new();
-    for (bucket, _) in tx.buckets()? {
-        let days = bucket.settings.limits.and_then(|limits| limits.abandoned_upload_days);
-        let since = now.minus_days(days.unwrap_or(ABANDONED_AFTER_DAYS));
-        let uploads = tx.uploads_idle_since(bucket.id, since, BATCH.saturating_sub(found.len()))?;
-        found.extend(uploads.into_iter().map(|upload| (bucket.id, upload)));
-    }
-    Ok(found)
 }

@@ -33,7 +33,7 @@ pub fn after_removal(tx: &mut Tx, record: &BucketRecord, removed: &Version) -> R
             tx.remove_version(bucket, &marker)
         }
         // Storing the stand-in for a damaged record would overwrite what is left of it.
-        Some(next) if next.check_intact().is_err() => Ok(()),
+        Some(next) if next.is_damaged() => Ok(()),
         Some(next) => tx.update_version(bucket, &Version { hidden_by: Some(marker.id), ..next }),
     }
 }

@@ -4,8 +4,11 @@ pub mod backlog;
 pub mod events;
 pub mod expiry;
 mod markers;
+mod neighbours;
 mod publish;
 mod removal;
+pub mod transition;
+pub mod unfinished;
 
 pub use self::publish::{Draft, Stack, publish};
-pub use self::removal::{discard_upload, remove_version};
+pub use self::removal::{TURN, discard_upload, remove_version};

@@ -44,51 +44,75 @@ impl Stack {
             },
         })
     }
+
+    fn check_unlocked(&self, now: Millis) -> Result<()> {
+        self.replaced.iter().try_for_each(|replaced| lock::check_removable(replaced, now, false))
+    }
+
+    fn next(&self, record: &BucketRecord, key: String, owner: String, object: Option<Object>, now: Millis) -> Version {
+        let place = Place::above(self.top.as_ref().map(|top| top.place), now);
+        let keeps_versions = record.settings.effective_versioning() == Versioning::Enabled;
+        let id = if keeps_versions { place.new_id() } else { NULL_VERSION.to_owned() };
+        Version { key, id, place, modified: now, owner, object, hidden_by: None }
+    }
+
+    fn growth(&self, record: &BucketRecord, next: &Version) -> Growth {
+        Growth::of(record, || (weight::of_version(next), self.replaced.as_ref().map_or(0, weight::of_version)))
+    }
+
+    fn push(self, tx: &mut Tx, record: &BucketRecord, next: &Version) -> Result<()> {
+        let Self { mut top, replaced } = self;
+        replaced.iter().try_for_each(|replaced| removal::release(tx, record.id, replaced))?;
+        if !record.has_versions() {
+            return tx.replace_current(record.id, next);
+        }
+        if let Some(replaced) = &replaced {
+            tx.remove_version(record.id, replaced)?;
+            markers::after_removal(tx, record, replaced)?;
+            top = tx.version(record.id, &next.key, None)?;
+        }
+        tx.push_version(record.id, next, top.as_ref())
+    }
 }
 
 /// Makes a draft the newest version of its key. The bucket and the caller must be as they are at this commit.
 pub fn publish(tx: &mut Tx, access: Access, allowances: Option<Allowances>, draft: Draft) -> Result<Version> {
-    let (record, bucket, now) = (access.record, access.record.id, Millis::now());
+    let (record, now) = (access.record, Millis::now());
     let Draft { key, owner, mut object, condition, keeps_default, is_paid_for } = draft;
-    let Stack { mut top, replaced } = Stack::read(tx, record, &key)?;
-    condition::check(access, &condition, top.as_ref())?;
-    replaced.iter().try_for_each(|replaced| lock::check_removable(replaced, now, false))?;
+    let stack = Stack::read(tx, record, &key)?;
+    condition::check(access, &condition, stack.top.as_ref())?;
+    stack.check_unlocked(now)?;
     if let Some(Object { attributes, .. }) = &mut object {
         acl::check_not_public(record, &attributes.acl)?;
         lock::settle(access, attributes, keeps_default, now)?;
     }
-    let place = Place::above(top.as_ref().map(|top| top.place), now);
-    let keeps_versions = record.settings.effective_versioning() == Versioning::Enabled;
-    let id = if keeps_versions { place.new_id() } else { NULL_VERSION.to_owned() };
-    let version = Version { key, id, place, modified: now, owner, object, hidden_by: None };
+    let version = stack.next(record, key, owner, object, now);
 
     let added = if is_paid_for { 0 } else { version.size() };
-    quota::check(tx, record, added, replaced.as_ref().map_or(0, Version::size))?;
-    let growth = Growth::of(record, || (weight::of_version(&version), replaced.as_ref().map_or(0, weight::of_version)));
+    quota::check(tx, record, added, stack.replaced.as_ref().map_or(0, Version::size))?;
+    let growth = stack.growth(record, &version);
     // Deleting must always work, and no object is hidden by more than one marker.
-    let hides_an_object = version.object.is_none() && top.as_ref().is_some_and(|top| top.object.is_some());
+    let hides_an_object = version.object.is_none() && stack.top.as_ref().is_some_and(|top| top.object.is_some());
     if !is_paid_for && !hides_an_object {
         growth.check(tx, allowances)?;
     }
 
-    if let Some(replaced) = &replaced {
-        removal::release(tx, bucket, replaced)?;
-    }
-    if record.has_versions() {
-        if let Some(replaced) = &replaced {
-            tx.remove_version(bucket, replaced)?;
-            markers::after_removal(tx, record, replaced)?;
-            top = tx.current(bucket, &version.key)?;
-        }
-        tx.push_version(bucket, &version, top.as_ref())?;
-    } else {
-        tx.replace_current(bucket, &version)?;
-    }
+    stack.push(tx, record, &version)?;
     growth.count(tx)?;
-    let usage = tx.usage_mut(bucket)?;
+    let usage = tx.usage_mut(record.id)?;
     usage.objects += u64::from(version.object.is_some());
     usage.adjust(added, 0);
 
     events::announce(tx, record, events::Change::Added, &version)?;
     Ok(version)
+}
+
+/// Adds the delete marker by which a lifecycle rule expires the `current` version of a versioned bucket.
+pub(super) fn hide(tx: &mut Tx, record: &BucketRecord, current: &Version, now: Millis) -> Result<()> {
+    let stack = Stack::read(tx, record, &current.key)?;
+    stack.check_unlocked(now)?;
+    let marker = stack.next(record, current.key.clone(), record.owner.clone(), None, now);
+    stack.growth(record, &marker).count(tx)?;
+    stack.push(tx, record, &marker)?;
+    events::announce(tx, record, events::Change::Hidden, &marker)
 }

@@ -1,5 +1,7 @@
 //! Removing versions and unfinished uploads, and freeing what they hold.
 
+use std::time::Duration;
+
 use super::events::{self, Change};
 use super::markers;
 use crate::bucket::quota::{Growth, weight};
@@ -8,6 +10,9 @@ use crate::error::Result;
 use crate::model::{BucketId, Upload, Version};
 use crate::store::Tx;
 use crate::time::Millis;
+
+/// How long a batch of removals keeps every other writer waiting, on all servers, before it commits and queues again.
+pub const TURN: Duration = Duration::from_millis(20);
 
 /// Removes a version for good, unless it is locked.
 pub fn remove_version(

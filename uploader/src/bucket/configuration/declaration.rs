@@ -124,13 +124,15 @@ fn declare(bucket: &DeclaredBucket, stored: Option<&BucketRecord>, warnings: &mu
         master_key: None,
         key_project: None,
         max_retention,
+        public_access: None,
     }
 }
 
 /// A bucket that leaves the configuration keeps its data and its protections, but is no longer open to others.
 fn undeclare(stored: &BucketRecord) -> BucketRecord {
     let acl = acl::canned(CannedAcl::Private, &stored.owner, Resource::Bucket);
-    let settings = BucketSettings { notifications: Vec::new(), ..stored.settings.clone() };
+    let mut settings = BucketSettings { notifications: Vec::new(), ..stored.settings.clone() };
+    settings.close();
     BucketRecord { declared: false, acl, settings, ..stored.clone() }
 }
 

@@ -8,7 +8,7 @@ use crate::bucket::changes::{Draft, events, publish};
 use crate::bucket::handle::Bucket;
 use crate::bucket::intake::{Announced, Destination, Source};
 use crate::bucket::quota::{self, Arriving, Growth, Headroom};
-use crate::bucket::rules::{Action, NewObject, acl, condition, denied_unless, lock, repeated};
+use crate::bucket::rules::{Need, NewObject, acl, condition, denied_unless, lock, repeated};
 use crate::crypto::Key;
 use crate::digest::Digests;
 use crate::error::{Code, Error, Result};
@@ -81,10 +81,10 @@ fn admit_append(bucket: &Bucket, existing: &Version, request: &NewObject, offset
     } else {
         refuse.unless(offset.on_any_object, "The object was not created by an append.")?;
         // It is to be copied.
-        bucket.caller.may(Action::Read, &existing.key)?;
+        bucket.caller.may(Need::Read, &existing.key)?;
     }
     check_position(offset.at, *size)?;
-    lock::check_own(bucket.access(), request.retention, request.legal_hold)?;
+    lock::check_own(bucket.access(), &request.key, request.retention, request.legal_hold)?;
     let agrees = repeated::encryption_agrees(request, attributes);
     Code::InvalidArgument.unless(agrees, "An append cannot change how the object is encrypted.")?;
     if offset.on_any_object {

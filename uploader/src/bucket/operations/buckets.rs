@@ -1,6 +1,7 @@
 //! Listing, creating and deleting buckets through the API.
 
 use stowage_crds::config::{BUCKET_NAME_RULE, is_bucket_name};
+use stowage_crds::policy::Action;
 use stowage_crds::settings::{BucketSettings, Defaults, ServerEncryption, StorageClass, Worm};
 
 use super::settings::check_undeclared;
@@ -9,7 +10,7 @@ use crate::bucket::changes::discard_upload;
 use crate::bucket::handle::Bucket;
 use crate::bucket::revocation;
 use crate::bucket::rules::acl::{AclRequest, Resource};
-use crate::bucket::rules::{Action, Caller, denied_unless};
+use crate::bucket::rules::{Ask, Caller, Need, denied_unless};
 use crate::error::{Code, Result};
 use crate::model::{Acl, BucketId, BucketRecord, Pairs};
 use crate::store::{Cursor, Tx};
@@ -29,7 +30,7 @@ pub struct NewBucket {
 /// The buckets of the caller's account.
 pub async fn list_buckets(buckets: &Buckets, caller: &Caller) -> Result<Vec<BucketRecord>> {
     denied_unless(caller.account().is_some())?;
-    caller.role_allows(Action::Read)?;
+    caller.role_allows(Need::Read)?;
     let all = buckets.store.catalog.scan(|tx| tx.buckets()).await?;
     Ok(all.into_iter().map(|(record, _)| record).filter(|record| caller.is(&record.owner)).collect())
 }
@@ -43,7 +44,7 @@ pub async fn create_bucket(buckets: &Buckets, caller: &Caller, request: NewBucke
     let owner = caller.account().unwrap_or_default().to_owned();
     denied_unless(caller.account().is_some())?;
     let acl = configuration.resolve_acl(request.acl.clone(), &owner, Resource::Bucket);
-    let permitted = caller.may(Action::Administer, "");
+    let permitted = caller.may(Need::Administer, "");
     if let Some(existing) = buckets.find(&request.name).await?.filter(|existing| existing.owner == owner)
         && (existing.declared || permitted.is_err())
     {
@@ -80,7 +81,7 @@ pub async fn create_bucket(buckets: &Buckets, caller: &Caller, request: NewBucke
 
 /// Deletes a bucket that has no versions, along with its unfinished uploads.
 pub async fn delete_bucket(bucket: &Bucket) -> Result<()> {
-    bucket.access().check_configurable()?;
+    bucket.access().check(Ask::new(Action::DeleteBucket, ""))?;
     check_undeclared(bucket)?;
     let id = bucket.record.id;
     let destroy = move |tx: &mut Tx| {
@@ -128,6 +129,7 @@ impl NewBucket {
             master_key,
             key_project: None,
             max_retention: None,
+            public_access: None,
         }
     }
 }

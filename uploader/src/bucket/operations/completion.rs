@@ -1,5 +1,7 @@
 //! Completing a multipart upload, which hands its content to an object. No byte moves.
 
+use stowage_crds::policy::Action;
+
 use super::multipart::{self, MOST_PARTS};
 use crate::bucket::changes::{Draft, publish};
 use crate::bucket::handle::Bucket;
@@ -34,7 +36,7 @@ pub struct Completion {
 pub async fn complete_upload(bucket: &Bucket, key: &str, id: &str, completion: Completion) -> Result<Version> {
     let shape = Shape::Multipart { upload: id.to_owned(), parts: count(&completion.parts) };
     let etag = Digests::joined_etag(completion.parts.iter().map(ListedPart::etag), count(&completion.parts));
-    let outcome = match multipart::open_upload(bucket, key, id).await {
+    let outcome = match multipart::open_upload(bucket, Action::PutObject, key, id).await {
         Ok(upload) => assemble(bucket, upload, shape.clone(), completion).await,
         Err(error) => Err(error),
     };
@@ -60,7 +62,7 @@ async fn assemble(bucket: &Bucket, upload: Upload, shape: Shape, completion: Com
     if let Some(key) = completion.options.customer_key() {
         bucket.store().master_keys.open(upload.attributes.encryption.as_ref(), Some(key))?;
     }
-    let (admitted, plan, content) = (bucket.clone(), upload.checksum, upload.content);
+    let (admitted, plan, content) = (bucket.continuing(&upload), upload.checksum, upload.content);
     let condition = completion.options.condition.clone();
     // Joining ten thousand checksums takes a while, so it is done before the commit, not within it.
     let survey = move |tx: &mut Tx| {
@@ -76,7 +78,7 @@ async fn assemble(bucket: &Bucket, upload: Upload, shape: Shape, completion: Com
     let commit = move |tx: &mut Tx| {
         let bucket = admitted.readmit(tx, &upload.key, None)?;
         let (record, id) = (&bucket.record, bucket.record.id);
-        bucket.access().check_may_continue(&multipart::find(tx, id, &upload.key, &upload.id)?)?;
+        bucket.access().check_may_continue(Action::PutObject, &multipart::find(tx, id, &upload.key, &upload.id)?)?;
         let (stored, _) = tx.content(content)?;
         let handed_over = Growth::of(record, || (0, weight::of_upload(&upload) + stored.len() as u64 * weight::FILE));
         let is_chosen = |stored: &Segment| chosen.binary_search_by_key(&stored.number, |part| part.number).is_ok();

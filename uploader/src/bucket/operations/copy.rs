@@ -8,7 +8,7 @@ use super::read::{Opened, get};
 use crate::bucket::handle::Bucket;
 use crate::bucket::intake::Source;
 use crate::bucket::rules::condition::ReadCondition;
-use crate::bucket::rules::{Action, Address};
+use crate::bucket::rules::{Address, Need};
 use crate::crypto::Key;
 use crate::error::{Code, Result};
 use crate::model::Extent;
@@ -27,10 +27,9 @@ pub struct Copied {
     pub(super) origin: String,
 }
 
-/// Opens the source of a copy to `key` in `bucket`.
+/// Opens the source of a copy to `key` in `bucket`. Storing it takes the right to upload there.
 pub async fn open_for_copy(bucket: &Bucket, key: &str, source: &CopySource, extent: Extent) -> Result<Opened> {
-    bucket.caller.may(Action::Change, key)?;
-    bucket.access().check_may_upload(key)?;
+    bucket.caller.may(Need::Change, key)?;
     let opened = get(&source.bucket, &source.address, source.customer_key.as_ref(), |_| extent.clone()).await?;
     let wanted = source.condition.wants(&opened.version)?;
     Code::PreconditionFailed.unless(wanted, "The source does not meet the request's condition.")?;

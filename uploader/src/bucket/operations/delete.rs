@@ -1,20 +1,18 @@
 //! Deleting objects and versions.
 
 use std::collections::VecDeque;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use stowage_crds::settings::Versioning;
 
 use crate::bucket::changes::events::Change;
-use crate::bucket::changes::{Draft, publish, remove_version};
+use crate::bucket::changes::{Draft, TURN, publish, remove_version};
 use crate::bucket::handle::Bucket;
-use crate::bucket::rules::{Action, Address, condition};
+use crate::bucket::rules::{Address, condition};
 use crate::error::{Code, Result};
 use crate::model::{NULL_VERSION, Version, WriteCondition};
 use crate::store::Tx;
 
-/// How long a batch keeps every other writer waiting, on all servers, before it commits and queues again.
-const TURN: Duration = Duration::from_millis(20);
 /// These come before any write. Any other error must fail the whole request.
 const REFUSALS: [Code; 3] = [Code::AccessDenied, Code::PreconditionFailed, Code::VolumeFull];
 
@@ -41,13 +39,12 @@ pub async fn delete(
     deletions: Vec<Deletion>,
     bypass_governance: bool,
 ) -> Result<Vec<Result<Removed>>> {
-    bucket.access().check_may_delete()?;
-    let bypass = bucket.access().bypasses(bypass_governance);
+    bucket.access().check_may_delete_some()?;
     let _running = if deletions.len() > 1 { Some(bucket.buckets.batch_deletes.acquire().await) } else { None };
     let mut batch = Batch { waiting: deletions.into(), outcomes: Vec::new() };
     while !batch.waiting.is_empty() {
         let admitted = bucket.clone();
-        let turn = move |tx: &mut Tx| delete_for_a_turn(&admitted.at_commit(tx)?, tx, batch, bypass);
+        let turn = move |tx: &mut Tx| delete_for_a_turn(&admitted.at_commit(tx)?, tx, batch, bypass_governance);
         batch = bucket.store().write_deletion(turn).await?;
         bucket.wake_deliverers();
     }
@@ -72,13 +69,11 @@ fn delete_for_a_turn(bucket: &Bucket, tx: &mut Tx, mut batch: Batch, bypass_gove
 }
 
 fn delete_one(bucket: &Bucket, tx: &mut Tx, deletion: Deletion, bypass_governance: bool) -> Result<Removed> {
-    let Deletion { address: Address { key, version: id }, condition } = deletion;
-    let record = &bucket.record;
-    bucket.caller.may(Action::Change, &key)?;
-    // Versioning is the owner's safety net, so others with write permission cannot reach under it.
-    Code::AccessDenied
-        .unless(id.is_none() || bucket.access().is_owner(), "Only the bucket's owner may delete a version.")?;
-    let target = tx.version(record.id, &key, id.as_deref())?;
+    let (Deletion { address, condition }, record) = (deletion, &bucket.record);
+    let target = tx.version(record.id, &address.key, address.version.as_deref())?;
+    bucket.access().check_may_delete(&address, target.as_ref())?;
+    let bypass_governance = bucket.access().bypasses(bypass_governance, &address, target.as_ref());
+    let Address { key, version: id } = address;
     if target.as_ref().is_some_and(|target| target.object.is_some()) {
         condition::check(bucket.access(), &condition, target.as_ref())?;
     }

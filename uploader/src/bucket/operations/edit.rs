@@ -1,14 +1,15 @@
 //! Changing an object's attributes in place.
 
+use stowage_crds::policy::Action;
 use stowage_crds::settings::StorageClass;
 
 use super::read::{describe, find, open_content};
 use crate::bucket::handle::Bucket;
 use crate::bucket::quota::{Growth, weight};
 use crate::bucket::rules::acl::AclRequest;
-use crate::bucket::rules::{Action, Address, Standing, limits, lock};
+use crate::bucket::rules::{Address, Ask, limits, lock};
 use crate::error::{Code, Result};
-use crate::model::{Attributes, Description, Extent, Pairs, Permission, Version};
+use crate::model::{Attributes, Description, Extent, Pairs, Version};
 use crate::store::{Piece, Tx};
 use crate::time::Millis;
 
@@ -25,22 +26,18 @@ pub struct MetadataChange {
 const LARGEST_METADATA: usize = 8 * 1024;
 
 pub async fn set_object_acl(bucket: &Bucket, address: Address, request: AclRequest) -> Result<Version> {
-    bucket.caller.may(Action::Change, &address.key)?;
-    let admitted = bucket.clone();
-    let change = move |tx: &mut Tx| {
-        let (bucket, version) =
-            find_again(admitted, tx, &address, Action::Change, Standing::Granted(Permission::WriteAcl))?;
-        let acl = bucket.object_acl(request, &version.owner)?;
-        save(&bucket, tx, version, |attributes| {
-            attributes.acl = acl;
-            Ok(())
-        })
-    };
-    bucket.catalog().write(change).await
+    edit(bucket, address, Action::PutObjectAcl, |bucket, before, attributes| {
+        attributes.acl = bucket.object_acl(request, &before.owner)?;
+        Ok(())
+    })
+    .await
 }
 
-pub async fn set_tags(bucket: &Bucket, address: Address, tags: Pairs) -> Result<Version> {
-    edit(bucket, address, Action::Change, Standing::Owner, |bucket, attributes| {
+/// `None` deletes them.
+pub async fn set_tags(bucket: &Bucket, address: Address, tags: Option<Pairs>) -> Result<Version> {
+    let action = if tags.is_some() { Action::PutObjectTagging } else { Action::DeleteObjectTagging };
+    let tags = tags.unwrap_or_default();
+    edit(&bucket.setting_tags(&tags), address, action, |bucket, _, attributes| {
         if !tags.is_empty() {
             bucket.catalog().check_room()?;
         }
@@ -53,8 +50,8 @@ pub async fn set_tags(bucket: &Bucket, address: Address, tags: Pairs) -> Result<
 /// Makes a `COLD` object readable, at once. Returns whether it already was.
 pub async fn restore(bucket: &Bucket, address: Address, days: u32) -> Result<bool> {
     Code::InvalidArgument.unless((1..=30).contains(&days), "Restore an object for 1 to 30 days.")?;
-    let before = describe(bucket, address.clone(), Action::Change, Standing::Owner).await?;
-    edit(bucket, address, Action::Change, Standing::Owner, move |_, attributes| {
+    let before = describe(bucket, address.clone(), Action::RestoreObject).await?;
+    edit(bucket, address, Action::RestoreObject, move |_, _, attributes| {
         let until = Millis::now().next_midnight().plus_days(days);
         Code::InvalidObjectState
             .unless(attributes.class == StorageClass::Cold, "The object is not in cold storage.")?;
@@ -69,7 +66,7 @@ pub async fn restore(bucket: &Bucket, address: Address, days: u32) -> Result<boo
 
 pub async fn change_metadata(bucket: &Bucket, address: Address, change: MetadataChange) -> Result<Version> {
     let needed = |_: &Version| if change.class.is_some() { Extent::All } else { Extent::Nothing };
-    let (before, content) = open_content(bucket, &address, Action::Change, Standing::Owner, needed).await?;
+    let (before, content) = open_content(bucket, &address, Action::ModifyObjectMetadata, needed).await?;
     lock::check_removable(&before, Millis::now(), false)?;
     let object = before.object()?;
     let (id, size) = (object.content, object.size);
@@ -83,68 +80,59 @@ pub async fn change_metadata(bucket: &Bucket, address: Address, change: Metadata
 
     let admitted = bucket.clone();
     let commit = move |tx: &mut Tx, pieces: Vec<Piece>| {
-        let (bucket, version) = find_again(admitted, tx, &address, Action::Change, Standing::Owner)?;
+        let (bucket, version) = find_again(admitted, tx, &address, Action::ModifyObjectMetadata)?;
+        change.check_also(&bucket, &address, &version)?;
         let now = Millis::now();
         let unchanged = (version.object()?.content, version.size()) == (id, size);
         Code::OperationAborted.unless(unchanged, "The object changed meanwhile. Try again.")?;
         lock::check_removable(&version, now, false)?;
         let outlives_today = change.expires_days.is_none_or(|days| version.modified.plus_days(days) > now);
         Code::InvalidArgument.unless(outlives_today, "The expiry must be more days than the object is old.")?;
-        let version = save(&bucket, tx, version, |attributes| {
+        let version = save(&bucket, tx, &version, |attributes| {
             change.apply(attributes)?;
             limits::check_content_type(&bucket.record, &attributes.description)
         })?;
-        for piece in pieces {
-            tx.release_segments(id, piece.segment.number..=piece.segment.number)?;
-            tx.add_segment(id, &piece)?;
-        }
-        Ok(version)
+        tx.replace_segments(id, &pieces).map(|()| version)
     };
     bucket.store().staging.attach(moved, commit).await
 }
 
+/// `change` is given the version as it was, and the attributes to alter.
 pub(super) async fn edit(
     bucket: &Bucket,
     address: Address,
     action: Action,
-    standing: Standing,
-    change: impl FnOnce(&Bucket, &mut Attributes) -> Result<()> + Send + 'static,
+    change: impl FnOnce(&Bucket, &Version, &mut Attributes) -> Result<()> + Send + 'static,
 ) -> Result<Version> {
-    bucket.caller.may(action, &address.key)?;
+    bucket.access().check_key(action, &address.key)?;
     let admitted = bucket.clone();
     let edit = move |tx: &mut Tx| {
-        let (bucket, version) = find_again(admitted, tx, &address, action, standing)?;
-        save(&bucket, tx, version, |attributes| change(&bucket, attributes))
+        let (bucket, version) = find_again(admitted, tx, &address, action)?;
+        save(&bucket, tx, &version, |attributes| change(&bucket, &version, attributes))
     };
     bucket.catalog().write(edit).await
 }
 
 /// The bucket as of this commit, and the version if the caller may still change it.
-fn find_again(
-    admitted: Bucket,
-    tx: &mut Tx,
-    address: &Address,
-    action: Action,
-    standing: Standing,
-) -> Result<(Bucket, Version)> {
+fn find_again(admitted: Bucket, tx: &mut Tx, address: &Address, action: Action) -> Result<(Bucket, Version)> {
     let bucket = admitted.at_commit(tx)?;
-    bucket.caller.may(action, &address.key)?;
-    find(tx, bucket.access(), address, standing).map(|version| (bucket, version))
+    bucket.access().check_key(action, &address.key)?;
+    find(tx, bucket.access(), address, action).map(|version| (bucket, version))
 }
 
 fn save(
     bucket: &Bucket,
     tx: &mut Tx,
-    mut version: Version,
+    before: &Version,
     change: impl FnOnce(&mut Attributes) -> Result<()>,
 ) -> Result<Version> {
     let editable = |version: &Version| version.object.as_ref().map(|object| weight::of_editable(&object.attributes));
-    let before = bucket.record.quota().map(|_| (weight::of_version(&version), editable(&version)));
+    let mut version = before.clone();
     version.object.as_mut().map(|object| change(&mut object.attributes)).transpose()?;
-    if let Some((weight_before, editable_before)) = before {
-        let growth = Growth::of(&bucket.record, || (weight::of_version(&version), weight_before));
+    if bucket.record.quota().is_some() {
+        let growth = Growth::of(&bucket.record, || (weight::of_version(&version), weight::of_version(before)));
         // Lifting a lock or setting an expiry may be the way to free space.
-        if editable(&version) > editable_before {
+        if editable(&version) > editable(before) {
             growth.check(tx, bucket.allowances())?;
         }
         growth.count(tx)?;
@@ -154,6 +142,16 @@ fn save(
 }
 
 impl MetadataChange {
+    /// Tags have an action of their own, and an expiry is a deletion.
+    fn check_also(&self, bucket: &Bucket, address: &Address, version: &Version) -> Result<()> {
+        let access = bucket.access();
+        let tagging = self.tags.as_ref().map(|_| Ask::at(Action::PutObjectTagging, address, Some(version)));
+        // It removes this very version, also where a plain delete would only hide it.
+        let deletion = Ask { version_id: Some(&version.id), ..Ask::at(Action::DeleteObject, address, Some(version)) };
+        let deletions = self.expires_days.iter().flat_map(|_| [deletion, Ask { version_id: None, ..deletion }]);
+        tagging.into_iter().chain(deletions).try_for_each(|ask| access.decide(ask, access.owns(version)))
+    }
+
     fn apply(self, attributes: &mut Attributes) -> Result<()> {
         let sent = self.description;
         let stored = &mut attributes.description;

@@ -1,9 +1,11 @@
 //! Listings. A page costs what it shows: each common prefix is one seek, however many keys it stands for.
 
+use stowage_crds::policy::{Action, Listing};
+
 use crate::bucket::handle::Bucket;
-use crate::bucket::rules::Action;
+use crate::bucket::rules::Ask;
 use crate::error::Result;
-use crate::model::{BucketId, NULL_VERSION, Permission, Place, Upload, Version};
+use crate::model::{BucketId, NULL_VERSION, Place, Upload, Version};
 use crate::store::{Cursor, Tx};
 
 #[derive(Clone, Default)]
@@ -54,12 +56,15 @@ impl Keyed for Upload {
 }
 
 pub async fn list_objects(bucket: &Bucket, query: ListQuery) -> Result<Page<Version>> {
-    list(bucket, query, |tx, bucket, query| query.page(None, |from, limit| tx.list_current(bucket, from, limit))).await
+    list(bucket, Action::ListBucket, query, |tx, bucket, query| {
+        query.page(None, |from, limit| tx.list_current(bucket, from, limit))
+    })
+    .await
 }
 
 /// Each version comes with whether it is its key's newest.
 pub async fn list_versions(bucket: &Bucket, query: ListQuery) -> Result<Page<(Version, bool)>> {
-    list(bucket, query, |tx, bucket, query| {
+    list(bucket, Action::ListBucketVersions, query, |tx, bucket, query| {
         let place = match query.after_id.as_deref() {
             // If the null version has gone since, repeating some versions is better than skipping any.
             Some(NULL_VERSION) => {
@@ -84,7 +89,7 @@ pub async fn list_versions(bucket: &Bucket, query: ListQuery) -> Result<Page<(Ve
 }
 
 pub async fn list_uploads(bucket: &Bucket, query: ListQuery) -> Result<Page<Upload>> {
-    list(bucket, query, |tx, bucket, query| {
+    list(bucket, Action::ListBucketMultipartUploads, query, |tx, bucket, query| {
         query.page(query.after_id.as_deref().and_then(Place::of_id), |from, limit| tx.list_uploads(bucket, from, limit))
     })
     .await
@@ -92,10 +97,12 @@ pub async fn list_uploads(bucket: &Bucket, query: ListQuery) -> Result<Page<Uplo
 
 async fn list<T: Send + 'static>(
     bucket: &Bucket,
+    action: Action,
     query: ListQuery,
     read: fn(&mut Tx, BucketId, &ListQuery) -> Result<Page<T>>,
 ) -> Result<Page<T>> {
-    bucket.access().require(Action::Read, &query.prefix, Permission::Read)?;
+    let listing = Some(Listing { delimiter: &query.delimiter, limit: query.limit });
+    bucket.access().check(Ask { listing, ..Ask::new(action, &query.prefix) })?;
     let id = bucket.record.id;
     bucket.catalog().scan(move |tx| read(tx, id, &query)).await
 }

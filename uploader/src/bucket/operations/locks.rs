@@ -1,21 +1,23 @@
 //! Reading and changing a version's retention and legal hold.
 
+use stowage_crds::policy::Action;
+
 use super::edit::edit;
 use super::read::describe;
 use crate::bucket::handle::Bucket;
-use crate::bucket::rules::{Action, Address, Standing, lock};
+use crate::bucket::rules::{Address, Need, denied_unless, lock};
 use crate::error::Result;
 use crate::model::{Retention, Version};
 
 /// The version, for reading its retention or legal hold.
-pub async fn lock_of(bucket: &Bucket, address: Address) -> Result<Version> {
-    let version = describe(bucket, address, Action::Read, Standing::Owner).await?;
+pub async fn lock_of(bucket: &Bucket, action: Action, address: Address) -> Result<Version> {
+    let version = describe(bucket, address, action).await?;
     lock::check_worm(&bucket.record).map(|()| version)
 }
 
 pub async fn set_retention(bucket: &Bucket, address: Address, new: Option<Retention>, bypass: bool) -> Result<Version> {
-    let bypass = bucket.access().bypasses(bypass);
-    edit(bucket, address, Action::Change, Standing::BucketOwner, move |bucket, attributes| {
+    edit(bucket, address.clone(), Action::PutObjectRetention, move |bucket, before, attributes| {
+        let bypass = bucket.access().bypasses(bypass, &address, Some(before));
         lock::check_change(bucket.access(), attributes.retention, new, bypass)?;
         attributes.retention = new;
         Ok(())
@@ -24,8 +26,13 @@ pub async fn set_retention(bucket: &Bucket, address: Address, new: Option<Retent
 }
 
 pub async fn set_legal_hold(bucket: &Bucket, address: Address, on: bool) -> Result<Version> {
-    let action = if on { Action::Change } else { Action::Administer };
-    edit(bucket, address, action, Standing::BucketOwner, move |bucket, attributes| {
+    // No policy lets anyone else lift a hold.
+    let need = if on { Need::Change } else { Need::Administer };
+    let check =
+        move |bucket: &Bucket| bucket.caller.role_allows(need).and(denied_unless(on || bucket.access().is_owner()));
+    check(bucket)?;
+    edit(bucket, address, Action::PutObjectLegalHold, move |bucket, _, attributes| {
+        check(bucket)?;
         attributes.legal_hold = Some(on);
         lock::check_worm(&bucket.record)
     })

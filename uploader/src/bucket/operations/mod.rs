@@ -25,5 +25,5 @@ pub use self::listing::{Keyed, ListQuery, Page, list_objects, list_uploads, list
 pub use self::locks::{lock_of, set_legal_hold, set_retention};
 pub use self::multipart::{MOST_PARTS, abort_upload, begin_upload, check_completable, open_upload, parts, put_part};
 pub use self::read::{Opened, acl_of, get, tags_of};
-pub use self::settings::{bucket_acl, bucket_settings, configure, set_bucket_acl, usage};
+pub use self::settings::{bucket_settings, configure, public_status, set_bucket_acl, set_policy, usage};
 pub use self::write::put;

@@ -1,5 +1,7 @@
 //! Multipart uploads that are under way. Each part is a segment of the upload's content.
 
+use stowage_crds::policy::Action;
+
 use super::write::prepare;
 use crate::bucket::changes::discard_upload;
 use crate::bucket::handle::Bucket;
@@ -27,6 +29,7 @@ pub async fn begin_upload(bucket: &Bucket, request: NewObject, checksum: Option<
         let content = tx.new_id()?;
         let initiated = Millis::now();
         let place = Place(content);
+        let stated = bucket.context.stated.iter().filter(|(name, _)| name.is_attribute()).cloned().collect();
         let upload = Upload {
             key,
             id: place.new_id(),
@@ -39,6 +42,7 @@ pub async fn begin_upload(bucket: &Bucket, request: NewObject, checksum: Option<
             checksum,
             condition,
             keeps_default,
+            stated,
         };
         let growth = Growth::of(&bucket.record, || (weight::of_upload(&upload), 0));
         growth.check(tx, bucket.allowances())?;
@@ -49,17 +53,17 @@ pub async fn begin_upload(bucket: &Bucket, request: NewObject, checksum: Option<
     bucket.catalog().write(begin).await
 }
 
-/// An upload that the caller may work on.
-pub async fn open_upload(bucket: &Bucket, key: &str, id: &str) -> Result<Upload> {
-    bucket.access().check_may_upload(key)?;
+/// An upload that the caller may do `action` to.
+pub async fn open_upload(bucket: &Bucket, action: Action, key: &str, id: &str) -> Result<Upload> {
+    bucket.access().check_may_take_part(action, key)?;
     let (bucket_id, key, id) = (bucket.record.id, key.to_owned(), id.to_owned());
     let upload = bucket.catalog().lookup(move |tx| find(tx, bucket_id, &key, &id)).await?;
-    bucket.access().check_may_continue(&upload).map(|()| upload)
+    bucket.continuing(&upload).access().check_may_continue(action, &upload).map(|()| upload)
 }
 
 /// Fails unless the upload is under way, or has made the key's object.
 pub async fn check_completable(bucket: &Bucket, key: &str, id: &str) -> Result<()> {
-    let error = match open_upload(bucket, key, id).await {
+    let error = match open_upload(bucket, Action::PutObject, key, id).await {
         Err(error) if error.code == Code::NoSuchUpload => error,
         outcome => return outcome.map(drop),
     };
@@ -99,12 +103,12 @@ pub async fn put_part(
     let to = Destination { key: &upload.key, attributes: &upload.attributes, data_key, whole: false, offset: 0, room };
     let (staged, digests) = bucket.intake().receive(source, &announced, to, in_flight.as_mut()).await?;
 
-    let (admitted, size, upload) = (bucket.clone(), staged.size(), upload.clone());
+    let (admitted, size, upload) = (bucket.continuing(upload), staged.size(), upload.clone());
     let origin = source.origin().map(str::to_owned);
     let commit = move |tx: &mut Tx, pieces: Vec<Piece>| {
         let bucket = admitted.readmit(tx, &upload.key, origin.as_deref())?;
         let record = &bucket.record;
-        bucket.access().check_may_continue(&find(tx, record.id, &upload.key, &upload.id)?)?;
+        bucket.access().check_may_continue(Action::PutObject, &find(tx, record.id, &upload.key, &upload.id)?)?;
         let replaced = part_size(tx, content, number)?;
         let freed = replaced.unwrap_or(0);
         let growth = Growth::of_file(record, replaced.is_some());

@@ -3,13 +3,14 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use stowage_crds::policy::Action;
 use stowage_crds::settings::ServerEncryption;
 
 use crate::bucket::handle::Bucket;
-use crate::bucket::rules::{Access, Action, Address, Standing, denied_unless};
+use crate::bucket::rules::{Access, Address, Ask, denied_unless};
 use crate::crypto::{Keeper, Key};
 use crate::error::{Code, Error, Result};
-use crate::model::{Extent, Permission, Placed, Version};
+use crate::model::{Extent, Placed, Version};
 use crate::store::{Content, Reader, Tx};
 
 /// A version that is ready to be read.
@@ -46,12 +47,11 @@ pub async fn get(
     customer_key: Option<&Key>,
     needed: impl Fn(&Version) -> Extent,
 ) -> Result<Opened> {
-    let (version, content) =
-        open_content(bucket, address, Action::Read, Standing::Granted(Permission::Read), needed).await?;
+    let (version, content) = open_content(bucket, address, Action::GetObject, needed).await?;
     let envelope = version.object()?.attributes.encryption.as_ref();
     if let Some(Keeper::Server { kind: ServerEncryption::Kms, .. }) = envelope.map(|envelope| &envelope.keeper) {
-        let is_owner = bucket.access().has_standing(Standing::Owner, &version);
-        Code::AccessDenied.unless(is_owner, "An ACL does not open a KMS-encrypted object to others.")?;
+        let refusal = "No ACL or policy opens a KMS-encrypted object to others.";
+        Code::AccessDenied.unless(bucket.access().owns(&version), refusal)?;
     }
     let data_key = bucket.store().master_keys.open(envelope, customer_key)?;
     Ok(Opened { version, content, data_key })
@@ -59,53 +59,54 @@ pub async fn get(
 
 /// The version, for reading its ACL.
 pub async fn acl_of(bucket: &Bucket, address: Address) -> Result<Version> {
-    describe(bucket, address, Action::Read, Standing::Granted(Permission::ReadAcl)).await
+    describe(bucket, address, Action::GetObjectAcl).await
 }
 
 /// The version, for reading its tags.
 pub async fn tags_of(bucket: &Bucket, address: Address) -> Result<Version> {
-    describe(bucket, address, Action::Read, Standing::Owner).await
+    describe(bucket, address, Action::GetObjectTagging).await
 }
 
 pub(super) async fn open_content(
     bucket: &Bucket,
     address: &Address,
     action: Action,
-    standing: Standing,
     needed: impl Fn(&Version) -> Extent,
 ) -> Result<(Version, Arc<Content>)> {
-    bucket.caller.may(action, &address.key)?;
+    bucket.access().check_key(action, &address.key)?;
     let needed = |version: &Version| {
-        if bucket.access().has_standing(standing, version) { needed(version) } else { Extent::Nothing }
+        let is_allowed = bucket.access().check_rights(Ask::at(action, address, Some(version))).is_ok();
+        if is_allowed { needed(version) } else { Extent::Nothing }
     };
     let Address { key, version: id } = address;
     let found = bucket.store().contents.open_version(bucket.record.id, key, id.as_deref(), needed).await?;
     let (version, content) = found.unzip();
-    let version = admit(bucket.access(), version, address, standing)?;
+    let version = admit(bucket.access(), version, address, action)?;
     Ok((version, content.flatten().ok_or_else(|| Error::internal("an object has no content"))?))
 }
 
-pub(super) async fn describe(bucket: &Bucket, address: Address, action: Action, standing: Standing) -> Result<Version> {
-    bucket.caller.may(action, &address.key)?;
+pub(super) async fn describe(bucket: &Bucket, address: Address, action: Action) -> Result<Version> {
+    bucket.access().check_key(action, &address.key)?;
     let admitted = bucket.clone();
-    bucket.catalog().lookup(move |tx| find(tx, admitted.access(), &address, standing)).await
+    bucket.catalog().lookup(move |tx| find(tx, admitted.access(), &address, action)).await
 }
 
-pub(super) fn find(tx: &mut Tx, access: Access, address: &Address, standing: Standing) -> Result<Version> {
-    admit(access, tx.version(access.record.id, &address.key, address.version.as_deref())?, address, standing)
+pub(super) fn find(tx: &mut Tx, access: Access, address: &Address, action: Action) -> Result<Version> {
+    admit(access, tx.version(access.record.id, &address.key, address.version.as_deref())?, address, action)
 }
 
-/// Lets through an object on which the caller has `standing`. Only who may list learns that there is none.
-fn admit(access: Access, found: Option<Version>, address: &Address, standing: Standing) -> Result<Version> {
-    if access.is_granted(Permission::Read) {
-        found.iter().try_for_each(Version::check_intact)?;
-    }
+/// Lets through an object that the caller may do `action` to. Only who may list learns that there is none.
+fn admit(access: Access, found: Option<Version>, address: &Address, action: Action) -> Result<Version> {
     match found {
         Some(version) if version.object.is_some() => {
-            denied_unless(access.has_standing(standing, &version)).map(|()| version)
+            // What a damaged record would have allowed or denied is not known.
+            if !(version.is_damaged() && access.may_list(&address.key)) {
+                access.check_rights(Ask::at(action, address, Some(&version)))?;
+            }
+            version.check_intact().map(|()| version)
         }
         absent => {
-            denied_unless(access.is_granted(Permission::Read))?;
+            denied_unless(access.may_list(&address.key))?;
             Err(match (absent, &address.version) {
                 (Some(marker), id) => marker.marker_error(id.is_some()),
                 (None, Some(_)) => Code::NoSuchVersion.because("The key has no version with this id."),

@@ -1,48 +1,67 @@
 //! Reading and changing a bucket's settings through the API.
 
+use stowage_crds::policy::{Action, Policy};
 use stowage_crds::settings::Versioning;
 
 use crate::bucket::handle::Bucket;
+use crate::bucket::rules::Ask;
 use crate::bucket::rules::acl::{self, AclRequest, Resource};
-use crate::bucket::rules::{Action, denied_unless};
 use crate::error::{Code, Result};
-use crate::model::{Acl, BucketRecord, Permission, Usage};
+use crate::model::{Acl, BucketRecord, Usage};
 use crate::store::Tx;
 
-/// The record, for a caller who may read the settings in it.
-pub fn bucket_settings(bucket: &Bucket) -> Result<&BucketRecord> {
-    bucket.caller.role_allows(Action::Read)?;
-    denied_unless(bucket.access().is_owner()).map(|()| &*bucket.record)
+/// The record, for a caller who may do `action` to the settings in it.
+pub fn bucket_settings(bucket: &Bucket, action: Action) -> Result<&BucketRecord> {
+    bucket.access().check(Ask::new(action, "")).map(|()| &*bucket.record)
 }
 
 pub async fn usage(bucket: &Bucket) -> Result<Usage> {
-    bucket.caller.may(Action::Read, "")?;
-    let id = bucket_settings(bucket)?.id;
+    let id = bucket_settings(bucket, Action::GetBucketStorage)?.id;
     bucket.catalog().lookup(move |tx| tx.usage(id).cloned()).await
 }
 
-pub fn bucket_acl(bucket: &Bucket) -> Result<&Acl> {
-    bucket.caller.role_allows(Action::Read)?;
-    denied_unless(bucket.access().is_granted(Permission::ReadAcl)).map(|()| &bucket.record.acl)
+/// Whether strangers are let in by the policy or the public prefixes, and whether they are by the ACL.
+pub fn public_status(bucket: &Bucket) -> Result<(bool, bool)> {
+    let record = bucket_settings(bucket, Action::GetBucketPolicyStatus)?;
+    let by_acl = record.acl.is_public() && !record.public_access.unwrap_or_default().ignores_acls;
+    Ok((bucket.access().policy.is_some_and(Policy::is_public), by_acl))
+}
+
+pub async fn set_policy(bucket: &Bucket, text: String) -> Result<()> {
+    let name = &bucket_settings(bucket, Action::PutBucketPolicy)?.name;
+    let policy = Policy::parse(&text).and_then(|policy| policy.check_resources(name).map(|()| policy));
+    let policy = policy.map_err(|invalid| Code::MalformedPolicy.because(format!("{}.", invalid.within("policy"))))?;
+    update(bucket, Action::PutBucketPolicy, move |record| {
+        let is_blocked = record.public_access.unwrap_or_default().blocks_policy && policy.is_public();
+        Code::AccessDenied
+            .unless(!is_blocked, "Access Denied: the policy is public, and the bucket has BlockPublicPolicy.")?;
+        record.settings.policy = Some(text);
+        Ok(())
+    })
+    .await
 }
 
 pub async fn set_bucket_acl(bucket: &Bucket, request: AclRequest) -> Result<()> {
-    bucket.access().require(Action::Administer, "", Permission::WriteAcl)?;
+    bucket_settings(bucket, Action::PutBucketAcl)?;
     let acl = bucket.buckets.configuration.resolve_acl(request, &bucket.record.owner, Resource::Bucket)?;
     if !acl.is_like(&bucket.record.acl) {
         acl::check_not_public(&bucket.record, &acl)?;
     }
-    update(bucket, |record| {
+    update(bucket, Action::PutBucketAcl, |record| {
         record.acl = acl;
         Ok(())
     })
     .await
 }
 
-pub async fn configure(bucket: &Bucket, change: impl FnOnce(&mut BucketRecord) + Send + 'static) -> Result<()> {
-    bucket.access().check_configurable()?;
+pub async fn configure(
+    bucket: &Bucket,
+    action: Action,
+    change: impl FnOnce(&mut BucketRecord) + Send + 'static,
+) -> Result<()> {
+    bucket_settings(bucket, action)?;
     let master_keys = bucket.store().master_keys.clone();
-    update(bucket, move |record| {
+    update(bucket, action, move |record| {
         let master_key = record.master_key.clone();
         change(record);
         if record.master_key.is_some() && record.master_key != master_key {
@@ -61,7 +80,11 @@ pub(super) fn check_undeclared(bucket: &Bucket) -> Result<()> {
         .because(format!("The API cannot change this bucket. {}", bucket.buckets.configuration.where_to_change())))
 }
 
-async fn update(bucket: &Bucket, change: impl FnOnce(&mut BucketRecord) -> Result<()> + Send + 'static) -> Result<()> {
+async fn update(
+    bucket: &Bucket,
+    action: Action,
+    change: impl FnOnce(&mut BucketRecord) -> Result<()> + Send + 'static,
+) -> Result<()> {
     if bucket.record.declared {
         // Programs set up their bucket each time they start, so what would change nothing succeeds.
         let mut after = BucketRecord::clone(&bucket.record);
@@ -70,21 +93,26 @@ async fn update(bucket: &Bucket, change: impl FnOnce(&mut BucketRecord) -> Resul
     }
     let admitted = bucket.clone();
     let update = move |tx: &mut Tx| {
-        let Bucket { record: before, caller, .. } = admitted.at_commit(tx)?;
-        caller.may(Action::Administer, "")?;
+        let bucket = admitted.at_commit(tx)?;
+        let before = bucket_settings(&bucket, action)?;
         Code::OperationAborted.unless(!before.declared, "The bucket has just been declared.")?;
-        let mut after = BucketRecord::clone(&before);
+        let mut after = before.clone();
         change(&mut after)?;
-        check_transition(&before, &after)?;
+        check_transition(before, &after)?;
         let mut settings = after.settings.clone();
         settings.worm.iter_mut().for_each(|worm| worm.max_retention = after.max_retention);
         settings.validate().map_err(|invalid| Code::InvalidArgument.because(invalid.to_string()))?;
         tx.put_bucket(&after)
     };
-    bucket.catalog().write(update).await
+    // A lifecycle rule may be the way to free a full volume, and a policy the way to stop whoever fills it.
+    if matches!(action, Action::PutLifecycleConfiguration | Action::PutBucketPolicy | Action::DeleteBucketPolicy) {
+        bucket.catalog().write_essential(|tx| tx.counting(update)).await
+    } else {
+        bucket.catalog().write(update).await
+    }
 }
 
-/// Whether the two differ at most in the order of grants and within CORS rules, and in which defaults they spell out.
+/// Whether the two differ at most in order, spacing and which defaults they spell out.
 fn act_alike(one: &BucketRecord, other: &BucketRecord) -> bool {
     let spelled_out = |record: &BucketRecord| {
         let mut settings = record.settings.clone();
@@ -99,7 +127,12 @@ fn act_alike(one: &BucketRecord, other: &BucketRecord) -> bool {
                 list.sort();
             }
         }
-        BucketRecord { settings, acl: Acl::default(), ..record.clone() }
+        settings.lifecycle.iter_mut().for_each(|rule| rule.unfiltered = false);
+        let compact =
+            |text: String| serde_json::from_str::<serde_json::Value>(&text).map_or(text, |json| json.to_string());
+        settings.policy = settings.policy.map(compact);
+        let public_access = Some(record.public_access.unwrap_or_default());
+        BucketRecord { settings, acl: Acl::default(), public_access, ..record.clone() }
     };
     one.acl.is_like(&other.acl) && spelled_out(one) == spelled_out(other)
 }

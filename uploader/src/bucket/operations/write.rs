@@ -56,7 +56,7 @@ pub(super) async fn prepare(bucket: &Bucket, request: NewObject) -> Result<(Attr
     bucket.access().check_may_upload(&key)?;
     limits::check_content_type(&bucket.record, &description)?;
     condition::admit(&bucket.caller, &request.condition)?;
-    lock::check_own(bucket.access(), retention, legal_hold)?;
+    lock::check_own(bucket.access(), &key, retention, legal_hold)?;
     let defaults = bucket.record.settings.defaults.unwrap_or_default();
     let acl = if acl.is_unspecified() {
         let fallback = request.fallback_acl.filter(|_| !bucket.record.settings.block_public_acls);

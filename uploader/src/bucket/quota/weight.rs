@@ -39,8 +39,9 @@ pub fn at_least(key: &str, attributes: &Attributes, size: Option<u64>) -> u64 {
 
 /// Without its parts.
 pub fn of_upload(upload: &Upload) -> u64 {
-    let Upload { key, owner, initiator, attributes, condition, .. } = upload;
-    rows(key, OBJECT_FIELDS + length(&(owner, initiator, attributes, condition)), 1)
+    let Upload { key, owner, initiator, attributes, condition, stated, .. } = upload;
+    let options: u64 = stated.iter().map(length).sum();
+    rows(key, OBJECT_FIELDS + length(&(owner, initiator, attributes, condition)) + options, 1)
 }
 
 /// The length of the attributes that an edit can make heavy. Locks, expiry and restores are not among them.

@@ -1,68 +1,168 @@
-//! Who may do what. A request must pass three gates: its key's role, its key's prefix, and the ACL.
+//! Who may do what: the one access decision.
+//!
+//! The key's role and prefix must allow a request, and the policy must not deny it. Then an ACL or the policy must
+//! allow it.
 
+use stowage_crds::policy::{Action, Context, Listing, Policy, Question, Verdict};
 use stowage_crds::settings::Role;
 
-use super::caller::{Action, Caller};
+use super::asked::{Address, Ask};
+use super::caller::{Caller, Need};
+use super::terms::{self, Reach, Standing, terms};
 use crate::error::{Code, Result};
-use crate::model::{BucketRecord, Permission, Upload, Version};
+use crate::model::{BucketRecord, Grant, Permission, Upload, Version};
 
-/// What an operation asks of a caller's account, for one object.
-#[derive(Clone, Copy)]
-pub enum Standing {
-    /// Owns the object, or is granted this on it.
-    Granted(Permission),
-    /// Owns the object or the bucket.
-    Owner,
-    BucketOwner,
-}
-
-/// One caller's rights in one bucket.
+/// One caller's rights in one bucket, for one request.
 #[derive(Clone, Copy)]
 pub struct Access<'a> {
     pub record: &'a BucketRecord,
+    /// The record's policy and public prefixes, if it has either.
+    pub policy: Option<&'a Policy>,
     pub caller: &'a Caller,
+    pub context: &'a Context,
 }
 
 impl<'a> Access<'a> {
-    pub fn is_owner(self) -> bool {
-        self.caller.is(&self.record.owner)
+    pub fn check(self, ask: Ask) -> Result<()> {
+        self.check_key(ask.action, ask.key)?;
+        self.check_rights(ask)
     }
 
-    pub fn is_granted(self, permission: Permission) -> bool {
-        self.is_owner() || self.caller.holds(permission, &self.record.acl.grants)
-    }
-
-    pub fn require(self, action: Action, key: &str, permission: Permission) -> Result<()> {
-        self.caller.may(action, key)?;
-        denied_unless(self.is_granted(permission))
-    }
-
-    /// Whether the caller is an Admin of the owner's account.
-    pub fn is_administered(self) -> bool {
-        self.is_owner() && self.caller.role() == Some(Role::Admin)
-    }
-
-    pub fn has_standing(self, standing: Standing, version: &Version) -> bool {
-        match (standing, &version.object) {
-            (Standing::Granted(permission), Some(object)) => {
-                let acl = &object.attributes.acl;
-                let delivered = self.record.acl.grants.iter().filter(|grant| grant.delivered && !acl.standalone);
-                self.caller.is(&version.owner) || self.caller.holds(permission, acl.grants.iter().chain(delivered))
+    /// The role and the prefix alone. They can be judged before anything is looked up.
+    pub fn check_key(self, action: Action, key: &str) -> Result<()> {
+        match terms(action) {
+            // A prefix does not hide the settings, though it does hide the totals.
+            (Need::Read, Standing::BucketOwner | Standing::OnBucket(Permission::ReadAcl))
+                if action != Action::GetBucketStorage =>
+            {
+                self.caller.role_allows(Need::Read)
             }
-            (Standing::Granted(_) | Standing::Owner, _) => self.caller.is(&version.owner) || self.is_owner(),
+            (need, _) => self.caller.may(need, key),
+        }
+    }
+
+    /// All but the role and the prefix.
+    pub fn check_rights(self, ask: Ask) -> Result<()> {
+        self.decide(ask, self.has_standing(terms(ask.action).1, ask.found))
+    }
+
+    /// Where the policy is silent, the request passes if it `is_granted` otherwise.
+    pub fn decide(self, ask: Ask, is_granted: bool) -> Result<()> {
+        match self.verdict(ask) {
+            Verdict::Allowed => Ok(()),
+            Verdict::Silent => denied_unless(is_granted),
+            // To anyone else, these words could tell that an object exists.
+            Verdict::Denied(index) if self.is_owner() => Err(Code::AccessDenied.because(format!(
+                "Access Denied: Statement[{index}] of the bucket's policy denies {:?}.",
+                self.named(ask)
+            ))),
+            Verdict::Denied(_) => denied_unless(false),
+        }
+    }
+
+    pub fn check_not_denied(self, ask: Ask) -> Result<()> {
+        self.decide(ask, true)
+    }
+
+    pub fn is_allowed_by_policy(self, ask: Ask) -> bool {
+        self.verdict(ask) == Verdict::Allowed
+    }
+
+    fn verdict(self, ask: Ask) -> Verdict {
+        match self.policy.map(|policy| policy.decide(&self.question(ask))) {
+            Some(Verdict::Allowed) if self.is_within_reach(ask.action) => Verdict::Allowed,
+            // The owner must be able to take back a policy that shuts everyone out.
+            Some(denied @ Verdict::Denied(_)) if !(terms::is_about_policy(ask.action) && self.is_administered()) => {
+                denied
+            }
+            _ => Verdict::Silent,
+        }
+    }
+
+    /// For a check that comes before the keys or the options are known. The full one must follow.
+    fn might_be_allowed(self, action: Action) -> bool {
+        self.policy.is_some_and(|policy| policy.might_allow(&self.question(Ask::new(action, ""))))
+            && self.is_within_reach(action)
+    }
+
+    fn is_within_reach(self, action: Action) -> bool {
+        let restricts = self.record.public_access.is_some_and(|block| block.restricts_policy);
+        let reaches = match terms::reach(action) {
+            Reach::Anyone => true,
+            Reach::Accounts => self.caller.0.is_some(),
+            Reach::Nobody => false,
+        };
+        self.is_owner() || reaches && !(restricts && self.policy.is_some_and(Policy::is_public))
+    }
+
+    /// Without versioning, `null` is just another name for the object, and must be no way around a Deny.
+    fn named(self, ask: Ask) -> Action {
+        if ask.version_id.is_some() && self.record.has_versions() { ask.action.on_version() } else { ask.action }
+    }
+
+    fn question<'q>(self, ask: Ask<'q>) -> Question<'q>
+    where
+        'a: 'q,
+    {
+        Question {
+            caller: self.caller.identity(),
+            context: self.context,
+            action: self.named(ask),
+            bucket: &self.record.name,
+            key: ask.key,
+            version_id: ask.version_id,
+            existing_tags: ask.found.and_then(|version| Some(&version.object.as_ref()?.attributes.tags)),
+            listing: ask.listing,
+        }
+    }
+
+    fn has_standing(self, standing: Standing, found: Option<&Version>) -> bool {
+        match (standing, found.and_then(|version| Some((&version.owner, &version.object.as_ref()?.attributes.acl)))) {
+            (Standing::OnBucket(permission), _) => self.is_granted(permission),
+            (Standing::OnObject(permission), Some((owner, acl))) => {
+                let delivered = self.record.acl.grants.iter().filter(|grant| grant.delivered && !acl.standalone);
+                self.caller.is(owner) || self.holds(permission, acl.grants.iter().chain(delivered))
+            }
+            (Standing::OnObject(_) | Standing::Owner, _) => {
+                found.is_some_and(|it| self.caller.is(&it.owner)) || self.is_owner()
+            }
             (Standing::BucketOwner, _) => self.is_owner(),
         }
     }
 
-    /// Whether the caller may learn of a version's content, by its digests for instance.
-    pub fn may_read(self, version: &Version) -> bool {
-        self.caller.may(Action::Read, &version.key).is_ok()
-            && self.has_standing(Standing::Granted(Permission::Read), version)
+    fn holds<'g>(self, permission: Permission, grants: impl IntoIterator<Item = &'g Grant>) -> bool {
+        let ignores_public = self.record.public_access.is_some_and(|block| block.ignores_acls);
+        self.caller.holds(permission, grants.into_iter().filter(|grant| !(ignores_public && grant.is_public())))
     }
 
-    /// Tags and locks are for owners only, whatever the ACL grants.
-    pub fn may_see_tags_and_lock(self, version: &Version) -> bool {
-        self.has_standing(Standing::Owner, version)
+    pub fn is_owner(self) -> bool {
+        self.caller.is(&self.record.owner)
+    }
+
+    /// Whether the caller's account owns the version or the bucket.
+    pub fn owns(self, version: &Version) -> bool {
+        self.has_standing(Standing::Owner, Some(version))
+    }
+
+    /// By the bucket's ACL.
+    pub fn is_granted(self, permission: Permission) -> bool {
+        self.is_owner() || self.holds(permission, &self.record.acl.grants)
+    }
+
+    /// Whether the caller is an Admin of the owner's account.
+    fn is_administered(self) -> bool {
+        self.is_owner() && self.caller.role() == Some(Role::Admin)
+    }
+
+    /// Whether the caller may learn of a version's content, by its digests for instance.
+    pub fn may_read(self, version: &Version) -> bool {
+        self.check(Ask { found: Some(version), ..Ask::new(Action::GetObject, &version.key) }).is_ok()
+    }
+
+    /// Whether the caller may learn that a key has no object.
+    pub fn may_list(self, key: &str) -> bool {
+        let listing = Some(Listing { delimiter: "", limit: 1 });
+        self.check_rights(Ask { listing, ..Ask::new(Action::ListBucket, key) }).is_ok()
     }
 
     /// The account that owns what this caller uploads.
@@ -77,38 +177,73 @@ impl<'a> Access<'a> {
     }
 
     /// For HEAD, and for asking where the bucket is: clients do both before they upload.
-    pub fn check_visible(self) -> Result<()> {
-        let uploads_here = self.caller.0.is_some() && self.is_granted(Permission::Write);
-        denied_unless(uploads_here || self.is_granted(Permission::Read))
+    pub fn check_visible(self, action: Action) -> Result<()> {
+        let lists = self.is_granted(Permission::Read) || self.might_be_allowed(Action::ListBucket);
+        let uploads = self.is_granted(Permission::Write) || self.might_be_allowed(Action::PutObject);
+        self.decide(Ask::new(action, ""), lists || uploads && self.caller.0.is_some())
     }
 
+    /// An ACL or tags that come with an upload need no Allow of their own, but a Deny of setting them holds.
     pub fn check_may_upload(self, key: &str) -> Result<()> {
-        self.require(Action::Upload, key, Permission::Write)
+        self.check(Ask::new(Action::PutObject, key))?;
+        let has_acl = self.context.stated.iter().any(|(name, _)| name.is_acl());
+        let brought = [(has_acl, Action::PutObjectAcl), (!self.context.tags.is_empty(), Action::PutObjectTagging)];
+        brought
+            .into_iter()
+            .filter(|(is_there, _)| *is_there)
+            .try_for_each(|(_, action)| self.check_not_denied(Ask::new(action, key)))
     }
 
-    pub fn check_may_continue(self, upload: &Upload) -> Result<()> {
+    /// Fails unless the caller may do this to at least some multipart uploads of `key`.
+    pub fn check_may_take_part(self, action: Action, key: &str) -> Result<()> {
+        self.check_key(action, key)?;
+        let might = [action, Action::PutObject].into_iter().any(|action| self.might_be_allowed(action));
+        denied_unless(self.is_granted(Permission::Write) || might)
+    }
+
+    /// The context must have the options that the upload began with.
+    pub fn check_may_continue(self, action: Action, upload: &Upload) -> Result<()> {
+        let ask = Ask::new(action, &upload.key);
+        if action == Action::PutObject {
+            self.check_may_upload(ask.key)?;
+        } else {
+            self.check_key(action, ask.key)?;
+            self.decide(
+                ask,
+                self.is_granted(Permission::Write) || self.is_allowed_by_policy(Ask::new(Action::PutObject, ask.key)),
+            )?;
+        }
         let allowed = match self.caller.role() {
             None | Some(Role::Upload) => upload.initiator.as_deref() == self.caller.key_id(),
-            Some(_) => self.caller.is(&upload.owner) || self.is_owner(),
+            Some(_) => {
+                self.caller.is(&upload.owner)
+                    || self.is_owner()
+                    || action != Action::PutObject && self.is_allowed_by_policy(ask)
+            }
         };
         Code::AccessDenied.unless(allowed, "This multipart upload is someone else's.")
     }
 
     /// Fails unless the caller may delete at least some keys.
-    pub fn check_may_delete(self) -> Result<()> {
-        self.caller.role_allows(Action::Change)?;
-        denied_unless(self.is_granted(Permission::Write))
+    pub fn check_may_delete_some(self) -> Result<()> {
+        self.caller.role_allows(Need::Change)?;
+        let might =
+            [Action::DeleteObject, Action::DeleteObjectVersion].into_iter().any(|action| self.might_be_allowed(action));
+        denied_unless(self.is_granted(Permission::Write) || might)
     }
 
-    /// Fails unless the caller may change the bucket's settings.
-    pub fn check_configurable(self) -> Result<()> {
-        self.caller.may(Action::Administer, "")?;
-        denied_unless(self.is_owner())
+    pub fn check_may_delete(self, address: &Address, found: Option<&Version>) -> Result<()> {
+        let ask = Ask::at(Action::DeleteObject, address, found);
+        self.check_key(ask.action, ask.key)?;
+        // Versioning is the owner's safety net, so others with write permission cannot reach under it.
+        let reaches = ask.version_id.is_none() || self.is_owner() || self.is_allowed_by_policy(ask);
+        Code::AccessDenied.unless(reaches, "Only the bucket's owner may delete a version.")?;
+        self.check_rights(ask)
     }
 
     /// Whether a request to bypass GOVERNANCE retention counts.
-    pub fn bypasses(self, asked: bool) -> bool {
-        asked && self.is_administered()
+    pub fn bypasses(self, asked: bool, address: &Address, found: Option<&Version>) -> bool {
+        asked && self.check(Ask::at(Action::BypassGovernanceRetention, address, found)).is_ok()
     }
 }
 

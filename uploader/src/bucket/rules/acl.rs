@@ -82,11 +82,9 @@ pub fn resolve(request: AclRequest, owner: &str, resource: Resource, accounts: &
     Ok(acl)
 }
 
-/// As on Amazon, a grant to all accounts counts as public.
 pub fn check_not_public(bucket: &BucketRecord, acl: &Acl) -> Result<()> {
-    let is_private = || acl.grants.iter().all(|grant| matches!(grant.grantee, Grantee::Account(_)));
     Code::AccessDenied.unless(
-        !bucket.settings.block_public_acls || is_private(),
+        !bucket.settings.block_public_acls || !acl.is_public(),
         "Access Denied: the ACL is public, and the bucket has blockPublicAcls.",
     )
 }

@@ -1,16 +1,40 @@
 //! What a request names, and what it asks for.
 
+use stowage_crds::policy::{Action, Listing};
 use stowage_crds::settings::{CannedAcl, StorageClass};
 
 use super::acl::AclRequest;
 use crate::crypto::{Encryption, Key};
-use crate::model::{Description, Pairs, Retention, WriteCondition};
+use crate::model::{Description, Pairs, Retention, Version, WriteCondition};
 
 /// One version of a key: the newest, unless `version` names another.
 #[derive(Clone, Debug)]
 pub struct Address {
     pub key: String,
     pub version: Option<String>,
+}
+
+/// One thing that a caller wants to do.
+#[derive(Clone, Copy)]
+pub struct Ask<'a> {
+    /// Its name for the current version, also if `version_id` names another.
+    pub action: Action,
+    /// The object's key, or a listing's prefix. Empty for the bucket itself.
+    pub key: &'a str,
+    pub version_id: Option<&'a str>,
+    /// The version that the key and id lead to.
+    pub found: Option<&'a Version>,
+    pub listing: Option<Listing<'a>>,
+}
+
+impl<'a> Ask<'a> {
+    pub fn new(action: Action, key: &'a str) -> Self {
+        Self { action, key, version_id: None, found: None, listing: None }
+    }
+
+    pub fn at(action: Action, address: &'a Address, found: Option<&'a Version>) -> Self {
+        Self { version_id: address.version.as_deref(), found, ..Self::new(action, &address.key) }
+    }
 }
 
 /// What an upload asks for. The bucket's defaults fill in the rest.

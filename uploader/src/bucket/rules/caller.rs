@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use stowage_crds::config::AccessKey;
+use stowage_crds::policy::Identity;
 use stowage_crds::settings::Role;
 
 use crate::error::{Code, Result};
@@ -14,7 +15,7 @@ pub struct Caller(pub Option<Arc<AccessKey>>);
 
 /// What roles are defined in terms of.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Action {
+pub enum Need {
     Upload,
     Read,
     Change,
@@ -28,6 +29,11 @@ impl Caller {
 
     pub fn key_id(&self) -> Option<&str> {
         self.0.as_ref().map(|key| key.id.as_str())
+    }
+
+    /// Who a policy takes it for.
+    pub fn identity(&self) -> Option<Identity<'_>> {
+        self.0.as_ref().map(|key| Identity { account: &key.account, user: key.name.as_ref().unwrap_or(&key.id) })
     }
 
     /// Fails if the caller takes its key for another account's.
@@ -48,21 +54,21 @@ impl Caller {
     }
 
     /// Checks the role, and that `key`, an object's key or a listing's prefix, is within the prefix.
-    pub fn may(&self, action: Action, key: &str) -> Result<()> {
-        self.role_allows(action)?;
+    pub fn may(&self, need: Need, key: &str) -> Result<()> {
+        self.role_allows(need)?;
         let prefix = self.0.as_ref().and_then(|access_key| access_key.prefix.as_deref());
         let Some(prefix) = prefix.filter(|prefix| !key.starts_with(prefix)) else { return Ok(()) };
         Err(Code::AccessDenied
             .because(format!("Access Denied: this key is confined to keys that begin with {prefix:?}.")))
     }
 
-    pub fn role_allows(&self, action: Action) -> Result<()> {
-        match (self.role(), action) {
-            // An anonymous caller has no role, and only what ACLs grant to everyone.
+    pub fn role_allows(&self, need: Need) -> Result<()> {
+        match (self.role(), need) {
+            // An anonymous caller has no role, and only what is granted to everyone.
             (None | Some(Role::Admin), _)
-            | (Some(Role::ReadWrite), Action::Upload | Action::Read | Action::Change)
-            | (Some(Role::Read), Action::Read)
-            | (Some(Role::Upload), Action::Upload) => Ok(()),
+            | (Some(Role::ReadWrite), Need::Upload | Need::Read | Need::Change)
+            | (Some(Role::Read), Need::Read)
+            | (Some(Role::Upload), Need::Upload) => Ok(()),
             (Some(role), _) => {
                 Err(Code::AccessDenied.because(format!("Access Denied: a key of role {role:?} may not do this.")))
             }
@@ -71,8 +77,8 @@ impl Caller {
 
     /// `origin` is the key of the object that is being copied, if any.
     pub fn may_write(&self, key: &str, origin: Option<&str>) -> Result<()> {
-        self.may(Action::Upload, key)?;
-        origin.map_or(Ok(()), |origin| self.may(Action::Read, origin))
+        self.may(Need::Upload, key)?;
+        origin.map_or(Ok(()), |origin| self.may(Need::Read, origin))
     }
 
     pub(super) fn holds<'a>(&self, permission: Permission, grants: impl IntoIterator<Item = &'a Grant>) -> bool {

@@ -51,7 +51,7 @@ pub fn check(access: Access, condition: &WriteCondition, current: Option<&Versio
         return Code::NoSuchKey.unless(condition.if_match.is_none(), "If-Match needs an object to match.");
     };
     // A damaged record has neither an ACL nor an ETag.
-    let is_allowed = !needs_read(condition) || access.may_read(version) || version.check_intact().is_err();
+    let is_allowed = !needs_read(condition) || access.may_read(version) || version.is_damaged();
     Code::AccessDenied.unless(is_allowed, NEEDS_READ)?;
     // HTTP lets an ETag outrank a date. Here an unsigned If-Match could then lift a date that was signed.
     let holds = condition.if_match.iter().all(|list| etag_matches(list, etag))

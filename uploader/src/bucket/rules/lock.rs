@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
+use stowage_crds::policy::Action;
 use stowage_crds::settings::{MAX_DAYS, Period, RetentionMode};
 
 use super::access::Access;
+use super::asked::Ask;
 use crate::error::{Code, Result};
 use crate::model::{Attributes, BucketRecord, Retention, Version};
 use crate::time::Millis;
@@ -25,9 +27,16 @@ pub fn check_removable(version: &Version, now: Millis, bypass_governance: bool) 
 }
 
 /// Checks the lock that an upload brings, if any.
-pub fn check_own(access: Access, retention: Option<Retention>, legal_hold: Option<bool>) -> Result<()> {
+pub fn check_own(access: Access, key: &str, retention: Option<Retention>, legal_hold: Option<bool>) -> Result<()> {
     if retention.is_none() && legal_hold.is_none() {
         return Ok(());
+    }
+    let actions = [retention.map(|_| Action::PutObjectRetention), legal_hold.map(|_| Action::PutObjectLegalHold)];
+    for ask in actions.into_iter().flatten().map(|action| Ask::new(action, key)) {
+        // Nobody could ever undo it, so a publicly writable bucket would be anyone's to fill for good.
+        let may_lock = access.is_owner() || access.is_allowed_by_policy(ask);
+        Code::AccessDenied.unless(may_lock, "Only the bucket's owner may choose a lock.")?;
+        access.check_not_denied(ask)?;
     }
     check_new(access, retention)?;
     check_length(access.record, retention)?;
@@ -81,8 +90,6 @@ fn check_length(bucket: &BucketRecord, retention: Option<Retention>) -> Result<(
 
 /// Checks a lock that a request wants to place.
 fn check_new(access: Access, retention: Option<Retention>) -> Result<()> {
-    // Nobody could ever undo it, so a publicly writable bucket would be anyone's to fill for good.
-    Code::AccessDenied.unless(access.is_owner(), "Only the bucket's owner may choose a lock.")?;
     check_worm(access.record)?;
     let lies_ahead = retention.is_none_or(|retention| retention.until > Millis::now());
     Code::RetentionInThePast.unless(lies_ahead, "The retain-until date must be in the future.")

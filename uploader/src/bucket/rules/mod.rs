@@ -8,7 +8,8 @@ pub mod condition;
 pub mod limits;
 pub mod lock;
 pub mod repeated;
+mod terms;
 
-pub use self::access::{Access, Standing, denied_unless};
-pub use self::asked::{Address, NewObject};
-pub use self::caller::{Action, Caller};
+pub use self::access::{Access, denied_unless};
+pub use self::asked::{Address, Ask, NewObject};
+pub use self::caller::{Caller, Need};

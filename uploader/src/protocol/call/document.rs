@@ -1,4 +1,4 @@
-//! Reads a request's body as one XML document, within limits on size, time and shared memory.
+//! Reads a request's body as one document, within limits on size, time and shared memory.
 
 use super::Call;
 use crate::bucket::{Announced, Source as _, check_digests};
@@ -24,11 +24,22 @@ impl Call<'_> {
         self.optional_document(root).await?.ok_or_else(|| Code::MissingRequestBodyError.because(MISSING))
     }
 
+    /// One that may hold nothing but what the operation serves.
+    pub async fn exact_document(&mut self, root: &str) -> Result<Element> {
+        let document = self.document(root).await?;
+        self.screen().only_served_elements(&document).map(|()| document)
+    }
+
     pub async fn optional_document(&mut self, root: &str) -> Result<Option<Element>> {
+        let bytes = self.small_body().await?;
+        self.parse(&bytes, root)
+    }
+
+    pub async fn small_body(&mut self) -> Result<Vec<u8>> {
         let announced = digests::announced(&self.fields, None)?;
         self.payload.charge(cost::PER_DOCUMENT_BYTE);
         let bytes = self.settings.in_time(collect(self.payload, SMALL)).await?;
-        self.parse(&bytes, 0, root, &announced).await
+        self.settle(&bytes, 0, &announced).await.map(|()| bytes)
     }
 
     /// Reads a list of up to `entries` keys or parts. Check the caller's permission first, since this takes shared memory.
@@ -40,7 +51,8 @@ impl Call<'_> {
         self.payload.charge(if size.is_some() { 0 } else { cost::PER_DOCUMENT_BYTE });
         let bytes = self.settings.in_time(collect(self.payload, LARGE)).await?;
         let code = self.dialect.pick(Code::MissingRequestBodyError, Code::MalformedXml);
-        self.parse(&bytes, reserved, root, announced).await?.ok_or_else(|| code.because(MISSING))
+        self.settle(&bytes, reserved, announced).await?;
+        self.parse(&bytes, root)?.ok_or_else(|| code.because(MISSING))
     }
 
     /// Fails if there is a body, which the operation would drop.
@@ -56,18 +68,16 @@ impl Call<'_> {
         }
     }
 
-    async fn parse(
-        &mut self,
-        bytes: &[u8],
-        reserved: usize,
-        root: &str,
-        announced: &Announced,
-    ) -> Result<Option<Element>> {
+    /// Holds the memory that parsing takes, and checks the digests.
+    async fn settle(&mut self, bytes: &[u8], reserved: usize, announced: &Announced) -> Result<()> {
         let held = reserved + self.payload.stop_charging();
         let needed = cost::of_document(bytes.len(), memchr::memchr_iter(b'<', bytes).count());
         self.account.release(held.saturating_sub(needed));
         self.account.hold(needed.saturating_sub(held)).await?;
-        check_digests(bytes, announced, &self.payload.trailing()?)?;
+        check_digests(bytes, announced, &self.payload.trailing()?)
+    }
+
+    fn parse(&mut self, bytes: &[u8], root: &str) -> Result<Option<Element>> {
         let document = (!bytes.is_empty()).then(|| Element::parse(bytes, root)).transpose()?;
         document.iter().try_for_each(|document| self.screen().elements(document))?;
         Ok(document)
@@ -75,7 +85,7 @@ impl Call<'_> {
 }
 
 async fn collect(payload: &mut Payload, limit: usize) -> Result<Vec<u8>> {
-    let too_large = || Code::DocumentTooLarge.because(format!("This request's XML may have at most {limit} bytes."));
+    let too_large = || Code::DocumentTooLarge.because(format!("This request's body may have at most {limit} bytes."));
     if payload.size.is_some_and(|size| size > limit as u64) {
         return Err(too_large());
     }

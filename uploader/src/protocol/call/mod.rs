@@ -9,7 +9,7 @@ use prometheus_client::metrics::counter::Counter;
 use stowage_crds::settings::{ServerEncryption, StorageClass};
 
 use super::body::Payload;
-use super::options::{Screen, digests};
+use super::options::{Arrival, Screen, digests};
 use super::request::Operation;
 use super::request::fields::Fields;
 use super::request::head::Head;
@@ -22,6 +22,7 @@ use crate::bucket::{Address, Announced, Bucket, Buckets};
 use crate::budget::Account;
 use crate::crypto::Keeper;
 use crate::error::{Code, Result};
+use crate::model::lifecycle::{Position, Schedule};
 use crate::model::{Attributes, Version};
 
 pub struct Call<'a> {
@@ -29,7 +30,10 @@ pub struct Call<'a> {
     pub settings: &'a Settings,
     pub damaged_reads: &'a Counter,
     pub head: &'a Head,
+    pub arrival: Arrival,
     pub operation: Operation,
+    /// Whether it is a download that the bucket answers as a website.
+    pub is_for_website: bool,
     pub dialect: Dialect,
     /// The options that the operation serves, and no others.
     pub fields: Fields,
@@ -78,12 +82,25 @@ impl Call<'_> {
         Writer::new(root, Some(self.dialect.pick(&native, "http://s3.amazonaws.com/doc/2006-03-01/")))
     }
 
+    /// Whether the client was written for OBS. OBS's SDKs are, in either dialect.
+    pub fn expects_obs(&self) -> bool {
+        self.dialect == Dialect::Obs || self.head.is_from_obs_sdk()
+    }
+
     /// An object's URL, in the addressing style of the request.
     pub fn object_url(&self, key: &str) -> String {
+        format!("{}://{}{}/{}", self.scheme(), self.head.host(), self.bucket_path(), text::encode_path(key))
+    }
+
+    /// As the client says it, which is good enough for a link that only it gets.
+    pub fn scheme(&self) -> &'static str {
         let forwarded_tls = self.head.header("x-forwarded-proto").is_some_and(|scheme| scheme.starts_with("https"));
-        let scheme = if self.settings.tls || forwarded_tls { "https" } else { "http" };
-        let bucket = if self.head.host_names_bucket { String::new() } else { format!("/{}", self.head.bucket) };
-        format!("{scheme}://{}{bucket}/{}", self.head.host(), text::encode_path(key))
+        if self.settings.tls || forwarded_tls { "https" } else { "http" }
+    }
+
+    /// What goes before the slash and the key.
+    pub fn bucket_path(&self) -> String {
+        if self.head.host_names_bucket { String::new() } else { format!("/{}", self.head.bucket) }
     }
 
     /// Adds the headers that tell how a version is stored: its id, class, expiry and encryption.
@@ -91,9 +108,20 @@ impl Call<'_> {
         let attributes = &version.object()?.attributes;
         let class = Some(attributes.class).filter(|class| *class != StorageClass::Standard);
         reply.version(bucket, version).own_if("storage-class", class.map(|class| self.dialect.class_name(class)));
-        reply.own_if("expiration", version.expires().map(|date| format!("expiry-date=\"{}\"", date.http_date())));
+        reply.own_if("expiration", self.expiration(bucket, version));
         self.describe_encryption(reply, bucket, attributes);
         Ok(())
+    }
+
+    /// A rule's is told only of the current version, which one that is asked for by its id may not be.
+    fn expiration(&self, bucket: &Bucket, version: &Version) -> Option<String> {
+        if let Some(own) = version.expires() {
+            return Some(format!(r#"expiry-date="{}""#, own.http_date()));
+        }
+        let due = Schedule::of(&bucket.record.settings.lifecycle, version, Position::CURRENT).expiry()?;
+        let is_current = self.head.option("versionId").is_none() || !bucket.record.has_versions();
+        is_current
+            .then(|| format!(r#"expiry-date="{}", rule-id="{}""#, due.at.http_date(), text::encode_component(due.rule)))
     }
 
     pub fn describe_encryption(&self, reply: &mut Reply, bucket: &Bucket, attributes: &Attributes) {

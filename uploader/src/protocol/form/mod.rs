@@ -1,7 +1,6 @@
 //! Form uploads. The fields before the file are read into memory, and the file streams.
 
 mod admission;
-mod json;
 mod part;
 mod policy;
 mod reader;

@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
-use super::json::Json;
 use crate::error::{Code, Error, Result};
 use crate::protocol::request::fields::{self, Field, Fields};
 use crate::protocol::wire::{Dialect, dates, text};
 use crate::time::Millis;
+use stowage_crds::json::Json;
 
 const LARGEST: usize = 32 * 1024;
 /// A policy needs three levels. The parser recurses, and has no limit of its own.

@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
+use stowage_crds::policy::Action;
+
 use super::download::open;
-use crate::bucket::Bucket;
 use crate::bucket::operations::MOST_PARTS;
+use crate::bucket::{Ask, Bucket};
 use crate::error::{Code, Result};
 use crate::model::{Extent, Placed, Shape, Version};
 use crate::protocol::call::Call;
@@ -47,7 +49,9 @@ pub async fn get(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
         let page = query.as_ref().ok().and_then(|query| query.page(version));
         page.map_or(Extent::Nothing, |(_, indexes)| Extent::Segments(indexes))
     };
-    let opened = open(&call, bucket, needed).await?;
+    let address = call.address()?;
+    let opened = open(&call, bucket, &address, needed).await?;
+    bucket.access().check_not_denied(Ask::at(Action::GetObjectAttributes, &address, Some(&opened.version)))?;
     let (query, version) = (query?, &opened.version);
     let object = opened.version.object()?;
     let page = query.page(version);

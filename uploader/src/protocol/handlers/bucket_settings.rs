@@ -1,6 +1,7 @@
 //! Reading and changing a bucket's settings.
 
 use stowage_crds::config::is_identifier;
+use stowage_crds::policy::Action;
 use stowage_crds::settings::{CorsRule, DefaultRetention, ServerEncryption, Versioning, Worm};
 
 use super::object_settings::requested_acl;
@@ -13,22 +14,23 @@ use crate::protocol::response::{Reply, cors};
 use crate::protocol::wire::xml::{Element, malformed};
 use crate::protocol::wire::{Dialect, master_key_name, retention_mode_name, text};
 
-/// The request's document, read only for a caller who may change the bucket.
-async fn document(call: &mut Call<'_>, bucket: &Bucket, root: &str) -> Result<Element> {
-    bucket.access().check_configurable()?;
+/// The request's document, read only for a caller who may do `action`.
+async fn document(call: &mut Call<'_>, bucket: &Bucket, action: Action, root: &str) -> Result<Element> {
+    operations::bucket_settings(bucket, action)?;
     call.document(root).await
 }
 
-async fn change(
+pub async fn change(
     reply: Reply,
     bucket: &Bucket,
+    action: Action,
     change: impl FnOnce(&mut BucketRecord) + Send + 'static,
 ) -> Result<Reply> {
-    operations::configure(bucket, change).await.map(|()| reply)
+    operations::configure(bucket, action, change).await.map(|()| reply)
 }
 
 pub fn get_acl(call: &Call, bucket: &Bucket) -> Result<Reply> {
-    let acl = operations::bucket_acl(bucket)?;
+    let acl = &operations::bucket_settings(bucket, Action::GetBucketAcl)?.acl;
     Ok(call.xml("AccessControlPolicy", |xml| grants::write(xml, call.dialect, &bucket.record.owner, acl, true)))
 }
 
@@ -38,7 +40,8 @@ pub async fn put_acl(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub fn get_versioning(call: &Call, bucket: &Bucket) -> Result<Reply> {
-    let status = match operations::bucket_settings(bucket)?.settings.effective_versioning() {
+    let status = match operations::bucket_settings(bucket, Action::GetBucketVersioning)?.settings.effective_versioning()
+    {
         Versioning::Disabled => None,
         Versioning::Enabled => Some("Enabled"),
         Versioning::Suspended => Some("Suspended"),
@@ -47,17 +50,18 @@ pub fn get_versioning(call: &Call, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub async fn put_versioning(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let document = document(&mut call, bucket, "VersioningConfiguration").await?;
+    let action = Action::PutBucketVersioning;
+    let document = document(&mut call, bucket, action, "VersioningConfiguration").await?;
     let versioning = document.required("Status")?.parse_text(|status| match status {
         "Enabled" => Some(Versioning::Enabled),
         "Suspended" => Some(Versioning::Suspended),
         _ => None,
     })?;
-    change(call.reply(), bucket, move |record| record.settings.versioning = Some(versioning)).await
+    change(call.reply(), bucket, action, move |record| record.settings.versioning = Some(versioning)).await
 }
 
 pub fn get_object_lock(call: &Call, bucket: &Bucket) -> Result<Reply> {
-    let worm = operations::bucket_settings(bucket)?.settings.worm;
+    let worm = operations::bucket_settings(bucket, Action::GetBucketObjectLockConfiguration)?.settings.worm;
     let worm = worm.ok_or_else(|| {
         call.dialect
             .pick(Code::InvalidRequest, Code::NoObjectLockConfiguration)
@@ -75,14 +79,15 @@ pub fn get_object_lock(call: &Call, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub async fn put_object_lock(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let document = document(&mut call, bucket, "ObjectLockConfiguration").await?;
+    let action = Action::PutBucketObjectLockConfiguration;
+    let document = document(&mut call, bucket, action, "ObjectLockConfiguration").await?;
     document.parsed("ObjectLockEnabled", |status| (status == "Enabled").then_some(()))?;
     let rule = sole_rule(&document)?.map(|rule| default_retention(rule.required("DefaultRetention")?, call.dialect));
     let worm = Worm { default_retention: rule.transpose()?, ..Worm::default() };
     // Amazon lets a versioned bucket gain object lock later. OBS does not.
     let may_gain = call.dialect == Dialect::S3 || bucket.record.settings.worm.is_some();
     Code::InvalidRequest.unless(may_gain, "Object lock is switched on when a bucket is created.")?;
-    change(call.reply(), bucket, move |record| record.settings.worm = Some(worm)).await
+    change(call.reply(), bucket, action, move |record| record.settings.worm = Some(worm)).await
 }
 
 /// A further rule would be dropped.
@@ -112,7 +117,7 @@ fn default_retention(element: &Element, dialect: Dialect) -> Result<DefaultReten
 }
 
 pub fn get_cors(call: &Call, bucket: &Bucket) -> Result<Reply> {
-    let rules = &operations::bucket_settings(bucket)?.settings.cors;
+    let rules = &operations::bucket_settings(bucket, Action::GetBucketCors)?.settings.cors;
     Code::NoSuchCorsConfiguration.unless(!rules.is_empty(), "The bucket has no CORS rules.")?;
     Ok(call.xml("CORSConfiguration", |xml| {
         xml.each("CORSRule", rules, |xml, rule| {
@@ -127,6 +132,7 @@ pub fn get_cors(call: &Call, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub async fn put_cors(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
+    let action = Action::PutBucketCors;
     let rule = |rule: &Element| {
         let texts = |name| {
             rule.all(name).map(|element| element.text.trim().to_owned()).filter(|text| !text.is_empty()).collect()
@@ -143,18 +149,18 @@ pub async fn put_cors(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
             max_age_seconds: rule.parsed("MaxAgeSeconds", text::number)?,
         })
     };
-    let document = document(&mut call, bucket, "CORSConfiguration").await?;
+    let document = document(&mut call, bucket, action, "CORSConfiguration").await?;
     document.required("CORSRule")?;
     let rules = document.all("CORSRule").map(rule).collect::<Result<_>>()?;
-    change(call.reply(), bucket, |record| record.settings.cors = rules).await
+    change(call.reply(), bucket, action, |record| record.settings.cors = rules).await
 }
 
 pub async fn delete_cors(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    change(call.no_content(), bucket, |record| record.settings.cors.clear()).await
+    change(call.no_content(), bucket, Action::PutBucketCors, |record| record.settings.cors.clear()).await
 }
 
 pub fn get_encryption(call: &Call, bucket: &Bucket) -> Result<Reply> {
-    let record = operations::bucket_settings(bucket)?;
+    let record = operations::bucket_settings(bucket, Action::GetEncryptionConfiguration)?;
     let kind = record.settings.defaults.and_then(|defaults| defaults.encryption);
     let kind = kind.ok_or_else(|| Code::NoEncryptionConfiguration.because("The bucket has no default encryption."))?;
     Ok(call.xml("ServerSideEncryptionConfiguration", |xml| {
@@ -169,7 +175,8 @@ pub fn get_encryption(call: &Call, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub async fn put_encryption(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let document = document(&mut call, bucket, "ServerSideEncryptionConfiguration").await?;
+    let action = Action::PutEncryptionConfiguration;
+    let document = document(&mut call, bucket, action, "ServerSideEncryptionConfiguration").await?;
     let rule = sole_rule(&document)?.ok_or_else(|| malformed("it has no Rule"))?;
     let default = rule.required("ApplyServerSideEncryptionByDefault")?;
     let kind = default.required("SSEAlgorithm")?.parse_text(|name| call.dialect.encryption(name))?;
@@ -177,7 +184,7 @@ pub async fn put_encryption(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply
     let project = default.parsed("ProjectID", |id| is_identifier(id).then(|| id.to_owned()))?;
     Code::InvalidArgument
         .unless(master_key.is_none() || kind == ServerEncryption::Kms, "A KMS key id needs encryption with KMS.")?;
-    change(call.reply(), bucket, move |record| {
+    change(call.reply(), bucket, action, move |record| {
         record.settings.defaults.get_or_insert_default().encryption = Some(kind);
         (record.master_key, record.key_project) = (master_key, project);
     })
@@ -185,7 +192,7 @@ pub async fn put_encryption(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply
 }
 
 pub async fn delete_encryption(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    change(call.no_content(), bucket, |record| {
+    change(call.no_content(), bucket, Action::PutEncryptionConfiguration, |record| {
         record.settings.defaults.get_or_insert_default().encryption = None;
         (record.master_key, record.key_project) = (None, None);
     })
@@ -198,7 +205,8 @@ fn is_policy(call: &Call) -> bool {
 }
 
 pub fn get_class(call: &Call, bucket: &Bucket) -> Result<Reply> {
-    let name = call.dialect.class_name(operations::bucket_settings(bucket)?.default_class());
+    let name =
+        call.dialect.class_name(operations::bucket_settings(bucket, Action::GetBucketStoragePolicy)?.default_class());
     Ok(if is_policy(call) {
         call.xml("StoragePolicy", |xml| xml.text("DefaultStorageClass", name))
     } else {
@@ -207,27 +215,29 @@ pub fn get_class(call: &Call, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub async fn put_class(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
+    let action = Action::PutBucketStoragePolicy;
     let root = if is_policy(&call) { "StoragePolicy" } else { "StorageClass" };
-    let document = document(&mut call, bucket, root).await?;
+    let document = document(&mut call, bucket, action, root).await?;
     let class = call.dialect.class(document.value("DefaultStorageClass").unwrap_or(document.text.trim()));
     let class = class.ok_or_else(|| Code::InvalidDefaultStorageClass.because("No storage class has this name."))?;
-    change(call.reply(), bucket, move |record| {
+    change(call.reply(), bucket, action, move |record| {
         record.settings.defaults.get_or_insert_default().storage_class = Some(class)
     })
     .await
 }
 
 pub fn get_tags(call: &Call, bucket: &Bucket) -> Result<Reply> {
-    let stored = &operations::bucket_settings(bucket)?.tags;
+    let stored = &operations::bucket_settings(bucket, Action::GetBucketTagging)?.tags;
     Code::NoSuchTagSet.unless(!stored.is_empty(), "The bucket has no tags.")?;
     Ok(call.xml("Tagging", |xml| tags::write(xml, stored)))
 }
 
 pub async fn put_tags(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let tags = tags::from_xml(&document(&mut call, bucket, "Tagging").await?, tags::MOST_ON_BUCKET)?;
-    change(call.no_content(), bucket, |record| record.tags = tags).await
+    let action = Action::PutBucketTagging;
+    let tags = tags::from_xml(&document(&mut call, bucket, action, "Tagging").await?, tags::MOST_ON_BUCKET)?;
+    change(call.no_content(), bucket, action, |record| record.tags = tags).await
 }
 
 pub async fn delete_tags(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    change(call.no_content(), bucket, |record| record.tags.clear()).await
+    change(call.no_content(), bucket, Action::DeleteBucketTagging, |record| record.tags.clear()).await
 }

@@ -3,6 +3,7 @@
 use std::num::NonZero;
 
 use stowage_crds::config::is_identifier;
+use stowage_crds::policy::Action;
 
 use crate::bucket::operations::{self, NewBucket};
 use crate::bucket::{Bucket, Caller};
@@ -104,7 +105,7 @@ pub async fn create(mut call: Call<'_>, caller: &Caller) -> Result<Reply> {
 }
 
 pub fn head(call: &Call, bucket: &Bucket) -> Result<Reply> {
-    bucket.access().check_visible()?;
+    bucket.access().check_visible(Action::HeadBucket)?;
     let mut reply = call.reply();
     let class = call.dialect.class_name(bucket.record.default_class());
     reply.set(call.dialect.pick("x-obs-storage-class", "x-default-storage-class"), class).set("x-obs-version", "3.0");
@@ -112,7 +113,7 @@ pub fn head(call: &Call, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub fn location(call: &Call, bucket: &Bucket) -> Result<Reply> {
-    bucket.access().check_visible()?;
+    bucket.access().check_visible(Action::GetBucketLocation)?;
     let region = region(call.settings, &bucket.record);
     Ok(match call.dialect {
         Dialect::Obs => call.xml("Location", |xml| xml.content(region)),
@@ -131,6 +132,6 @@ pub async fn storage_info(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 
 pub fn quota(call: &Call, bucket: &Bucket) -> Result<Reply> {
     // To OBS, 0 is no quota.
-    let quota = operations::bucket_settings(bucket)?.quota().unwrap_or(0);
+    let quota = operations::bucket_settings(bucket, Action::GetBucketQuota)?.quota().unwrap_or(0);
     Ok(call.xml("Quota", |xml| xml.text("StorageQuota", quota)))
 }

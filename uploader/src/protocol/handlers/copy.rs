@@ -1,9 +1,11 @@
 //! Copying into an object or a part.
 
+use stowage_crds::policy::Action;
+
 use super::download::read_condition;
 use super::{multipart, redirect};
 use crate::bucket::operations::{self, Copied, CopySource, Opened};
-use crate::bucket::{Address, Announced, Bucket, Trailing, check_digests};
+use crate::bucket::{Announced, Ask, Bucket, Trailing, check_digests};
 use crate::digest::Digests;
 use crate::error::{Code, Result};
 use crate::model::Extent;
@@ -11,12 +13,12 @@ use crate::protocol::call::Call;
 use crate::protocol::cost;
 use crate::protocol::options;
 use crate::protocol::options::digests::{self, quoted};
-use crate::protocol::request::head::check_key;
 use crate::protocol::response::{Reply, version_id};
-use crate::protocol::wire::{dates, range, text};
+use crate::protocol::wire::{dates, range};
 use crate::time::Millis;
 
 pub async fn object(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
+    bucket.access().check_may_upload(&call.head.key)?;
     let (source, opened) = open_source(&mut call, bucket, Extent::All).await?;
     let original = opened.version.object()?;
     let mut request = options::new_object(call.head.key.clone(), &call.fields, call.dialect)?;
@@ -38,7 +40,8 @@ pub async fn object(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
         request.description = original.attributes.description.clone();
         request.description.redirect = redirect;
     }
-    if !new_tags && source.bucket.access().may_see_tags_and_lock(&opened.version) {
+    let see_tags = Ask::at(Action::GetObjectTagging, &source.address, Some(&opened.version));
+    if !new_tags && source.bucket.access().check_rights(see_tags).is_ok() {
         request.tags.clone_from(&original.attributes.tags);
     }
 
@@ -47,7 +50,7 @@ pub async fn object(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let algorithm = asked.algorithm.or(original.digests.checksum.as_ref().map(|checksum| checksum.algorithm));
     let announced = Announced { algorithm, ..asked };
     call.account.begin_upload(cost::of_upload(Some(size))).await?;
-    let version = operations::put(bucket, request, &announced, &mut reader).await?;
+    let version = operations::put(&bucket.setting_tags(&request.tags), request, &announced, &mut reader).await?;
 
     let mut reply = result(&call, "CopyObjectResult", &version.object()?.digests, version.modified);
     call.describe_storage(&mut reply, bucket, &version)?;
@@ -56,11 +59,12 @@ pub async fn object(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub async fn part(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
+    bucket.access().check_may_take_part(Action::PutObject, &call.head.key)?;
     let range = call.fields.option_value("copy-source-range").map(range::exact).transpose();
     let extent =
         range.clone().map_or(Extent::Nothing, |range| range.map_or(Extent::All, |range| Extent::Bytes(vec![range])));
     let (source, opened) = open_source(&mut call, bucket, extent).await?;
-    let upload = multipart::upload(&call, bucket).await?;
+    let upload = multipart::upload(&call, bucket, Action::PutObject).await?;
     let number = multipart::part_number(&call)?;
     let (size, mut reader) = Copied::of(&opened, range?)?;
     let announced = announced(&call, size)?;
@@ -75,20 +79,11 @@ pub async fn part(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 }
 
 async fn open_source(call: &mut Call<'_>, bucket: &Bucket, extent: Extent) -> Result<(CopySource, Opened)> {
-    bucket.access().check_may_upload(&call.head.key)?;
     call.no_document().await?;
-    let invalid = || Code::InvalidArgument.because("Write the copy source as /BUCKET/KEY, percent-encoded.");
-    let source = call.fields.option_value("copy-source").ok_or_else(invalid)?;
-    let (path, version) = source.split_once("?versionId=").map_or((source, None), |(path, id)| (path, Some(id)));
-    Code::InvalidArgument.unless(version != Some(""), "The copy source's versionId must not be empty.")?;
-    // Unlike in a request's path, `+` is a space here: Go's SDKs write it so, and Amazon reads it so.
-    let path = text::decode_component(path)?;
-    let (name, key) = path.strip_prefix('/').unwrap_or(&path).split_once('/').ok_or_else(invalid)?;
-    check_key(key)?;
-
+    let (name, address) = options::copy_source(&call.fields)?;
     let source = CopySource {
-        bucket: bucket.sibling(name).await?,
-        address: Address { key: key.to_owned(), version: version.map(text::decode_path).transpose()? },
+        bucket: bucket.sibling(&name).await?,
+        address,
         customer_key: options::customer_key(&call.fields, "copy-source-")?,
         condition: read_condition(|name| call.fields.option_value(&format!("copy-source-{name}"))),
     };

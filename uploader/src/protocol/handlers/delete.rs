@@ -35,12 +35,12 @@ pub async fn one(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub async fn many(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    bucket.access().check_may_delete()?;
+    bucket.access().check_may_delete_some()?;
     let announced = digests::announced(&call.fields, None)?;
     let is_checked = announced.md5.is_some() || announced.checksum.is_some() || call.fields.option("trailer").is_some();
     Code::MissingRequiredHeader.unless(is_checked, "A batch delete needs Content-MD5 or a checksum.")?;
     let document = call.large_document("Delete", MOST_KEYS, &announced).await?;
-    let quiet = document.parsed("Quiet", |flag| flag.to_ascii_lowercase().parse().ok())?.unwrap_or(false);
+    let quiet = document.flag("Quiet")?;
     let encoded = document.parsed("EncodingType", |kind| (kind == "url").then_some(()))?.is_some();
     let deletions = document.all("Object").map(|object| deletion(object, encoded)).collect::<Result<Vec<_>>>()?;
     drop(document);

@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use super::{
-    attributes, bucket_settings, buckets, copy, delete, download, listing, multipart, object_settings, upload,
+    attributes, bucket_rules, bucket_settings, buckets, copy, delete, download, listing, multipart, object_settings,
+    upload, website,
 };
 use crate::bucket::{Bucket, Caller, operations};
 use crate::error::{Error, Result};
 use crate::model::BucketRecord;
 use crate::protocol::call::Call;
+use crate::protocol::options;
 use crate::protocol::request::Operation;
 use crate::protocol::response::Reply;
 
@@ -23,7 +25,8 @@ pub async fn dispatch(call: Call<'_>, record: Option<Arc<BucketRecord>>, caller:
             _ => Box::pin(buckets::create(call, &caller)).await,
         };
     }
-    let bucket = Bucket::open(call.buckets, record, caller, call.account.party())?;
+    let context = options::context(call.arrival, call.head, &call.fields);
+    let bucket = Bucket::open(call.buckets, record, caller, context, call.account.party())?;
     bucket.access().check_owner(expected_owner)?;
 
     // The larger handlers are boxed, so that each request allocates for its own operation only.
@@ -32,6 +35,7 @@ pub async fn dispatch(call: Call<'_>, record: Option<Arc<BucketRecord>>, caller:
         O::PostObject => Box::pin(upload::post(call, bucket)).await,
         O::AppendObject => Box::pin(upload::append(call, &bucket)).await,
         O::CopyObject => Box::pin(copy::object(call, &bucket)).await,
+        O::GetObject | O::HeadObject if call.is_for_website => Box::pin(website::get(call, &bucket)).await,
         O::GetObject | O::HeadObject => Box::pin(download::get(call, &bucket)).await,
         O::GetObjectAttributes => attributes::get(call, &bucket).await,
         O::DeleteObject => delete::one(call, &bucket).await,
@@ -82,6 +86,20 @@ pub async fn dispatch(call: Call<'_>, record: Option<Arc<BucketRecord>>, caller:
         O::GetBucketTagging => bucket_settings::get_tags(&call, &bucket),
         O::PutBucketTagging => bucket_settings::put_tags(call, &bucket).await,
         O::DeleteBucketTagging => bucket_settings::delete_tags(call, &bucket).await,
+
+        O::GetBucketPolicy => bucket_rules::get_policy(&call, &bucket),
+        O::PutBucketPolicy => bucket_rules::put_policy(call, &bucket).await,
+        O::DeleteBucketPolicy => bucket_rules::delete_policy(call, &bucket).await,
+        O::GetBucketPolicyStatus => bucket_rules::get_status(&call, &bucket),
+        O::GetPublicAccessBlock => bucket_rules::get_block(&call, &bucket),
+        O::PutPublicAccessBlock => bucket_rules::put_block(call, &bucket).await,
+        O::DeletePublicAccessBlock => bucket_rules::delete_block(call, &bucket).await,
+        O::GetBucketLifecycle => bucket_rules::get_lifecycle(&call, &bucket),
+        O::PutBucketLifecycle => bucket_rules::put_lifecycle(call, &bucket).await,
+        O::DeleteBucketLifecycle => bucket_rules::delete_lifecycle(call, &bucket).await,
+        O::GetBucketWebsite => bucket_rules::get_website(&call, &bucket),
+        O::PutBucketWebsite => bucket_rules::put_website(call, &bucket).await,
+        O::DeleteBucketWebsite => bucket_rules::delete_website(call, &bucket).await,
 
         O::ListBuckets | O::CreateBucket | O::Preflight | O::ApiVersion => Err(Error::internal("answered earlier")),
     }

@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use http::{Method, StatusCode};
+use stowage_crds::policy::Action;
 
 use super::streaming::{Download, Piece};
 use crate::bucket::operations::{self, Opened};
-use crate::bucket::{Bucket, ReadCondition};
+use crate::bucket::{Address, Ask, Bucket, ReadCondition};
 use crate::error::{Code, Result};
 use crate::model::{Extent, Object, Shape, Version};
 use crate::protocol::body::Limit;
@@ -21,8 +22,23 @@ use crate::time::Millis;
 
 pub async fn get(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let limit = Limit::of(&call.fields)?;
-    // A request that is to be refused needs nothing. The refusals come below, in their order.
-    let opened = open(&call, bucket, |version| needed(&call, version).unwrap_or(Extent::Nothing)).await?;
+    let address = call.address()?;
+    let opened = open_to_send(&call, bucket, &address).await?;
+    send(&call, bucket, &address, opened, limit).await
+}
+
+pub async fn open_to_send(call: &Call<'_>, bucket: &Bucket, address: &Address) -> Result<Opened> {
+    // A request that is to be refused needs nothing. The refusals come when it is sent, in their order.
+    open(call, bucket, address, |version| needed(call, version).unwrap_or(Extent::Nothing)).await
+}
+
+pub async fn send(
+    call: &Call<'_>,
+    bucket: &Bucket,
+    address: &Address,
+    opened: Opened,
+    limit: Option<Limit>,
+) -> Result<Reply> {
     let version = &opened.version;
     let object = opened.version.object()?;
     let mut reply = call.reply();
@@ -36,10 +52,10 @@ pub async fn get(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
         }
         return Ok(reply.status(StatusCode::NOT_MODIFIED));
     }
-    describe(&call, &mut reply, bucket, version)?;
-    override_headers(&call, &mut reply, bucket)?;
+    describe(call, &mut reply, bucket, address, version)?;
+    override_headers(call, &mut reply, bucket)?;
 
-    let pieces = match select(&call, &mut reply, &opened)?.as_deref() {
+    let pieces = match select(call, &mut reply, &opened)?.as_deref() {
         None => vec![Piece::Stored(0..object.size)],
         Some([range]) => {
             reply.status = StatusCode::PARTIAL_CONTENT;
@@ -61,9 +77,13 @@ pub async fn get(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     Ok(reply)
 }
 
-pub async fn open(call: &Call<'_>, bucket: &Bucket, needed: impl Fn(&Version) -> Extent) -> Result<Opened> {
-    let opened =
-        operations::get(bucket, &call.address()?, options::customer_key(&call.fields, "")?.as_ref(), needed).await?;
+pub async fn open(
+    call: &Call<'_>,
+    bucket: &Bucket,
+    address: &Address,
+    needed: impl Fn(&Version) -> Extent,
+) -> Result<Opened> {
+    let opened = operations::get(bucket, address, options::customer_key(&call.fields, "")?.as_ref(), needed).await?;
     call.account.try_hold(cost::of_opened(&opened)).map(|()| opened)
 }
 
@@ -86,7 +106,7 @@ pub fn read_condition<'a>(value: impl Fn(&str) -> Option<&'a str>) -> ReadCondit
     }
 }
 
-fn describe(call: &Call, reply: &mut Reply, bucket: &Bucket, version: &Version) -> Result<()> {
+fn describe(call: &Call, reply: &mut Reply, bucket: &Bucket, address: &Address, version: &Version) -> Result<()> {
     let Object { attributes, shape, size, .. } = version.object()?;
     call.describe_storage(reply, bucket, version)?;
     reply.description(&attributes.description).set("accept-ranges", "bytes");
@@ -99,18 +119,16 @@ fn describe(call: &Call, reply: &mut Reply, bucket: &Bucket, version: &Version) 
             reply.set("x-obs-object-type", "Appendable").set("x-obs-next-append-position", size.to_string())
         }
     };
-    if bucket.access().may_see_tags_and_lock(version) {
-        reply
-            .own_if(
-                "tagging-count",
-                Some(attributes.tags.len()).filter(|count| *count > 0).map(|count| count.to_string()),
-            )
-            .own_if("object-lock-mode", attributes.retention.map(|retention| retention_mode_name(retention.mode)))
-            .own_if(
-                "object-lock-retain-until-date",
-                attributes.retention.map(|retention| dates::to_iso(retention.until)),
-            )
-            .own_if("object-lock-legal-hold", attributes.legal_hold.map(|on| if on { "ON" } else { "OFF" }));
+    let may = |action| bucket.access().check_rights(Ask::at(action, address, Some(version))).is_ok();
+    if !attributes.tags.is_empty() && may(Action::GetObjectTagging) {
+        reply.own("tagging-count", attributes.tags.len().to_string());
+    }
+    if let Some(retention) = attributes.retention.filter(|_| may(Action::GetObjectRetention)) {
+        reply.own("object-lock-mode", retention_mode_name(retention.mode));
+        reply.own("object-lock-retain-until-date", dates::to_iso(retention.until));
+    }
+    if let Some(on) = attributes.legal_hold.filter(|_| may(Action::GetObjectLegalHold)) {
+        reply.own("object-lock-legal-hold", if on { "ON" } else { "OFF" });
     }
     Ok(())
 }

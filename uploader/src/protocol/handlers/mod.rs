@@ -1,6 +1,7 @@
 //! One function for each operation: it reads the request, calls the bucket, and writes the answer.
 
 mod attributes;
+mod bucket_rules;
 mod bucket_settings;
 mod buckets;
 mod copy;
@@ -14,6 +15,8 @@ mod paging;
 mod redirect;
 mod streaming;
 mod upload;
+mod website;
 
 pub use self::buckets::locate;
 pub use self::dispatch::dispatch;
+pub use self::website::as_website;

@@ -1,11 +1,13 @@
 //! Multipart uploads.
 
+use stowage_crds::policy::Action;
+
 use super::paging::{Spelling, page_size};
 use crate::bucket::operations::{self, Completion, ListedPart, MOST_PARTS};
 use crate::bucket::{Announced, Bucket};
 use crate::digest::{Algorithm, Plan};
 use crate::error::{Code, Result};
-use crate::model::{Upload, Version};
+use crate::model::{Upload, Version, lifecycle};
 use crate::protocol::body::{Limit, Paced};
 use crate::protocol::call::Call;
 use crate::protocol::cost;
@@ -18,9 +20,10 @@ use crate::protocol::wire::{Dialect, dates, text};
 /// A longer list of parts is read only for an upload that exists.
 const SHORT_LIST: u64 = 8 * 1024;
 
-pub async fn upload(call: &Call<'_>, bucket: &Bucket) -> Result<Upload> {
+pub async fn upload(call: &Call<'_>, bucket: &Bucket, action: Action) -> Result<Upload> {
     let upload =
-        operations::open_upload(bucket, &call.head.key, call.head.param("uploadId").unwrap_or_default()).await?;
+        operations::open_upload(bucket, action, &call.head.key, call.head.param("uploadId").unwrap_or_default())
+            .await?;
     call.account.try_hold(cost::of_attributes(&upload.attributes)).map(|()| upload)
 }
 
@@ -42,10 +45,16 @@ pub async fn begin(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
             .text("Key", key.spell(&upload.key))
             .text("UploadId", &upload.id)
     });
-    call.describe_encryption(&mut reply, bucket, &upload.attributes);
+    call.describe_encryption(describe_abort(&mut reply, bucket, &upload), bucket, &upload.attributes);
     reply.own_if("checksum-algorithm", upload.checksum.map(|plan| plan.algorithm.name()));
     reply.own_if("checksum-type", upload.checksum.map(|plan| digests::type_name(plan.composite)));
     Ok(reply)
+}
+
+/// Tells when a lifecycle rule ends the upload.
+fn describe_abort<'a>(reply: &'a mut Reply, bucket: &Bucket, upload: &Upload) -> &'a mut Reply {
+    let Some(due) = lifecycle::abort_of(&bucket.record.settings.lifecycle, upload) else { return reply };
+    reply.own("abort-date", due.at.http_date()).own("abort-rule-id", text::encode_component(due.rule).to_string())
 }
 
 fn is_composite(call: &Call) -> Result<Option<bool>> {
@@ -67,7 +76,7 @@ fn checksum_plan(call: &Call) -> Result<Option<Plan>> {
 
 pub async fn put_part(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let number = part_number(&call)?;
-    let upload = upload(&call, bucket).await?;
+    let upload = upload(&call, bucket, Action::PutObject).await?;
     let announced = call.announced()?;
     let repeated = options::repeated(&call.fields, call.dialect)?;
     let mut body = Paced::new(&mut *call.payload, Limit::of(&call.fields)?);
@@ -80,7 +89,7 @@ pub async fn put_part(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub async fn complete(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    bucket.access().check_may_upload(&call.head.key)?;
+    bucket.access().check_may_take_part(Action::PutObject, &call.head.key)?;
     let key = Spelling::of(&call)?;
     let id = call.head.param("uploadId").unwrap_or_default();
     // The checksum options here are the object's. Only Content-MD5 is the document's.
@@ -128,12 +137,12 @@ fn completed(call: &Call, bucket: &Bucket, key: Spelling, version: &Version) -> 
 }
 
 pub async fn abort(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    operations::abort_upload(bucket, upload(&call, bucket).await?).await?;
+    operations::abort_upload(bucket, upload(&call, bucket, Action::AbortMultipartUpload).await?).await?;
     Ok(call.no_content())
 }
 
 pub async fn list_parts(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let upload = upload(&call, bucket).await?;
+    let upload = upload(&call, bucket, Action::ListMultipartUploadParts).await?;
     let key = Spelling::of(&call)?;
     let after = call.head.numeric_param::<u32>("part-number-marker")?.unwrap_or(0);
     let limit = page_size(&call, "max-parts")?;
@@ -142,7 +151,7 @@ pub async fn list_parts(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let truncated = parts.len() > limit;
     parts.truncate(limit);
 
-    Ok(call.xml("ListPartsResult", |xml| {
+    let mut reply = call.xml("ListPartsResult", |xml| {
         key.announce(xml)
             .text("Bucket", &bucket.record.name)
             .text("Key", key.spell(&upload.key))
@@ -161,7 +170,9 @@ pub async fn list_parts(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
                 digests::write(xml, part.digests.checksum.as_ref())
             },
         )
-    }))
+    });
+    describe_abort(&mut reply, bucket, &upload);
+    Ok(reply)
 }
 
 pub fn describe_upload<'a>(xml: &'a mut Writer, dialect: Dialect, upload: &Upload) -> &'a mut Writer {

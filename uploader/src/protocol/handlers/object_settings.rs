@@ -1,6 +1,7 @@
 //! An object's ACL, tags, lock, metadata and restoration.
 
 use http::StatusCode;
+use stowage_crds::policy::Action;
 
 use crate::bucket::operations::{self, MetadataChange};
 use crate::bucket::{AclRequest, Bucket};
@@ -59,17 +60,18 @@ pub async fn get_tags(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 
 pub async fn put_tags(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let tags = tags::from_xml(&call.document("Tagging").await?, tags::MOST_ON_OBJECT)?;
-    let version = operations::set_tags(bucket, call.address()?, tags).await?;
+    let version = operations::set_tags(bucket, call.address()?, Some(tags)).await?;
     Ok(about(call.reply(), bucket, &version))
 }
 
 pub async fn delete_tags(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let version = operations::set_tags(bucket, call.address()?, Pairs::new()).await?;
+    let version = operations::set_tags(bucket, call.address()?, None).await?;
     Ok(about(call.no_content(), bucket, &version))
 }
 
 pub async fn get_retention(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let retention = operations::lock_of(bucket, call.address()?).await?.object()?.attributes.retention;
+    let retention =
+        operations::lock_of(bucket, Action::GetObjectRetention, call.address()?).await?.object()?.attributes.retention;
     let Retention { mode, until } =
         retention.ok_or_else(|| Code::NoSuchObjectLockConfiguration.because("The version has no retention."))?;
     Ok(call.xml("Retention", |xml| xml.text("Mode", retention_mode_name(mode)).text("RetainUntilDate", until)))
@@ -95,7 +97,8 @@ pub async fn put_retention(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply>
 }
 
 pub async fn get_legal_hold(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    let hold = operations::lock_of(bucket, call.address()?).await?.object()?.attributes.legal_hold;
+    let hold =
+        operations::lock_of(bucket, Action::GetObjectLegalHold, call.address()?).await?.object()?.attributes.legal_hold;
     let on =
         hold.ok_or_else(|| Code::NoSuchObjectLockConfiguration.because("The version has never had a legal hold."))?;
     Ok(call.xml("LegalHold", |xml| xml.text("Status", if on { "ON" } else { "OFF" })))

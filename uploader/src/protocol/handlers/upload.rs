@@ -8,7 +8,7 @@ use crate::bucket::Bucket;
 use crate::bucket::operations::{self, Offset};
 use crate::budget::Party;
 use crate::error::{Code, Error, Result};
-use crate::model::Version;
+use crate::model::{Permission, Version};
 use crate::protocol::body::{Limit, Paced};
 use crate::protocol::call::Call;
 use crate::protocol::cost;
@@ -26,8 +26,9 @@ pub async fn put(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let mut request = options::new_object(call.head.key.clone(), &call.fields, call.dialect)?;
     let announced = call.announced()?;
     let target = redirect::target(&call.fields)?;
-    // OBS opens an anonymous PUT to everyone. Every other way of uploading is private by default.
-    request.fallback_acl = bucket.caller.0.is_none().then_some(CannedAcl::PublicRead);
+    // OBS opens an anonymous PUT to everyone. Every other upload is private by default, as is one that a policy lets in.
+    let is_by_acl = bucket.caller.0.is_none() && bucket.access().is_granted(Permission::Write);
+    request.fallback_acl = is_by_acl.then_some(CannedAcl::PublicRead);
     let mut body = Paced::new(&mut *call.payload, Limit::of(&call.fields)?);
     call.account.begin_upload(cost::of_upload(announced.size)).await?;
     let version = operations::put(bucket, request, &announced, &mut body).await?;
@@ -55,6 +56,7 @@ pub async fn post(mut call: Call<'_>, mut bucket: Bucket) -> Result<Reply> {
         bucket.caller = signer;
     }
     call.trace.key.clone_from(&key);
+    bucket.context = options::context(call.arrival, head, &form.fields);
     // The last read may have been mostly of the file, and `${filename}` may have swollen the fields.
     call.account.try_exchange(charged, cost::of_fields(&form.fields))?;
     bucket.party = Party::new(bucket.caller.key_id(), form.policy.take().as_deref());

@@ -7,16 +7,21 @@
 pub mod description;
 pub mod digests;
 pub mod grants;
+pub mod lifecycle;
 #[cfg(test)]
 mod manual_test;
 mod object;
 pub mod reserved;
 mod row;
 mod screen;
+mod stated;
 mod table;
 pub mod tags;
+pub mod website;
 
 pub use self::object::{
-    class, customer_key, expires_days, legal_hold, new_object, repeated, replaces, server_encryption, write_condition,
+    class, copy_source, customer_key, expires_days, legal_hold, new_object, repeated, replaces, server_encryption,
+    write_condition,
 };
-pub use self::screen::{Ignored, Screen, describes_request, is_documented, is_served_parameter};
+pub use self::screen::{Ignored, Screen, describes_request, is_documented, serves_parameter};
+pub use self::stated::{Arrival, context};

@@ -4,12 +4,12 @@ use md5::{Digest as _, Md5};
 use stowage_crds::settings::{MAX_DAYS, ServerEncryption, StorageClass};
 
 use super::{description, grants, tags};
-use crate::bucket::NewObject;
+use crate::bucket::{Address, NewObject};
 use crate::crypto::{Encryption, Key};
 use crate::error::{Code, Result};
 use crate::model::{Retention, WriteCondition};
 use crate::protocol::request::fields::{Field, Fields};
-use crate::protocol::request::head::check_new_key;
+use crate::protocol::request::head::{check_key, check_new_key};
 use crate::protocol::wire::{Dialect, dates, master_key_name, text};
 
 pub fn new_object(key: String, fields: &Fields, dialect: Dialect) -> Result<NewObject> {
@@ -36,6 +36,19 @@ pub fn repeated(fields: &Fields, dialect: Dialect) -> Result<NewObject> {
         )?,
         condition: write_condition(fields)?,
     })
+}
+
+/// The bucket and the version that a copy names.
+pub fn copy_source(fields: &Fields) -> Result<(String, Address)> {
+    let invalid = || Code::InvalidArgument.because("Write the copy source as /BUCKET/KEY, percent-encoded.");
+    let source = fields.option_value("copy-source").ok_or_else(invalid)?;
+    let (path, version) = source.split_once("?versionId=").map_or((source, None), |(path, id)| (path, Some(id)));
+    Code::InvalidArgument.unless(version != Some(""), "The copy source's versionId must not be empty.")?;
+    // Unlike in a request's path, `+` is a space here: Go's SDKs write it so, and Amazon reads it so.
+    let path = text::decode_component(path)?;
+    let (name, key) = path.strip_prefix('/').unwrap_or(&path).split_once('/').ok_or_else(invalid)?;
+    check_key(key)?;
+    Ok((name.to_owned(), Address { key: key.to_owned(), version: version.map(text::decode_path).transpose()? }))
 }
 
 pub fn class(fields: &Fields) -> Result<Option<StorageClass>> {

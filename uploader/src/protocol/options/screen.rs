@@ -11,7 +11,7 @@ use crate::error::{Code, Result};
 use crate::protocol::request::fields::{Field, Fields};
 use crate::protocol::request::head::Head;
 use crate::protocol::request::{Operation, sub_resources};
-use crate::protocol::wire::xml::Element;
+use crate::protocol::wire::xml::{Element, malformed};
 
 const LONGEST_IGNORED: usize = 256;
 
@@ -113,6 +113,24 @@ impl Screen<'_> {
         Ok(())
     }
 
+    /// Fails unless the operation serves everything within `parent`, and it is there once unless it is of a list.
+    pub fn only_served_elements(&self, parent: &Element) -> Result<()> {
+        const LISTED: [&str; 5] = ["Rule", "Tag", "Transition", "NoncurrentVersionTransition", "RoutingRule"];
+        let mut seen = Vec::new();
+        for child in &parent.children {
+            let (within, name) = (parent.name.as_str(), child.name.as_str());
+            if !INDEX.elements.get(&(within, name)).is_some_and(|row| row.served.contains(self.operation)) {
+                return Err(malformed(format!("{within} takes no {name}")));
+            }
+            if seen.contains(&name) {
+                return Err(malformed(format!("{within} has more than one {name}")));
+            }
+            seen.extend(Some(name).filter(|name| !LISTED.contains(name)));
+            self.only_served_elements(child)?;
+        }
+        Ok(())
+    }
+
     /// Whether the operation serves an option. One that is empty or harmless is never refused.
     fn serves(&self, row: &Row, name: impl FnOnce() -> String, value: &str) -> Result<bool> {
         let value = value.trim();
@@ -159,10 +177,8 @@ pub fn describes_request(header: &Field) -> bool {
     INDEX.field(header, &[Place::Request]).is_some()
 }
 
-/// Whether `operation` serves a parameter that `other` does not.
-pub fn is_served_parameter(name: &str, operation: Operation, other: Operation) -> bool {
-    let row = INDEX.field(&Field::new(name, ""), &[Place::Parameter]);
-    row.is_some_and(|row| row.served.contains(operation) && !row.served.contains(other))
+pub fn serves_parameter(name: &str, operation: Operation) -> bool {
+    INDEX.field(&Field::new(name, ""), &[Place::Parameter]).is_some_and(|row| row.served.contains(operation))
 }
 
 static ROWS: LazyLock<Vec<Row>> = LazyLock::new(table::rows);

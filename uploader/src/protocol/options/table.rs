@@ -30,7 +30,7 @@ pub const EDITS: Operations = Operations::of(&[
     PutObjectLegalHold,
 ]);
 pub const LISTINGS: Operations = Operations::of(&[ListObjects, ListObjectVersions, ListMultipartUploads]);
-/// They carry XML, and their checksums are of that.
+/// They carry XML or a policy, and their checksums are of that.
 pub const DOCUMENTS: Operations = Operations::of(&[
     DeleteObjects,
     RestoreObject,
@@ -46,6 +46,10 @@ pub const DOCUMENTS: Operations = Operations::of(&[
     PutBucketEncryption,
     PutBucketStorageClass,
     PutBucketTagging,
+    PutBucketPolicy,
+    PutPublicAccessBlock,
+    PutBucketLifecycle,
+    PutBucketWebsite,
 ]);
 
 pub fn writes() -> Operations {
@@ -65,6 +69,7 @@ pub fn rows() -> Vec<Row> {
         parameters,
         object_elements,
         bucket_elements,
+        rule_elements,
     ];
     subjects.into_iter().flat_map(|rows| rows()).collect()
 }
@@ -208,6 +213,9 @@ fn buckets() -> Vec<Row> {
         Header.row("x-*-bucket-redundancy").unimplemented(CreateBucket).unless("CLASSIC"),
         Header.row("x-*-bucket-namespace").unimplemented(CreateBucket).unless("global"),
         Header.row("x-*-ies-location").unimplemented(CreateBucket),
+        Header.row("x-*-confirm-remove-self-bucket-access").unimplemented(PutBucketPolicy).unless("false"),
+        // It spares small objects a fee. Here a rule moves all that it selects.
+        Header.row("x-*-transition-default-minimum-object-size"),
         // Billing and placement in a cloud. A bucket lies on its volume, and its location is always listed.
         Header.row(
             "x-*-epid x-*-az-redundancy x-*-fusion-allow-upgrade x-*-fusion-allow-alternative x-*-location \
@@ -301,7 +309,9 @@ fn object_elements() -> Vec<Row> {
         // An ACL never changes who owns a thing.
         Element.row("AccessControlPolicy/Owner Grantee/DisplayName"),
         Element.row("Tagging/TagSet TagSet/Tag").served(PutObjectTagging | PutBucketTagging),
-        Element.row("Tag/Key Tag/Value").served(PutObjectTagging | PutBucketTagging | CreateBucket),
+        Element
+            .row("Tag/Key Tag/Value")
+            .served(PutObjectTagging | PutBucketTagging | CreateBucket | PutBucketLifecycle),
         Element.row("Retention/Mode Retention/RetainUntilDate").served(PutObjectRetention),
         Element.row("Retention/EventHold").unimplemented(PutObjectRetention).unless("OFF"),
         Element.row("Retention/EventHoldDuration").unimplemented(PutObjectRetention),
@@ -358,5 +368,53 @@ fn bucket_elements() -> Vec<Row> {
         Element.row("BlockedEncryptionTypes/EncryptionType").unimplemented(PutBucketEncryption).unless("NONE"),
         Element.row("Rule/BucketKeyEnabled"),
         Element.row("StoragePolicy/DefaultStorageClass").served(PutBucketStorageClass),
+    ]
+}
+
+/// These documents refuse an element that is not here, since to ignore one could widen a rule.
+fn rule_elements() -> Vec<Row> {
+    vec![
+        Element
+            .row(
+                "PublicAccessBlockConfiguration/BlockPublicAcls PublicAccessBlockConfiguration/IgnorePublicAcls \
+                 PublicAccessBlockConfiguration/BlockPublicPolicy PublicAccessBlockConfiguration/RestrictPublicBuckets",
+            )
+            .served(PutPublicAccessBlock),
+        Element
+            .row(
+                "LifecycleConfiguration/Rule Rule/ID Rule/Status Rule/Prefix Rule/Filter Filter/Prefix Filter/Tag \
+                 Filter/ObjectSizeGreaterThan Filter/ObjectSizeLessThan Filter/And And/Prefix And/Tag \
+                 And/ObjectSizeGreaterThan And/ObjectSizeLessThan",
+            )
+            .served(PutBucketLifecycle),
+        Element
+            .row(
+                "Rule/Expiration Expiration/Days Expiration/Date Expiration/ExpiredObjectDeleteMarker Rule/Transition \
+                 Transition/Days Transition/Date Transition/StorageClass Rule/AbortIncompleteMultipartUpload \
+                 AbortIncompleteMultipartUpload/DaysAfterInitiation",
+            )
+            .served(PutBucketLifecycle),
+        Element
+            .row(
+                "Rule/NoncurrentVersionExpiration NoncurrentVersionExpiration/NoncurrentDays \
+                 NoncurrentVersionExpiration/NewerNoncurrentVersions Rule/NoncurrentVersionTransition \
+                 NoncurrentVersionTransition/NoncurrentDays NoncurrentVersionTransition/NewerNoncurrentVersions \
+                 NoncurrentVersionTransition/StorageClass",
+            )
+            .served(PutBucketLifecycle),
+        Element
+            .row(
+                "WebsiteConfiguration/IndexDocument IndexDocument/Suffix WebsiteConfiguration/ErrorDocument \
+                 ErrorDocument/Key WebsiteConfiguration/RedirectAllRequestsTo RedirectAllRequestsTo/HostName \
+                 RedirectAllRequestsTo/Protocol",
+            )
+            .served(PutBucketWebsite),
+        Element
+            .row(
+                "WebsiteConfiguration/RoutingRules RoutingRules/RoutingRule RoutingRule/Condition \
+                 Condition/KeyPrefixEquals Condition/HttpErrorCodeReturnedEquals RoutingRule/Redirect Redirect/Protocol \
+                 Redirect/HostName Redirect/ReplaceKeyPrefixWith Redirect/ReplaceKeyWith Redirect/HttpRedirectCode",
+            )
+            .served(PutBucketWebsite),
     ]
 }

@@ -35,7 +35,11 @@ pub fn from_set(set: &Element, most: usize) -> Result<Pairs> {
 }
 
 pub fn write<'a>(xml: &'a mut Writer, tags: &Pairs) -> &'a mut Writer {
-    xml.element("TagSet", |xml| xml.each("Tag", tags, |xml, (key, value)| xml.text("Key", key).text("Value", value)))
+    xml.element("TagSet", |xml| write_each(xml, tags))
+}
+
+pub fn write_each<'a>(xml: &'a mut Writer, tags: &Pairs) -> &'a mut Writer {
+    xml.each("Tag", tags, |xml, (key, value)| xml.text("Key", key).text("Value", value))
 }
 
 fn collect(pairs: impl Iterator<Item = Result<(String, String)>>, most: usize) -> Result<Pairs> {

@@ -97,6 +97,19 @@ operations! {
     GetBucketTagging = "GET" Bucket "tagging",
     PutBucketTagging = "PUT" Bucket "tagging",
     DeleteBucketTagging = "DELETE" Bucket "tagging",
+    GetBucketPolicy = "GET" Bucket "policy",
+    PutBucketPolicy = "PUT" Bucket "policy",
+    DeleteBucketPolicy = "DELETE" Bucket "policy",
+    GetBucketPolicyStatus = "GET" Bucket "policyStatus" | "bucketStatus",
+    GetPublicAccessBlock = "GET" Bucket "publicAccessBlock",
+    PutPublicAccessBlock = "PUT" Bucket "publicAccessBlock",
+    DeletePublicAccessBlock = "DELETE" Bucket "publicAccessBlock",
+    GetBucketLifecycle = "GET" Bucket "lifecycle",
+    PutBucketLifecycle = "PUT" Bucket "lifecycle",
+    DeleteBucketLifecycle = "DELETE" Bucket "lifecycle",
+    GetBucketWebsite = "GET" Bucket "website",
+    PutBucketWebsite = "PUT" Bucket "website",
+    DeleteBucketWebsite = "DELETE" Bucket "website",
 }
 
 impl Operation {

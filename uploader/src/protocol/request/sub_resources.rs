@@ -17,7 +17,8 @@ const GROUPS: [(Kind, bool, &str); 8] = [
     (
         Kind::Served(Of::Bucket),
         true,
-        "cors delete encryption location object-lock quota storageClass storageinfo storagePolicy versioning versions",
+        "bucketStatus cors delete encryption lifecycle location object-lock policy policyStatus publicAccessBlock quota \
+         storageClass storageinfo storagePolicy versioning versions website",
     ),
     (
         Kind::Modifier,
@@ -38,10 +39,10 @@ const GROUPS: [(Kind, bool, &str); 8] = [
     (
         Kind::Unsupported(Of::Bucket),
         true,
-        "accelerate analytics backtosource bucketstatus CDNNotifyConfiguration customdomain default-storage-class \
-         defaultObjectAcl deletebucket directcoldaccess dispolicy fileinterface inventory lifecycle logging metrics \
-         mirrorbacktosource notification obsalias obsbucketalias obscompresspolicy obsworkflowtriggerpolicy policy \
-         policystatus publicaccessblock replication replication_progress requestPayment website",
+        "accelerate analytics backtosource CDNNotifyConfiguration customdomain default-storage-class defaultObjectAcl \
+         deletebucket directcoldaccess dispolicy fileinterface inventory logging metrics mirrorbacktosource \
+         notification obsalias obsbucketalias obscompresspolicy obsworkflowtriggerpolicy replication \
+         replication_progress requestPayment",
     ),
     // These are newer than the signatures.
     (Kind::Unsupported(Of::Object), false, "annotation renameObject"),

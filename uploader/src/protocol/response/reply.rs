@@ -37,9 +37,13 @@ impl Reply {
     }
 
     #[must_use]
-    pub fn xml(mut self, document: Writer) -> Self {
-        self.set("content-type", "application/xml");
-        let document = document.finish();
+    pub fn xml(self, document: Writer) -> Self {
+        self.text("application/xml", document.finish())
+    }
+
+    #[must_use]
+    pub fn text(mut self, content_type: &str, document: String) -> Self {
+        self.set("content-type", content_type);
         Self { held: document.capacity(), body: Either::Left(document.into()), ..self }
     }
 

@@ -77,6 +77,7 @@ impl Vectors {
     async fn verify(&self, request: &Request) -> Result<(String, String)> {
         let has_token = format!("{request:?}").to_ascii_lowercase().contains("security-token");
         let key = Arc::new(AccessKey {
+            name: None,
             id: self.access_key.clone(),
             secret: self.secret_key.as_str().into(),
             account: "main".to_owned(),

@@ -98,6 +98,11 @@ impl Element {
         self.given(name).map(|child| child.parse_text(parse)).transpose()
     }
 
+    /// A child that is true or false, in any case. False if it is absent.
+    pub fn flag(&self, name: &str) -> Result<bool> {
+        Ok(self.parsed(name, |flag| flag.to_ascii_lowercase().parse().ok())?.unwrap_or(false))
+    }
+
     pub fn parse_text<T>(&self, parse: impl FnOnce(&str) -> Option<T>) -> Result<T> {
         parse(self.text.trim()).ok_or_else(|| malformed(format!("{} has a value that is not allowed", self.name)))
     }

@@ -44,24 +44,27 @@ impl Staging {
     ) -> Result<T> {
         self.catalog.check()?;
         self.catalog.check_room()?;
-        let (pieces, leases): (Vec<_>, Vec<_>) = staged.into_iter().map(|staged| (staged.piece, staged.lease)).unzip();
-        let if_still_leased = move |tx: &mut Tx| {
-            for blob in pieces.iter().filter_map(|piece| piece.segment.blob) {
-                let lost = "The server lost contact with its catalog during the upload. Try again.";
-                Code::ServiceUnavailable.unless(tx.holds_lease(blob)?, lost)?;
-            }
-            change(tx, pieces)
-        };
-        let outcome = self.catalog.database.write(if_still_leased).await?;
-        leases.into_iter().flatten().for_each(Lease::keep);
-        Ok(outcome)
+        let (change, leases) = if_still_leased(staged, change);
+        self.catalog.database.write(change).await.inspect(|_| leases.into_iter().for_each(Lease::keep))
+    }
+
+    /// The same for copies on a colder volume. They take nothing from the main one, which may therefore be full.
+    pub async fn attach_colder<T: Send + 'static>(
+        &self,
+        staged: Vec<Staged>,
+        change: impl FnOnce(&mut Tx, Vec<Piece>) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        if staged.is_empty() || staged.iter().any(|staged| staged.piece.segment.tier() == StorageClass::Standard) {
+            return self.attach(staged, change).await;
+        }
+        let (change, leases) = if_still_leased(staged, change);
+        self.catalog.write_essential(change).await.inspect(|_| leases.into_iter().for_each(Lease::keep))
     }
 
     /// Copies those segments that do not lie on the volume of `class` to it, as they are stored.
     pub async fn restage(&self, content: &Arc<Content>, encrypted: bool, class: StorageClass) -> Result<Vec<Staged>> {
         let volume = self.volumes.for_class(class);
-        let elsewhere =
-            |segment: &&Segment| segment.blob.map_or(StorageClass::Standard, |blob| blob.tier) != volume.tier;
+        let elsewhere = |segment: &&Segment| segment.tier() != volume.tier;
         let (mut staged, mut recheck) = (Vec::new(), content.recheck);
         for segment in content.segments.iter().map(|placed| &placed.segment).filter(elsewhere) {
             staged.push(loop {
@@ -104,4 +107,20 @@ impl Staging {
         self.catalog.database.write(move |tx| tx.lease(blob)).await?;
         Ok(Sink::new(volume.clone(), lease, None))
     }
+}
+
+/// Also returns the leases, to be kept once the change has committed.
+fn if_still_leased<T>(
+    staged: Vec<Staged>,
+    change: impl FnOnce(&mut Tx, Vec<Piece>) -> Result<T>,
+) -> (impl FnOnce(&mut Tx) -> Result<T>, Vec<Lease>) {
+    let (pieces, leases): (Vec<_>, Vec<_>) = staged.into_iter().map(|staged| (staged.piece, staged.lease)).unzip();
+    let checked = move |tx: &mut Tx| {
+        for blob in pieces.iter().filter_map(|piece| piece.segment.blob) {
+            let lost = "The server lost contact with its catalog during the upload. Try again.";
+            Code::ServiceUnavailable.unless(tx.holds_lease(blob)?, lost)?;
+        }
+        change(tx, pieces)
+    };
+    (checked, leases.into_iter().flatten().collect())
 }

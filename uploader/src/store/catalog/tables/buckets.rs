@@ -62,6 +62,7 @@ impl Tx<'_> {
 
     /// Creates or replaces a bucket's record.
     pub fn put_bucket(&mut self, record: &BucketRecord) -> Result<()> {
+        self.plan_survey(record)?;
         if let Some(loaded) = self.buckets.get_mut(&record.id) {
             loaded.record = Arc::new(record.clone());
         }
@@ -74,6 +75,7 @@ impl Tx<'_> {
 
     pub fn remove_bucket(&mut self, id: BucketId) -> Result<()> {
         self.buckets.remove(&id);
+        self.end_survey(id)?;
         self.note(|| Edit::BucketGone(id))?;
         self.execute("DELETE FROM buckets WHERE id = ?1", params![id])
     }

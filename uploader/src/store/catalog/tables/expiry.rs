@@ -1,7 +1,9 @@
-//! Finds the versions whose rows say that they are due for removal.
+//! The column `expires`: when expiry must next look at a version. It may be too early, but never too late.
+//!
+//! It is no part of the record, so a backup hears nothing of a change to it alone.
 
 use crate::error::Result;
-use crate::model::BucketId;
+use crate::model::{BucketId, Version};
 use crate::store::catalog::engine::{Value, params};
 use crate::store::catalog::tx::Tx;
 use crate::time::Millis;
@@ -26,5 +28,25 @@ impl Tx<'_> {
             expired.extend(rows.into_iter().flatten());
         }
         Ok(expired)
+    }
+
+    pub fn look_again(&mut self, bucket: BucketId, version: &Version, at: Option<Millis>) -> Result<()> {
+        let sql = if self.is_current(bucket, version)? {
+            "UPDATE objects SET expires = ?5 WHERE bucket = ?1 AND key = ?2 AND place = ?3 AND id = ?4"
+        } else {
+            "UPDATE history SET expires = ?5 WHERE bucket = ?1 AND key = ?2 AND place = ?3 AND id = ?4"
+        };
+        self.execute(sql, params![bucket, &version.key, version.place.0, &version.id, at])
+    }
+
+    pub fn look_no_later(&mut self, bucket: BucketId, version: &Version, current: bool, at: Millis) -> Result<()> {
+        let sql = if current {
+            "UPDATE objects SET expires = ?5
+            WHERE bucket = ?1 AND key = ?2 AND place = ?3 AND id = ?4 AND coalesce(expires > ?5, true)"
+        } else {
+            "UPDATE history SET expires = ?5
+            WHERE bucket = ?1 AND key = ?2 AND place = ?3 AND id = ?4 AND coalesce(expires > ?5, true)"
+        };
+        self.execute(sql, params![bucket, &version.key, version.place.0, &version.id, at])
     }
 }

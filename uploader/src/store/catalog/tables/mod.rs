@@ -12,6 +12,7 @@ mod repeating;
 mod replay;
 mod segments;
 mod shipping;
+mod survey;
 mod uploads;
 mod usage;
 mod versions;

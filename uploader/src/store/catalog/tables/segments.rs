@@ -69,6 +69,14 @@ impl Tx<'_> {
         self.store_segment(content, piece)
     }
 
+    /// Puts copies in the place of the segments with their numbers.
+    pub fn replace_segments(&mut self, content: ContentId, copies: &[Piece]) -> Result<()> {
+        copies.iter().try_for_each(|copy| {
+            self.release_segments(content, copy.segment.number..=copy.segment.number)?;
+            self.add_segment(content, copy)
+        })
+    }
+
     pub(super) fn store_segment(&mut self, content: ContentId, piece: &Piece) -> Result<()> {
         self.execute(
             "INSERT INTO segments VALUES (?1, ?2, ?3)",

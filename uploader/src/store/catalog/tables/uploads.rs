@@ -48,6 +48,7 @@ impl Tx<'_> {
             listed(row).map(|upload| Upload {
                 attributes: upload.attributes.brief(),
                 condition: WriteCondition::default(),
+                stated: Vec::new(),
                 ..upload
             })
         })
@@ -76,6 +77,7 @@ fn listed(row: &[Value]) -> Result<Upload> {
             checksum: None,
             condition: WriteCondition::default(),
             keeps_default: false,
+            stated: Vec::new(),
         }
     }))
 }

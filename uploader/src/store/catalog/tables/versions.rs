@@ -1,18 +1,18 @@
 //! The versions of each key, as a stack with the newest on top.
 //!
-//! A top that is an object lies in `objects`, and all else in `history`. Only this file and a backup know that.
+//! A top that is an object lies in `objects`, and all else in `history`. Only this file, `expiry` and a backup know that.
 //!
 //! Both indexes of `history` begin with the bucket and the key. While keys have few versions PostgreSQL takes either,
 //! and keeps that plan when one key gets thousands. So a statement on one version names both its place and its id,
 //! or asks for an order that only one index has.
 
 use crate::error::Result;
-use crate::model::{BucketId, Edit, Place, Version};
+use crate::model::{BucketId, Edit, Place, Version, lifecycle};
 use crate::store::catalog::engine::{Value, encode, params};
 use crate::store::catalog::tx::Tx;
 use crate::time::Millis;
 
-const ABOVE_ALL: Place = Place(i64::MIN);
+pub(super) const ABOVE_ALL: Place = Place(i64::MIN);
 
 /// A position in a listing. What follows it is listed.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -48,7 +48,7 @@ macro_rules! select {
 }
 
 /// A row whose record is damaged, or is another row's, yields a stand-in made from its other columns.
-fn read(row: &[Value]) -> Result<Version> {
+pub(super) fn read(row: &[Value]) -> Result<Version> {
     let key = row[0].bytes()?;
     let place = Place(row[1].int()?);
     let id = row[2].bytes()?;
@@ -81,9 +81,13 @@ impl Tx<'_> {
 
     /// Puts `version` on top of the stack, whose top so far is `top`.
     pub fn push_version(&mut self, bucket: BucketId, version: &Version, top: Option<&Version>) -> Result<()> {
-        if let Some(top) = top.filter(|top| top.object.is_some()) {
-            self.delete_version(bucket, true, &top.key, top.place, &top.id)?;
-            self.store_version(bucket, false, top)?;
+        match top {
+            Some(top) if top.object.is_some() => {
+                self.delete_version(bucket, true, &top.key, top.place, &top.id)?;
+                self.store_version(bucket, false, top)?;
+            }
+            Some(marker) => self.reconsider_marker(bucket, marker)?,
+            None => {}
         }
         self.store_version(bucket, version.object.is_some(), version)
     }
@@ -112,11 +116,26 @@ impl Tx<'_> {
             }
             ABOVE_ALL
         };
-        if let Some(top) = self.top_of_history(bucket, key, nothing_above)?.filter(|top| top.object.is_some()) {
-            self.delete_version(bucket, false, key, top.place, &top.id)?;
-            self.store_version(bucket, true, &top)?;
+        match self.top_of_history(bucket, key, nothing_above)? {
+            Some(top) if top.object.is_some() => {
+                self.delete_version(bucket, false, key, top.place, &top.id)?;
+                self.store_version(bucket, true, &top)
+            }
+            Some(marker) => self.reconsider_marker(bucket, &marker),
+            None => Ok(()),
         }
-        Ok(())
+    }
+
+    /// The versions of `key` that are older than `place`, the nearest first.
+    pub fn older(&mut self, bucket: BucketId, key: &str, place: Place, limit: usize) -> Result<Vec<Version>> {
+        let sql = select!("history WHERE bucket = ?1 AND key = ?2 AND place > ?3 ORDER BY place LIMIT ?4");
+        self.rows(sql, params![bucket, key, place.0, limit], read)
+    }
+
+    /// The same for the newer ones, but for the visible object.
+    pub fn newer(&mut self, bucket: BucketId, key: &str, place: Place, limit: usize) -> Result<Vec<Version>> {
+        let sql = select!("history WHERE bucket = ?1 AND key = ?2 AND place < ?3 ORDER BY place DESC LIMIT ?4");
+        self.rows(sql, params![bucket, key, place.0, limit], read)
     }
 
     /// Each is [brief](Version::brief), and must not be stored again.
@@ -136,9 +155,8 @@ impl Tx<'_> {
         limit: usize,
         keep: fn(Version) -> Version,
     ) -> Result<Vec<Version>> {
-        let sql = select!("history WHERE bucket = ?1 AND (key, place) > (?2, ?3) ORDER BY key, place LIMIT ?4");
         let params = params![bucket, &from.key, from.place.0, limit];
-        let mut versions = self.rows(sql, params, |row| read(row).map(keep))?;
+        let mut versions = self.rows(LIST_HISTORY, params, |row| read(row).map(keep))?;
         versions.extend(self.rows(LIST_CURRENT, params, |row| read(row).map(keep))?);
         versions.sort_by(|a, b| (&a.key, a.place).cmp(&(&b.key, b.place)));
         versions.truncate(limit);
@@ -156,9 +174,19 @@ impl Tx<'_> {
         Ok(self.rows(sql, params![bucket, key, from.0], read)?.pop())
     }
 
-    pub(super) fn is_current(&mut self, bucket: BucketId, version: &Version) -> Result<bool> {
+    pub fn is_current(&mut self, bucket: BucketId, version: &Version) -> Result<bool> {
         let sql = "SELECT bucket FROM objects WHERE bucket = ?1 AND key = ?2 AND place = ?3";
         self.exists(sql, params![bucket, &version.key, version.place.0])
+    }
+
+    /// A delete marker that comes to the top or leaves it is not stored again, but other rules now apply to it.
+    fn reconsider_marker(&mut self, bucket: BucketId, marker: &Version) -> Result<()> {
+        self.first_look(bucket, marker, false).map_or(Ok(()), |at| self.look_no_later(bucket, marker, false, at))
+    }
+
+    /// A restore may store a version before its bucket. The survey that comes with the bucket makes up for that.
+    pub(super) fn first_look(&mut self, bucket: BucketId, version: &Version, current: bool) -> Option<Millis> {
+        lifecycle::first_look(&self.bucket(bucket).ok()?.settings.lifecycle, version, current)
     }
 
     pub(super) fn delete_version(
@@ -180,14 +208,16 @@ impl Tx<'_> {
     pub(super) fn store_version(&mut self, bucket: BucketId, current: bool, version: &Version) -> Result<()> {
         self.note(|| Edit::Version { bucket, current, version: version.clone().into() })?;
         let sql = if current { PUT_CURRENT } else { PUT_HISTORY };
-        let expires = version.due_for_removal();
+        let expires = self.first_look(bucket, version, current).into_iter().chain(version.due_for_removal()).min();
         let locked_until = version.locked_until();
         let Version { key, place, id, .. } = version;
         self.execute(sql, params![bucket, key, place.0, id, expires, locked_until, &encode(version)])
     }
 }
 
-const LIST_CURRENT: &str =
+pub(super) const LIST_HISTORY: &str =
+    select!("history WHERE bucket = ?1 AND (key, place) > (?2, ?3) ORDER BY key, place LIMIT ?4");
+pub(super) const LIST_CURRENT: &str =
     select!("objects WHERE bucket = ?1 AND key >= ?2 AND (key > ?2 OR place > ?3) ORDER BY key LIMIT ?4");
 const PUT_CURRENT: &str = "INSERT INTO objects VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT (bucket, key) DO UPDATE
     SET place = ?3, id = ?4, expires = ?5, locked_until = ?6, record = ?7";

@@ -1,0 +1,8 @@
+//! The names of keys, users and accounts.
+
+pub const IDENTIFIER_RULE: &str = "use 1 to 128 letters, digits or any of - _ . @";
+
+/// Whether `text` can name a key or an account. The rule leaves out what separates the parts of a credential.
+pub fn is_identifier(text: &str) -> bool {
+    (1..=128).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_.@".contains(&b))
+}

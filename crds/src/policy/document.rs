@@ -1,0 +1,90 @@
+//! A whole policy.
+
+use super::question::Question;
+use super::statement::{Statement, items, members};
+use crate::Invalid;
+use crate::json::Json;
+
+/// The most bytes of a policy's text.
+pub const LARGEST: usize = 20 * 1024;
+const VERSIONS: [&str; 2] = ["2012-10-17", "2008-10-17"];
+
+/// The default says nothing about anyone.
+#[derive(Debug, Default)]
+pub struct Policy {
+    statements: Vec<Statement>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Allowed,
+    /// By the statement with this index.
+    Denied(usize),
+    Silent,
+}
+
+impl Policy {
+    /// Refuses whatever it would not evaluate. The field of an error is a place in the text.
+    pub fn parse(text: &str) -> Result<Self, Invalid> {
+        Invalid::unless(text.len() <= LARGEST, "", "a policy has at most 20 KiB")?;
+        let json = read(text)?;
+        let members = members(&json, &["Version", "Id", "Statement"])?;
+        let is_known = |version: &&Json| version.text().is_some_and(|text| VERSIONS.contains(&text));
+        Invalid::unless(members.get("Version").is_none_or(is_known), "Version", "write 2012-10-17, or leave it out")?;
+        let listed = members.get("Statement").map_or(&[][..], |json| items(json));
+        Invalid::unless(!listed.is_empty(), "Statement", "give at least one statement")?;
+        let mut statements = Vec::new();
+        Invalid::each("Statement", listed, |json| Statement::parse(json).map(|statement| statements.push(statement)))?;
+        Ok(Self { statements })
+    }
+
+    /// Fails unless it is about the bucket of this name.
+    pub fn check_resources(&self, bucket: &str) -> Result<(), Invalid> {
+        Invalid::each("Statement", &self.statements, |statement| statement.check_resources(bucket))
+    }
+
+    /// Also lets anyone read the objects under these prefixes.
+    #[must_use]
+    pub fn with_public_read(mut self, bucket: &str, prefixes: &[String]) -> Self {
+        self.statements.extend(prefixes.iter().map(|prefix| Statement::public_read(bucket, prefix)));
+        self
+    }
+
+    /// A Deny wins wherever it stands.
+    pub fn decide(&self, question: &Question) -> Verdict {
+        let Question { action, bucket, key, .. } = *question;
+        let resource = if action.is_on_object() { &[bucket, "/", key].concat() } else { bucket };
+        let find = |is_denial| {
+            let mut statements = self.statements.iter();
+            statements.position(|statement| statement.is_denial == is_denial && statement.applies(question, resource))
+        };
+        find(true).map(Verdict::Denied).or_else(|| find(false).map(|_| Verdict::Allowed)).unwrap_or(Verdict::Silent)
+    }
+
+    /// Whether the action may be allowed for some key, and with some options.
+    pub fn might_allow(&self, question: &Question) -> bool {
+        self.statements.iter().any(|statement| !statement.is_denial && statement.might_apply(question))
+    }
+
+    /// Whether it allows anything to strangers, as Amazon reckons that.
+    pub fn is_public(&self) -> bool {
+        self.statements.iter().any(Statement::is_public)
+    }
+}
+
+/// The policy without its Allow statements, or `None` if it has no others.
+pub fn only_denials(text: &str) -> Option<String> {
+    // What cannot be read denies everything, and must go on doing so.
+    let Ok(json) = read(text) else { return Some(text.to_owned()) };
+    let is_denial = |statement: &&Json| {
+        statement.members().and_then(|members| members.get("Effect")?.text()).is_none_or(|effect| effect != "Allow")
+    };
+    let denials: Vec<_> =
+        items(json.members()?.get("Statement")?).iter().filter(is_denial).map(Json::to_string).collect();
+    (!denials.is_empty()).then(|| format!(r#"{{"Statement":[{}]}}"#, denials.join(",")))
+}
+
+fn read(text: &str) -> Result<Json, Invalid> {
+    let json = serde_json::from_str(text.trim_start_matches('\u{feff}'));
+    json.map_err(|error| Invalid::new("", format!("it is not JSON: {error}")))
+}
