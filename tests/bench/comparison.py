@@ -1,21 +1,23 @@
-"""This build against another, in many short turns, which can show a difference far smaller than the machine's noise."""
+"""One server against another, in many short turns, which can show a difference far smaller than the machine's noise."""
 
 import math
 import random
 import statistics
-from collections.abc import Collection
-from pathlib import Path
+from collections.abc import Callable, Collection
+from contextlib import AbstractContextManager
 
 from bench import load
 from bench.load import WORKLOADS
-from bench.servers import stowage_server
 from bench.signer import Signer
+from support.server import Server
+
+Start = Callable[[], AbstractContextManager[Server]]
 
 
-def table(other: Path, workloads: Collection[str], rounds: int, seconds: int) -> str:
-    lines = ["| Workload | Rate against the other build | 95% interval |", "|---|--:|--:|"]
+def table(one: Start, other: Start, title: str, workloads: Collection[str], rounds: int, seconds: int) -> str:
+    lines = [f"| Workload | {title} | 95% interval |", "|---|--:|--:|"]
     for workload in workloads:
-        logarithms = [math.log(_ratio(other, workload, seconds)) for _ in range(rounds)]
+        logarithms = [math.log(_ratio(one, other, workload, seconds)) for _ in range(rounds)]
         mean = statistics.fmean(logarithms)
         # Student's t is about 2 from 30 rounds on.
         margin = 2 * statistics.stdev(logarithms) / math.sqrt(rounds)
@@ -24,12 +26,12 @@ def table(other: Path, workloads: Collection[str], rounds: int, seconds: int) ->
     return "\n".join(lines)
 
 
-def _ratio(other: Path, workload: str, seconds: int) -> float:
+def _ratio(one: Start, other: Start, workload: str, seconds: int) -> float:
     """Which goes first is left to chance, since a run may slow the next."""
-    rates = {program: _rate(program, workload, seconds) for program in random.sample([None, other], 2)}
-    return rates[None] / rates[other]
+    rates = {start: _rate(start, workload, seconds) for start in random.sample([one, other], 2)}
+    return rates[one] / rates[other]
 
 
-def _rate(program: Path | None, workload: str, seconds: int) -> float:
-    with stowage_server(program=program) as server:
+def _rate(start: Start, workload: str, seconds: int) -> float:
+    with start() as server:
         return load.measure([Signer(server.port)], WORKLOADS[workload], seconds).per_second

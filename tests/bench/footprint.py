@@ -55,7 +55,7 @@ def memory(runs: int) -> str:
 def growth(runs: int) -> str:
     def figures(server: Server, objects: int) -> dict[str, float]:
         signer = Signer(server.port)
-        _fill(server, lambda: load.post(signer, "", "scattered", 1), objects)
+        fill(server, lambda: load.post(signer, "", "scattered", 1), objects)
         return {
             "Start-up, ms": _median(lambda: _start_up_ms(server), 3 * runs),
             "A listing page, ms": _median(lambda: _ms(lambda: signer.send("GET", "", query="marker=8")), 10 * runs),
@@ -72,7 +72,7 @@ def growth(runs: int) -> str:
 
     with stowage_server(versioning="Enabled") as server:
         to_key = partial(load.post, Signer(server.port), naming="fixed", seconds=1)
-        _fill(server, lambda: to_key("old"), 100_000)
+        fill(server, lambda: to_key("old"), 100_000)
         pairs = [(to_key(uuid.uuid4().hex), to_key("old")) for _ in range(runs)]
     new, old = (statistics.median(rates) for rates in zip(*pairs, strict=True))
     lines += ["", "| | A new key | A key with 100,000 versions | Ratio |", "|---|--:|--:|--:|"]
@@ -84,7 +84,7 @@ def _row(name: str, before: float, after: float) -> str:
     return f"| {name} | {before:,.{digits}f} | {after:,.{digits}f} | {after / before:.2f} |"
 
 
-def _fill(server: Server, upload: Callable[[], object], objects: int) -> None:
+def fill(server: Server, upload: Callable[[], object], objects: int) -> None:
     while server.usage("bench")["objects"] < objects:
         upload()
     os.sync()

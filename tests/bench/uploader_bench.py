@@ -1,13 +1,14 @@
 """Measures the uploader beside Garage and nginx, and prints the tables of docs/performance.md: `make bench`."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
-from bench import backup, chart, comparison, footprint, overload, proportion, throughput
+from bench import backup, chart, comparison, footprint, overload, proportion, rules, throughput
 from bench.load import WORKLOADS
-from bench.servers import CONTENDERS
+from bench.servers import CONTENDERS, stowage_server
 
-PARTS = ("throughput", "memory", "overload", "growth", "proportion", "backup")
+PARTS = ("throughput", "memory", "overload", "growth", "proportion", "backup", "policy", "lifecycle")
 
 
 def main() -> None:
@@ -24,7 +25,8 @@ def main() -> None:
     if options.against:
         if options.runs < 30:
             parser.error("--against needs at least --runs 30; --seconds 1 keeps them short")
-        print(comparison.table(options.against, options.workloads, options.runs, options.seconds))
+        other, title = partial(stowage_server, program=options.against), "Rate against the other build"
+        print(comparison.table(stowage_server, other, title, options.workloads, options.runs, options.seconds))
         return
     if "throughput" in options.parts:
         medians = throughput.measure(options.workloads, options.servers, options.runs, options.seconds)
@@ -41,6 +43,10 @@ def main() -> None:
         print(f"\n{proportion.table(options.runs)}", flush=True)
     if "backup" in options.parts:
         print(f"\n{backup.tables(options.runs, options.seconds)}", flush=True)
+    if "policy" in options.parts:
+        print(f"\n{rules.policy_table()}", flush=True)
+    if "lifecycle" in options.parts:
+        print(f"\n{rules.lifecycle_table(options.runs, options.seconds)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Keeps stock clients away from the user's own accounts, and lets them find the test server by name."""
 
+import json
 import os
 import socket
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from typing import Any
 
 import pytest
 
+from clients.obs_sdk import signature
 from support.client import Client
 from support.keys import OWNER
 from support.server import DOMAIN
@@ -46,3 +48,13 @@ def node() -> Callable[..., str]:
         return run(tool("node"), "--test-reporter=tap", Path(__file__).parent / "node" / script, *args, env=env)
 
     return run_script
+
+
+@pytest.fixture
+def node_sdk(node: Callable[..., str]) -> Callable[..., Any]:
+    """`node_sdk(bucket, method, **parameters)` makes one call by the OBS SDK for Node."""
+
+    def call(bucket: Client, method: str, **parameters: object) -> Any:
+        return json.loads(node("obs-call.mjs", bucket, signature(bucket), method, json.dumps(parameters)))
+
+    return call

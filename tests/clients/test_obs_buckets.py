@@ -1,15 +1,13 @@
 """What programs ask of a bucket through the OBS SDKs, in each of their three ways of signing."""
 
-import json
-
 import obs
 import pytest
 
+from clients.obs_sdk import connect, succeeded
 from clients.trees import store, stored
 from support.checks import unchanged
 from support.client import Client
-from support.keys import OWNER, configuration
-from support.server import DOMAIN
+from support.keys import configuration
 from support.signing import OBS, V2, V4
 
 pytestmark = pytest.mark.schemes(OBS, V2, V4)
@@ -20,32 +18,9 @@ SOURCES = ["c++/a b", "c++/a+b", "c++/\u6587%20&"]
 CORS = {"allowedOrigins": ["https://shop.example"], "allowedMethods": ["PUT", "POST"], "allowedHeaders": ["*"]}
 
 
-def signature(bucket):
-    return {OBS: "obs", V2: "v2", V4: "v4"}[bucket.scheme]
-
-
-def connect(bucket, region="us-east-1"):
-    server = f"http://{DOMAIN if bucket.native else '127.0.0.1'}:{bucket.server.port}"
-    options = {"signature": signature(bucket), "region": region, "max_retry_count": 0}
-    return obs.ObsClient(OWNER.id, OWNER.secret, server=server, **options)
-
-
-def succeeded(response):
-    assert response.status == 200, (response.status, response.errorCode, response.errorMessage)
-    return response.body
-
-
 @pytest.fixture
 def sdk(bucket):
     return connect(bucket)
-
-
-@pytest.fixture
-def node_sdk(node):
-    def call(bucket, method, **parameters):
-        return json.loads(node("obs-call.mjs", bucket, signature(bucket), method, json.dumps(parameters)))
-
-    return call
 
 
 @pytest.fixture(scope="module")

@@ -192,3 +192,43 @@
     backup: {endpoint: "https://obs.example.com", bucket: backups, secretName: backup}
     restore: {at: "2026-12-01T09:00:00"}
   says: a time with its offset
+
+- case: public prefixes, a policy, rules and a website
+  spec:
+    publicRead: [avatars/, ""]
+    blockPublicAcls: true
+    policy: |
+      {"Statement": [{"Effect": "Deny", "Principal": "*", "Action": "DeleteObject", "Resource": "photos/*"}]}
+    lifecycle:
+      - {name: tidy, prefix: tmp/, expireDays: 30, noncurrent: {expireDays: 7, keep: 3}, transitions: [{days: 10, storageClass: WARM}]}
+      - {name: dated, tags: {a: b}, largerThan: 1Mi, smallerThan: 2000000, expireChangedBefore: "2027-01-31"}
+      - {name: ends, abortUploadDays: 1, expireLoneMarkers: true}
+    website: {index: index.html, error: 404.html, routingRules: [{prefix: a/, replacePrefix: "", status: 302}]}
+- {case: a public prefix with a wildcard, spec: {publicRead: [avatars/*]}, says: no / before it and no *}
+- {case: a policy in YAML, spec: {policy: "Statement: []"}, says: a JSON object, operator: "spec.policy: it is not JSON"}
+- case: a policy for another bucket
+  spec: {policy: '{"Statement": {"Effect": "Deny", "Principal": "*", "Action": "*", "Resource": "fotos/*"}}'}
+  operator: "spec.policy.Statement[0].Resource[0]: it names nothing in this bucket"
+- {case: a rule that does nothing, spec: {lifecycle: [{name: a, prefix: tmp/}]}, says: say what the rule does}
+- case: two rules of one name
+  spec: {lifecycle: [{name: a, expireDays: 1}, {name: a, expireDays: 2}]}
+  says: Duplicate value
+  operator: "spec.lifecycle[1].name"
+- {case: expiry after no days, spec: {lifecycle: [{name: a, expireDays: 0}]}, says: "spec.lifecycle[0].expireDays"}
+- {case: keeping none, spec: {lifecycle: [{name: a, noncurrent: {keep: 0}}]}, says: "spec.lifecycle[0].noncurrent.keep"}
+- {case: an empty noncurrent, spec: {lifecycle: [{name: a, noncurrent: {}}]}, says: "give expireDays, keep or transitions"}
+- {case: two expiries, spec: {lifecycle: [{name: a, expireDays: 1, expireDate: "2027-01-31"}]}, says: give only one of}
+- case: a transition without a time
+  spec: {lifecycle: [{name: a, transitions: [{storageClass: COLD}]}]}
+  says: give exactly one of days, date
+- case: a transition to STANDARD
+  spec: {lifecycle: [{name: a, transitions: [{days: 1, storageClass: STANDARD}]}]}
+  says: only to WARM or COLD
+- case: a transition after the expiry
+  spec: {lifecycle: [{name: a, expireDays: 5, transitions: [{days: 9, storageClass: COLD}]}]}
+  operator: "spec.lifecycle[0].transitions[0].days: the object has expired by then"
+- {case: uploads by tag, spec: {lifecycle: [{name: a, tags: {a: b}, abortUploadDays: 1}]}, says: have no tags or size}
+- {case: an index in a folder, spec: {website: {index: site/index.html}}, says: with no /}
+- {case: a host with a scheme, spec: {website: {redirectAllTo: {host: "https://a.example"}}}, says: no scheme or path}
+- {case: pages that are never served, spec: {website: {index: a, redirectAllTo: {host: a}}}, says: no page is served}
+- {case: a route to nowhere, spec: {website: {routingRules: [{prefix: a/}]}}, says: say where it leads}

@@ -52,7 +52,7 @@ def test_kubectl_explain_has_text_for_every_field(schema):
 
 
 def test_the_reference_names_every_field(schema):
-    reference = (ROOT / "docs/resource.md").read_text()
+    reference = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("resource", "lifecycle", "website"))
     own = [path for path, _ in fields(schema) if not path.startswith(("spec.pod.", "status.conditions."))]
     assert [path for path in own if not re.search(rf"[`.]{path.rpartition('.')[2]}[`.]", reference)] == []
 

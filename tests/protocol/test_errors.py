@@ -10,8 +10,8 @@ from support.keys import CONFINED, GUEST, READ, UPLOAD
 from support.signing import OBS, V2, V4
 
 OF_BUCKETS = """
-    accelerate analytics customdomain intelligent-tiering inventory lifecycle logging metrics notification
-    ownershipControls policy policyStatus publicAccessBlock replication requestPayment website
+    accelerate analytics customdomain intelligent-tiering inventory logging metrics notification
+    ownershipControls replication requestPayment
     metadataInventoryTable metadataJournalTable x-obs-qosInfo x-obs-trash
 """
 OF_OBJECTS = "torrent select modify rename truncate x-image-process annotation symlink x-obs-snapshot"
@@ -74,7 +74,7 @@ def test_an_operation_out_of_scope_answers_501_and_never_falls_through(bucket, m
         # V4 signs every parameter, so the tests need no list of what the older signatures cover.
         responses = {name: client.using(scheme=V4).call(method, key, b"", None, name) for client, key, name in targets}
         assert {name: r.code for name, r in responses.items()} == dict.fromkeys(responses, "NotImplemented")
-        for name in ("policy", "lifecycle", "logging", "website", "replication"):
+        for name in ("logging", "replication"):
             response = empty.call(method, "", b"", None, name)
             assert_error(response, 501, bucket.pick("ServiceNotImplemented", "NotImplemented"))
 

@@ -10,6 +10,7 @@ from support.signing import V4
 from support.wire import Response
 
 _SETTINGS = ("acl", "cors", "encryption", "object-lock", "storagePolicy", "tagging", "versioning")
+_RULES = ("lifecycle", "policy", "publicAccessBlock", "website")
 _PER_RESPONSE = ("date", "x-amz-request-id", "x-amz-id-2")
 
 
@@ -53,7 +54,7 @@ def snapshot(bucket: Client, settings: bool = False) -> dict[str, object]:
     for key, upload in zip(uploads.texts("Upload/Key"), uploads.texts("Upload/UploadId"), strict=True):
         seen[upload] = _outcome(owner.get(key, query={"uploadId": upload}))
     if settings:
-        seen |= {setting: _outcome(owner.get(query=setting)) for setting in _SETTINGS}
+        seen |= {setting: _outcome(owner.get(query=setting)) for setting in _SETTINGS + _RULES}
     return seen
 
 

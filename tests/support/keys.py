@@ -12,10 +12,11 @@ class Key:
     role: str = "Admin"
     prefix: str | None = None
     token: str | None = None
+    name: str | None = None
 
     def as_config(self) -> dict[str, str]:
         fields = {"id": self.id, "secret": self.secret, "account": self.account, "role": self.role}
-        optional = {"prefix": self.prefix, "securityToken": self.token}
+        optional = {"prefix": self.prefix, "securityToken": self.token, "name": self.name}
         return fields | {name: value for name, value in optional.items() if value is not None}
 
 

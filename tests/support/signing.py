@@ -19,6 +19,7 @@ _SUB_RESOURCES = """
     acl append attname attributes cors delete encryption inventory legal-hold lifecycle location logging metadata
     modify notification object-lock partNumber policy position quota rename replication requestPayment restore
     retention storageClass storagePolicy storageinfo tagging torrent truncate uploadId uploads versionId versioning
+    bucketStatus policyStatus publicAccessBlock
     versions website response-cache-control response-content-disposition response-content-encoding
     response-content-language response-content-type response-expires
 """

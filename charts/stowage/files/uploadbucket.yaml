@@ -55,7 +55,7 @@ spec:
                 items:
                   properties:
                     account:
-                      description: "The key's account. Omitted: `main`, the bucket's owner. Other accounts may do what ACLs grant them."
+                      description: "The key's account. Omitted: `main`, the bucket's owner. Other accounts may do what is granted to them."
                       pattern: ^[-A-Za-z0-9_.@]{1,128}$
                       type: string
                     existingSecret:

@@ -77,11 +77,11 @@ impl Stated {
             "copy-source" => Self::CopySource,
             "metadata-directive" => Self::MetadataDirective,
             "acl" => Self::Acl,
-            "grant-read" => Self::GrantRead,
+            "grant-read" | "grant-read-delivered" => Self::GrantRead,
             "grant-write" => Self::GrantWrite,
             "grant-read-acp" => Self::GrantReadAcp,
             "grant-write-acp" => Self::GrantWriteAcp,
-            "grant-full-control" => Self::GrantFullControl,
+            "grant-full-control" | "grant-full-control-delivered" => Self::GrantFullControl,
             "storage-class" => Self::StorageClass,
             "server-side-encryption" => Self::Encryption,
             "server-side-encryption-kms-key-id" | "server-side-encryption-aws-kms-key-id" => Self::MasterKey,
@@ -91,9 +91,9 @@ impl Stated {
         })
     }
 
-    pub fn is_acl(self) -> bool {
-        use Stated::{Acl, GrantFullControl, GrantRead, GrantReadAcp, GrantWrite, GrantWriteAcp};
-        matches!(self, Acl | GrantRead | GrantWrite | GrantReadAcp | GrantWriteAcp | GrantFullControl)
+    pub fn is_grant(self) -> bool {
+        use Stated::{GrantFullControl, GrantRead, GrantReadAcp, GrantWrite, GrantWriteAcp};
+        matches!(self, GrantRead | GrantWrite | GrantReadAcp | GrantWriteAcp | GrantFullControl)
     }
 
     /// Whether it is settled when a multipart upload begins, and so holds for its parts too.

@@ -2,5 +2,6 @@
 //! selects the Kubernetes version that the feature `kube` needs.
 
 mod config;
+mod policy;
 mod quantity;
 mod settings;

@@ -131,6 +131,23 @@ fn the_revision_follows_the_configuration_and_nothing_else() {
 }
 
 #[test]
+fn a_sealed_bucket_keeps_only_what_its_policy_denies() {
+    let statement = |effect| json!({"Action": "*", "Effect": effect, "Principal": "*", "Resource": "*"});
+    let world = World::new(json!({
+        "policy": json!({"Statement": [statement("Allow"), statement("Deny")]}).to_string(),
+        "publicRead": [""],
+        "lifecycle": [{"name": "all", "expireDays": 1}],
+        "website": {},
+    }));
+    let mut plan = world.plan().unwrap();
+    plan.sealed = true;
+    let sealed = crate::reconcile::build::build(&plan, &world.platform);
+    let config: serde_json::Value = serde_json::from_slice(&sealed.config.data.unwrap()["config.json"].0).unwrap();
+    let policy = json!({"Statement": [statement("Deny")]}).to_string();
+    assert_eq!(config["buckets"], json!([{"name": "photos", "owner": "main", "policy": policy}]));
+}
+
+#[test]
 fn a_sealed_bucket_lets_nobody_in() {
     let world = World::new(json!({"worm": {}, "acl": "public-read-write"}));
     let mut plan = world.plan().unwrap();

@@ -1,5 +1,5 @@
 // Makes one call on the bucket, given the signature, the method and its parameters in JSON. Prints the result in JSON,
-// and fails on any status but 200.
+// and fails on any status but 200 and 204.
 import assert from "node:assert/strict";
 import ObsClient from "esdk-obs-nodejs";
 import { Bucket, obsSettings } from "./common.mjs";
@@ -9,5 +9,5 @@ const client = new ObsClient({ ...obsSettings, signature, region: process.env.AW
 await new Promise(setImmediate);
 
 const { CommonMsg, InterfaceResult } = await client[method]({ Bucket, ...JSON.parse(parameters) });
-assert.equal(CommonMsg.Status, 200, `${method}: ${JSON.stringify(CommonMsg)}`);
-console.log(JSON.stringify(InterfaceResult));
+assert.ok([200, 204].includes(CommonMsg.Status), `${method}: ${JSON.stringify(CommonMsg)}`);
+console.log(JSON.stringify(InterfaceResult ?? null));

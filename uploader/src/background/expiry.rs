@@ -68,10 +68,21 @@ impl Round<'_> {
         outcome.inspect_err(warn).ok()
     }
 
+    fn has_room(&self) -> bool {
+        self.store.catalog.check_room_for_changes().is_ok()
+    }
+
     /// Works on each bucket until it is done or the round ends. One that waits or fails holds up no other.
     async fn expire(&self, ruled: &[BucketRecord]) -> Result<()> {
-        let dated = self.store.catalog.scan(|tx| tx.buckets_with_expired(Millis::now())).await?;
-        let mut due: BTreeSet<_> = dated.into_iter().chain(ruled.iter().map(|record| record.id)).collect();
+        let (ruled, has_room): (Vec<_>, _) = (ruled.iter().map(|record| record.id).collect(), self.has_room());
+        let with_work = move |tx: &mut Tx| {
+            let mut buckets = BTreeSet::from_iter(tx.buckets_with_expired(Millis::now())?);
+            for bucket in &ruled {
+                buckets.extend(tx.is_surveying(*bucket, has_room, Millis::now())?.then_some(bucket));
+            }
+            Ok(buckets)
+        };
+        let mut due = self.store.catalog.scan(with_work).await?;
         while !due.is_empty() {
             for bucket in std::mem::take(&mut due) {
                 loop {
@@ -101,7 +112,7 @@ impl Round<'_> {
 
     async fn batch(&self, bucket: BucketId) -> Result<Batch> {
         let Self { store, is_first, .. } = *self;
-        let (now, has_room) = (Millis::now(), store.catalog.check_room_for_changes().is_ok());
+        let (now, has_room) = (Millis::now(), self.has_room());
         let look = move |tx: &mut Tx| {
             Ok((expiry::find_due(tx, bucket, is_first, now)?, tx.is_surveying(bucket, has_room, now)?))
         };

@@ -42,10 +42,12 @@ async fn make_one(store: &Store, wanted: &Move) -> Result<()> {
     let opened = store.contents.open_version(wanted.bucket, &wanted.key, Some(&wanted.id), |_| Extent::All).await?;
     let Some((version, Some(content))) = opened.filter(|(version, _)| is_warmer(version)) else { return Ok(()) };
     let is_encrypted = version.object()?.attributes.encryption.is_some();
-    let copies = store.staging.restage(&content, is_encrypted, wanted.class).await?;
+    // Otherwise the warm tier would drain into the main volume.
+    let has_tier = store.staging.has_tier(wanted.class);
+    let copies = if has_tier { store.staging.restage(&content, is_encrypted, wanted.class).await? } else { Vec::new() };
     let wanted = wanted.clone();
     let finish = move |tx: &mut Tx, copies: Vec<Piece>| transition::finish(tx, &wanted, &version, &copies);
-    match store.staging.attach_colder(copies, finish).await {
+    match store.staging.attach_on_tier(copies, finish).await {
         Err(error) if error.code == Code::OperationAborted => Ok(()),
         outcome => outcome,
     }

@@ -103,6 +103,7 @@ impl Bucket {
     }
 
     pub(super) fn object_acl(&self, request: AclRequest, owner: &str) -> Result<Acl> {
+        acl::check_one_way(&self.record, &request)?;
         let resource = Resource::Object { bucket_owner: &self.record.owner };
         let acl = self.buckets.configuration.resolve_acl(request, owner, resource)?;
         acl::check_not_public(&self.record, &acl).map(|()| acl)

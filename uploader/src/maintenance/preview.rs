@@ -119,12 +119,14 @@ impl<'a> Walk<'a> {
     }
 
     fn top(&mut self, top: Version) -> Stack<'a> {
-        let due = self
-            .is_left_to_rules(&top)
-            .then(|| Schedule::of(self.rules, &top, Position::CURRENT).due(self.at))
-            .flatten();
-        let mut stack =
-            Stack { position: Position::CURRENT.beneath(&top), top, has_survivors: false, replacing_null: None };
+        let position = match top.due_for_removal().filter(|_| !self.is_left_to_rules(&top)) {
+            // A marker takes its place then.
+            Some(gone) => Position::Noncurrent { since: gone.max(self.now), newer: 0 },
+            None => beneath(Position::CURRENT, &top),
+        };
+        let due =
+            Schedule::of(self.rules, &top, Position::CURRENT).due(self.at).filter(|_| self.is_left_to_rules(&top));
+        let mut stack = Stack { position, top, has_survivors: false, replacing_null: None };
         let Some(due) = due else { return stack };
         if due.step != Step::Expire || !self.record.has_versions() {
             self.report(due.step.into(), due.rule, &stack.top);
@@ -142,16 +144,19 @@ impl<'a> Walk<'a> {
     }
 
     fn noncurrent(&mut self, mut stack: Stack<'a>, version: &Version) -> Stack<'a> {
-        if let Some(rule) = stack.replacing_null.filter(|_| version.id == NULL_VERSION) {
+        if let Some(rule) =
+            stack.replacing_null.filter(|_| version.id == NULL_VERSION && !lifecycle::is_spared(version))
+        {
             self.report(Happening::Remove, rule, version);
             return stack;
         }
-        if self.is_left_to_rules(version) {
-            let due = Schedule::of(self.rules, version, stack.position).due(self.at);
-            due.inspect(|due| self.report(due.step.into(), due.rule, version));
-            stack.has_survivors |= due.is_none_or(|due| due.step != Step::Expire);
+        if !self.is_left_to_rules(version) {
+            return stack;
         }
-        Stack { position: stack.position.beneath(version), ..stack }
+        let due = Schedule::of(self.rules, version, stack.position).due(self.at);
+        due.inspect(|due| self.report(due.step.into(), due.rule, version));
+        stack.has_survivors |= due.is_none_or(|due| due.step != Step::Expire);
+        Stack { position: beneath(stack.position, version), ..stack }
     }
 
     fn end_key(&mut self) {
@@ -172,6 +177,16 @@ impl<'a> Walk<'a> {
 
     fn report(&mut self, happening: Happening, rule: &str, version: &Version) {
         (self.tell)(Foreseen { happening, rule, key: &version.key, id: &version.id, size: version.size() });
+    }
+}
+
+/// What lies beneath a damaged record stays, however far ahead one looks.
+fn beneath(position: Position, version: &Version) -> Position {
+    match position.beneath(version) {
+        Position::Noncurrent { newer, .. } if version.is_damaged() => {
+            Position::Noncurrent { since: Millis::FOREVER, newer }
+        }
+        next => next,
     }
 }
 

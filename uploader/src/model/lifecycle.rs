@@ -55,6 +55,11 @@ impl Position {
     }
 }
 
+/// Whether no rule may remove it. Its own expiry outranks them all.
+pub fn is_spared(version: &Version) -> bool {
+    version.is_damaged() || version.expires().is_some()
+}
+
 /// Neither a delete marker nor a damaged record is a version that anyone could go back to.
 pub fn counts_as_kept(version: &Version) -> bool {
     version.object.is_some() && !version.is_damaged()
@@ -70,8 +75,7 @@ impl<'a> Schedule<'a> {
         let attributes = version.object.as_ref().map(|object| &object.attributes);
         let is_open = |step| match step {
             Step::Move(class) => attributes.is_some_and(|attributes| attributes.class < class),
-            // A version's own expiry outranks every rule.
-            Step::Expire => attributes.is_none_or(|attributes| attributes.expires_days.is_none()),
+            Step::Expire => !is_spared(version),
         };
         let mut steps = Vec::new();
         for rule in for_key(rules, &version.key).filter(|rule| !version.is_damaged() && selects(rule, version)) {
@@ -81,6 +85,8 @@ impl<'a> Schedule<'a> {
             match (position, &rule.noncurrent) {
                 (Position::Top { is_alone }, _) => at_top(rule, version, is_alone, &mut add),
                 (Position::Noncurrent { since, newer }, Some(noncurrent)) => {
+                    // A count is of objects, and spares no marker.
+                    let newer = if version.object.is_some() { newer } else { u32::MAX };
                     beneath_top(noncurrent, since.max(version.modified), newer, &mut add);
                 }
                 (Position::Noncurrent { .. }, None) => {}

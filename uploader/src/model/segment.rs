@@ -27,13 +27,6 @@ pub struct Segment {
     pub part: Option<Part>,
 }
 
-impl Segment {
-    /// The volume that it lies on.
-    pub fn tier(&self) -> StorageClass {
-        self.blob.map_or(StorageClass::Standard, |blob| blob.tier)
-    }
-}
-
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Part {
     pub digests: Digests,

@@ -6,7 +6,7 @@ use super::{events, markers, removal};
 use crate::bucket::quota::{self, Allowances, Growth, weight};
 use crate::bucket::rules::{Access, acl, condition, lock};
 use crate::error::Result;
-use crate::model::{BucketRecord, NULL_VERSION, Object, Place, Version, WriteCondition};
+use crate::model::{BucketRecord, NULL_VERSION, Object, Place, Version, WriteCondition, lifecycle};
 use crate::store::Tx;
 use crate::time::Millis;
 
@@ -84,7 +84,7 @@ pub fn publish(tx: &mut Tx, access: Access, allowances: Option<Allowances>, draf
     stack.check_unlocked(now)?;
     if let Some(Object { attributes, .. }) = &mut object {
         acl::check_not_public(record, &attributes.acl)?;
-        lock::settle(access, attributes, keeps_default, now)?;
+        lock::settle(access, &key, attributes, keeps_default, now)?;
     }
     let version = stack.next(record, key, owner, object, now);
 
@@ -109,9 +109,12 @@ pub fn publish(tx: &mut Tx, access: Access, allowances: Option<Allowances>, draf
 
 /// Adds the delete marker by which a lifecycle rule expires the `current` version of a versioned bucket.
 pub(super) fn hide(tx: &mut Tx, record: &BucketRecord, current: &Version, now: Millis) -> Result<()> {
-    let stack = Stack::read(tx, record, &current.key)?;
+    let mut stack = Stack::read(tx, record, &current.key)?;
     stack.check_unlocked(now)?;
-    let marker = stack.next(record, current.key.clone(), record.owner.clone(), None, now);
+    let mut marker = stack.next(record, current.key.clone(), record.owner.clone(), None, now);
+    if stack.replaced.take_if(|null| lifecycle::is_spared(null)).is_some() {
+        marker.id = marker.place.new_id();
+    }
     stack.growth(record, &marker).count(tx)?;
     stack.push(tx, record, &marker)?;
     events::announce(tx, record, events::Change::Hidden, &marker)

@@ -28,7 +28,9 @@ pub fn overdue(tx: &mut Tx, bucket: BucketId, from: &Cursor, now: Millis) -> Res
     let next = page.get(BATCH - 1).map(|last| Cursor::at(last.key.as_str(), last.place));
     let is_due =
         |upload: &Upload| lifecycle::abort_of(&record.settings.lifecycle, upload).is_some_and(|due| due.at <= now);
-    Ok((page.into_iter().filter(is_due).map(|upload| (bucket, upload)).collect(), next))
+    // The quota gives back what a record weighs whole. A damaged one has only its stand-in.
+    let whole = |listed: Upload| (bucket, tx.upload(bucket, &listed.key, &listed.id).ok().flatten().unwrap_or(listed));
+    Ok((page.into_iter().filter(is_due).map(whole).collect(), next))
 }
 
 /// They must have been found in this transaction: a completed upload's content belongs to its object.

@@ -55,7 +55,7 @@ pub async fn begin_upload(bucket: &Bucket, request: NewObject, checksum: Option<
 
 /// An upload that the caller may do `action` to.
 pub async fn open_upload(bucket: &Bucket, action: Action, key: &str, id: &str) -> Result<Upload> {
-    bucket.access().check_may_take_part(action, key)?;
+    bucket.access().check_might_upload(action, key)?;
     let (bucket_id, key, id) = (bucket.record.id, key.to_owned(), id.to_owned());
     let upload = bucket.catalog().lookup(move |tx| find(tx, bucket_id, &key, &id)).await?;
     bucket.continuing(&upload).access().check_may_continue(action, &upload).map(|()| upload)

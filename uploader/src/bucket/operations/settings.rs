@@ -42,7 +42,7 @@ pub async fn set_policy(bucket: &Bucket, text: String) -> Result<()> {
 }
 
 pub async fn set_bucket_acl(bucket: &Bucket, request: AclRequest) -> Result<()> {
-    bucket_settings(bucket, Action::PutBucketAcl)?;
+    acl::check_one_way(bucket_settings(bucket, Action::PutBucketAcl)?, &request)?;
     let acl = bucket.buckets.configuration.resolve_acl(request, &bucket.record.owner, Resource::Bucket)?;
     if !acl.is_like(&bucket.record.acl) {
         acl::check_not_public(&bucket.record, &acl)?;

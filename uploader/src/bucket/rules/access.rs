@@ -3,7 +3,7 @@
 //! The key's role and prefix must allow a request, and the policy must not deny it. Then an ACL or the policy must
 //! allow it.
 
-use stowage_crds::policy::{Action, Context, Listing, Policy, Question, Verdict};
+use stowage_crds::policy::{Action, Context, Listing, Policy, Question, Stated, Verdict};
 use stowage_crds::settings::Role;
 
 use super::asked::{Address, Ask};
@@ -186,7 +186,7 @@ impl<'a> Access<'a> {
     /// An ACL or tags that come with an upload need no Allow of their own, but a Deny of setting them holds.
     pub fn check_may_upload(self, key: &str) -> Result<()> {
         self.check(Ask::new(Action::PutObject, key))?;
-        let has_acl = self.context.stated.iter().any(|(name, _)| name.is_acl());
+        let has_acl = self.context.stated.iter().any(|(name, _)| *name == Stated::Acl || name.is_grant());
         let brought = [(has_acl, Action::PutObjectAcl), (!self.context.tags.is_empty(), Action::PutObjectTagging)];
         brought
             .into_iter()
@@ -194,8 +194,8 @@ impl<'a> Access<'a> {
             .try_for_each(|(_, action)| self.check_not_denied(Ask::new(action, key)))
     }
 
-    /// Fails unless the caller may do this to at least some multipart uploads of `key`.
-    pub fn check_may_take_part(self, action: Action, key: &str) -> Result<()> {
+    /// Fails unless the caller may do this to at least some uploads to `key`.
+    pub fn check_might_upload(self, action: Action, key: &str) -> Result<()> {
         self.check_key(action, key)?;
         let might = [action, Action::PutObject].into_iter().any(|action| self.might_be_allowed(action));
         denied_unless(self.is_granted(Permission::Write) || might)

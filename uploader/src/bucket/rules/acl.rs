@@ -82,6 +82,15 @@ pub fn resolve(request: AclRequest, owner: &str, resource: Resource, accounts: &
     Ok(acl)
 }
 
+/// A condition on the canned ACL would mean nothing if grants could come beside it. Amazon always refuses the pair.
+pub fn check_one_way(bucket: &BucketRecord, request: &AclRequest) -> Result<()> {
+    let is_both = matches!(request, AclRequest::Shorthand(Some(_), grants) if !grants.is_empty());
+    Code::InvalidRequest.unless(
+        !is_both || bucket.settings.policy.is_none(),
+        "In a bucket with a policy, give a canned ACL or grants, not both.",
+    )
+}
+
 pub fn check_not_public(bucket: &BucketRecord, acl: &Acl) -> Result<()> {
     Code::AccessDenied.unless(
         !bucket.settings.block_public_acls || !acl.is_public(),

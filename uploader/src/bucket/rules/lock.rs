@@ -31,13 +31,7 @@ pub fn check_own(access: Access, key: &str, retention: Option<Retention>, legal_
     if retention.is_none() && legal_hold.is_none() {
         return Ok(());
     }
-    let actions = [retention.map(|_| Action::PutObjectRetention), legal_hold.map(|_| Action::PutObjectLegalHold)];
-    for ask in actions.into_iter().flatten().map(|action| Ask::new(action, key)) {
-        // Nobody could ever undo it, so a publicly writable bucket would be anyone's to fill for good.
-        let may_lock = access.is_owner() || access.is_allowed_by_policy(ask);
-        Code::AccessDenied.unless(may_lock, "Only the bucket's owner may choose a lock.")?;
-        access.check_not_denied(ask)?;
-    }
+    check_may_choose(access, key, retention, legal_hold)?;
     check_new(access, retention)?;
     check_length(access.record, retention)?;
     if !access.caller.only_uploads() {
@@ -52,8 +46,9 @@ pub fn check_own(access: Access, key: &str, retention: Option<Retention>, legal_
 }
 
 /// Settles the lock of a version that is being published. Time has passed, and settings may have changed.
-pub fn settle(access: Access, attributes: &mut Attributes, keeps_default: bool, now: Millis) -> Result<()> {
+pub fn settle(access: Access, key: &str, attributes: &mut Attributes, keeps_default: bool, now: Millis) -> Result<()> {
     let (own, default) = (attributes.retention, default_retention(access.record, now));
+    check_may_choose(access, key, own, attributes.legal_hold)?;
     check_length(access.record, own)?;
     // An upload's own retention outranks the default only if it has not run out while the upload was under way.
     attributes.retention = binding(own, now, false).or(default).or(own);
@@ -78,6 +73,17 @@ pub fn check_change(access: Access, old: Option<Retention>, new: Option<Retentio
 
 pub fn check_worm(bucket: &BucketRecord) -> Result<()> {
     Code::InvalidRequest.unless(bucket.settings.worm.is_some(), "The bucket does not have object lock (WORM).")
+}
+
+fn check_may_choose(access: Access, key: &str, retention: Option<Retention>, legal_hold: Option<bool>) -> Result<()> {
+    let actions = [retention.map(|_| Action::PutObjectRetention), legal_hold.map(|_| Action::PutObjectLegalHold)];
+    for ask in actions.into_iter().flatten().map(|action| Ask::new(action, key)) {
+        // Nobody could ever undo it, so a publicly writable bucket would be anyone's to fill for good.
+        let may_lock = access.is_owner() || access.is_allowed_by_policy(ask);
+        Code::AccessDenied.unless(may_lock, "Only the bucket's owner may choose a lock.")?;
+        access.check_not_denied(ask)?;
+    }
+    Ok(())
 }
 
 fn check_length(bucket: &BucketRecord, retention: Option<Retention>) -> Result<()> {

@@ -18,7 +18,6 @@ use crate::protocol::wire::{dates, range};
 use crate::time::Millis;
 
 pub async fn object(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    bucket.access().check_may_upload(&call.head.key)?;
     let (source, opened) = open_source(&mut call, bucket, Extent::All).await?;
     let original = opened.version.object()?;
     let mut request = options::new_object(call.head.key.clone(), &call.fields, call.dialect)?;
@@ -59,7 +58,6 @@ pub async fn object(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub async fn part(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    bucket.access().check_may_take_part(Action::PutObject, &call.head.key)?;
     let range = call.fields.option_value("copy-source-range").map(range::exact).transpose();
     let extent =
         range.clone().map_or(Extent::Nothing, |range| range.map_or(Extent::All, |range| Extent::Bytes(vec![range])));
@@ -79,6 +77,8 @@ pub async fn part(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 }
 
 async fn open_source(call: &mut Call<'_>, bucket: &Bucket, extent: Extent) -> Result<(CopySource, Opened)> {
+    // The tags or options that it is judged by are not yet known.
+    bucket.access().check_might_upload(Action::PutObject, &call.head.key)?;
     call.no_document().await?;
     let (name, address) = options::copy_source(&call.fields)?;
     let source = CopySource {

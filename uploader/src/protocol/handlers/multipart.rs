@@ -89,7 +89,7 @@ pub async fn put_part(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
 }
 
 pub async fn complete(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    bucket.access().check_may_take_part(Action::PutObject, &call.head.key)?;
+    bucket.access().check_might_upload(Action::PutObject, &call.head.key)?;
     let key = Spelling::of(&call)?;
     let id = call.head.param("uploadId").unwrap_or_default();
     // The checksum options here are the object's. Only Content-MD5 is the document's.

@@ -79,8 +79,7 @@ async fn page(call: &Call<'_>, bucket: &Bucket, website: &Website) -> Result<Rep
             let Some(target) = &opened.version.object()?.attributes.description.redirect else {
                 return download::send(call, bucket, &wanted, opened, limit).await;
             };
-            let within = if target.starts_with('/') { call.bucket_path() } else { String::new() };
-            return Ok(redirect(call, StatusCode::MOVED_PERMANENTLY, &(within + target)));
+            return Ok(redirect(call, StatusCode::MOVED_PERMANENTLY, &location(call, target)));
         }
         Err(error) if matches!(error.code, Code::NoSuchKey | Code::AccessDenied) => error,
         Err(error) => return Err(error),
@@ -93,6 +92,15 @@ async fn page(call: &Call<'_>, bucket: &Bucket, website: &Website) -> Result<Rep
     // Where anyone may read, a page that cannot be had is simply not there, also to one who may not list.
     let is_open = bucket.access().is_allowed_by_policy(Ask::new(Action::GetObject, &wanted.key));
     Err(if is_open { Code::NoSuchKey.because("No page has this address.") } else { error })
+}
+
+/// Where an object's redirect leads. A browser would take what follows a second slash for a host.
+fn location(call: &Call, target: &str) -> String {
+    match target.strip_prefix('/') {
+        Some(rest) if rest.starts_with(['/', '\\', '\t']) => call.object_url("") + rest,
+        Some(_) => call.bucket_path() + target,
+        None => target.to_owned(),
+    }
 }
 
 fn address(key: &str) -> Address {

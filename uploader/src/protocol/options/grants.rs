@@ -42,6 +42,19 @@ fn from_fields(fields: &Fields, on_bucket: bool) -> Result<AclRequest> {
     Ok(AclRequest::Shorthand(canned, grants))
 }
 
+/// A `grant-` option's list as Amazon's manuals write it, without quotes and with them. `None` if it is not valid.
+pub fn usual_spellings(list: &str) -> Option<[String; 2]> {
+    let grantees: Vec<_> = list.split(',').map(grantee).collect::<Option<_>>()?;
+    Some(["", "\""].map(|quote| {
+        let spelled = grantees.iter().map(|grantee| match grantee {
+            Grantee::Account(account) => format!("id={quote}{account}{quote}"),
+            Grantee::Authenticated => format!("uri={quote}{AUTHENTICATED}{quote}"),
+            Grantee::Everyone => format!("uri={quote}{EVERYONE}{quote}"),
+        });
+        spelled.collect::<Vec<_>>().join(",")
+    }))
+}
+
 fn grantee(text: &str) -> Option<Grantee> {
     let (kind, value) = text.split_once('=')?;
     match (kind.trim().to_ascii_lowercase().as_str(), value.trim().trim_matches('"')) {

@@ -10,6 +10,8 @@ use crate::protocol::wire::xml::{Element, Writer, malformed};
 use crate::protocol::wire::{Dialect, dates, text};
 use crate::time::Millis;
 
+const KEPT: &str = "NewerNoncurrentVersions";
+
 /// How one client spells rules.
 #[derive(Clone, Copy)]
 pub struct Spelling {
@@ -78,14 +80,20 @@ impl Spelling {
         let transition = |element: &Element| {
             Ok(NoncurrentTransition {
                 days: element.required("NoncurrentDays")?.parse_text(count)?,
-                keep: element.parsed("NewerNoncurrentVersions", count)?,
+                keep: limit(element, KEPT, count)?,
                 storage_class: self.class(element)?,
             })
         };
-        let of_expiry = |name| rule.child("NoncurrentVersionExpiration").map_or(Ok(None), |it| it.parsed(name, count));
+        let absent = Element::default();
+        let expiration = rule.child("NoncurrentVersionExpiration").unwrap_or(&absent);
+        let keep = limit(expiration, KEPT, count)?;
         Ok(Noncurrent {
-            expire_days: of_expiry("NoncurrentDays")?,
-            keep: of_expiry("NewerNoncurrentVersions")?,
+            expire_days: match keep {
+                // Which is how a rule that only counts is written for OBS's SDKs.
+                Some(_) => limit(expiration, "NoncurrentDays", count)?.filter(|days| *days != 0),
+                None => expiration.parsed("NoncurrentDays", count)?,
+            },
+            keep,
             transitions: rule.all("NoncurrentVersionTransition").map(transition).collect::<Result<_>>()?,
         })
     }
@@ -113,13 +121,13 @@ impl Spelling {
             });
         }
         xml.each("NoncurrentVersionTransition", rule.noncurrent.iter().flat_map(|it| &it.transitions), |xml, it| {
-            xml.text("NoncurrentDays", it.days).text_if("NewerNoncurrentVersions", it.keep);
+            xml.text("NoncurrentDays", it.days).text_if(KEPT, it.keep);
             xml.text("StorageClass", self.dialect.class_name(it.storage_class))
         });
         xml.each("NoncurrentVersionExpiration", rule.noncurrent.iter().filter(|it| it.expires()), |xml, it| {
             // OBS's SDKs fail without the days.
             xml.text_if("NoncurrentDays", it.expire_days.or(self.expects_obs.then_some(0)));
-            xml.text_if("NewerNoncurrentVersions", it.keep)
+            xml.text_if(KEPT, it.keep)
         });
         xml.each("AbortIncompleteMultipartUpload", rule.abort_upload_days, |xml, days| {
             xml.text("DaysAfterInitiation", days)
@@ -165,10 +173,15 @@ fn narrow(rule: &mut Rule, element: &Element) -> Result<()> {
     for (name, bound) in
         [("ObjectSizeGreaterThan", &mut rule.larger_than), ("ObjectSizeLessThan", &mut rule.smaller_than)]
     {
-        let size = element.parsed(name, text::number)?;
+        let size = limit(element, name, text::number)?;
         size.and_then(|size| bound.replace(ByteSize(size))).map_or(Ok(()), |_| Err(twice(name)))?;
     }
     element.all("Filter").chain(element.all("And")).try_for_each(|inner| narrow(rule, inner))
+}
+
+/// An optional child that narrows a rule. Unlike others, an empty one is a mistake and not an absence.
+fn limit<T>(parent: &Element, name: &str, parse: impl FnOnce(&str) -> Option<T>) -> Result<Option<T>> {
+    parent.child(name).map(|child| child.parse_text(parse)).transpose()
 }
 
 /// A number that is out of range is left for the rule's own check, which says what the range is.
@@ -183,15 +196,18 @@ fn write_when(xml: &mut Writer, when: Option<When>) -> &mut Writer {
 
 /// A tool that reads all rules and writes them back must not give the other dialect's `Date` its own meaning.
 pub fn keep_meaning(rules: &mut [Rule], stored: &[Rule]) {
-    let as_written = |rule: &Rule| {
-        let mut rule = Rule { unfiltered: false, ..rule.clone() };
-        rule.expire_date = rule.expire_date.or(rule.expire_changed_before.take());
-        rule.transitions.iter_mut().for_each(|it| it.date = it.date.or(it.changed_before.take()));
-        rule
+    let keep = |(from, before): (&mut Option<Day>, &mut Option<Day>), old: Option<When>| {
+        let (_, old_from, old_before) = When::fields(old);
+        if from.or(*before) == old_from.or(old_before) {
+            (*from, *before) = (old_from, old_before);
+        }
     };
     for rule in rules {
-        if let Some(same) = stored.iter().find(|old| old.name == rule.name && as_written(old) == as_written(rule)) {
-            *rule = Rule { unfiltered: rule.unfiltered, ..same.clone() };
+        let Some(old) = stored.iter().find(|old| old.name == rule.name) else { continue };
+        keep((&mut rule.expire_date, &mut rule.expire_changed_before), old.expiry());
+        for Transition { date, changed_before, storage_class, .. } in &mut rule.transitions {
+            let same = old.transitions.iter().find(|old| old.storage_class == *storage_class);
+            keep((date, changed_before), same.and_then(|old| old.when()));
         }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use stowage_crds::policy::{Context, Stated};
 
-use super::{object, tags};
+use super::{grants, object, tags};
 use crate::protocol::request::fields::{Field, Fields};
 use crate::protocol::request::head::Head;
 use crate::protocol::wire::{Dialect, master_key_name};
@@ -48,6 +48,11 @@ fn spellings(name: Stated, field: &Field, fields: &Fields, head: &Head) -> Vec<S
             return paths.map_or_else(|_| vec![sent.to_owned()], |path| vec![format!("/{path}"), path]);
         }
         Stated::MasterKey => return vec![master_key_name(sent).to_owned()],
+        _ if name.is_grant() => {
+            return std::iter::once(sent.to_owned())
+                .chain(grants::usual_spellings(sent).into_iter().flatten())
+                .collect();
+        }
         Stated::StorageClass => dialect.class(sent).map(|class| DIALECTS.map(|it| it.class_name(class))),
         Stated::Encryption => dialect.encryption(sent).map(|kind| DIALECTS.map(|it| it.encryption_name(kind))),
         // An object has nothing to deliver to.

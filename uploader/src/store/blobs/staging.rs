@@ -48,23 +48,28 @@ impl Staging {
         self.catalog.database.write(change).await.inspect(|_| leases.into_iter().for_each(Lease::keep))
     }
 
-    /// The same for copies on a colder volume. They take nothing from the main one, which may therefore be full.
-    pub async fn attach_colder<T: Send + 'static>(
+    /// The same for copies on a tier's own volume. They take nothing from the main one, which may therefore be full.
+    pub async fn attach_on_tier<T: Send + 'static>(
         &self,
         staged: Vec<Staged>,
         change: impl FnOnce(&mut Tx, Vec<Piece>) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        if staged.is_empty() || staged.iter().any(|staged| staged.piece.segment.tier() == StorageClass::Standard) {
+        if staged.is_empty() {
             return self.attach(staged, change).await;
         }
         let (change, leases) = if_still_leased(staged, change);
         self.catalog.write_essential(change).await.inspect(|_| leases.into_iter().for_each(Lease::keep))
     }
 
+    pub fn has_tier(&self, class: StorageClass) -> bool {
+        self.volumes.of_tier(class).is_some()
+    }
+
     /// Copies those segments that do not lie on the volume of `class` to it, as they are stored.
     pub async fn restage(&self, content: &Arc<Content>, encrypted: bool, class: StorageClass) -> Result<Vec<Staged>> {
         let volume = self.volumes.for_class(class);
-        let elsewhere = |segment: &&Segment| segment.tier() != volume.tier;
+        let elsewhere =
+            |segment: &&Segment| segment.blob.map_or(StorageClass::Standard, |blob| blob.tier) != volume.tier;
         let (mut staged, mut recheck) = (Vec::new(), content.recheck);
         for segment in content.segments.iter().map(|placed| &placed.segment).filter(elsewhere) {
             staged.push(loop {
