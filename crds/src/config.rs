@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 use crate::backup::{Backup, Restore};
+use crate::blank;
 pub use crate::bucket_name::{BUCKET_NAME_RULE, is_bucket_name};
 use crate::identifier::IDENTIFIER_RULE;
 pub use crate::identifier::is_identifier;
@@ -74,7 +75,7 @@ pub struct DeclaredBucket {
     pub owner: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     versioning: Option<Versioning>,
-    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "present_means_on")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::means_on")]
     worm: Option<Worm>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     cors: Vec<CorsRule>,
@@ -84,11 +85,11 @@ pub struct DeclaredBucket {
     block_public_acls: bool,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     public_read: Vec<String>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     policy: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     lifecycle: Vec<lifecycle::Rule>,
-    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "present_means_on")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::means_on")]
     website: Option<Website>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     defaults: Option<Defaults>,
@@ -109,13 +110,6 @@ pub struct Keyring {
 
 fn default_account() -> String {
     DEFAULT_ACCOUNT.to_owned()
-}
-
-/// A bare `worm:` is YAML's null, and its author expects WORM.
-fn present_means_on<'de, D: serde::Deserializer<'de>, T: Deserialize<'de> + Default>(
-    deserializer: D,
-) -> Result<Option<T>, D::Error> {
-    Ok(Some(Option::deserialize(deserializer)?.unwrap_or_default()))
 }
 
 impl Config {

@@ -9,6 +9,7 @@
 
 mod ageing;
 pub mod backup;
+mod blank;
 mod bucket_name;
 pub mod config;
 mod identifier;

@@ -8,7 +8,7 @@ use jiff::tz::Offset;
 use serde::{Deserialize, Serialize};
 
 use crate::ageing::{MAX_DAYS, StorageClass, check_days};
-use crate::{ByteSize, Invalid};
+use crate::{ByteSize, Invalid, blank};
 
 const MOST_RULES: usize = 100;
 pub(crate) const MOST_KEPT: u32 = 100;
@@ -32,25 +32,25 @@ pub struct Rule {
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub disabled: bool,
     /// Applies only to keys that begin with this. Omitted: the whole bucket.
-    #[serde(default, skip_serializing_if = "String::is_empty")]
+    #[serde(default, skip_serializing_if = "String::is_empty", deserialize_with = "blank::refused")]
     pub prefix: String,
     /// Applies only to versions that have all these tags.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty", deserialize_with = "blank::refused")]
     pub tags: BTreeMap<String, String>,
     /// Applies only to versions that are larger than this, such as `1Mi`.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub larger_than: Option<ByteSize>,
     /// Applies only to versions that are smaller than this.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub smaller_than: Option<ByteSize>,
     /// Deletes an object this many days after its last change. With versioning, that adds a delete marker.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub expire_days: Option<u32>,
     /// Deletes every object from this day on, also those that are uploaded later.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub expire_date: Option<Day>,
     /// On this day, deletes the objects that were last changed before it.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub expire_changed_before: Option<Day>,
     /// Removes a delete marker once no version is left beneath it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
@@ -59,10 +59,10 @@ pub struct Rule {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub transitions: Vec<Transition>,
     /// What becomes of the versions that have been overwritten or deleted.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub noncurrent: Option<Noncurrent>,
     /// Removes a multipart upload that is unfinished this many days after it began.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub abort_upload_days: Option<u32>,
     /// Whether the API was given its prefix outside a filter. Clients expect to read back what they wrote.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
@@ -75,13 +75,13 @@ pub struct Rule {
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Transition {
     /// Moves an object this many days after its last change.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub days: Option<u32>,
     /// Moves every object from this day on.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub date: Option<Day>,
     /// On this day, moves the objects that were last changed before it.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub changed_before: Option<Day>,
     /// WARM, or COLD, which must be restored before it is read.
     pub storage_class: StorageClass,
@@ -92,10 +92,10 @@ pub struct Transition {
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Noncurrent {
     /// Removes a version for good, this many days after the next one was made.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub expire_days: Option<u32>,
     /// Spares this many of a key's newest noncurrent versions, 1 to 100. Without `expireDays`, the others go at once.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub keep: Option<u32>,
     /// Moves noncurrent versions to a colder class.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -109,7 +109,7 @@ pub struct NoncurrentTransition {
     /// Moves a version this many days after the next one was made.
     pub days: u32,
     /// Spares this many of a key's newest noncurrent versions, 1 to 100.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub keep: Option<u32>,
     /// WARM or COLD.
     pub storage_class: StorageClass,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Invalid;
+use crate::{Invalid, blank};
 
 pub(crate) const MOST_ROUTES: usize = 50;
 pub(crate) const REDIRECT_STATUSES: [u16; 5] = [301, 302, 303, 307, 308];
@@ -21,16 +21,16 @@ pub(crate) const LEADS_NOWHERE: &str = "say where it leads, by host, protocol, r
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Website {
     /// What a path that ends in `/` stands for, such as `index.html`.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub index: Option<String>,
     /// The key of the page that is sent with a 403 or 404.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub error: Option<String>,
     /// Redirects by prefix or by error. The first matching rule wins.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub routing_rules: Vec<Route>,
     /// Sends every request on to the same key at another host.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub redirect_all_to: Option<Elsewhere>,
 }
 
@@ -41,7 +41,7 @@ pub struct Elsewhere {
     /// The host name, with a port if need be.
     pub host: String,
     /// Omitted: that of the request.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub protocol: Option<Protocol>,
 }
 
@@ -50,25 +50,25 @@ pub struct Elsewhere {
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Route {
     /// Applies only to keys that begin with this.
-    #[serde(default, skip_serializing_if = "String::is_empty")]
+    #[serde(default, skip_serializing_if = "String::is_empty", deserialize_with = "blank::refused")]
     pub prefix: String,
     /// Applies only where the answer would be this error, 403 or 404.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub on_error: Option<u16>,
     /// The host to redirect to. Omitted: this bucket.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub host: Option<String>,
     /// Omitted: that of the request.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub protocol: Option<Protocol>,
     /// Takes the place of `prefix` in the key.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub replace_prefix: Option<String>,
     /// Takes the place of the whole key.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub replace_key: Option<String>,
     /// The redirect's status. Omitted: 301.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub status: Option<u16>,
 }
 

@@ -84,6 +84,18 @@ def test_transitions_free_a_full_volume_and_wait_for_a_full_tier(make_disk, serv
     assert all(bucket.read(str(number)) == data(MIB, number) for number in range(stored))
 
 
+def test_moves_that_wait_for_a_full_tier_hold_up_no_others(make_disk, serve, tmp_path):
+    warm = make_disk(64 * MIB)
+    to_cold = {"name": "cold", "prefix": "cold/", "transitions": [{"days": 0, "storageClass": "COLD"}]}
+    bucket = serve({"lifecycle": [TO_WARM, to_cold]}, args=["--warm-dir", warm.root, "--cold-dir", tmp_path / "cold"])
+    for key in [f"warm/{n}" for n in range(150)] + [f"cold/{n}" for n in range(5)]:
+        bucket.put(key, data(LARGE)).ok()
+    warm.fill()
+    bucket.server.restart(later=DAY)
+    wait_for("the others", lambda: list(classes(bucket).values()).count("GLACIER") == 5, timeout=40)
+    assert warm_count(bucket) == 0
+
+
 def test_a_damaged_record_and_the_version_beneath_it_are_left_alone(serve):
     bucket = serve({"versioning": "Enabled", "publicRead": [""]})
     ids = [bucket.put("key", bytes([number])).ok()["x-*-version-id"] for number in range(3)]

@@ -192,14 +192,21 @@ def test_a_preview_takes_rules_in_three_shapes_and_changes_nothing(ruled):
     bucket.put("kept", b"").ok()
     rules, later = [{"name": "tidy", "prefix": "tmp/", "expireDays": 1}], days_ahead(bucket, 3)
     with unchanged(bucket, settings=True):
-        for shape in (rules, {"lifecycle": rules}, {"kind": "UploadBucket", "spec": {"worm": {}, "lifecycle": rules}}):
+        for shape in (rules, {"lifecycle": rules}, {"kind": "UploadBucket", "spec": {"cors": [], "lifecycle": rules}}):
             outcome = preview(bucket.server, shape, later)
             assert list(foreseen(outcome)) == [("remove", 'tmp/"a\tb"\n', "null")]
             assert "remove 1 versions and markers (5 B)" in outcome.stderr
         assert list(foreseen(preview(bucket.server, rules))) == []
+        for beside in ({"versioning": "Enabled"}, {"worm": {}}):
+            outcome = preview(bucket.server, {"spec": {**beside, "lifecycle": rules}}, later)
+            assert [happening for happening, _, _ in foreseen(outcome)] == ["hide"]
     for bad, more, words in (
         ("- {name: a, prefx: tmp/, expireDays: 1}", (), "prefx"),
         ("- {name: a, expireDays: 0}", (), "lifecycle[0].expireDays"),
+        ("- {name: a, noncurrent: {expireDays: 1, keep: }}", (), "blank"),
+        ("- {name: a, expireDays: 1, largerThan: }", (), "blank"),
+        ("- {name: a, expireDays: 1, prefix: }", (), "blank"),
+        ("- {name: a, expireDays: 1, tags: }", (), "blank"),
         ("spec: {}", (), "no `lifecycle`"),
         (None, (), "--rules"),
         (rules, ("--bucket", "fotos"), '["photos"]'),

@@ -41,6 +41,20 @@ def test_replicas_do_each_step_once_beside_uploads(new_server, database, tmp_pat
     assert "; 0 damaged" in maintain("verify", servers[0].data_dir, database, *args)
 
 
+def test_a_server_does_not_apply_a_stored_rule_that_its_own_file_lacks(new_server, database):
+    killed = new_server(database, {"lifecycle": [{"name": "all", "expireDays": 1}]})
+    bucket = Client(killed.start(), "photos")
+    bucket.put("saved", b"content").ok()
+    # It counts as running for a while, and so long its file stays in force.
+    killed.kill()
+    successor = new_server(database, {})
+    successor.clock_offset = 3 * DAY
+    bucket = Client(successor.start(), "photos")
+    assert bucket.head("saved").header("x-*-expiration")
+    wait_for("the new file to apply", lambda: not bucket.head("saved").header("x-*-expiration"), timeout=90)
+    assert bucket.read("saved") == b"content"
+
+
 def test_a_policy_that_one_replica_is_given_binds_the_other_at_once(replicas):
     one, other = (client.using(name="shared") for client in replicas(2))
     one.put().ok()

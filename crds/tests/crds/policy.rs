@@ -115,7 +115,8 @@ fn a_refusal_names_the_place() {
             ".Condition.streq.ExistingObjectTag/a",
         ),
     ] {
-        let refusal = Policy::parse(&text(&changes)).and_then(|policy| policy.check_resources("photos")).unwrap_err();
+        let outcome = Policy::parse(&text(&changes)).and_then(|policy| policy.check_resources("photos"));
+        let refusal = outcome.expect_err(&changes.to_string());
         assert_eq!(refusal.field, format!("Statement[0]{field}"), "{changes}: {refusal}");
     }
     let twice = text(&json!({})).replace(r#""Effect""#, r#""Effect":"Deny","Effect""#);

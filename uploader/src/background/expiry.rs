@@ -44,11 +44,14 @@ pub async fn keep_expiring(store: &Store, buckets: &Buckets) {
     let mut aborts = Aborts::default();
     loop {
         // Each job looks before it writes, which keeps an idle server from writing.
-        let ruled = round.or_warn(store.catalog.scan(buckets_with_rules).await).unwrap_or_default();
         round.or_warn(review_backlogs(&store.catalog).await);
         round.or_warn(clear_abandoned(&store.catalog).await);
-        round.or_warn(aborts.apply(&store.catalog, &ruled).await);
-        round.or_warn(round.expire(&ruled).await);
+        if let Some(records) = round.or_warn(store.catalog.scan(buckets_with_rules).await) {
+            let (ruled, disputed): (Vec<_>, _) =
+                records.into_iter().partition(|record| buckets.configuration.agrees_with_rules_of(record));
+            round.or_warn(aborts.apply(&store.catalog, &ruled).await);
+            round.or_warn(round.expire(&ruled, &disputed).await);
+        }
         sleep_until(round.ends).await;
         round = Round { ends: Instant::now() + INTERVAL, is_first: false, ..round };
     }
@@ -73,7 +76,7 @@ impl Round<'_> {
     }
 
     /// Works on each bucket until it is done or the round ends. One that waits or fails holds up no other.
-    async fn expire(&self, ruled: &[BucketRecord]) -> Result<()> {
+    async fn expire(&self, ruled: &[BucketRecord], disputed: &[BucketRecord]) -> Result<()> {
         let (ruled, has_room): (Vec<_>, _) = (ruled.iter().map(|record| record.id).collect(), self.has_room());
         let with_work = move |tx: &mut Tx| {
             let mut buckets = BTreeSet::from_iter(tx.buckets_with_expired(Millis::now())?);
@@ -83,6 +86,7 @@ impl Round<'_> {
             Ok(buckets)
         };
         let mut due = self.store.catalog.scan(with_work).await?;
+        due.retain(|bucket| disputed.iter().all(|record| record.id != *bucket));
         while !due.is_empty() {
             for bucket in std::mem::take(&mut due) {
                 loop {

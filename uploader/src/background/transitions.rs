@@ -21,10 +21,6 @@ pub(super) async fn make(store: &Store, mut moves: Vec<Move>, until: Instant) ->
     while !moves.is_empty() {
         let group = moves.split_off(moves.len().saturating_sub(AT_ONCE));
         let outcomes = join_all(group.iter().map(|one| make_one(store, one))).await;
-        // Then it is the volume that fails, and the rest would fare no better.
-        if outcomes.iter().all(Result::is_err) {
-            failed.append(&mut moves);
-        }
         for (one, error) in group.into_iter().zip(outcomes).filter_map(|(one, outcome)| Some((one, outcome.err()?))) {
             failure = Some(Error::internal(format!("cannot move {:?} to {:?}: {error}", one.key, one.class)));
             failed.push(one);

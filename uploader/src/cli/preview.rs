@@ -3,18 +3,20 @@
 use std::io::Read as _;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context as _, Result, anyhow};
+use anyhow::{Context as _, Result};
 use clap::Args;
 use indicatif::HumanBytes;
 use jiff::Timestamp;
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 use stowage_crds::lifecycle::{self, Rule};
+use stowage_crds::settings::Versioning;
 
 use super::restore::moment;
 use super::stdout::say;
 use super::storage::Storage;
 use crate::config;
-use crate::maintenance::{self, Foreseen, Happening};
+use crate::maintenance::{self, Foreseen, Happening, Proposal};
 use crate::model::tier_name;
 use crate::time::Millis;
 
@@ -34,10 +36,12 @@ pub struct Preview {
 }
 
 /// A manifest, or the part of one that holds the rules.
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
 struct Holder {
     spec: Option<Box<Holder>>,
     lifecycle: Option<Vec<Rule>>,
+    versioning: Option<Versioning>,
+    worm: Option<IgnoredAny>,
 }
 
 impl Preview {
@@ -59,7 +63,7 @@ impl Preview {
             let [key, rule] = [key, rule].map(serde_json::Value::from);
             say(format_args!("{verb}\t{key}\t{id}\t{size}\t{rule}"));
         };
-        maintenance::preview(&self.storage.into(), self.bucket.as_deref(), rules.as_deref(), at, &mut tell)?;
+        maintenance::preview(&self.storage.into(), self.bucket.as_deref(), rules, at, &mut tell)?;
         eprintln!(
             "By {at} the rules would remove {removed} versions and markers ({}), hide {hidden} under a delete marker, move \
              {moved} and abort {aborted} uploads. Nothing was changed.",
@@ -69,7 +73,7 @@ impl Preview {
     }
 }
 
-fn read_rules(path: &Path) -> Result<Vec<Rule>> {
+fn read_rules(path: &Path) -> Result<Proposal> {
     let mut bytes = Vec::new();
     if path == Path::new("-") {
         std::io::stdin().read_to_end(&mut bytes)?;
@@ -78,15 +82,14 @@ fn read_rules(path: &Path) -> Result<Vec<Rule>> {
     }
     let text = config::decode(&bytes)?;
     // Read twice, since trying both shapes at once would lose the place of a mistake.
-    let rules = if config::from_yaml::<serde_json::Value>(&text)?.is_array() {
-        config::from_yaml(&text)?
+    let Holder { lifecycle, versioning, worm, .. } = if config::from_yaml::<serde_json::Value>(&text)?.is_array() {
+        Holder { lifecycle: Some(config::from_yaml(&text)?), ..Holder::default() }
     } else {
-        let holder: Holder = config::from_yaml(&text).context("write the rules in YAML, as in a manifest")?;
-        holder
-            .lifecycle
-            .or(holder.spec.and_then(|spec| spec.lifecycle))
-            .ok_or_else(|| anyhow!("it has no `lifecycle`"))?
+        let mut holder: Holder = config::from_yaml(&text).context("write the rules in YAML, as in a manifest")?;
+        holder.spec.take().map_or(holder, |spec| *spec)
     };
+    let rules = lifecycle.context("it has no `lifecycle`")?;
     lifecycle::validate(&rules)?;
-    Ok(rules)
+    let versioning = if worm.is_some() { Versioning::Enabled } else { versioning.unwrap_or(Versioning::Disabled) };
+    Ok(Proposal { rules, versioning })
 }

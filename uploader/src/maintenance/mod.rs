@@ -10,6 +10,6 @@ mod verify;
 pub use self::backup::backup;
 pub use self::inspect::Findings;
 pub use self::migrate::migrate;
-pub use self::preview::{Foreseen, Happening, preview};
+pub use self::preview::{Foreseen, Happening, Proposal, preview};
 pub use self::restore::{Asked, Outcome, Restored, check_backup, is_in_use, restore};
 pub use self::verify::verify;

@@ -30,18 +30,32 @@ pub struct Foreseen<'a> {
     pub size: u64,
 }
 
-/// Tells of all that `rules`, or else the bucket's own, would have done by `at`. `name` may be left out if there is one bucket.
+/// Rules that a bucket does not have yet.
+pub struct Proposal {
+    pub rules: Vec<Rule>,
+    /// What comes into force with them.
+    pub versioning: Versioning,
+}
+
+/// Tells of all that the proposed rules, or else the bucket's own, would have done by `at`. `name` may be left out if there is one bucket.
 pub fn preview(
     location: &Location,
     name: Option<&str>,
-    rules: Option<&[Rule]>,
+    proposal: Option<Proposal>,
     at: Millis,
     tell: &mut dyn FnMut(Foreseen),
 ) -> Result<()> {
     let mut connection = location.open_for_reading()?.engine.connect()?;
-    let record =
+    let mut record =
         choose(snapshot(&mut *connection, |tx| tx.buckets())?.into_iter().map(|(record, _)| record).collect(), name)?;
-    let rules = rules.unwrap_or(&record.settings.lifecycle);
+    if let Some(Proposal { rules, versioning }) = proposal {
+        record.settings.lifecycle = rules;
+        // Versioning never returns to Disabled.
+        if versioning != Versioning::Disabled {
+            record.settings.versioning = Some(versioning);
+        }
+    }
+    let rules = &record.settings.lifecycle;
     if rules.is_empty() {
         bail!("there are no rules to try; give some with --rules");
     }

@@ -70,6 +70,13 @@ impl Configuration {
         self.configured.load().declared.contains_key(name)
     }
 
+    /// False while the stored rules come from another file than this server's, which may have been changed to stop them.
+    pub fn agrees_with_rules_of(&self, record: &BucketRecord) -> bool {
+        let configured = self.configured.load();
+        let own = configured.config.iter().flat_map(|config| &config.buckets).find(|it| it.name == record.name);
+        !record.declared || own.is_some_and(|own| own.settings().lifecycle == record.settings.lifecycle)
+    }
+
     pub(in crate::bucket) fn resolve_acl(&self, request: AclRequest, owner: &str, resource: Resource) -> Result<Acl> {
         acl::resolve(request, owner, resource, &self.configured.load().accounts)
     }

@@ -86,6 +86,14 @@ impl Declaration {
                 record.id = tx.new_id()?;
             }
             tx.put_bucket(&record)?;
+            if let Some(stored) = survey.stored.get(&record.name).filter(|stored| loses_guards(stored, &record)) {
+                let policy = stored.settings.policy.as_deref();
+                tracing::warn!(
+                    bucket = record.name,
+                    policy,
+                    "declaring a bucket replaced its policy and public access block"
+                );
+            }
             survey.stored.get(&record.name).map_or(Ok(()), |stored| quota::restart_count(tx, stored, &record))?;
             survey.stored.insert(record.name.clone(), record);
         }
@@ -126,6 +134,12 @@ fn declare(bucket: &DeclaredBucket, stored: Option<&BucketRecord>, warnings: &mu
         max_retention,
         public_access: None,
     }
+}
+
+/// Whether the file takes over a bucket that was guarded through the API.
+fn loses_guards(old: &BucketRecord, new: &BucketRecord) -> bool {
+    let loses_policy = old.settings.policy.is_some() && old.settings.policy != new.settings.policy;
+    !old.declared && (loses_policy || old.public_access.is_some())
 }
 
 /// A bucket that leaves the configuration keeps its data and its protections, but is no longer open to others.

@@ -70,8 +70,11 @@ impl Staging {
         let volume = self.volumes.for_class(class);
         let elsewhere =
             |segment: &&Segment| segment.blob.map_or(StorageClass::Standard, |blob| blob.tier) != volume.tier;
+        let segments: Vec<_> = content.segments.iter().map(|placed| &placed.segment).filter(elsewhere).collect();
+        volume.check_health()?;
+        volume.space.expect(segments.iter().map(|segment| segment.size).sum())?;
         let (mut staged, mut recheck) = (Vec::new(), content.recheck);
-        for segment in content.segments.iter().map(|placed| &placed.segment).filter(elsewhere) {
+        for segment in segments {
             staged.push(loop {
                 let copy = self.copy_to(volume, content, segment, encrypted).await;
                 match recheck.pause_after(&copy) {
