@@ -109,7 +109,7 @@ fn a_refusal_names_the_place() {
         (condition("StringEquals", "SourceIp", json!("10.0.0.1")), ".Condition.StringEquals.SourceIp"),
         (condition("IpAddress", "SourceIp", json!("10.0.0/8")), ".Condition.IpAddress.SourceIp"),
         (condition("Bool", "SecureTransport", json!("no")), ".Condition.Bool.SecureTransport"),
-        (condition("datelt", "CurrentTime", json!("20270131")), ".Condition.datelt.CurrentTime"),
+        (condition("datelt", "CurrentTime", json!("2027")), ".Condition.datelt.CurrentTime"),
         (
             json!({"Action": "PutObject", "Condition": {"streq": {"ExistingObjectTag/a": "b"}}}),
             ".Condition.streq.ExistingObjectTag/a",
