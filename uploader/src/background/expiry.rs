@@ -1,6 +1,5 @@
 //! Applies expiry and lifecycle rules, and removes the backlogs of removed receivers, round after round.
 
-use std::collections::BTreeSet;
 use std::time::Duration;
 
 use tokio::time::{Instant, sleep, sleep_until};
@@ -79,7 +78,7 @@ impl Round<'_> {
     async fn expire(&self, ruled: &[BucketRecord], disputed: &[BucketRecord]) -> Result<()> {
         let (ruled, has_room): (Vec<_>, _) = (ruled.iter().map(|record| record.id).collect(), self.has_room());
         let with_work = move |tx: &mut Tx| {
-            let mut buckets = BTreeSet::from_iter(tx.buckets_with_expired(Millis::now())?);
+            let mut buckets = tx.buckets_with_expired(Millis::now())?;
             for bucket in &ruled {
                 buckets.extend(tx.is_surveying(*bucket, has_room, Millis::now())?.then_some(bucket));
             }
