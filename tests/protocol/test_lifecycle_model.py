@@ -2,6 +2,7 @@
 
 import os
 import random
+from copy import deepcopy
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
@@ -68,17 +69,31 @@ class Model:
             due |= {it["storageClass"] for it in moves if today > since + it["days"] and newer >= it.get("keep", 0)}
         return expires, max(due, key=CLASSES.index) if version.id else "STANDARD"
 
+    def aged(self, key, today, order):
+        stack = deepcopy(self.stacks[key])
+        if stack and stack[0].id and self.steps(key, stack, 0, today)[0]:
+            stack.insert(0, Version(None, today))
+        # The top comes last, since a marker there may by then be alone.
+        for version in [*order(stack[1:]), *stack[:1]]:
+            index = [it is version for it in stack].index(True)
+            expires, version.class_ = self.steps(key, stack, index, today)
+            if expires:
+                del stack[index]
+        return stack
+
     def age(self, today):
-        for key, stack in self.stacks.items():
-            if stack and stack[0].id and self.steps(key, stack, 0, today)[0]:
-                stack.insert(0, Version(None, today))
-            for index in reversed(range(len(stack))):
-                expires, stack[index].class_ = self.steps(key, stack, index, today)
-                if expires:
-                    del stack[index]
+        """A removal makes the version beneath younger. Where the order then matters, the key is followed no further."""
+        aged = {key: self.aged(key, today, reversed) for key in self.stacks}
+        self.stacks = {key: stack for key, stack in aged.items() if stack == self.aged(key, today, iter)}
+
+    def ids(self):
+        return {key: {it.id for it in stack} - {None} for key, stack in self.stacks.items()}
+
+    def gone_since(self, before):
+        return set().union(*(before[key] - ids for key, ids in self.ids().items()))
 
     def act(self, chance, today):
-        key, body, is_tagged = chance.choice(KEYS), b"x" * chance.randint(2, 6), chance.random() < 0.5
+        key, body, is_tagged = chance.choice([*self.stacks]), b"x" * chance.randint(2, 6), chance.random() < 0.5
         # A marker over nothing could be removed before the next upload, or not.
         if chance.random() < 0.3 and any(version.id for version in self.stacks[key][:1]):
             self.client.delete(key).ok()
@@ -91,7 +106,7 @@ class Model:
         return [(key, it.id, it.id and it.class_) for key, stack in self.stacks.items() for it in stack]
 
     def actual(self):
-        entries = (it for it in self.client.get(query="versions").ok().xml if it.find("IsLatest") is not None)
+        entries = (it for it in self.client.get(query="versions").ok().xml if it.findtext("Key") in self.stacks)
         return [
             (it.findtext("Key"), it.findtext("VersionId") if it.tag == "Version" else None, it.findtext("StorageClass"))
             for it in entries
@@ -104,14 +119,16 @@ def config(models):
 
 def settle(models, today):
     """Returns how many objects have gone."""
-    before = sum(id_ is not None for model in models for _, id_, _ in model.expected())
+    gone = 0
     for model in models:
+        before = model.ids()
         model.age(today)
+        gone += len(model.gone_since(before))
         try:
             wait_for("the rules", lambda model=model: model.actual() == model.expected(), timeout=25)
         except TimeoutError:
             assert model.actual() == model.expected(), (SEED, today, model.rules)
-    return before - sum(id_ is not None for model in models for _, id_, _ in model.expected())
+    return gone
 
 
 @pytest.mark.timeout(300)
@@ -123,7 +140,7 @@ def test_lifecycle_follows_the_model_and_its_preview(start_server):
     server.configure(config(models))
     for today in range(DAYS):
         for model in models:
-            for _ in range(chance.randint(0, 8)):
+            for _ in range(chance.randint(0, 8) if model.stacks else 0):
                 model.act(chance, today)
         # The server may act between any two uploads, so it is made to catch up before the rules or the day change.
         server.restart()
@@ -131,10 +148,11 @@ def test_lifecycle_follows_the_model_and_its_preview(start_server):
         for model in (it for it in models if today == 1 or chance.random() < 0.15):
             model.rules = [random_rule(chance, f"rule-{number}") for number in range(chance.randint(1, 4))]
             told = list(foreseen(preview(server, model.rules, None, "--bucket", model.client.name)))
-            before = {id_ for _, id_, _ in model.expected()} - {None}
+            before = model.ids()
             model.age(today)
-            gone = before - {id_ for _, id_, _ in model.expected()}
-            assert {id_ for what, _, id_ in told if what == "remove"} & before == gone, (SEED, today, model.rules)
+            gone = model.gone_since(before)
+            doomed = {id_ for what, key, id_ in told if what == "remove" and key in model.stacks and id_ in before[key]}
+            assert doomed == gone, (SEED, today, model.rules)
             removed += len(gone)
         server.configure(config(models))
         server.restart()
@@ -142,3 +160,4 @@ def test_lifecycle_follows_the_model_and_its_preview(start_server):
         server.restart(later=DAY)
         removed += settle(models, today + 1)
     assert removed >= 20
+    assert sum(len(model.stacks) for model in models) >= BUCKETS * len(KEYS) - 4
