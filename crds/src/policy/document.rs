@@ -52,13 +52,19 @@ impl Policy {
 
     /// A Deny wins wherever it stands.
     pub fn decide(&self, question: &Question) -> Verdict {
+        let allowed = || self.first(false, question).map(|_| Verdict::Allowed);
+        self.denial(question).map(Verdict::Denied).or_else(allowed).unwrap_or(Verdict::Silent)
+    }
+
+    /// The index of the first Deny that applies. It is all that matters to a caller who needs no Allow.
+    pub fn denial(&self, question: &Question) -> Option<usize> {
+        self.first(true, question)
+    }
+
+    fn first(&self, is_denial: bool, question: &Question) -> Option<usize> {
         let Question { action, bucket, key, .. } = *question;
         let resource = if action.is_on_object() { &[bucket, "/", key].concat() } else { bucket };
-        let find = |is_denial| {
-            let mut statements = self.statements.iter();
-            statements.position(|statement| statement.is_denial == is_denial && statement.applies(question, resource))
-        };
-        find(true).map(Verdict::Denied).or_else(|| find(false).map(|_| Verdict::Allowed)).unwrap_or(Verdict::Silent)
+        self.statements.iter().position(|it| it.is_denial == is_denial && it.applies(question, resource))
     }
 
     /// Whether the action may be allowed for some key, and with some options.

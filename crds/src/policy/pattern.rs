@@ -72,6 +72,7 @@ impl Pattern {
             let after = match tokens {
                 [] if rest.is_empty() => return true,
                 [Token::AnyText] => return true,
+                [Token::AnyText, Token::Text(end)] => return rest.ends_with(&**end),
                 [] => None,
                 [Token::AnyText, others @ ..] => {
                     retry = Some((others, rest));

@@ -48,7 +48,7 @@ impl<'a> Access<'a> {
 
     /// Where the policy is silent, the request passes if it `is_granted` otherwise.
     pub fn decide(self, ask: Ask, is_granted: bool) -> Result<()> {
-        match self.verdict(ask) {
+        match self.verdict(ask, is_granted) {
             Verdict::Allowed => Ok(()),
             Verdict::Silent => denied_unless(is_granted),
             // To anyone else, these words could tell that an object exists.
@@ -65,11 +65,15 @@ impl<'a> Access<'a> {
     }
 
     pub fn is_allowed_by_policy(self, ask: Ask) -> bool {
-        self.verdict(ask) == Verdict::Allowed
+        self.verdict(ask, false) == Verdict::Allowed
     }
 
-    fn verdict(self, ask: Ask) -> Verdict {
-        match self.policy.map(|policy| policy.decide(&self.question(ask))) {
+    fn verdict(self, ask: Ask, needs_no_allow: bool) -> Verdict {
+        let decide = |policy: &Policy| {
+            let question = self.question(ask);
+            if needs_no_allow { policy.denial(&question).map(Verdict::Denied) } else { Some(policy.decide(&question)) }
+        };
+        match self.policy.and_then(decide) {
             Some(Verdict::Allowed) if self.is_within_reach(ask.action) => Verdict::Allowed,
             // The owner must be able to take back a policy that shuts everyone out.
             Some(denied @ Verdict::Denied(_)) if !(terms::is_about_policy(ask.action) && self.is_administered()) => {
