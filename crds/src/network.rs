@@ -15,7 +15,13 @@ pub struct Network(IpNet);
 impl Network {
     /// An IPv4 address is the same however it is spelled: `::ffff:10.0.0.1` is `10.0.0.1`.
     pub fn contains(&self, address: IpAddr) -> bool {
-        self.0.contains(&address.to_canonical())
+        // `IpNet::contains` works out both ends of the range each time, which shows in a policy's cost.
+        let shared_bits = match (self.0.addr(), address.to_canonical()) {
+            (IpAddr::V4(own), IpAddr::V4(other)) => (own.to_bits() ^ other.to_bits()).leading_zeros(),
+            (IpAddr::V6(own), IpAddr::V6(other)) => (own.to_bits() ^ other.to_bits()).leading_zeros(),
+            _ => return false,
+        };
+        shared_bits >= self.0.prefix_len().into()
     }
 
     /// Whether it is at most an IPv4 /8 or an IPv6 /32, which Amazon takes for someone's own network.

@@ -15,7 +15,7 @@ from bench.signer import Signer
 from support.rules import allow, deny, policy
 from support.server import Json, Server
 
-POLICY_ROUNDS = 60
+POLICY_ROUNDS = 100
 OLD, NEW = "old/", "new/"
 
 

@@ -201,8 +201,8 @@ impl<'a> Access<'a> {
     /// Fails unless the caller may do this to at least some uploads to `key`.
     pub fn check_might_upload(self, action: Action, key: &str) -> Result<()> {
         self.check_key(action, key)?;
-        let might = [action, Action::PutObject].into_iter().any(|action| self.might_be_allowed(action));
-        denied_unless(self.is_granted(Permission::Write) || might)
+        let might = || [action, Action::PutObject].into_iter().any(|action| self.might_be_allowed(action));
+        denied_unless(self.is_granted(Permission::Write) || might())
     }
 
     /// The context must have the options that the upload began with.

@@ -1,6 +1,7 @@
 //! PUT Object, POST Object and append.
 
 use http::{Method, StatusCode};
+use stowage_crds::policy::Action;
 use stowage_crds::settings::CannedAcl;
 
 use super::redirect;
@@ -22,7 +23,7 @@ use crate::protocol::wire::xml::Writer;
 use crate::time::Millis;
 
 pub async fn put(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    bucket.access().check_may_upload(&call.head.key)?;
+    bucket.access().check_might_upload(Action::PutObject, &call.head.key)?;
     let mut request = options::new_object(call.head.key.clone(), &call.fields, call.dialect)?;
     let announced = call.announced()?;
     let target = redirect::target(&call.fields)?;
@@ -61,7 +62,7 @@ pub async fn post(mut call: Call<'_>, mut bucket: Bucket) -> Result<Reply> {
     call.account.try_exchange(charged, cost::of_fields(&form.fields))?;
     bucket.party = Party::new(bucket.caller.key_id(), form.policy.take().as_deref());
     call.account.admit(bucket.party, 0).await?;
-    bucket.access().check_may_upload(&key)?;
+    bucket.access().check_might_upload(Action::PutObject, &key)?;
     bucket.access().check_owner(form.fields.option_value("expected-bucket-owner"))?;
     let request = options::new_object(key, &form.fields, dialect)?;
     let size = form.fields.parse("decoded-content-length", "give a number of bytes", |_, size| text::number(size))?;
@@ -105,7 +106,7 @@ fn answer_form(call: &Call, bucket: &Bucket, version: &Version, target: Option<&
 
 /// OBS appends by POST at a `position`, and Amazon by PUT at a `write-offset-bytes`.
 pub async fn append(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    bucket.access().check_may_upload(&call.head.key)?;
+    bucket.access().check_might_upload(Action::PutObject, &call.head.key)?;
     let by_put = call.head.method == Method::PUT;
     let offset = Offset { at: position(&call)?, on_any_object: by_put };
     let request = options::new_object(call.head.key.clone(), &call.fields, call.dialect)?;
