@@ -54,7 +54,8 @@ pub fn attend(
         attended.found_any = true;
         attended.visit(tx, &record, version, has_room, now)?;
         tx.end_change()?;
-        if began.elapsed() >= removal::TURN {
+        // Only under rules can one version cost many rows.
+        if !record.settings.lifecycle.is_empty() && began.elapsed() >= removal::TURN {
             break;
         }
     }
