@@ -48,8 +48,8 @@ def test_every_way_of_uploading_is_refused_and_leaves_nothing_behind(make_disk, 
     bucket, body = serve(data_dir=make_disk(SIZE).root), data(3 * MIB)
     append(bucket, "log", body).ok()
     multipart = Multipart.start(bucket, "parts")
-    upload_until_full(bucket, data(MIB))
-    files = len(bucket.server.bodies())
+    # Not counted on the disk, where the file of the refused upload may still lie.
+    files = len(["log", *upload_until_full(bucket, data(MIB))])
     with unchanged(bucket):
         assert_full(bucket.put("log", body))
         assert_full(bucket.send(bucket.signed("PUT", "log", body).chunked()))

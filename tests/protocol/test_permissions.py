@@ -29,6 +29,7 @@ from support.operations import (
     storage_class,
     tagging_xml,
 )
+from support.rules import deny, policy
 from support.signing import V4
 from support.tools import wait_for
 
@@ -139,6 +140,18 @@ PREFLIGHT = {"Origin": "https://example.com", "Access-Control-Request-Method": "
 NEW_METADATA = {"x-*-metadata-directive": "REPLACE", "x-*-meta-a": "b"}
 HOLD = "<LegalHold><Status>ON</Status></LegalHold>"
 DEFAULT_RETENTION = f"<ObjectLockConfiguration>{ONE_DAY}</ObjectLockConfiguration>"
+RULE = "<Rule><Prefix>tmp/</Prefix><Status>Enabled</Status><Expiration><Days>1</Days></Expiration></Rule>"
+BLOCK = "<IgnorePublicAcls>true</IgnorePublicAcls>"
+WEBSITE = "<WebsiteConfiguration><IndexDocument><Suffix>index.html</Suffix></IndexDocument></WebsiteConfiguration>"
+
+
+def rows_of_setting(name, query, document):
+    return {
+        f"Get{name}": Row(READERS_OF_SETTINGS, on_bucket("GET", query), setting(query, document)),
+        f"Put{name}": Row(ADMINS, on_bucket("PUT", query, xml=document)),
+        f"Delete{name}": Row(ADMINS, on_bucket("DELETE", query), setting(query, document)),
+    }
+
 
 TABLE = {
     "PutObject": Row(UPLOADERS, lambda client, key, _: client.put(key, b"new"), an_object),
@@ -188,17 +201,20 @@ TABLE = {
     "PutBucketVersioning": Row(ADMINS, lambda client, *_: set_versioning(client, "Enabled")),
     "GetObjectLockConfiguration": Row(READERS_OF_SETTINGS, on_bucket("GET", "object-lock"), object_lock=True),
     "PutObjectLockConfiguration": Row(ADMINS, on_bucket("PUT", "object-lock", xml=DEFAULT_RETENTION), object_lock=True),
-    "GetBucketCors": Row(READERS_OF_SETTINGS, on_bucket("GET", "cors"), setting("cors", CORS)),
-    "PutBucketCors": Row(ADMINS, on_bucket("PUT", "cors", xml=CORS)),
-    "DeleteBucketCors": Row(ADMINS, on_bucket("DELETE", "cors"), setting("cors", CORS)),
-    "GetBucketEncryption": Row(READERS_OF_SETTINGS, on_bucket("GET", "encryption"), setting("encryption", ENCRYPTION)),
-    "PutBucketEncryption": Row(ADMINS, on_bucket("PUT", "encryption", xml=ENCRYPTION)),
-    "DeleteBucketEncryption": Row(ADMINS, on_bucket("DELETE", "encryption"), setting("encryption", ENCRYPTION)),
+    **rows_of_setting("BucketCors", "cors", CORS),
+    **rows_of_setting("BucketEncryption", "encryption", ENCRYPTION),
     "GetBucketStorageClass": Row(READERS_OF_SETTINGS, on_bucket("GET", "storageClass")),
     "PutBucketStorageClass": Row(ADMINS, set_class),
-    "GetBucketTagging": Row(READERS_OF_SETTINGS, on_bucket("GET", "tagging"), setting("tagging", TAGS)),
-    "PutBucketTagging": Row(ADMINS, on_bucket("PUT", "tagging", xml=TAGS)),
-    "DeleteBucketTagging": Row(ADMINS, on_bucket("DELETE", "tagging"), setting("tagging", TAGS)),
+    **rows_of_setting("BucketTagging", "tagging", TAGS),
+    **rows_of_setting("BucketPolicy", "policy", policy(deny("GetObject", "*/secret"))),
+    "GetBucketPolicyStatus": Row(READERS_OF_SETTINGS, on_bucket("GET", "policyStatus")),
+    **rows_of_setting(
+        "PublicAccessBlock",
+        "publicAccessBlock",
+        f"<PublicAccessBlockConfiguration>{BLOCK}</PublicAccessBlockConfiguration>",
+    ),
+    **rows_of_setting("BucketLifecycle", "lifecycle", f"<LifecycleConfiguration>{RULE}</LifecycleConfiguration>"),
+    **rows_of_setting("BucketWebsite", "website", WEBSITE),
     "Preflight": Row(ANYONE, on_object("OPTIONS", headers=PREFLIGHT), setting("cors", CORS)),
     "ApiVersion": Row(ANYONE, on_bucket("HEAD", "apiversion")),
 }
