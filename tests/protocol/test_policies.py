@@ -364,3 +364,12 @@ def test_a_lock_needs_its_allow_until_the_upload_completes(bucket):
     set_policy(bucket, allow("PutObject"))
     with unchanged(bucket):
         assert_denied(locked.complete(listed))
+
+
+def test_a_denial_outranks_a_bad_option(bucket):
+    set_policy(bucket, deny("PutObject", f"{bucket.name}/closed"))
+    bad = {bucket.pick("x-obs-storage-class", "x-amz-storage-class"): "LUKEWARM"}
+    with unchanged(bucket):
+        for upload in (bucket.put, bucket.post):
+            assert upload("open", b"", bad).status == 400
+            assert_denied(upload("closed", b"", bad))

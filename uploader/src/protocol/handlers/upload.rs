@@ -6,6 +6,7 @@ use stowage_crds::settings::CannedAcl;
 
 use super::redirect;
 use crate::bucket::Bucket;
+use crate::bucket::NewObject;
 use crate::bucket::operations::{self, Offset};
 use crate::budget::Party;
 use crate::error::{Code, Error, Result};
@@ -16,15 +17,23 @@ use crate::protocol::cost;
 use crate::protocol::form::{Envelope, Form};
 use crate::protocol::options::digests::{self, quoted};
 use crate::protocol::options::{self, Screen};
+use crate::protocol::request::fields::Fields;
 use crate::protocol::response::Reply;
 use crate::protocol::signature::{self, Verifier};
+use crate::protocol::wire::Dialect;
 use crate::protocol::wire::text;
 use crate::protocol::wire::xml::Writer;
 use crate::time::Millis;
 
+/// The write judges the caller in full. Here that is needed only so that a denial outranks a bad option.
+fn new_object(bucket: &Bucket, key: &str, fields: &Fields, dialect: Dialect) -> Result<NewObject> {
+    options::new_object(key.to_owned(), fields, dialect)
+        .or_else(|error| bucket.access().check_may_upload(key).and(Err(error)))
+}
+
 pub async fn put(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     bucket.access().check_might_upload(Action::PutObject, &call.head.key)?;
-    let mut request = options::new_object(call.head.key.clone(), &call.fields, call.dialect)?;
+    let mut request = new_object(bucket, &call.head.key, &call.fields, call.dialect)?;
     let announced = call.announced()?;
     let target = redirect::target(&call.fields)?;
     // OBS opens an anonymous PUT to everyone. Every other upload is private by default, as is one that a policy lets in.
@@ -64,7 +73,7 @@ pub async fn post(mut call: Call<'_>, mut bucket: Bucket) -> Result<Reply> {
     call.account.admit(bucket.party, 0).await?;
     bucket.access().check_might_upload(Action::PutObject, &key)?;
     bucket.access().check_owner(form.fields.option_value("expected-bucket-owner"))?;
-    let request = options::new_object(key, &form.fields, dialect)?;
+    let request = new_object(&bucket, &key, &form.fields, dialect)?;
     let size = form.fields.parse("decoded-content-length", "give a number of bytes", |_, size| text::number(size))?;
     let announced = digests::announced(&form.fields, size)?;
     let target = redirect::target(&form.fields)?.or(form.fields.plain_value("redirect")).map(str::to_owned);
@@ -106,7 +115,7 @@ fn answer_form(call: &Call, bucket: &Bucket, version: &Version, target: Option<&
 
 /// OBS appends by POST at a `position`, and Amazon by PUT at a `write-offset-bytes`.
 pub async fn append(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
-    bucket.access().check_might_upload(Action::PutObject, &call.head.key)?;
+    bucket.access().check_may_upload(&call.head.key)?;
     let by_put = call.head.method == Method::PUT;
     let offset = Offset { at: position(&call)?, on_any_object: by_put };
     let request = options::new_object(call.head.key.clone(), &call.fields, call.dialect)?;
