@@ -370,6 +370,6 @@ def test_a_denial_outranks_a_bad_option(bucket):
     set_policy(bucket, deny("PutObject", f"{bucket.name}/closed"))
     bad = {bucket.pick("x-obs-storage-class", "x-amz-storage-class"): "LUKEWARM"}
     with unchanged(bucket):
-        for upload in (bucket.put, bucket.post):
-            assert upload("open", b"", bad).status == 400
-            assert_denied(upload("closed", b"", bad))
+        for send in (bucket.put, bucket.post):
+            assert send("open", b"", bad).status == 400
+            assert_denied(send("closed", b"", bad))
