@@ -266,9 +266,158 @@ spec:
                     maxLength: 253
                     pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                     type: string
-                required:
-                - keysSecretName
+                  transit:
+                    description: >-
+                      Has a transit key of OpenBao or Vault wrap the master keys, so that no Secret
+                      holds them. Adding it restarts the pods, which from then on start only while that
+                      server answers.
+                    properties:
+                      address:
+                        description: The URL of the OpenBao or Vault server.
+                        maxLength: 300
+                        type: string
+                        x-kubernetes-validations:
+                        - message: write the server's URL without a path, such as https://bao.security.svc:8200
+                          rule: self.matches('^https?://[^/?#@ ]+/?$')
+                      authMount:
+                        description: "Where the login method is mounted. Omitted: `kubernetes`."
+                        type: string
+                      ca:
+                        description: "The authorities that verify the server's certificate, in PEM. Omitted: the public ones."
+                        type: string
+                      key:
+                        description: The transit key's name.
+                        type: string
+                      mount:
+                        description: "Where its transit engine is mounted. Omitted: `transit`."
+                        type: string
+                      namespace:
+                        description: "The namespace within that server. Omitted: its root."
+                        type: string
+                      role:
+                        description: >-
+                          The role to log in as. It must admit the ServiceAccount `<bucket>-transit`,
+                          with the audience `vault`.
+                        type: string
+                    required:
+                    - address
+                    - key
+                    type: object
+                    x-kubernetes-validations:
+                    - message: give the role that the pods log in as
+                      rule: has(self.role)
                 type: object
+                x-kubernetes-validations:
+                - message: give keysSecretName or transit, or leave encryption out
+                  rule: has(self.keysSecretName) || has(self.transit)
+              identities:
+                description: "Callers who need no key of their own: they trade a token for temporary credentials."
+                items:
+                  properties:
+                    account:
+                      description: "Its account. Omitted: `main`, the bucket's owner. Other accounts may do what is granted to them."
+                      pattern: ^[-A-Za-z0-9_.@]{1,128}$
+                      type: string
+                    name:
+                      description: The last segment of a `RoleArn`, and the user that a bucket policy knows it as.
+                      maxLength: 63
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                      type: string
+                      x-kubernetes-validations:
+                      - message: an access key has this name, and a policy could not tell the two apart
+                        rule: self != 'credentials'
+                    oidc:
+                      description: Everyone who has a token of this OpenID Connect issuer, for this audience.
+                      properties:
+                        audience:
+                          description: "What a token's `aud` must name: usually the application's client id."
+                          maxLength: 1024
+                          minLength: 1
+                          type: string
+                        ca:
+                          description: "The authorities that verify the issuer's certificate, in PEM. Omitted: the public ones."
+                          type: string
+                        claims:
+                          additionalProperties:
+                            type: string
+                          description: >-
+                            Further claims that a token must have, with these values. A claim that is a
+                            list must contain its value.
+                          type: object
+                        issuer:
+                          description: The `iss` of the tokens. Its signing keys are found by OpenID discovery.
+                          maxLength: 1024
+                          minLength: 1
+                          type: string
+                          x-kubernetes-validations:
+                          - message: write the issuer's URL exactly as in the `iss` of its tokens
+                            rule: self.matches('^https?://[^?#@ ]+$')
+                        jwksUrl:
+                          description: >-
+                            Where the signing keys are, for an issuer that has no discovery or keeps them
+                            on another host.
+                          type: string
+                        soleAudience:
+                          description: >-
+                            Refuses a token that names other audiences too, any of which could present it
+                            here.
+                          type: boolean
+                      required:
+                      - audience
+                      - issuer
+                      type: object
+                    prefix:
+                      description: >-
+                        Confines it to objects whose keys begin with this. `${name}` stands for a claim
+                        of the token, and needs a `/` after it, as in `users/${sub}/`.
+                      maxLength: 1024
+                      minLength: 1
+                      type: string
+                      x-kubernetes-validations:
+                      - message: write the start of the keys, such as avatars/, with no / before it and no *
+                        rule: "!self.startsWith('/') && !self.contains('*')"
+                      - message: write a claim as ${name} with a / after it, such as users/${sub}/
+                        rule: self.matches('^([^$]|[$][{][^$}]+[}]/)*$')
+                    role:
+                      description: >-
+                        The most that it may do. Upload can create objects, but not read, list or
+                        delete them.
+                      enum:
+                      - Upload
+                      - Read
+                      - ReadWrite
+                      - Admin
+                      type: string
+                    serviceAccount:
+                      description: >-
+                        The pods of this ServiceAccount, by a projected token. `status.identities` has
+                        the lines for them.
+                      properties:
+                        name:
+                          description: The ServiceAccount's name.
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                          type: string
+                        namespace:
+                          description: "Its namespace. Omitted: the bucket's."
+                          maxLength: 63
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                          type: string
+                      required:
+                      - name
+                      type: object
+                  required:
+                  - name
+                  - role
+                  type: object
+                  x-kubernetes-validations:
+                  - message: give exactly one of serviceAccount or oidc
+                    rule: has(self.serviceAccount) != has(self.oidc)
+                maxItems: 100
+                type: array
+                x-kubernetes-list-map-keys:
+                - name
+                x-kubernetes-list-type: map
               ingress:
                 description: Publishes the bucket outside the cluster.
                 properties:
@@ -2183,6 +2332,24 @@ spec:
                 - fingerprint
                 - message
                 type: object
+              identities:
+                description: How to act as each identity.
+                items:
+                  properties:
+                    name:
+                      description: Its name in `spec.identities`.
+                      type: string
+                    pod:
+                      description: "For a ServiceAccount: the lines that a pod's spec needs, as YAML."
+                      type: string
+                    roleArn:
+                      description: What to give as `RoleArn`.
+                      type: string
+                  required:
+                  - name
+                  - roleArn
+                  type: object
+                type: array
               missingMasterKeys:
                 description: Master keys that stored objects need and the bucket lacks.
                 items:

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::bucket_name::{BUCKET_NAME_RULE, is_bucket_name};
 use crate::settings::MAX_DAYS;
-use crate::{Invalid, Secret};
+use crate::{Invalid, Secret, url};
 
 pub const DEFAULT_KEEP_DAYS: u32 = 30;
 pub(crate) const ENDPOINT_RULE: &str =
@@ -79,10 +79,7 @@ impl Backup {
             "passphrase",
             "use at least 12 characters, such as `openssl rand -base64 32` prints",
         )?;
-        if let Some(ca) = &self.ca {
-            Invalid::unless(ca.contains("-----BEGIN CERTIFICATE-----"), "ca", "write certificates in PEM")?;
-            Invalid::unless(self.endpoint.starts_with("https://"), "ca", "needs an endpoint with https://")?;
-        }
+        url::validate_ca(self.ca.as_deref(), "endpoint", &self.endpoint)?;
         validate_keep_days(self.keep_days)
     }
 }
@@ -109,15 +106,7 @@ pub(crate) fn validate_place(
 ) -> Result<(), Invalid> {
     let is_plain =
         |text: &str, more: &[u8]| text.bytes().all(|byte| byte.is_ascii_alphanumeric() || more.contains(&byte));
-    let url = endpoint.parse::<Uri>().ok().filter(|url| {
-        let has_sound_port =
-            |authority: &http::uri::Authority| authority.port().is_some() || authority == authority.host();
-        matches!(url.scheme_str(), Some("http" | "https"))
-            && url.authority().is_some_and(has_sound_port)
-            && url.host().is_some_and(|host| !host.is_empty() && is_plain(host, b"-._[]:"))
-            && url.path() == "/"
-            && !endpoint.contains(['@', '?', '#'])
-    });
+    let url = url::plain(endpoint).filter(|url| url.path() == "/");
     let host = url.as_ref().and_then(Uri::host).ok_or_else(|| Invalid::new("endpoint", ENDPOINT_RULE))?;
     let is_address = host.starts_with('[') || host.parse::<std::net::Ipv4Addr>().is_ok();
     Invalid::unless(!(virtual_hosted && is_address), "virtualHosted", "needs an endpoint with a host name")?;

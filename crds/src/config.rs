@@ -9,14 +9,13 @@ use zeroize::Zeroizing;
 use crate::backup::{Backup, Restore};
 use crate::blank;
 pub use crate::bucket_name::{BUCKET_NAME_RULE, is_bucket_name};
-use crate::identifier::IDENTIFIER_RULE;
-pub use crate::identifier::is_identifier;
+pub use crate::identifier::{DEFAULT_ACCOUNT, is_identifier};
+use crate::identifier::{IDENTIFIER_RULE, default_account};
+use crate::identity::{self, Identity};
 use crate::settings::{BucketSettings, CannedAcl, CorsRule, Defaults, Limits, Notification, Role, Versioning, Worm};
+use crate::transit::{Encryption, Transit};
 use crate::website::Website;
 use crate::{Invalid, Network, Secret, lifecycle};
-
-/// The account of keys and buckets that name none.
-pub const DEFAULT_ACCOUNT: &str = "main";
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields, default)]
@@ -29,10 +28,14 @@ pub struct Config {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub managed_by: Option<String>,
     pub access_keys: Vec<AccessKey>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub identities: Vec<Identity>,
     pub buckets: Vec<DeclaredBucket>,
     /// Master keys. Omitted: one is generated on first use and kept in the data directory.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub keyring: Option<Keyring>,
+    #[serde(skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
+    pub encryption: Option<Encryption>,
     /// Signing secrets, by the `secretName` that notifications give.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub webhook_secrets: BTreeMap<String, Secret>,
@@ -108,15 +111,15 @@ pub struct Keyring {
     pub keys: BTreeMap<String, Secret>,
 }
 
-fn default_account() -> String {
-    DEFAULT_ACCOUNT.to_owned()
-}
-
 impl Config {
     /// The backup that `restore` names, unless that is the bucket's own.
     pub fn restore_source(&self) -> Option<&Backup> {
         let from = self.restore.as_ref()?.from.as_ref()?;
         self.backup.as_ref().is_none_or(|own| own.address() != from.address()).then_some(from)
+    }
+
+    pub fn transit(&self) -> Option<&Transit> {
+        self.encryption.as_ref().map(|encryption| &encryption.transit)
     }
 
     pub fn validate(&self) -> Result<(), Invalid> {
@@ -126,6 +129,13 @@ impl Config {
                 .and_then(|()| key.validate())
                 .map_err(|e| e.within(&format!("accessKeys[{index}]")))?;
         }
+        let mut users = HashSet::new();
+        Invalid::each("identities", &self.identities, |identity| {
+            Invalid::unless(users.insert(&identity.name), "name", "another identity has this name")?;
+            let is_free = self.access_keys.iter().all(|key| key.user() != identity.name);
+            Invalid::unless(is_free, "name", identity::NAME_IS_TAKEN).and_then(|()| identity.validate())
+        })?;
+        self.encryption.iter().try_for_each(|encryption| encryption.validate().map_err(|e| e.within("encryption")))?;
         let mut names = HashSet::new();
         for (index, bucket) in self.buckets.iter().enumerate() {
             Invalid::unless(names.insert(&bucket.name), "name", "another bucket has this name")
@@ -145,6 +155,11 @@ impl Config {
 }
 
 impl AccessKey {
+    /// Who a bucket policy knows it as.
+    pub fn user(&self) -> &str {
+        self.name.as_ref().unwrap_or(&self.id)
+    }
+
     pub fn validate(&self) -> Result<(), Invalid> {
         Invalid::unless(is_identifier(&self.id), "id", IDENTIFIER_RULE)?;
         Invalid::unless(self.name.as_deref().is_none_or(is_identifier), "name", IDENTIFIER_RULE)?;

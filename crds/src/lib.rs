@@ -3,7 +3,7 @@
 //! - [`settings`]: a bucket's settings, spelled alike in the resource and the configuration file.
 //! - [`policy`], [`lifecycle`] and [`website`]: the three of them that have a language of their own.
 //! - [`config`]: the uploader's configuration file, which the operator writes.
-//! - [`backup`]: the part of that file that says where a backup lies.
+//! - [`backup`], [`identity`] and [`transit`]: the parts of that file that name other systems.
 //! - [`report`]: what the uploader answers on `/status`, which the operator reads.
 //! - `resource`, with the feature `kube`: the `UploadBucket` resource and its definition.
 
@@ -13,6 +13,7 @@ mod blank;
 mod bucket_name;
 pub mod config;
 mod identifier;
+pub mod identity;
 mod invalid;
 #[doc(hidden)]
 pub mod json;
@@ -25,6 +26,8 @@ pub mod report;
 pub mod resource;
 mod secret;
 pub mod settings;
+pub mod transit;
+mod url;
 pub mod website;
 
 pub use invalid::Invalid;

@@ -34,6 +34,22 @@ pub struct Report {
     /// Present until the server has restored, or found nothing to restore. Nothing else is reported meanwhile.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub restore: Option<RestoreReport>,
+    /// Present if a transit key is configured.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub transit: Option<TransitReport>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct TransitReport {
+    /// The master keys whose stored copies this server has unwrapped.
+    pub wrapped_keys: Vec<String>,
+    /// The master keys that it holds, and that have no such copy yet.
+    pub plain_keys: Vec<String>,
+    /// Why the last exchange with the KMS failed. Another follows.
+    pub error: Option<String>,
+    /// The server is starting, and serves nothing until it has its keys. Nothing else is reported meanwhile.
+    pub waiting: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -4,7 +4,7 @@
 use stowage_fuzz::{Grammar, KIB, Parser, Recipe, head};
 use stowage_uploader::fuzzing::options::{self, Ignored, Screen};
 use stowage_uploader::fuzzing::signature::Verifier;
-use stowage_uploader::fuzzing::{Dialect, Head, Millis, Operation, Result};
+use stowage_uploader::fuzzing::{Code, Dialect, Head, Millis, Operation, Result};
 
 const PARSER: Parser = Parser {
     grammar: Grammar {
@@ -25,7 +25,7 @@ libfuzzer_sys::fuzz_target!(|recipe: Recipe| PARSER.check(&recipe, |request| dro
 
 fn read(mut head: Head) -> Result<()> {
     head.resolve(&[], |_| false)?;
-    let mut fields = Verifier { keys: &|_| None, now: Millis(0) }.verify(&head)?.fields;
+    let mut fields = Verifier { keys: &|_| Err(Code::InvalidAccessKeyId.because("")), now: Millis(0) }.verify(&head)?.fields;
     let mut screen = Screen { operation: Operation::of(&head)?, ignored: &mut Ignored::default() };
     screen.query(&head)?;
     screen.headers(&mut fields)?;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use stowage_fuzz::{Edit, Grammar, KIB, Parser, Recipe, edited, head};
 use stowage_uploader::fuzzing::signature::{Verifier, v2, v4};
-use stowage_uploader::fuzzing::{Millis, Result};
+use stowage_uploader::fuzzing::{Code, Millis, Result, Signatory};
 
 const NOW: Millis = Millis(1_768_478_400_000);
 const DATE: &str = "Thu, 15 Jan 2026 12:00:00 GMT";
@@ -122,7 +122,10 @@ fn meaning(request: &[u8]) -> Result<Option<BTreeMap<String, String>>> {
     let Some(mut head) = head(request) else { return Ok(None) };
     head.resolve(&[], |name| name == "photos")?;
     let key = serde_json::json!({"id": "AK", "secret": SECRET, "role": "Admin"});
-    let keys = |id: &str| (id == "AK").then(|| Arc::new(serde_json::from_value(key.clone()).unwrap()));
+    let keys = |id: &str| {
+        let key = Arc::new(serde_json::from_value(key.clone()).unwrap());
+        Code::InvalidAccessKeyId.unless(id == "AK", "").map(|()| Signatory { key, session: None })
+    };
     let verified = Verifier { keys: &keys, now: NOW }.verify(&head)?;
 
     let options = verified.fields.options().filter(|field| !UNSIGNED_OPTIONS.contains(&field.name.as_str()));

@@ -24,7 +24,13 @@ pub struct Bucket {
     pub spec: Result<UploadBucketSpec, Invalid>,
     /// Read apart too, so that a removed key is known as such while the rest is unreadable.
     access_keys: Option<Vec<AccessKeySpec>>,
+    identities: Option<Vec<Named>>,
     pub status: UploadBucketStatus,
+}
+
+#[derive(Deserialize)]
+struct Named {
+    name: String,
 }
 
 impl From<DynamicObject> for Bucket {
@@ -35,6 +41,7 @@ impl From<DynamicObject> for Bucket {
             namespace: object.metadata.namespace.clone().unwrap_or_default(),
             spec: serde_path_to_error::deserialize(spec).map_err(|error| unreadable(&error)),
             access_keys: Option::deserialize(&spec["accessKeys"]).ok().map(Option::unwrap_or_default),
+            identities: Option::deserialize(&spec["identities"]).ok().map(Option::unwrap_or_default),
             status: Deserialize::deserialize(&object.data["status"]).unwrap_or_default(),
             metadata: object.metadata,
         }
@@ -56,6 +63,21 @@ impl Bucket {
     pub fn still_wants(&self, key: &AccessKeySpec) -> bool {
         let is_same = |entry: &AccessKeySpec| entry.name == key.name || self.key_secret(entry) == self.key_secret(key);
         self.access_keys.as_ref().is_none_or(|entries| entries.iter().any(is_same))
+    }
+
+    /// The same for an identity.
+    pub fn still_wants_identity(&self, name: &str) -> bool {
+        self.identities.as_ref().is_none_or(|entries| entries.iter().any(|entry| entry.name == name))
+    }
+
+    /// What a ServiceAccount's token must be for, so that it opens no other bucket.
+    pub fn audience(&self) -> String {
+        format!("stowage.dev/{}/{}", self.namespace, self.name)
+    }
+
+    /// The ServiceAccount as which the pods log in to a KMS.
+    pub fn transit_account(&self) -> String {
+        self.child_name("transit")
     }
 
     /// The Secret that holds a key, generated or the user's.

@@ -9,6 +9,7 @@ mod check;
 mod cli;
 mod controller;
 mod fingerprint;
+mod issuer;
 mod leader;
 mod metrics;
 mod problem;

@@ -33,6 +33,8 @@ pub enum Reason {
     CatalogMismatch,
     VolumeUnavailable,
     RestoreFailing,
+    KmsUnavailable,
+    SigningKeysUnavailable,
     // It is served, but needs care.
     CannotGrow,
     CannotShrink,

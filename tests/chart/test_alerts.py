@@ -60,6 +60,12 @@ TIERS = {f'stowage_tier_size_bytes{{{POD}, tier="{tier}"}}': "100x20" for tier i
             "Bucket shop/photos is not backed up. Its BackedUp condition says why.",
         ),
         (
+            "StowageKmsDown",
+            {f"stowage_kms_up{{{POD}}}": "0x2 1x5 0x10"},
+            {"namespace": "shop", "upload_bucket": "photos"},
+            "Bucket shop/photos cannot use its KMS, so its pods could not start again.",
+        ),
+        (
             # A lost node takes its pods' metrics with it, so this rests on the operator's.
             "StowageBucketUnavailable",
             {f'stowage_operator_bucket_condition{{{BUCKET}, condition="Available"}}': "1x6 0 0 1 0x10"},

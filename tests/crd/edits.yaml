@@ -232,3 +232,33 @@
 - {case: a host with a scheme, spec: {website: {redirectAllTo: {host: "https://a.example"}}}, says: no scheme or path}
 - {case: pages that are never served, spec: {website: {index: a, redirectAllTo: {host: a}}}, says: no page is served}
 - {case: a route to nowhere, spec: {website: {routingRules: [{prefix: a/}]}}, says: say where it leads}
+- case: both kinds of identity
+  spec:
+    identities:
+      - {name: thumbs, serviceAccount: {name: thumbs, namespace: media}, role: ReadWrite}
+      - {name: users, oidc: {issuer: "https://id.example.com/a/", audience: shop}, role: Upload, prefix: "${org}/u-${sub}/"}
+- {case: an identity that is nobody, spec: {identities: [{name: a, role: Read}]}, says: exactly one of serviceAccount or oidc}
+- case: a claim that another can continue
+  spec: {identities: [{name: a, serviceAccount: {name: a}, role: Read, prefix: "users/${sub}"}]}
+  says: with a / after it
+- case: a claim without its braces
+  spec: {identities: [{name: a, serviceAccount: {name: a}, role: Read, prefix: "users/$sub/"}]}
+  says: with a / after it
+- case: an identity's prefix with a wildcard
+  spec: {identities: [{name: a, serviceAccount: {name: a}, role: Read, prefix: "users/*"}]}
+  says: and no *
+- case: an issuer that is no URL
+  spec: {identities: [{name: a, oidc: {issuer: id.example.com, audience: shop}, role: Read}]}
+  says: exactly as in the `iss`
+- case: an identity with the name of the owner's key
+  spec: {identities: [{name: credentials, serviceAccount: {name: a}, role: Read}]}
+  says: an access key has this name
+- case: an identity with the name of a key
+  spec: {accessKeys: [{name: a, role: Read}], identities: [{name: a, serviceAccount: {name: a}, role: Read}]}
+  operator: "spec.identities[0].name: an access key has this name"
+- {case: a transit key, spec: {encryption: {transit: {address: "https://bao.svc:8200", key: a, role: a}}}}
+- {case: encryption with no source of keys, spec: {encryption: {}}, says: give keysSecretName or transit}
+- {case: transit without a role, spec: {encryption: {transit: {address: "https://bao.svc", key: a}}}, says: give the role}
+- case: a KMS's address with a path
+  spec: {encryption: {transit: {address: "https://bao.svc/v1", key: a, role: a}}}
+  says: without a path

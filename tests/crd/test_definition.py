@@ -12,7 +12,8 @@ from support.tools import ROOT, binary, run
 
 CRD = ROOT / "crds/uploadbucket.yaml"
 EDITS = yaml.safe_load(Path(__file__).with_name("edits.yaml").read_text())
-EXAMPLES = sorted((ROOT / "examples").glob("*.yaml"))
+EXAMPLES = [*sorted((ROOT / "examples").glob("*.yaml")), ROOT / "examples/login/bucket.yaml"]
+PAGES = ("resource", "lifecycle", "website", "identities", "transit")
 
 
 def verdict(*resources):
@@ -52,7 +53,7 @@ def test_kubectl_explain_has_text_for_every_field(schema):
 
 
 def test_the_reference_names_every_field(schema):
-    reference = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("resource", "lifecycle", "website"))
+    reference = "".join((ROOT / f"docs/{page}.md").read_text() for page in PAGES)
     own = [path for path, _ in fields(schema) if not path.startswith(("spec.pod.", "status.conditions."))]
     assert [path for path in own if not re.search(rf"[`.]{path.rpartition('.')[2]}[`.]", reference)] == []
 

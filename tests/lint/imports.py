@@ -20,14 +20,16 @@ UPLOADER = CRATES[-1]
 
 # The uploader's top-level modules. Each may use the ground, and the rooms that are listed beside it.
 ROOMS: dict[str, set[str]] = {
-    "cli": {"server", "protocol", "background", "maintenance", "backup", "bucket", "store", "model"},
+    "cli": {"server", "protocol", "background", "maintenance", "backup", "bucket", "kms", "store", "model"},
     "fuzzing": {"server", "protocol", "background", "maintenance", "backup", "bucket", "store", "model"},
-    "server": {"protocol", "background", "backup", "bucket", "store", "model"},
-    "protocol": {"bucket", "model"},
+    "server": {"protocol", "background", "backup", "bucket", "kms", "store", "model"},
+    "protocol": {"bucket", "login", "model"},
     "background": {"bucket", "store", "model"},
-    "maintenance": {"backup", "store", "model"},
+    "maintenance": {"backup", "kms", "store", "model"},
     "backup": {"store", "model"},
-    "bucket": {"store", "model"},
+    "bucket": {"login", "store", "model"},
+    "kms": {"store", "model"},
+    "login": set(),
     "store": {"model"},
     "model": set(),
 }
@@ -38,6 +40,7 @@ GROUND = {
     "digest",
     "error",
     "files",
+    "json_client",
     "logging",
     "platform",
     "resources",

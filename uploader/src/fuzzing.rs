@@ -1,6 +1,6 @@
 //! What the targets in `fuzz/` reach into. None of it is a stable interface.
 
-pub use crate::bucket::Source;
+pub use crate::bucket::{Signatory, Source};
 pub use crate::crypto::{Key, frames};
 pub use crate::error::{Code, Result};
 pub use crate::protocol::body::chunked;

@@ -22,7 +22,10 @@ mod files;
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub mod fuzzing;
+mod json_client;
+mod kms;
 mod logging;
+mod login;
 mod maintenance;
 mod model;
 mod platform;

@@ -59,6 +59,11 @@ impl Millis {
         self.plus_days(days).next_midnight()
     }
 
+    /// Counted from the epoch, in UTC.
+    pub fn day(self) -> i64 {
+        self.0.div_euclid(DAY)
+    }
+
     pub fn timestamp(self) -> Timestamp {
         Timestamp::from_millisecond(self.0).unwrap_or(Timestamp::MAX)
     }

@@ -84,6 +84,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Bucket {{ $labels.namespace }}/{{ $labels.upload_bucket }} is not backed up. Its BackedUp condition says why.
+      - alert: StowageKmsDown
+        expr: min by (namespace, upload_bucket) (stowage_kms_up) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Bucket {{ $labels.namespace }}/{{ $labels.upload_bucket }} cannot use its KMS, so its pods could not start again.
       - alert: StowageOperatorDown
         expr: absent(stowage_operator_leader == 1)
         for: 10m

@@ -75,6 +75,8 @@ rules:
   # These are never deleted. But where owner references are policed, adopting one that was orphaned takes that right.
   - {apiGroups: [""], resources: [services], verbs: [get, list, watch, create, update, delete]}
   - {apiGroups: [apps], resources: [statefulsets], verbs: [get, list, watch, create, update, delete]}
+  # One for each bucket with a transit key, to log in to the KMS as. It is given no rights.
+  - {apiGroups: [""], resources: [serviceaccounts], verbs: [get, create]}
   # These come and go with the spec.
   - {apiGroups: [networking.k8s.io], resources: [ingresses], verbs: [get, list, watch, create, update, delete]}
   - {apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [get, list, watch, create, update, delete]}

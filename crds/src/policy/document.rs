@@ -1,12 +1,13 @@
 //! A whole policy.
 
 use super::question::Question;
-use super::statement::{Statement, items, members};
+use super::statement::{Kind, Statement, items, members};
 use crate::Invalid;
 use crate::json::Json;
 
 /// The most bytes of a policy's text.
 pub const LARGEST: usize = 20 * 1024;
+const LARGEST_FOR_SESSION: usize = 2048;
 const VERSIONS: [&str; 2] = ["2012-10-17", "2008-10-17"];
 
 /// The default says nothing about anyone.
@@ -27,6 +28,16 @@ impl Policy {
     /// Refuses whatever it would not evaluate. The field of an error is a place in the text.
     pub fn parse(text: &str) -> Result<Self, Invalid> {
         Invalid::unless(text.len() <= LARGEST, "", "a policy has at most 20 KiB")?;
+        Self::parse_as(text, Kind::OfBucket)
+    }
+
+    /// One that narrows temporary credentials. It names no principal, since it is about whoever holds them.
+    pub fn parse_for_session(text: &str) -> Result<Self, Invalid> {
+        Invalid::unless(text.len() <= LARGEST_FOR_SESSION, "", "a session policy has at most 2,048 bytes")?;
+        Self::parse_as(text, Kind::OfSession)
+    }
+
+    fn parse_as(text: &str, kind: Kind) -> Result<Self, Invalid> {
         let json = read(text)?;
         let members = members(&json, &["Version", "Id", "Statement"])?;
         let is_known = |version: &&Json| version.text().is_some_and(|text| VERSIONS.contains(&text));
@@ -34,7 +45,9 @@ impl Policy {
         let listed = members.get("Statement").map_or(&[][..], |json| items(json));
         Invalid::unless(!listed.is_empty(), "Statement", "give at least one statement")?;
         let mut statements = Vec::new();
-        Invalid::each("Statement", listed, |json| Statement::parse(json).map(|statement| statements.push(statement)))?;
+        Invalid::each("Statement", listed, |json| {
+            Statement::parse(json, kind).map(|statement| statements.push(statement))
+        })?;
         Ok(Self { statements })
     }
 

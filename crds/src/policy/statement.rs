@@ -25,6 +25,12 @@ pub(super) struct Statement {
     conditions: Vec<Condition>,
 }
 
+#[derive(Clone, Copy)]
+pub(super) enum Kind {
+    OfBucket,
+    OfSession,
+}
+
 /// Any of the items, or with a `Not` anything else.
 #[derive(Debug)]
 struct Choice<T> {
@@ -64,14 +70,20 @@ impl Statement {
         }
     }
 
-    pub fn parse(json: &Json) -> Result<Self, Invalid> {
+    pub fn parse(json: &Json, kind: Kind) -> Result<Self, Invalid> {
         let members = members(json, &MEMBERS)?;
         let is_denial = match members.get("Effect").and_then(|effect| effect.text()) {
             Some("Allow") => false,
             Some("Deny") => true,
             _ => return Err(Invalid::new("Effect", "write Allow or Deny")),
         };
-        let principals = Choice::parse(&members, "Principal", principals)?;
+        let principals = match kind {
+            Kind::OfBucket => Choice::parse(&members, "Principal", principals)?,
+            Kind::OfSession if members.keys().any(|name| name.ends_with("Principal")) => {
+                return Err(Invalid::new("Principal", "a session policy names none"));
+            }
+            Kind::OfSession => Choice::of(Principal::Anyone),
+        };
         // OBS takes this, and Amazon does not.
         let others = members.get("NotPrincipal").and_then(|others| others.members());
         let is_amazons = others.is_some_and(|kinds| !kinds.contains_key("ID"));

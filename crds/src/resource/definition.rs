@@ -7,15 +7,18 @@ use serde_json::{Value, json};
 use super::backup::NEEDS_A_SOURCE;
 use super::schema::{Schema, count, has, tidy};
 use super::validate::{
-    CLAIM_IS_GIVEN, CLAIM_IS_KEPT, KEY_NAME_IS_RESERVED, NAME_RULE, NO_SHRINKING, REPLICAS_NEED_POSTGRES,
-    RESERVED_KEY_NAMES, SIZE_IS_POSITIVE, TIER_STAYS, VERSIONING_STAYS, WORM_STAYS,
+    CLAIM_IS_GIVEN, CLAIM_IS_KEPT, ENCRYPTION_IS_EMPTY, KEY_NAME_IS_RESERVED, NAME_RULE, NO_SHRINKING,
+    ONE_KIND_OF_TOKEN, OWNER_KEY_NAME, REPLICAS_NEED_POSTGRES, RESERVED_KEY_NAMES, SIZE_IS_POSITIVE, TIER_STAYS,
+    TRANSIT_NEEDS_ROLE, VERSIONING_STAYS, WORM_STAYS,
 };
 use super::{Tier, UploadBucket};
 use crate::backup::{ENDPOINT_RULE, MOMENT_RULE};
 use crate::settings::{ACL_IS_DELIVERED, DEFAULT_ACL_IS_PUBLIC, DEFAULT_EXCEEDS_MAXIMUM, MAX_DAYS, PREFIX_IS_PLAIN};
-use crate::{lifecycle, policy, website};
+use crate::{identity, lifecycle, policy, transit, website};
 
 const LABEL: &str = "^[a-z0-9]([-a-z0-9]*[a-z0-9])?$";
+const IDENTIFIER: &str = "^[-A-Za-z0-9_.@]{1,128}$";
+const IS_ORIGIN: &str = "self.matches('^https?://[^/?#@ ]+/?$')";
 const SUBDOMAIN: &str = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$";
 
 /// The CustomResourceDefinition: the schema derived from the types, with bounds and CEL rules added.
@@ -29,6 +32,8 @@ pub fn definition() -> CustomResourceDefinition {
     lifecycle_rules(&mut schema);
     website_rules(&mut schema);
     deployment_rules(&mut schema);
+    identity_rules(&mut schema);
+    transit_rules(&mut schema);
     storage_rules(&mut schema);
     backup_rules(&mut schema);
     let conditions = json!({"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["type"]});
@@ -172,7 +177,7 @@ fn deployment_rules(schema: &mut Schema<'_>) {
     schema.bound("spec.accessKeys", &named_list());
     schema.bound("spec.accessKeys.*.name", &json!({"maxLength": 63, "pattern": LABEL}));
     schema.rule("spec.accessKeys.*.name", &format!("!(self in {RESERVED_KEY_NAMES:?})"), KEY_NAME_IS_RESERVED);
-    schema.bound("spec.accessKeys.*.account", &json!({"pattern": "^[-A-Za-z0-9_.@]{1,128}$"}));
+    schema.bound("spec.accessKeys.*.account", &json!({"pattern": IDENTIFIER}));
     for name in [
         "spec.accessKeys.*.existingSecret",
         "spec.encryption.keysSecretName",
@@ -187,11 +192,36 @@ fn deployment_rules(schema: &mut Schema<'_>) {
     }
 }
 
+fn identity_rules(schema: &mut Schema<'_>) {
+    let within = |field: &str| format!("spec.identities.*.{field}");
+    schema.bound("spec.identities", &named_list());
+    schema.rule("spec.identities.*", "has(self.serviceAccount) != has(self.oidc)", ONE_KIND_OF_TOKEN);
+    for label in ["name", "serviceAccount.namespace"] {
+        schema.bound(&within(label), &json!({"maxLength": 63, "pattern": LABEL}));
+    }
+    schema.rule(&within("name"), &format!("self != '{OWNER_KEY_NAME}'"), identity::NAME_IS_TAKEN);
+    schema.bound(&within("serviceAccount.name"), &dns_name());
+    schema.bound(&within("account"), &json!({"pattern": IDENTIFIER}));
+    for text in ["prefix", "oidc.issuer", "oidc.audience"] {
+        schema.bound(&within(text), &json!({"minLength": 1, "maxLength": 1024}));
+    }
+    schema.rule(&within("prefix"), "!self.startsWith('/') && !self.contains('*')", PREFIX_IS_PLAIN);
+    schema.rule(&within("prefix"), "self.matches('^([^$]|[$][{][^$}]+[}]/)*$')", identity::CLAIM_RULE);
+    schema.rule(&within("oidc.issuer"), "self.matches('^https?://[^?#@ ]+$')", identity::ISSUER_RULE);
+}
+
+fn transit_rules(schema: &mut Schema<'_>) {
+    schema.rule("spec.encryption", "has(self.keysSecretName) || has(self.transit)", ENCRYPTION_IS_EMPTY);
+    schema.rule("spec.encryption.transit", "has(self.role)", TRANSIT_NEEDS_ROLE);
+    schema.bound("spec.encryption.transit.address", &json!({"maxLength": 300}));
+    schema.rule("spec.encryption.transit.address", IS_ORIGIN, transit::ADDRESS_RULE);
+}
+
 fn backup_rules(schema: &mut Schema<'_>) {
     for place in ["spec.backup", "spec.restore.from"] {
         let endpoint = format!("{place}.endpoint");
         schema.bound(&endpoint, &json!({"maxLength": 300}));
-        schema.rule(&endpoint, "self.matches('^https?://[^/?#@ ]+/?$')", ENDPOINT_RULE);
+        schema.rule(&endpoint, IS_ORIGIN, ENDPOINT_RULE);
         schema.bound(&format!("{place}.secretName"), &dns_name());
         schema.bound(&format!("{place}.keepDays"), &json!({"minimum": 1, "maximum": MAX_DAYS}));
     }

@@ -5,6 +5,7 @@
 
 mod backup;
 mod definition;
+mod identity;
 mod schema;
 mod spec;
 mod status;
@@ -13,6 +14,7 @@ mod validate;
 
 pub use backup::{BackupSpec, BackupStatus, RestoreSpec};
 pub use definition::definition;
+pub use identity::{IdentitySpec, IdentityStatus, ServiceAccountRef};
 pub use spec::{
     AccessKeySpec, EncryptionSpec, IngressSpec, PodOverrides, PostgresSpec, ReclaimPolicy, Storage, Tier, Tiers,
     TlsSpec, Volume,

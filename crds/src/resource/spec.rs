@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::ByteSize;
 use crate::settings::Role;
+use crate::transit::Transit;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
@@ -32,7 +33,12 @@ pub struct AccessKeySpec {
 pub struct EncryptionSpec {
     /// A Secret in which each entry is a key, 32 bytes in Base64. With several, the entry `active` names the one
     /// for new objects.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
     pub keys_secret_name: String,
+    /// Has a transit key of OpenBao or Vault wrap the master keys, so that no Secret holds them. Adding it restarts
+    /// the pods, which from then on start only while that server answers.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub transit: Option<Transit>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

@@ -8,12 +8,14 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
 use super::backup::{BackupSpec, BackupStatus, RestoreSpec};
+use super::identity::{IdentitySpec, IdentityStatus};
 use super::spec::{
     AccessKeySpec, EncryptionSpec, IngressSpec, PodOverrides, PostgresSpec, Storage, TlsSpec, is_default,
 };
 use super::status::{Backlog, Capacity, Catalog, FailedPod, Usage};
 use crate::Network;
 use crate::settings::BucketSettings;
+use crate::transit::Transit;
 
 /// The bucket's settings and how it is deployed. Every field is optional.
 #[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -46,6 +48,9 @@ pub struct UploadBucketSpec {
     /// Keys besides the owner's, which is in the Secret `<bucket>-credentials`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub access_keys: Vec<AccessKeySpec>,
+    /// Callers who need no key of their own: they trade a token for temporary credentials.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub identities: Vec<IdentitySpec>,
     /// The master keys of server-side encryption. Omitted: one is generated, in the Secret `<bucket>-master-keys`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub encryption: Option<EncryptionSpec>,
@@ -107,6 +112,9 @@ pub struct UploadBucketStatus {
     /// The Secret with the owner's key and the endpoints, for `envFrom`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub credentials_secret: Option<String>,
+    /// How to act as each identity.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub identities: Vec<IdentityStatus>,
     /// What the bucket holds, refreshed every 30 seconds.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub usage: Option<Usage>,
@@ -145,6 +153,16 @@ pub struct UploadBucketStatus {
     /// Set while `workingPod` stands in for a `spec.pod` that did not come up.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub failed_pod: Option<FailedPod>,
+}
+
+impl UploadBucketSpec {
+    pub fn keys_secret_name(&self) -> Option<&String> {
+        Some(&self.encryption.as_ref()?.keys_secret_name).filter(|name| !name.is_empty())
+    }
+
+    pub fn transit(&self) -> Option<&Transit> {
+        self.encryption.as_ref()?.transit.as_ref()
+    }
 }
 
 fn one() -> u16 {

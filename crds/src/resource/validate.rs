@@ -2,9 +2,10 @@
 
 use std::collections::HashSet;
 
-use super::{AccessKeySpec, ReclaimPolicy, Tier, UploadBucketSpec, Volume};
+use super::{AccessKeySpec, IdentitySpec, ReclaimPolicy, Tier, UploadBucketSpec, Volume};
 use crate::Invalid;
-use crate::config::is_identifier;
+use crate::identifier::{IDENTIFIER_RULE, is_identifier};
+use crate::identity::{NAME_IS_TAKEN, validate_prefix};
 use crate::settings::Versioning;
 
 pub(super) const NAME_RULE: &str = "use 3 to 48 of a-z, 0-9 and -, beginning with a letter and not ending with -";
@@ -19,8 +20,13 @@ pub(super) const CLAIM_IS_KEPT: &str = "an existing claim is never deleted; set 
 pub(super) const SIZE_IS_POSITIVE: &str = "give a size above zero, such as 10Gi";
 pub(super) const NO_SHRINKING: &str = "a volume cannot shrink; keep or raise its size";
 pub(super) const TIER_STAYS: &str = "a tier cannot be removed, because objects may be stored on it; put it back";
+pub(super) const ONE_KIND_OF_TOKEN: &str = "give exactly one of serviceAccount or oidc";
+pub(super) const ENCRYPTION_IS_EMPTY: &str = "give keysSecretName or transit, or leave encryption out";
+pub(super) const TRANSIT_NEEDS_ROLE: &str = "give the role that the pods log in as";
+const LABEL_RULE: &str = "use up to 63 of a-z, 0-9 and -, with no - at either end";
 
-pub(super) const RESERVED_KEY_NAMES: [&str; 3] = ["credentials", "config", "master-keys"];
+pub(super) const OWNER_KEY_NAME: &str = "credentials";
+pub(super) const RESERVED_KEY_NAMES: [&str; 3] = [OWNER_KEY_NAME, "config", "master-keys"];
 
 impl UploadBucketSpec {
     /// Checks this spec for a resource called `name`.
@@ -37,6 +43,19 @@ impl UploadBucketSpec {
             Invalid::unless(names.insert(&key.name), "name", "give each key its own name")
                 .and_then(|()| key.validate())
                 .map_err(|e| e.within(&format!("spec.accessKeys[{index}]")))?;
+        }
+        let mut users = HashSet::new();
+        Invalid::each("spec.identities", &self.identities, |identity| {
+            Invalid::unless(users.insert(&identity.name), "name", "give each identity its own name")?;
+            let is_free = !names.contains(&identity.name) && identity.name != OWNER_KEY_NAME;
+            Invalid::unless(is_free, "name", NAME_IS_TAKEN).and_then(|()| identity.validate())
+        })?;
+        let is_filled = self.encryption.is_none() || self.keys_secret_name().is_some() || self.transit().is_some();
+        Invalid::unless(is_filled, "spec.encryption", ENCRYPTION_IS_EMPTY)?;
+        if let Some(transit) = self.transit() {
+            Invalid::unless(transit.role.is_some(), "role", TRANSIT_NEEDS_ROLE)
+                .and_then(|()| transit.validate())
+                .map_err(|e| e.within("spec.encryption.transit"))?;
         }
         for tier in Tier::ALL {
             let Some(volume) = self.storage.volume(tier) else { continue };
@@ -66,10 +85,30 @@ impl UploadBucketSpec {
 
 impl AccessKeySpec {
     fn validate(&self) -> Result<(), Invalid> {
-        Invalid::unless(is_label(&self.name), "name", "use up to 63 of a-z, 0-9 and -, with no - at either end")?;
+        Invalid::unless(is_label(&self.name), "name", LABEL_RULE)?;
         Invalid::unless(!RESERVED_KEY_NAMES.contains(&self.name.as_str()), "name", KEY_NAME_IS_RESERVED)?;
-        let is_account = self.account.as_deref().is_none_or(is_identifier);
-        Invalid::unless(is_account, "account", "use 1 to 128 letters, digits or any of - _ . @")
+        Invalid::unless(self.account.as_deref().is_none_or(is_identifier), "account", IDENTIFIER_RULE)
+    }
+}
+
+impl IdentitySpec {
+    fn validate(&self) -> Result<(), Invalid> {
+        Invalid::unless(is_label(&self.name), "name", LABEL_RULE)?;
+        Invalid::unless(self.account.as_deref().is_none_or(is_identifier), "account", IDENTIFIER_RULE)?;
+        match (&self.service_account, &self.oidc) {
+            (Some(account), None) => {
+                let is_name = account.name.split('.').all(is_label);
+                Invalid::unless(is_name, "serviceAccount.name", "give a ServiceAccount's name")?;
+                Invalid::unless(
+                    account.namespace.as_deref().is_none_or(is_label),
+                    "serviceAccount.namespace",
+                    LABEL_RULE,
+                )
+            }
+            (None, Some(oidc)) => oidc.validate().map_err(|e| e.within("oidc")),
+            _ => Err(Invalid::new("", ONE_KIND_OF_TOKEN)),
+        }?;
+        validate_prefix(self.prefix.as_deref())
     }
 }
 

@@ -65,7 +65,7 @@ async fn reclaim_if_safe(pass: &mut Pass<'_>) -> Result<bool, Error> {
         // It stays, as one restored without its labels would, and may need the master key and the tiers.
         return Ok(true);
     }
-    if main.is_some_and(|claim| !validate::is_empty(&claim)) && !may_delete_data(pass).await? {
+    if main.is_some_and(|claim| !validate::is_empty(&claim)) && !Box::pin(may_delete_data(pass)).await? {
         return Ok(false);
     }
     reclaim(&mut pass.view, bucket).await?;

@@ -9,6 +9,7 @@ use stowage_crds::resource::{Tier, UploadBucketSpec};
 
 use crate::bucket::Bucket;
 use crate::cache::View;
+use crate::issuer::SigningKeys;
 use crate::problem::Error;
 
 /// What exists, by name.
@@ -19,6 +20,8 @@ pub struct Found {
     /// The Secret that the pods mount.
     pub config: Option<Secret>,
     pub template: Option<PodTemplateSpec>,
+    /// Present if an identity is a ServiceAccount.
+    pub signing_keys: Option<Result<SigningKeys, String>>,
 }
 
 impl Found {
@@ -58,7 +61,7 @@ pub async fn template(view: &mut View<'_>, bucket: &Bucket) -> Result<Option<Pod
 pub fn secret_names(bucket: &Bucket, spec: &UploadBucketSpec) -> BTreeSet<String> {
     let mut names = BTreeSet::from([bucket.credentials_secret(), bucket.master_keys_secret()]);
     names.extend(spec.access_keys.iter().map(|key| bucket.key_secret(key)));
-    names.extend(spec.encryption.iter().map(|encryption| encryption.keys_secret_name.clone()));
+    names.extend(spec.keys_secret_name().cloned());
     names.extend(spec.tls.iter().map(|tls| tls.secret_name.clone()));
     names.extend(spec.settings.notifications.iter().filter_map(|receiver| receiver.secret_name.clone()));
     let restored_from = spec.restore.iter().flat_map(|restore| &restore.from);

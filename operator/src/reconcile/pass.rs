@@ -16,6 +16,7 @@ use crate::bucket::Bucket;
 use crate::cache::{Cache, View};
 use crate::cli::Platform;
 use crate::fingerprint::fingerprint;
+use crate::issuer::ClusterIssuer;
 use crate::problem::{Error, Reason};
 
 pub struct Context {
@@ -23,11 +24,12 @@ pub struct Context {
     pub(super) cache: Cache,
     platform: Platform,
     prober: Prober,
+    issuer: ClusterIssuer,
 }
 
 impl Context {
     pub fn new(client: Client, cache: Cache, platform: Platform) -> Self {
-        Self { client, cache, platform, prober: Prober::new() }
+        Self { client, cache, platform, prober: Prober::new(), issuer: ClusterIssuer::default() }
     }
 }
 
@@ -79,6 +81,7 @@ impl Pass<'_> {
         let Some(mut spec) = self.bucket.status.applied_spec.clone() else { return Ok(None) };
         // A key that the refused edit removes is revoked all the same.
         spec.access_keys.retain(|key| self.bucket.still_wants(key));
+        spec.identities.retain(|identity| self.bucket.still_wants_identity(&identity.name));
         Ok(Some(spec)
             .filter(|spec| self.bucket.spec.as_ref() != Ok(spec) && (spec.postgres.is_some() || !has_database)))
     }
@@ -86,7 +89,10 @@ impl Pass<'_> {
     async fn apply_spec(&mut self, spec: &UploadBucketSpec, sealed: bool) -> Result<Applied, Error> {
         let (fallback, rolled_back) = rollback::fallback(self.bucket, spec).unzip();
         let spec = fallback.as_ref().unwrap_or(spec);
-        let found = fetch::fetch(&mut self.view, self.bucket, spec).await?;
+        let mut found = fetch::fetch(&mut self.view, self.bucket, spec).await?;
+        if spec.identities.iter().any(|identity| identity.service_account.is_some()) {
+            found.signing_keys = Some(self.context.issuer.keys(&self.context.client).await);
+        }
         let mut plan = validate::validate(self.bucket, spec, &found, &mut rand::rng())?;
         plan.sealed = sealed;
         let database_problem =
@@ -103,7 +109,7 @@ impl Pass<'_> {
         self.has_applied = true;
         plan.warnings.extend(unmet.claims);
         Ok(Applied {
-            unmet: database_problem.or(unmet.pods).or(rolled_back).or(withheld),
+            unmet: database_problem.or(unmet.pods).or(rolled_back).or(withheld).or(plan.identities.unmet.take()),
             ..Applied::new(plan, manifests.revision)
         })
     }

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use tokio::sync::{Notify, Semaphore};
 
 use super::configuration::Configuration;
+use super::open_sessions::OpenSessions;
 use super::policies::Policies;
 use super::quota::{Allowances, InFlight};
 use crate::digest::Md5Workers;
@@ -26,6 +27,7 @@ pub struct Buckets {
     pub(super) md5_workers: Arc<Md5Workers>,
     pub(super) batch_deletes: Semaphore,
     pub(super) policies: Policies,
+    pub(super) sessions: OpenSessions,
     pub(super) uploads: AtomicU64,
 }
 
@@ -39,6 +41,7 @@ impl Buckets {
             md5_workers: Md5Workers::new(resources.body_threads.clone()),
             batch_deletes: Semaphore::new(BATCH_DELETES_AT_ONCE),
             policies: Policies::default(),
+            sessions: OpenSessions::default(),
             uploads: AtomicU64::new(0),
         })
     }

@@ -11,12 +11,14 @@ mod handle;
 mod intake;
 #[cfg(test)]
 mod model_test;
+mod open_sessions;
 pub mod operations;
 mod policies;
 mod quota;
 mod reports;
 mod revocation;
 mod rules;
+pub mod sessions;
 #[cfg(test)]
 pub mod testing;
 #[cfg(test)]
@@ -31,5 +33,5 @@ pub use self::intake::{Announced, Source, Trailing, check_digests};
 pub use self::reports::report;
 pub use self::rules::acl::AclRequest;
 pub use self::rules::condition::ReadCondition;
-pub use self::rules::{Address, Ask, Caller, NewObject};
+pub use self::rules::{Address, Ask, Caller, NewObject, Signatory};
 pub use crate::store::Reader;

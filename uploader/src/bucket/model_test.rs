@@ -143,7 +143,7 @@ impl Case {
         Bucket::open(
             &self.buckets,
             self.buckets.find(&self.name).await.unwrap(),
-            Caller(self.buckets.configuration.access_key("admin")),
+            Caller(self.buckets.configuration.access_key("admin").map(Into::into)),
             Arc::default(),
             Party::default(),
         )

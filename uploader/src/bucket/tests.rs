@@ -22,7 +22,7 @@ async fn a_fifth_batch_delete_waits_and_a_single_delete_does_not() {
     let site = Site::sqlite();
     let buckets = Buckets::new(site.open(), &Resources::new().unwrap());
     buckets.configuration.apply(serde_saphyr::from_str(CONFIG).unwrap()).await.unwrap();
-    let admin = Caller(buckets.configuration.access_key("admin"));
+    let admin = Caller(buckets.configuration.access_key("admin").map(Into::into));
     let bucket =
         Bucket::open(&buckets, buckets.find("photos").await.unwrap(), admin, Arc::default(), Party::default()).unwrap();
     let address = Address { key: "key".to_owned(), version: None };

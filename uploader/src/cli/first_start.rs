@@ -7,12 +7,12 @@ use anyhow::Result;
 use tokio::runtime::Runtime;
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::config::{self, Loaded};
+use super::waiting::wait_or_reload;
+use crate::config::Loaded;
 use crate::maintenance::{self, Asked, Outcome, Restored};
 use crate::server::{self, Restoring};
 use crate::store::Location;
 
-const LOOK: Duration = Duration::from_millis(200);
 /// An attempt that fails may have downloaded much, so the next waits for ten times as long as it took, within these.
 const SHORTEST_PAUSE: Duration = Duration::from_secs(2);
 const LONGEST_PAUSE: Duration = Duration::from_mins(5);
@@ -52,19 +52,6 @@ pub fn restore_if_empty(location: &Location, loaded: &mut Loaded, admin: SocketA
     answering.abort();
     drop(runtime.block_on(answering));
     Ok(())
-}
-
-fn wait_or_reload(loaded: &mut Loaded, pause: Duration) {
-    let (began, mut seen) = (Instant::now(), loaded.bytes.clone());
-    while began.elapsed() < pause {
-        std::thread::sleep(LOOK);
-        let Ok(edited) = config::load(loaded.path.clone()) else { continue };
-        // Half of a file can be valid, and without its `backup` the bucket would start empty.
-        if std::mem::replace(&mut seen, edited.bytes.clone()) == edited.bytes && edited.bytes != loaded.bytes {
-            *loaded = edited;
-            return;
-        }
-    }
 }
 
 fn log(outcome: &Outcome) {

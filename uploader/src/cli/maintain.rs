@@ -1,4 +1,4 @@
-//! `verify`, `backup` and `migrate`.
+//! `verify`, `backup`, `wrapped-keys` and `migrate`.
 
 use std::path::{Path, PathBuf};
 
@@ -24,6 +24,15 @@ pub fn backup(location: &Location, to: &Path) -> Result<()> {
     let findings = maintenance::backup(location, to, &[config::GENERATED], &Bar::new())?;
     report(&findings, "Copied", "the data directory")?;
     say(format_args!("To restore, serve it: stowage-uploader serve --data-dir {}", to.display()));
+    Ok(())
+}
+
+pub fn wrapped_keys(location: &Location) -> Result<()> {
+    let copies = maintenance::wrapped_keys(location)?;
+    ensure!(!copies.is_empty(), "no KMS has wrapped a key of this data directory");
+    for copy in copies {
+        say(format_args!("{} {} {}", copy.label.shown(), copy.ciphertext, copy.wrapped_by));
+    }
     Ok(())
 }
 

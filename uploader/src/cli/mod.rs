@@ -10,6 +10,8 @@ mod serve;
 mod sign;
 mod stdout;
 mod storage;
+mod unwrapping;
+mod waiting;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -69,6 +71,8 @@ enum Command {
     },
     /// Show what lifecycle rules would remove or move, and change nothing; a server may be running
     PreviewLifecycle(preview::Preview),
+    /// Print the master keys as the KMS has wrapped them; a server may be running
+    WrappedKeys(Storage),
     /// Move the catalog from SQLite to PostgreSQL; stop the server first
     Migrate(Storage),
 }
@@ -93,6 +97,7 @@ pub fn run() -> ExitCode {
         Command::Restore { source, allow_damage, storage } => source.restore(&storage.into(), allow_damage),
         Command::CheckBackup { source, scratch_dir } => source.check(&scratch_dir.unwrap_or_else(std::env::temp_dir)),
         Command::PreviewLifecycle(preview) => preview.run(),
+        Command::WrappedKeys(storage) => maintain::wrapped_keys(&storage.into()),
         Command::Migrate(storage) => maintain::migrate(&storage.into()),
     };
     outcome.map_or_else(

@@ -15,7 +15,7 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use super::stdout::say;
 use super::storage::Storage;
-use super::{allocator, first_start};
+use super::{allocator, first_start, unwrapping};
 use crate::protocol::signature::Presigner;
 use crate::protocol::wire::Dialect;
 use crate::resources::{Resources, main_runtime};
@@ -151,7 +151,8 @@ impl Serve {
         let Self { region, limits, .. } = self;
         let is_generated = given.is_none();
         let tls = self.tls_cert.zip(self.tls_key).map(|(certificate, key)| TlsFiles { certificate, key });
-        let config = given.map_or_else(|| config::load(config::generated(&self.storage.data_dir)?), Ok)?;
+        let mut config = given.map_or_else(|| config::load(config::generated(&self.storage.data_dir)?), Ok)?;
+        unwrapping::wait_for_keys(&store, &mut config, self.admin_listen).await?;
         let path = config.path.clone();
         let scheme = if tls.is_some() { "https" } else { "http" };
         let seconds = |seconds: u32| Duration::from_secs(seconds.into());

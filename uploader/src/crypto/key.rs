@@ -17,6 +17,16 @@ impl Key {
         Self::new(rand::random::<[u8; 32]>().to_vec())
     }
 
+    pub fn expose(&self) -> &[u8] {
+        &self.0
+    }
+
+    /// A key of its own for each `purpose`.
+    #[must_use]
+    pub fn for_purpose(&self, purpose: &[u8]) -> Self {
+        Self::new(self.derive(&[b"a key for another purpose:", purpose].concat()).as_ref().to_vec())
+    }
+
     /// Stands for `data` without giving it away.
     pub fn fingerprint(&self, data: &[u8]) -> Vec<u8> {
         self.derive(&[b"fingerprint:", data].concat()).as_ref()[..16].to_vec()

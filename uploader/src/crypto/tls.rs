@@ -3,12 +3,15 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use anyhow::Context as _;
 use hyper::body::Body;
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::Client;
 use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
 use rustls::crypto::CryptoProvider;
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject as _;
 use rustls::{ClientConfig, ConfigBuilder, RootCertStore, WantsVerifier};
 
 /// Connections to other servers, by HTTP or HTTPS. It follows no redirects.
@@ -28,6 +31,15 @@ pub fn system_roots() -> RootCertStore {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
     roots
+}
+
+/// Whom to trust for `url`: the authorities in `ca`, which is PEM, or else the system's.
+pub fn roots_for(url: &str, ca: Option<&str>) -> anyhow::Result<RootCertStore> {
+    let mut roots = if url.starts_with("https://") && ca.is_none() { system_roots() } else { RootCertStore::empty() };
+    for certificate in CertificateDer::pem_slice_iter(ca.unwrap_or_default().as_bytes()) {
+        roots.add(certificate.context("`ca` is not PEM")?).context("`ca` holds a certificate that cannot be used")?;
+    }
+    Ok(roots)
 }
 
 pub fn pool<B: Body<Data: Send> + Send>(roots: RootCertStore, connect_timeout: Option<Duration>) -> Pool<B> {

@@ -44,7 +44,7 @@ pub fn migrate(location: &Location, progress: &dyn Progress) -> Result<bool> {
                 into.create_schema(&marker.id, from.format()?)?;
             }
             into.set_meta(MIGRATING, b"yes")?;
-            Ok(into.copy_from(from, progress)?)
+            Ok(into.copy_from(from, &[], progress)?)
         })
     })?;
     drop(sqlite);

@@ -12,4 +12,4 @@ pub use self::inspect::Findings;
 pub use self::migrate::migrate;
 pub use self::preview::{Foreseen, Happening, Proposal, preview};
 pub use self::restore::{Asked, Outcome, Restored, check_backup, is_in_use, restore};
-pub use self::verify::verify;
+pub use self::verify::{verify, wrapped_keys};

@@ -16,11 +16,13 @@ use super::request::head::{self, Head};
 use super::response::{Body, Reply, cors, failure};
 use super::settings::Settings;
 use super::signature::{self, Verified, Verifier};
-use super::trace::Trace;
+use super::sts::{self, Sts};
+use super::trace::{Actor, Trace};
 use super::{cost, handlers};
-use crate::bucket::Buckets;
-use crate::budget::{Account, Party};
+use crate::bucket::{Buckets, sessions};
+use crate::budget::Account;
 use crate::error::{Code, Result};
+use crate::login::Issuers;
 use crate::model::BucketRecord;
 use crate::time::Millis;
 
@@ -30,6 +32,7 @@ const SHORT_BODY: u64 = 7 * 1024;
 pub struct Endpoint {
     buckets: Arc<Buckets>,
     settings: Settings,
+    issuers: Issuers,
     /// Tells this server from others behind the same Service.
     host_id: String,
     pub damaged_reads: Counter,
@@ -42,6 +45,7 @@ impl Endpoint {
         Self {
             buckets,
             settings,
+            issuers: Issuers::default(),
             host_id,
             damaged_reads: Counter::default(),
             ambiguous_hosts: AmbiguousHosts::default(),
@@ -64,9 +68,10 @@ impl Endpoint {
         if !overloaded && payload.size.is_none_or(|size| size > SHORT_BODY) {
             head.detach();
         }
-        let keys = |id: &str| self.buckets.configuration.access_key(id);
-        let verifier = Verifier { keys: &keys, now: Millis::now() };
         let resolved = self.resolve(&mut head);
+        let token = signature::token(&head).filter(|_| !overloaded);
+        let keys = sessions::signatories(&self.buckets, token.as_deref()).await;
+        let verifier = Verifier { keys: &keys, now: Millis::now() };
         let is_ambiguous = resolved.is_ok() && !overloaded && addressing::settle(&mut head, &verifier);
         let request_id = format!("{:032X}", rand::random::<u128>());
         let mut trace = Trace { request_id, dialect: signature::dialect(&head), ..Trace::default() };
@@ -78,7 +83,7 @@ impl Endpoint {
             Err(error) => Err(error),
         };
         // A path-style client that reads finds nothing, which is how the mistake often shows.
-        if is_ambiguous && record.is_some() && (outcome.is_ok() || trace.access_key.is_some()) {
+        if is_ambiguous && record.is_some() && (outcome.is_ok() || trace.actor.access_key.is_some()) {
             self.ambiguous_hosts.warn(&head);
         }
         let mut reply = outcome.unwrap_or_else(|error| {
@@ -122,6 +127,12 @@ impl Endpoint {
         account: &Account,
         trace: &mut Trace,
     ) -> Result<Reply> {
+        if sts::may_be_meant(head) {
+            let sts = Sts { buckets: &self.buckets, issuers: &self.issuers, settings: &self.settings, head, verifier };
+            if let Some(reply) = Box::pin(sts.serve(payload, trace)).await {
+                return Ok(reply);
+            }
+        }
         let operation = *trace.operation.insert(Operation::of(head)?);
         let mut reply = Reply::new(trace.dialect);
         match operation {
@@ -140,8 +151,8 @@ impl Endpoint {
             let is_ambiguous = self.buckets.find(head.host_name()).await?.is_some();
             Code::SignatureDoesNotMatch.unless(!is_ambiguous, "The signature is for another bucket.")?;
         }
-        trace.access_key = caller.key_id().map(str::to_owned);
-        let as_website = handlers::as_website(head, operation, record.as_deref()).filter(|_| caller.0.is_none());
+        trace.actor = Actor::of(&caller);
+        let as_website = caller.0.is_none().then(|| handlers::as_website(head, operation, record.as_deref())).flatten();
         let operation =
             *trace.operation.insert(as_website.unwrap_or(operation).refined_by(&fields, payload.size > Some(0)));
         if !head.key.is_empty() {
@@ -155,7 +166,7 @@ impl Endpoint {
             account.hold(cost::of_operation(operation)).await?;
         } else {
             let link = signature_in_url(head);
-            account.admit(Party::new(caller.key_id(), link.as_deref()), cost::of_operation(operation)).await?;
+            account.admit(caller.party(link.as_deref()), cost::of_operation(operation)).await?;
         }
         let Self { buckets, settings, damaged_reads, .. } = self;
         let call = Call {

@@ -2,6 +2,7 @@
 //!
 //! The `endpoint` reads a `request`, checks its `signature` and holds it to the table of `options`. That makes it a
 //! `call`, for one of the `handlers`. The handler reads the `body` or `form`, calls `bucket`, and makes the `response`.
+//! A request for temporary credentials goes to `sts` instead.
 
 mod addressing;
 pub mod body;
@@ -17,6 +18,7 @@ mod settings;
 pub mod signature;
 #[cfg(test)]
 mod splitting_test;
+mod sts;
 mod trace;
 pub mod wire;
 

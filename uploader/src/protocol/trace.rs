@@ -3,6 +3,7 @@
 use super::options::Ignored;
 use super::request::Operation;
 use super::wire::Dialect;
+use crate::bucket::Caller;
 use crate::error::Error;
 
 #[derive(Default)]
@@ -12,8 +13,30 @@ pub struct Trace {
     pub dialect: Dialect,
     pub bucket: String,
     pub key: String,
-    pub access_key: Option<String>,
+    pub actor: Actor,
     pub received: u64,
     pub ignored: Ignored,
     pub error: Option<Error>,
+}
+
+/// Who asked, as far as that was proved.
+#[derive(Default)]
+pub struct Actor {
+    pub access_key: Option<String>,
+    /// The name of the key or the identity, if it has one.
+    pub user: Option<String>,
+    pub subject: Option<String>,
+    pub session: Option<String>,
+}
+
+impl Actor {
+    pub fn of(caller: &Caller) -> Self {
+        let session = caller.session();
+        Self {
+            access_key: caller.key_id().map(str::to_owned),
+            user: caller.0.as_ref().and_then(|signatory| signatory.key.name.clone()),
+            subject: session.and_then(|session| session.subject.clone()),
+            session: session.and_then(|session| session.name.clone()),
+        }
+    }
 }

@@ -44,7 +44,7 @@ impl<'a> Entry<'a> {
         let duration = started.elapsed();
         server.metrics.count(&trace, status, sent, duration);
 
-        let Trace { request_id, operation, dialect, bucket, key, access_key, received, ignored, error } = trace;
+        let Trace { request_id, operation, dialect, bucket, key, actor, received, ignored, error } = trace;
         let bucket = &*clip(&bucket, LONGEST_NAME);
         let is_whole = key.len() <= LONGEST_TEXT || head::check_key(&key).is_ok();
         let key = &*if is_whole { key.into() } else { clip(&key, LONGEST_TEXT) };
@@ -61,7 +61,10 @@ impl<'a> Entry<'a> {
             status,
             code = error.map(|error| failure::spell(error.code, dialect).1),
             dialect = dialect.name(),
-            access_key = access_key.as_deref().map(|id| clip(id, LONGEST_NAME)).as_deref(),
+            access_key = actor.access_key.as_deref().map(|id| clip(id, LONGEST_NAME)).as_deref(),
+            user = actor.user,
+            subject = actor.subject,
+            session = actor.session,
             ignored = ignored.names(),
             client = peer.to_canonical().to_string(),
             forwarded_for = forwarded_for.map(|address| address.to_string()),

@@ -59,7 +59,23 @@ async fn serve(listener: TcpListener, server: Arc<Server>, uploads: Handle) {
     answer(listener, routes, server.idle_timeout).await
 }
 
-pub(super) async fn answer(mut listener: TcpListener, routes: Router, idle_timeout: Duration) {
+/// The port of a server that cannot serve yet, for as long as it is polled.
+pub async fn answer_while(
+    listener: TcpListener,
+    activity: &'static str,
+    report: impl Fn() -> Report + Clone + Send + Sync + 'static,
+) {
+    let routes = Router::new()
+        .route("/healthz", get(async || "ok\n"))
+        .route("/readyz", get(async move || (StatusCode::SERVICE_UNAVAILABLE, format!("{activity}\n"))))
+        .route(
+            "/status",
+            get(async move || Json(Report { version: env!("CARGO_PKG_VERSION").to_owned(), ..report() })),
+        );
+    answer(listener, routes, Duration::MAX).await
+}
+
+async fn answer(mut listener: TcpListener, routes: Router, idle_timeout: Duration) {
     // Not `axum::serve`, which lets silent connections use up the descriptors that uploads need.
     let connections = TaskTracker::new();
     loop {
@@ -118,6 +134,7 @@ async fn report(server: &Server) -> Report {
         config_error: server.config_error.lock().clone(),
         volume_error: store.check_volumes().err().map(|error| error.to_string()),
         missing_master_keys: store.master_keys.missing(),
+        transit: server.kms.report(),
         client_warnings,
         ..report
     }

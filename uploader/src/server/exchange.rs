@@ -121,7 +121,7 @@ impl<'a> Exchange<'a> {
         let is_unread = response.headers().contains_key(header::CONNECTION);
         let is_spaced = trace.error.as_ref().is_some_and(|error| error.code == Code::SlowDown || is_unread);
         let delay = if is_spaced {
-            server.budget.refusal_delay(trace.access_key.is_some(), trace.received)
+            server.budget.refusal_delay(trace.actor.access_key.is_some(), trace.received)
         } else {
             Duration::ZERO
         };

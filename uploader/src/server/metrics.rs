@@ -123,6 +123,10 @@ fn state(report: &Report, capacities: &[(&str, Capacity)], load: &Load) -> Regis
     registry.register("notification_backlog", "Events waiting for delivery", backlog);
     registry.register("notifications_dropped", "Events given up because the backlog was full", dropped);
     register_overhead(&mut registry, report);
+    if let Some(transit) = &report.transit {
+        let up = ConstGauge::<i64>::new(transit.error.is_none().into());
+        registry.register("kms_up", "Whether the last exchange with the KMS succeeded", up);
+    }
     report.backup.iter().for_each(|backup| register_backup(&mut registry, backup));
     registry
 }

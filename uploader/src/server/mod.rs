@@ -20,6 +20,7 @@ mod tests;
 mod tls;
 mod transport;
 
+pub use self::admin::answer_while;
 pub use self::restoring::Restoring;
 pub use self::run::{Options, Stop, bind, serve};
 pub use self::tls::TlsFiles;

@@ -51,10 +51,11 @@ async fn reload(server: &Server, path: &Path, serving: &mut Vec<u8>) -> Result<(
     let config = config::parse(path, &content)?;
     // While the catalog is away, what it said last will do.
     drop(tokio::time::timeout(CATALOG_WAIT, server.store.refresh_samples()).await);
-    server.store.master_keys.check_replacement(config.keyring.as_ref())?;
+    server.store.master_keys.check_replacement(&config)?;
     let (revision, proxies) = (config.revision.clone(), config.trusted_proxies.clone());
-    let backup = config.backup.clone();
+    let (backup, transit) = (config.backup.clone(), config.transit().cloned());
     server.buckets.configuration.apply(config).await.context("cannot record the declared buckets")?;
+    server.kms.configure(transit);
     server.trusted_proxies.store(proxies.into());
     server.backup.send_if_modified(|current| std::mem::replace(current, backup) != *current);
     *server.config_error.lock() = None;

@@ -1,11 +1,7 @@
 //! The admin port until the data directory has been restored.
 
 use std::sync::Arc;
-use std::time::Duration;
 
-use axum::routing::get;
-use axum::{Json, Router};
-use http::StatusCode;
 use parking_lot::Mutex;
 use stowage_crds::report::{Report, RestoreReport};
 use tokio::net::TcpListener;
@@ -37,11 +33,7 @@ impl Stage {
 impl Restoring {
     /// Answers for as long as it is polled.
     pub async fn serve(self, listener: TcpListener) {
-        let routes = Router::new()
-            .route("/healthz", get(async || "ok\n"))
-            .route("/readyz", get(async || (StatusCode::SERVICE_UNAVAILABLE, "restoring\n")))
-            .route("/status", get(async move || Json(self.report())));
-        admin::answer(listener, routes, Duration::MAX).await
+        admin::answer_while(listener, "restoring", move || self.report()).await
     }
 
     /// Returns whether that is news.
@@ -58,7 +50,7 @@ impl Restoring {
         let error = stage.error.clone().filter(|_| stage.has_failed || stage.total == 0);
         let needs_master_key = stage.needs_master_key && error.is_some();
         let restore = RestoreReport { stage: stage.name.to_owned(), percent: stage.percent(), error, needs_master_key };
-        Report { version: env!("CARGO_PKG_VERSION").to_owned(), restore: Some(restore), ..Report::default() }
+        Report { restore: Some(restore), ..Report::default() }
     }
 }
 

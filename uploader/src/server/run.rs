@@ -22,6 +22,7 @@ use super::{admin, connection, reload};
 use crate::background::{self, Deliveries};
 use crate::bucket::Buckets;
 use crate::budget::{self, Account, Budget};
+use crate::kms::Keeper;
 use crate::protocol::{self, Endpoint};
 use crate::resources::Resources;
 use crate::store::Store;
@@ -86,6 +87,7 @@ pub async fn serve(
         endpoint,
         buckets: buckets.clone(),
         store: store.clone(),
+        kms: Keeper::new(store.clone(), config.transit().cloned()),
         tls,
         idle_timeout,
         keep_alive,
@@ -113,9 +115,10 @@ pub async fn serve(
     let drained = CancellationToken::new();
     let backing_up = backup::keep_backing_up(store.clone(), server.backup.subscribe(), drained.clone());
     let backing_up = AbortOnDropHandle::new(tokio::spawn(backing_up));
+    let shared = server.clone();
     let _upkeep = AbortOnDropHandle::new(tokio::spawn(async move {
         let background = background::run(buckets.clone(), store.clone(), deliveries);
-        tokio::join!(store.keep_up(), background, buckets.configuration.keep_comparing());
+        tokio::join!(store.keep_up(), background, buckets.configuration.keep_comparing(), shared.kms.keep_up());
     }));
     on_ready(&config);
     let accepting = tokio::spawn(accept(listener, server.clone()));

@@ -16,6 +16,7 @@ use super::tls::Tls;
 use super::transport::Windows;
 use crate::bucket::Buckets;
 use crate::budget::Budget;
+use crate::kms::Keeper;
 use crate::protocol::Endpoint;
 use crate::store::Store;
 
@@ -23,6 +24,7 @@ pub struct Server {
     pub endpoint: Endpoint,
     pub buckets: Arc<Buckets>,
     pub store: Arc<Store>,
+    pub kms: Keeper,
     pub metrics: Metrics,
     pub tls: Option<Tls>,
     pub idle_timeout: Duration,

@@ -12,6 +12,7 @@ mod epoch;
 mod handle;
 mod master_keys;
 pub mod offline;
+mod session_keys;
 #[cfg(test)]
 pub mod testing;
 #[cfg(test)]
@@ -23,6 +24,6 @@ pub use self::blobs::{Content, Reader, Recheck, SLOW_CHUNK, SegmentWriter, Slice
 pub use self::catalog::{Catalog, Cursor, Piece, PostgresOptions, Progress, Scan, Tx};
 pub use self::directory::Location;
 pub use self::handle::Store;
-pub use self::master_keys::{MasterKeys, UsedKey, export as export_keys};
+pub use self::master_keys::{MasterKeys, UsedKey, export as export_keys, wrapped};
 pub use self::volumes::Capacity;
 pub use self::volumes::permissions::let_group_write;

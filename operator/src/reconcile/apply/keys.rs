@@ -6,7 +6,7 @@ use serde_json::json;
 use stowage_crds::report::Report;
 use tracing::warn;
 
-use super::claims;
+use super::{claims, transit};
 use crate::bucket::Bucket;
 use crate::cache::View;
 use crate::problem::{Error, Reason};
@@ -95,6 +95,9 @@ pub async fn check(view: &mut View<'_>, bucket: &Bucket, applied: &mut Applied, 
         Verdict::Generate => {
             let keyring = master_keys::generate(!report.missing_master_keys.is_empty(), &mut rand::rng());
             claims::store_master_keys(view, bucket, &keyring).await?;
+        }
+        Verdict::Fitting if transit::is_wrapped_everywhere(applied, fleet) => {
+            transit::drop_plain_key(view, bucket, applied).await?;
         }
         Verdict::Fitting => {}
     }

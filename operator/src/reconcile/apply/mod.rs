@@ -5,6 +5,7 @@
 mod claims;
 pub mod finalizer;
 pub mod keys;
+pub mod transit;
 
 use k8s_openapi::api::core::v1::Secret;
 use k8s_openapi::api::networking::v1::Ingress;
@@ -36,6 +37,10 @@ pub async fn apply(
     manifests: &Manifests,
 ) -> Result<Unmet, Error> {
     let bucket = plan.bucket;
+    if plan.spec.transit().is_some() {
+        // Without it the pods cannot even be rehearsed.
+        transit::provide_account(view, bucket).await?;
+    }
     let children = in_order(manifests)?;
     let mut due = Vec::new();
     for child in &children {
@@ -81,6 +86,7 @@ pub async fn apply(
 
 fn changes_pods(old: &UploadBucketSpec, new: &UploadBucketSpec) -> bool {
     (&old.pod, &old.postgres, &old.tls, &old.storage) != (&new.pod, &new.postgres, &new.tls, &new.storage)
+        || old.transit().is_some() != new.transit().is_some()
 }
 
 /// Why the pods of a `rehearsed` StatefulSet could not take the place of those that run.

@@ -4,7 +4,9 @@ use k8s_openapi::api::core::v1::Secret;
 use stowage_crds::config::{AccessKey, Config, DEFAULT_ACCOUNT, DeclaredBucket};
 use stowage_crds::policy;
 use stowage_crds::settings::{CannedAcl, Role};
+use stowage_crds::transit::{Encryption, Transit};
 
+use super::pod::{TOKEN_DIR, TOKEN_FILE};
 use super::secret;
 use crate::bucket::text_map;
 use crate::fingerprint::fingerprint;
@@ -42,13 +44,15 @@ pub fn build(plan: &Plan<'_>) -> (Secret, String) {
 fn uploader_config(plan: &Plan<'_>) -> Config {
     let bucket = plan.bucket;
     let mut settings = plan.spec.settings.clone();
-    // Only a policy needs the names, and a pinned uploader may not know the field.
-    let named =
-        |key: &Key| AccessKey { name: settings.policy.as_ref().map(|_| key.name.clone()), ..key.access.clone() };
+    let mut identities = plan.identities.entries.clone();
+    // A pinned uploader may not know the field, unless it knows one of these.
+    let has_names = settings.policy.is_some() || !plan.spec.identities.is_empty();
+    let named = |key: &Key| AccessKey { name: has_names.then(|| key.name.clone()), ..key.access.clone() };
     let mut access_keys: Vec<_> = plan.keys.iter().map(named).collect();
     if plan.sealed {
         settings.close();
         access_keys.clear();
+        identities.clear();
     } else if plan.master_keys.origin == Origin::Placeholder {
         settings.acl = settings.acl.map(|acl| match acl {
             CannedAcl::PublicReadWrite => CannedAcl::PublicRead,
@@ -58,16 +62,22 @@ fn uploader_config(plan: &Plan<'_>) -> Config {
         settings.policy = settings.policy.as_deref().and_then(policy::only_denials);
         settings.lifecycle.clear();
         access_keys.retain(|key| key.role != Role::Upload);
-        for key in &mut access_keys {
-            key.role = Role::Read;
+        identities.retain(|identity| identity.role != Role::Upload);
+        let roles = access_keys.iter_mut().map(|key| &mut key.role);
+        for role in roles.chain(identities.iter_mut().map(|identity| &mut identity.role)) {
+            *role = Role::Read;
         }
     }
     Config {
         revision: None,
         managed_by: Some(format!("UploadBucket {}/{}", bucket.namespace, bucket.name)),
         access_keys,
+        identities,
         buckets: vec![DeclaredBucket::new(bucket.name.clone(), DEFAULT_ACCOUNT.to_owned(), settings)],
-        keyring: Some(plan.master_keys.keyring.clone()),
+        keyring: (plan.master_keys.origin != Origin::Kms).then(|| plan.master_keys.keyring.clone()),
+        encryption: plan.spec.transit().map(|transit| Encryption {
+            transit: Transit { token_file: Some(format!("{TOKEN_DIR}/{TOKEN_FILE}")), ..transit.clone() },
+        }),
         webhook_secrets: plan.webhook_secrets.clone(),
         trusted_proxies: plan.spec.trusted_proxies.clone(),
         backup: plan.backup.clone(),

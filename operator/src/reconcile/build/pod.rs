@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use k8s_openapi::DeepMerge;
 use k8s_openapi::api::core::v1::{
     Capabilities, Container, ContainerPort, EnvVar, EnvVarSource, HTTPGetAction, LocalObjectReference,
-    PersistentVolumeClaimVolumeSource, PodSecurityContext, PodSpec, PodTemplateSpec, Probe, ResourceRequirements,
-    SeccompProfile, SecretKeySelector, SecretVolumeSource, SecurityContext, Volume, VolumeMount,
+    PersistentVolumeClaimVolumeSource, PodSecurityContext, PodSpec, PodTemplateSpec, Probe, ProjectedVolumeSource,
+    ResourceRequirements, SeccompProfile, SecretKeySelector, SecretVolumeSource, SecurityContext,
+    ServiceAccountTokenProjection, Volume, VolumeMount, VolumeProjection,
 };
 use k8s_openapi::apimachinery::pkg::api::resource::Quantity;
 use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
@@ -28,6 +29,9 @@ const MESH_ANNOTATION: &str = "traffic.sidecar.istio.io/excludeInboundPorts";
 const PORT: u16 = 9000;
 const UPLOADER: &str = "/usr/local/bin/stowage-uploader";
 const CONFIG_DIR: &str = "/etc/stowage";
+/// Where the token for the KMS is mounted.
+pub(super) const TOKEN_DIR: &str = "/var/run/secrets/stowage";
+pub(super) const TOKEN_FILE: &str = "token";
 const VOLUMES_DIR: &str = "/var/lib/stowage";
 /// How long a stopping replica still takes requests, while the Services learn that it is going.
 const DRAIN_DELAY: i64 = 5;
@@ -42,6 +46,7 @@ pub fn template(plan: &Plan<'_>, platform: &Platform) -> PodTemplateSpec {
         containers: vec![server(plan, platform)],
         volumes: Some(volumes(plan)),
         security_context: Some(pod_security(plan, platform)),
+        service_account_name: plan.spec.transit().map(|_| plan.bucket.transit_account()),
         automount_service_account_token: Some(false),
         // A Service called stowage would add STOWAGE_* variables, which the uploader reads.
         enable_service_links: Some(false),
@@ -103,7 +108,20 @@ fn volumes(plan: &Plan<'_>) -> Vec<Volume> {
         }),
         ..Volume::default()
     });
-    claims.chain([Volume { name: "config".into(), secret: Some(secret), ..Volume::default() }]).collect()
+    let config = Volume { name: "config".into(), secret: Some(secret), ..Volume::default() };
+    claims.chain([config]).chain(plan.spec.transit().map(|_| transit_token())).collect()
+}
+
+/// The API server takes no token for this audience.
+fn transit_token() -> Volume {
+    let token = ServiceAccountTokenProjection {
+        audience: Some("vault".into()),
+        expiration_seconds: Some(3600),
+        path: TOKEN_FILE.into(),
+    };
+    let source = VolumeProjection { service_account_token: Some(token), ..VolumeProjection::default() };
+    let projected = ProjectedVolumeSource { sources: Some(vec![source]), default_mode: None };
+    Volume { name: "transit".into(), projected: Some(projected), ..Volume::default() }
 }
 
 fn server(plan: &Plan<'_>, platform: &Platform) -> Container {
@@ -126,6 +144,9 @@ pub(super) fn container(plan: &Plan<'_>, platform: &Platform, name: &str, subcom
     let names = plan.mounted().map(|volume| volume_name(volume.tier));
     let mut mounts: Vec<_> = names.map(|name| mount(name, format!("{VOLUMES_DIR}/{name}"))).collect();
     mounts.push(VolumeMount { read_only: Some(true), ..mount("config", CONFIG_DIR.into()) });
+    mounts.extend(
+        plan.spec.transit().map(|_| VolumeMount { read_only: Some(true), ..mount("transit", TOKEN_DIR.into()) }),
+    );
     Container {
         name: name.to_owned(),
         image: Some(platform.image.clone()),

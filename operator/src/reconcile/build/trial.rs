@@ -51,6 +51,8 @@ pub fn build(plan: &Plan<'_>, platform: &Platform, postgres: &PostgresSpec, name
     let node_affinity = spec.affinity.clone().and_then(|affinity| affinity.node_affinity);
     let spec = PodSpec {
         init_containers: None,
+        // It needs no KMS, and the account for that may not exist yet.
+        service_account_name: None,
         containers: vec![container],
         volumes: from_value(volumes.into())?,
         affinity: Some(Affinity { node_affinity, ..Affinity::default() }),

@@ -36,6 +36,15 @@ fn reported(bucket: &Bucket, name: &str, report: &Report, is_up_to_date: bool) -
     if let Some(restore) = &report.restore {
         return Some(restoring(name, restore));
     }
+    if let Some(transit) = report.transit.as_ref().filter(|transit| transit.waiting) {
+        return transit.error.as_ref().map(|error| {
+            Reason::KmsUnavailable.because(format!(
+                "spec.encryption.transit: pod {name} serves nothing until the KMS has unwrapped its master keys; the \
+                 role must admit ServiceAccount {}: {error}",
+                bucket.transit_account()
+            ))
+        });
+    }
     if let Some(error) = &report.volume_error {
         return Some(Reason::VolumeUnavailable.because(format!(
             "pod {name} cannot use a volume; once its storage works, mount it afresh with `{} delete pod {name}`: {error}",
@@ -48,6 +57,14 @@ fn reported(bucket: &Bucket, name: &str, report: &Report, is_up_to_date: bool) -
     }
     let error = report.config_error.as_ref().filter(|_| !is_up_to_date)?;
     Some(Reason::ConfigurationRefused.because(format!("pod {name} keeps its last configuration: {error}")))
+}
+
+/// Why a pod that serves could not start again.
+pub fn kms_warning(server: &Server) -> Option<Problem> {
+    let error = server.report.as_ref()?.transit.as_ref().filter(|transit| !transit.waiting)?.error.as_ref()?;
+    Some(Reason::KmsUnavailable.because(format!(
+        "spec.encryption.transit: the pods serve on, but none may start until the KMS works again: {error}"
+    )))
 }
 
 fn restoring(name: &str, restore: &RestoreReport) -> Problem {

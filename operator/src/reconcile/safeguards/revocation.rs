@@ -1,4 +1,4 @@
-//! Revokes the keys whose entries were removed, in a pass that could apply no spec.
+//! Revokes the keys and identities whose entries were removed, in a pass that could apply no spec.
 //!
 //! Someone who removes a leaked key must not also have to mend an unrelated Secret, or wait for a webhook.
 
@@ -23,7 +23,8 @@ use crate::reconcile::validate::config_entry::CONFIG;
 pub async fn enforce(view: &mut View<'_>, bucket: &Bucket, prober: &Prober) -> Result<(), Error> {
     let applied = bucket.status.applied_spec.iter().flat_map(|spec| &spec.access_keys);
     let removed: Vec<_> = applied.filter(|key| !bucket.still_wants(key)).collect();
-    if removed.is_empty() {
+    let mut identities = bucket.status.applied_spec.iter().flat_map(|spec| &spec.identities);
+    if removed.is_empty() && identities.all(|identity| bucket.still_wants_identity(&identity.name)) {
         return Ok(());
     }
     let mounted = view.get::<Secret>(&bucket.config_secret()).await?.filter(|it| bucket.owns(&it.metadata));
@@ -35,7 +36,7 @@ pub async fn enforce(view: &mut View<'_>, bucket: &Bucket, prober: &Prober) -> R
         generated.extend(own.filter(|own| key.existing_secret.is_none() && bucket.controls(&own.metadata)));
     }
 
-    let revision = withdraw(view, mounted, &ids).await?;
+    let revision = withdraw(view, bucket, mounted, &ids).await?;
     let fleet = pods::observe(view, bucket, prober).await?;
     pods::reload(view, &fleet, &revision).await?;
     // So that an entry which comes back gets a new key, as after any other removal.
@@ -54,13 +55,15 @@ fn id_of(key: &AccessKeySpec, mounted: &Secret, own: Option<&Secret>) -> Option<
     Some(id.to_owned())
 }
 
-/// Takes the keys out of the configuration, and returns its revision.
-async fn withdraw(view: &View<'_>, mut mounted: Secret, ids: &[String]) -> Result<String, Error> {
+/// Takes the keys and the removed identities out of the configuration, and returns its revision.
+async fn withdraw(view: &View<'_>, bucket: &Bucket, mut mounted: Secret, ids: &[String]) -> Result<String, Error> {
     let name = mounted.name_any();
     let file = mounted.data.get_or_insert_default().entry(CONFIG.to_owned()).or_default();
     let mut config: Config = serde_json::from_slice(&file.0)?;
-    if config.access_keys.iter().any(|key| ids.contains(&key.id)) {
-        config.access_keys.retain(|key| !ids.contains(&key.id));
+    let before = config.access_keys.len() + config.identities.len();
+    config.access_keys.retain(|key| !ids.contains(&key.id));
+    config.identities.retain(|identity| bucket.still_wants_identity(&identity.name));
+    if config.access_keys.len() + config.identities.len() < before {
         config.revision = Some(fingerprint(&config));
         *file = ByteString(serde_json::to_vec_pretty(&config)?);
         let params = PostParams { dry_run: false, field_manager: Some(OPERATOR.to_owned()) };

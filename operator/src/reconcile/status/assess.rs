@@ -5,7 +5,7 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use kube::ResourceExt;
 use stowage_crds::resource::{Backlog, BackupStatus, UploadBucketStatus, Usage};
 
-use super::backup;
+use super::{backup, identities};
 use crate::bucket::Bucket;
 use crate::problem::{Problem, Reason};
 use crate::reconcile::build::endpoints::Endpoints;
@@ -56,7 +56,8 @@ pub fn assess(bucket: &Bucket, outcome: &Outcome, fleet: &Fleet, now: Timestamp)
     let overruled = overruled.map(|text| Reason::OverruledByData.because(text));
     let full = applied.zip(status.usage).and_then(|(applied, usage)| volume_full(applied, usage));
     let planned = applied.iter().flat_map(|applied| applied.warnings.clone());
-    let warnings: Vec<_> = planned.chain(full).chain(overruled).collect();
+    let warnings: Vec<_> =
+        planned.chain(full).chain(fleet.current().find_map(health::kms_warning)).chain(overruled).collect();
     let is_read_only = applied.is_some_and(|applied| applied.master_keys.origin == Origin::Placeholder);
 
     let condition = |type_: &str, value: &str, reason: &str, message: &str| {
@@ -113,6 +114,7 @@ fn unready(bucket: &Bucket, outcome: &Outcome, fleet: &Fleet, now: Timestamp) ->
 
 fn describe(status: &mut UploadBucketStatus, bucket: &Bucket, applied: &Applied) {
     let endpoints = Endpoints::of(bucket, &applied.spec);
+    status.identities = identities::describe(bucket, &applied.spec, &endpoints);
     status.url = Some(endpoints.url);
     status.s3_endpoint = Some(endpoints.s3);
     status.external_url = endpoints.external_url;

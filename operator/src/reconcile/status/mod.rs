@@ -2,6 +2,7 @@
 
 mod assess;
 mod backup;
+mod identities;
 mod write;
 
 #[cfg(test)]

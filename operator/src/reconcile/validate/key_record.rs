@@ -12,6 +12,9 @@ use crate::fingerprint::fingerprint;
 pub const MASTER_KEYS_ANNOTATION: &str = "stowage.dev/master-keys";
 /// The keys that were given up. It also tells a claim whose record was removed from one that never had any.
 pub const RETIRED_KEYS_ANNOTATION: &str = "stowage.dev/retired-keys";
+/// Those of the keys in use that every pod has had from a KMS, in the same form. It also tells that new objects may
+/// have a key which only the KMS opens.
+pub const WRAPPED_KEYS_ANNOTATION: &str = "stowage.dev/wrapped-keys";
 
 /// The stored data names every key that it was ever encrypted with. These are the ones that nobody waits for.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -35,12 +38,17 @@ impl fmt::Display for Retired {
 pub struct KeyRecord<'a> {
     used: Option<&'a str>,
     retired: Option<&'a str>,
+    pub wrapped: Option<&'a str>,
 }
 
 impl<'a> KeyRecord<'a> {
     pub fn of(claim: &'a PersistentVolumeClaim) -> Self {
         let annotation = |name| claim.annotations().get(name).map(String::as_str);
-        Self { used: annotation(MASTER_KEYS_ANNOTATION), retired: annotation(RETIRED_KEYS_ANNOTATION) }
+        Self {
+            used: annotation(MASTER_KEYS_ANNOTATION),
+            retired: annotation(RETIRED_KEYS_ANNOTATION),
+            wrapped: annotation(WRAPPED_KEYS_ANNOTATION),
+        }
     }
 
     /// As on a new claim, or one made from a snapshot.
@@ -61,9 +69,10 @@ impl<'a> KeyRecord<'a> {
         }
     }
 
-    /// The names of the recorded keys that `keyring` lacks, or holds with other bytes.
+    /// The names of the recorded keys that are not wrapped, and that `keyring` lacks or holds with other bytes.
     pub fn lacking(&self, keyring: Option<&Keyring>) -> impl Iterator<Item = &'a str> + use<'a> {
-        let held: Vec<_> = keyring.into_iter().flat_map(fingerprints).collect();
+        let wrapped = self.wrapped.unwrap_or_default().split_terminator(',').map(str::to_owned);
+        let held: Vec<_> = keyring.into_iter().flat_map(fingerprints).chain(wrapped).collect();
         let recorded = self.used.unwrap_or_default().split_terminator(',');
         recorded.filter(move |entry| held.iter().all(|key| key != entry)).filter_map(|entry| entry.split('=').next())
     }

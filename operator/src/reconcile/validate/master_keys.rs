@@ -9,12 +9,12 @@ use std::collections::BTreeMap;
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use rand::{CryptoRng, RngExt};
 use stowage_crds::Secret;
-use stowage_crds::config::{Config, Keyring};
+use stowage_crds::config::Keyring;
 use stowage_crds::resource::UploadBucketSpec;
 
 use super::claim::is_empty;
-use super::config_entry;
-use super::key_record::{KeyRecord, MASTER_KEYS_ANNOTATION, Retired, fingerprints};
+use super::key_record::{KeyRecord, MASTER_KEYS_ANNOTATION, Retired, WRAPPED_KEYS_ANNOTATION, fingerprints};
+use super::mounted;
 use super::source::Source;
 use crate::bucket::{Bucket, name_taken};
 use crate::problem::{Problem, Reason};
@@ -29,6 +29,8 @@ pub struct MasterKeys {
     pub keyring: Keyring,
     pub origin: Origin,
     pub retired: Retired,
+    /// Whether the claim says that a KMS has wrapped just these keys.
+    pub are_wrapped: bool,
     /// The claim that carries the record.
     pub claim: String,
 }
@@ -43,6 +45,8 @@ pub enum Origin {
     Mounted,
     /// There are no keys, and the data has yet to say whether it needs any. Until then the bucket is read-only.
     Placeholder,
+    /// The keyring is empty: the pods have their keys from a KMS.
+    Kms,
 }
 
 impl MasterKeys {
@@ -65,6 +69,13 @@ pub fn resolve(
     let claim = found.claims.get(main_claim).filter(|claim| !is_empty(claim));
     let record = claim.map(KeyRecord::of).unwrap_or_default();
     let stored = stored(bucket, spec, found)?;
+    if record.wrapped.is_some() && spec.transit().is_none() {
+        return Err(Reason::MasterKeyLost.because(format!(
+            "spec.encryption.transit: objects need master keys that only the KMS opens; put transit back, or put those \
+             keys into a Secret as the manual says, and run `{} annotate pvc {main_claim} {WRAPPED_KEYS_ANNOTATION}-`",
+            bucket.kubectl()
+        )));
+    }
 
     // A wrong key that was tried in place of a missing one is free to go: nothing is encrypted under such a name.
     let is_missing = |name: &str| bucket.status.missing_master_keys.iter().any(|missing| missing == name);
@@ -72,20 +83,25 @@ pub fn resolve(
         return Err(lost(bucket, spec, main_claim, key));
     }
     let is_stored = |key: String| stored.iter().flat_map(fingerprints).any(|held| held == key);
-    let last_copy = mounted(found).filter(|keyring| record.is_absent() && !fingerprints(keyring).all(is_stored));
+    let mounted = mounted::config(found).and_then(|config| config.keyring).filter(|keyring| !keyring.is_placeholder());
+    let last_copy = mounted.filter(|keyring| record.is_absent() && !fingerprints(keyring).all(is_stored));
     let (keyring, origin) = match (claim.and(last_copy), stored) {
         (Some(keyring), _) => (keyring, Origin::Mounted),
         (None, Some(keyring)) => (keyring, Origin::Stored),
+        _ if spec.transit().is_some() => (Keyring { active: String::new(), keys: BTreeMap::new() }, Origin::Kms),
         _ if claim.is_none() || record.was_removed() => (generate(record.was_removed(), rng), Origin::New),
         _ => (Keyring::placeholder(), Origin::Placeholder),
     };
-    Ok(MasterKeys { keyring, origin, retired: record.retired(), claim: main_claim.to_owned() })
+    let keys =
+        MasterKeys { keyring, origin, retired: record.retired(), are_wrapped: false, claim: main_claim.to_owned() };
+    Ok(MasterKeys { are_wrapped: record.wrapped == Some(&keys.record()), ..keys })
 }
 
 pub fn lost(bucket: &Bucket, spec: &UploadBucketSpec, claim: &str, key: &str) -> Problem {
+    let until = if spec.transit().is_some() { " until the KMS has wrapped it" } else { "" };
     Reason::MasterKeyLost.because(format!(
         "spec.encryption: master key {key} is missing or changed, and objects may be encrypted with it; restore it in \
-         Secret {}, or give those objects up with `{}`",
+         Secret {}{until}, or give those objects up with `{}`",
         secret_for(bucket, spec, key),
         give_up_command(bucket, claim)
     ))
@@ -97,8 +113,8 @@ pub fn give_up_command(bucket: &Bucket, claim: &str) -> String {
 
 /// The Secret in which a key of this name belongs.
 pub fn secret_for(bucket: &Bucket, spec: &UploadBucketSpec, key: &str) -> String {
-    let given = spec.encryption.as_ref().filter(|_| key.split('-').next() != Some(GENERATED_KEY));
-    given.map_or_else(|| bucket.master_keys_secret(), |encryption| encryption.keys_secret_name.clone())
+    let given = spec.keys_secret_name().filter(|_| key.split('-').next() != Some(GENERATED_KEY));
+    given.cloned().unwrap_or_else(|| bucket.master_keys_secret())
 }
 
 /// A key that `follows_another` gets a name of its own, since no key is used under the name of one that is missing.
@@ -108,15 +124,10 @@ pub fn generate(follows_another: bool, rng: &mut impl CryptoRng) -> Keyring {
     Keyring { active: name.clone(), keys: [(name, Secret::from(BASE64_STANDARD.encode(key)))].into() }
 }
 
-fn mounted(found: &Found) -> Option<Keyring> {
-    let config: Config = serde_json::from_str(found.mounted(config_entry::CONFIG)?).ok()?;
-    config.keyring.filter(|keyring| !keyring.is_placeholder())
-}
-
 /// The keys of the user's Secret, and the generated one, which keeps readable what was stored before those.
 fn stored(bucket: &Bucket, spec: &UploadBucketSpec, found: &Found) -> Result<Option<Keyring>, Problem> {
     let generated_name = bucket.master_keys_secret();
-    let given_name = spec.encryption.as_ref().map(|encryption| &encryption.keys_secret_name);
+    let given_name = spec.keys_secret_name();
     let generated =
         Source::find(found, "the master keys", &generated_name).filter(|_| given_name != Some(&generated_name));
     // One that was recreated by hand has no labels. It is only ever read, so holding keys is all that it needs.

@@ -5,8 +5,10 @@ mod backup;
 mod claim;
 pub mod config_entry;
 mod connections;
+mod identities;
 mod key_record;
 pub mod master_keys;
+mod mounted;
 mod source;
 mod volumes;
 
@@ -21,7 +23,8 @@ use stowage_crds::{Invalid, Secret};
 pub use self::access_keys::{ID_ENTRY, Key, SECRET_ENTRY};
 pub use self::claim::{REQUEST_ANNOTATION, UID_ANNOTATION, is_empty};
 pub use self::connections::{Certificate, Database, SALT_ANNOTATION};
-pub use self::key_record::{MASTER_KEYS_ANNOTATION, RETIRED_KEYS_ANNOTATION, Retired};
+use self::identities::Identities;
+pub use self::key_record::{MASTER_KEYS_ANNOTATION, RETIRED_KEYS_ANNOTATION, Retired, WRAPPED_KEYS_ANNOTATION};
 pub use self::master_keys::{MasterKeys, Origin};
 pub use self::volumes::{ClaimStep, PlannedVolume};
 use super::fetch::Found;
@@ -36,6 +39,7 @@ pub struct Plan<'a> {
     pub bucket: &'a Bucket,
     pub spec: &'a UploadBucketSpec,
     pub keys: Vec<Key>,
+    pub identities: Identities,
     pub master_keys: MasterKeys,
     pub webhook_secrets: BTreeMap<String, Secret>,
     pub backup: Option<Backup>,
@@ -103,6 +107,7 @@ pub fn validate<'a>(
         bucket,
         spec,
         keys: access_keys::resolve(bucket, spec, found, rng)?,
+        identities: identities::resolve(bucket, spec, found, rng),
         master_keys: master_keys::resolve(bucket, spec, found, &volumes[0].claim, rng)?,
         webhook_secrets: connections::webhook_secrets(spec, found)?,
         backup: spec.backup.as_ref().map(|it| backup::backup("spec.backup", it, found)).transpose()?,

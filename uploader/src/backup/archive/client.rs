@@ -13,9 +13,6 @@ use object_store::client::{
     HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpRequestBody, HttpResponse, HttpService,
 };
 use parking_lot::Mutex;
-use rustls::RootCertStore;
-use rustls::pki_types::CertificateDer;
-use rustls::pki_types::pem::PemObject as _;
 use tokio::time::timeout;
 
 use crate::crypto::tls;
@@ -36,14 +33,8 @@ pub struct Client {
 }
 
 impl Client {
-    pub fn new(is_https: bool, ca: Option<&str>) -> anyhow::Result<Self> {
-        let mut roots = if is_https && ca.is_none() { tls::system_roots() } else { RootCertStore::empty() };
-        for certificate in CertificateDer::pem_slice_iter(ca.unwrap_or_default().as_bytes()) {
-            roots
-                .add(certificate.context("`ca` is not PEM")?)
-                .context("`ca` holds a certificate that cannot be used")?;
-        }
-        Ok(Self { pool: tls::pool(roots, Some(CONNECTING)), clock: Arc::default() })
+    pub fn new(endpoint: &str, ca: Option<&str>) -> anyhow::Result<Self> {
+        Ok(Self { pool: tls::pool(tls::roots_for(endpoint, ca)?, Some(CONNECTING)), clock: Arc::default() })
     }
 
     async fn exchange(&self, request: HttpRequest) -> anyhow::Result<HttpResponse> {

@@ -41,7 +41,7 @@ pub struct Destination {
 
 impl Destination {
     pub fn new(backup: &Backup) -> Result<Self> {
-        let client = Client::new(backup.endpoint.starts_with("https://"), backup.ca.as_deref())?;
+        let client = Client::new(&backup.endpoint, backup.ca.as_deref())?;
         let mut endpoint = backup.endpoint.trim_end_matches('/').to_owned();
         if backup.virtual_hosted {
             endpoint = endpoint.replacen("://", &format!("://{}.", backup.bucket), 1);

@@ -4,23 +4,24 @@ use serde_json::json;
 use stowage_crds::settings::{EventKind, Notification};
 
 use super::backlog;
+use crate::bucket::rules::Caller;
 use crate::error::Result;
 use crate::model::{BucketId, BucketRecord, Event, Version};
 use crate::store::Tx;
 use crate::time::Millis;
 
 /// What happened to a version, which may be a delete marker.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Change {
-    Added,
-    Removed,
+#[derive(Clone, Copy)]
+pub enum Change<'a> {
+    Added(&'a Caller),
+    Removed(&'a Caller),
     Expired,
     /// Added, as a delete marker, by a lifecycle rule.
     Hidden,
 }
 
 pub fn announce(tx: &mut Tx, bucket: &BucketRecord, change: Change, version: &Version) -> Result<()> {
-    let is_created = change == Change::Added && version.object.is_some();
+    let is_created = matches!(change, Change::Added(_)) && version.object.is_some();
     let kind = if is_created { EventKind::ObjectCreated } else { EventKind::ObjectRemoved };
     // On a volume that is all but full, events would take the room that deleting needs.
     let has_room = !tx.is_short_of_room;
@@ -83,16 +84,41 @@ fn cloud_event(
             "bucket": bucket.name,
             "key": version.key,
             "versionId": bucket.has_versions().then_some(&version.id),
-            "deleteMarker": object.is_none() && matches!(change, Change::Added | Change::Hidden),
+            "deleteMarker": object.is_none() && matches!(change, Change::Added(_) | Change::Hidden),
             "size": object.map(|object| object.size),
             "etag": object.map(|object| &object.digests.etag),
             "contentType": description.map(|description| description.content_type()),
             "metadata": description.map(|description| description.metadata.clone()).unwrap_or_default(),
         },
     });
-    // CloudEvents allows no control characters in an attribute.
-    if !version.key.contains(char::is_control) {
-        event["subject"] = version.key.as_str().into();
+    for (name, value) in [("subject", Some(version.key.as_str()))].into_iter().chain(actor(change)) {
+        // CloudEvents allows no control characters in an attribute.
+        if let Some(value) = value.filter(|value| !value.contains(char::is_control)) {
+            event[name] = value.into();
+        }
     }
     event
+}
+
+/// Who made the change. The first two are CloudEvents' Auth Context.
+fn actor(change: Change<'_>) -> [(&'static str, Option<&str>); 5] {
+    let caller = match change {
+        Change::Added(caller) | Change::Removed(caller) => Some(caller),
+        Change::Expired | Change::Hidden => None,
+    };
+    let (identity, session) = (caller.and_then(Caller::identity), caller.and_then(Caller::session));
+    let subject = session.and_then(|session| session.subject.as_deref());
+    let kind = match (caller, identity, subject) {
+        (None, ..) => "system",
+        (_, None, _) => "unauthenticated",
+        (.., None) => "api_key",
+        (.., Some(_)) => "app_user",
+    };
+    [
+        ("authtype", Some(kind)),
+        ("authid", identity.map(|identity| identity.user)),
+        ("authaccount", identity.map(|identity| identity.account)),
+        ("authsubject", subject),
+        ("authsession", session.and_then(|session| session.name.as_deref())),
+    ]
 }

@@ -103,7 +103,7 @@ pub fn publish(tx: &mut Tx, access: Access, allowances: Option<Allowances>, draf
     usage.objects += u64::from(version.object.is_some());
     usage.adjust(added, 0);
 
-    events::announce(tx, record, events::Change::Added, &version)?;
+    events::announce(tx, record, events::Change::Added(access.caller), &version)?;
     Ok(version)
 }
 

@@ -6,12 +6,14 @@ use std::time::{Duration, Instant};
 
 use arc_swap::{ArcSwap, Guard};
 use stowage_crds::config::{AccessKey, Config, DeclaredBucket};
+use stowage_crds::identity::Identity;
 use tokio::sync::Notify;
 
 use super::declaration::{Declaration, Occasion, Survey};
 use super::precedence::Precedence;
 use super::receivers::review_backlogs;
 use crate::bucket::rules::acl::{self, AclRequest, Resource};
+use crate::bucket::rules::{Definition, Origin};
 use crate::error::{Code, Result};
 use crate::model::{Acl, BucketRecord};
 use crate::store::{Catalog, MasterKeys};
@@ -36,6 +38,8 @@ pub struct Configured {
     /// `None` until the first is applied.
     pub config: Option<Config>,
     pub keys: HashMap<String, Arc<AccessKey>>,
+    /// What temporary credentials can be made from.
+    pub(in crate::bucket) definitions: HashMap<Origin, Arc<Definition>>,
     pub accounts: HashSet<String>,
     pub declared: HashMap<String, Arc<BucketRecord>>,
     pub warnings: Vec<String>,
@@ -64,6 +68,10 @@ impl Configuration {
 
     pub fn access_key(&self, id: &str) -> Option<Arc<AccessKey>> {
         self.configured.load().keys.get(id).cloned()
+    }
+
+    pub fn identity(&self, name: &str) -> Option<Identity> {
+        self.configured.load().config.as_ref()?.identities.iter().find(|identity| identity.name == name).cloned()
     }
 
     pub fn is_declared(&self, name: &str) -> bool {
@@ -170,7 +178,10 @@ impl Configuration {
         self.update(|configured| {
             let owners = config.buckets.iter().map(|bucket| bucket.owner.clone());
             configured.keys = config.access_keys.iter().map(|key| (key.id.clone(), Arc::new(key.clone()))).collect();
-            configured.accounts = config.access_keys.iter().map(|key| key.account.clone()).chain(owners).collect();
+            let identities = config.identities.iter().map(Definition::of_identity);
+            let definitions = config.access_keys.iter().map(Definition::of_key).chain(identities);
+            configured.definitions = definitions.map(|it| (it.origin.clone(), Arc::new(it))).collect();
+            configured.accounts = configured.definitions.values().map(|it| it.account.clone()).chain(owners).collect();
             configured.config = Some(config.clone());
             also(configured);
         });

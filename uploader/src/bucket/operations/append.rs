@@ -190,7 +190,7 @@ impl Found {
         growth.count(tx)?;
         tx.usage_mut(record.id)?.adjust(added, 0);
         tx.update_version(record.id, &version)?;
-        events::announce(tx, record, events::Change::Added, &version)?;
+        events::announce(tx, record, events::Change::Added(&bucket.caller), &version)?;
         Ok(version)
     }
 

@@ -31,6 +31,7 @@ pub struct NewBucket {
 pub async fn list_buckets(buckets: &Buckets, caller: &Caller) -> Result<Vec<BucketRecord>> {
     denied_unless(caller.account().is_some())?;
     caller.role_allows(Need::Read)?;
+    caller.check_not_narrowed()?;
     let all = buckets.store.catalog.scan(|tx| tx.buckets()).await?;
     Ok(all.into_iter().map(|(record, _)| record).filter(|record| caller.is(&record.owner)).collect())
 }
@@ -43,6 +44,7 @@ pub async fn create_bucket(buckets: &Buckets, caller: &Caller, request: NewBucke
     let caller = changed.as_ref().unwrap_or(caller);
     let owner = caller.account().unwrap_or_default().to_owned();
     denied_unless(caller.account().is_some())?;
+    caller.check_not_narrowed()?;
     let acl = configuration.resolve_acl(request.acl.clone(), &owner, Resource::Bucket);
     let permitted = caller.may(Need::Administer, "");
     if let Some(existing) = buckets.find(&request.name).await?.filter(|existing| existing.owner == owner)

@@ -91,6 +91,7 @@ fn delete_one(bucket: &Bucket, tx: &mut Tx, deletion: Deletion, bypass_governanc
             outcome => outcome.map(Some),
         };
     }
-    target.iter().try_for_each(|target| remove_version(tx, record.id, target, bypass_governance, Change::Removed))?;
+    let change = Change::Removed(&bucket.caller);
+    target.iter().try_for_each(|target| remove_version(tx, record.id, target, bypass_governance, change))?;
     Ok(target)
 }

@@ -22,7 +22,7 @@ pub async fn begin_upload(bucket: &Bucket, request: NewObject, checksum: Option<
     bucket.catalog().check_room()?;
     let (admitted, keeps_default) = (bucket.clone(), bucket.caller.only_uploads());
     let owner = bucket.access().uploader().to_owned();
-    let initiator = bucket.caller.key_id().map(str::to_owned);
+    let initiator = bucket.caller.initiator();
     let begin = move |tx: &mut Tx| {
         let bucket = admitted.readmit(tx, &key, None)?;
         // Ids only grow, so a key's uploads are listed oldest first.

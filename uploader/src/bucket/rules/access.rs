@@ -1,7 +1,7 @@
 //! Who may do what: the one access decision.
 //!
-//! The key's role and prefix must allow a request, and the policy must not deny it. Then an ACL or the policy must
-//! allow it.
+//! The key's role and prefix must allow a request, as must its session policy if it has one, and the bucket's policy
+//! must not deny it. Then an ACL or the bucket's policy must allow it.
 
 use stowage_crds::policy::{Action, Context, Listing, Policy, Question, Stated, Verdict};
 use stowage_crds::settings::Role;
@@ -48,6 +48,7 @@ impl<'a> Access<'a> {
 
     /// Where the policy is silent, the request passes if it `is_granted` otherwise.
     pub fn decide(self, ask: Ask, is_granted: bool) -> Result<()> {
+        self.check_session(ask)?;
         match self.verdict(ask, is_granted) {
             Verdict::Allowed => Ok(()),
             Verdict::Silent => denied_unless(is_granted),
@@ -58,6 +59,18 @@ impl<'a> Access<'a> {
             ))),
             Verdict::Denied(_) => denied_unless(false),
         }
+    }
+
+    fn check_session(self, ask: Ask) -> Result<()> {
+        let Some(policy) = self.caller.session().and_then(|session| session.policy.as_ref()) else { return Ok(()) };
+        let verdict = match policy.decide(&self.question(ask)) {
+            // Amazon has no action of this name.
+            Verdict::Silent if ask.action == Action::HeadBucket => {
+                policy.decide(&self.question(Ask::new(Action::ListBucket, "")))
+            }
+            verdict => verdict,
+        };
+        denied_unless(verdict == Verdict::Allowed)
     }
 
     pub fn check_not_denied(self, ask: Ask) -> Result<()> {
@@ -218,7 +231,7 @@ impl<'a> Access<'a> {
             )?;
         }
         let allowed = match self.caller.role() {
-            None | Some(Role::Upload) => upload.initiator.as_deref() == self.caller.key_id(),
+            None | Some(Role::Upload) => upload.initiator == self.caller.initiator(),
             Some(_) => {
                 self.caller.is(&upload.owner)
                     || self.is_owner()

@@ -6,12 +6,27 @@ use stowage_crds::config::AccessKey;
 use stowage_crds::policy::Identity;
 use stowage_crds::settings::Role;
 
+use super::session::{Origin, Session};
+use crate::budget::Party;
 use crate::error::{Code, Result};
 use crate::model::{Grant, Grantee, Permission};
 
-/// The access key that signed a request, or none for an anonymous one.
+/// Who signed a request, or nobody for an anonymous one.
 #[derive(Clone, Default)]
-pub struct Caller(pub Option<Arc<AccessKey>>);
+pub struct Caller(pub Option<Signatory>);
+
+#[derive(Clone)]
+pub struct Signatory {
+    pub key: Arc<AccessKey>,
+    /// Present if the key is a temporary one.
+    pub session: Option<Arc<Session>>,
+}
+
+impl From<Arc<AccessKey>> for Signatory {
+    fn from(key: Arc<AccessKey>) -> Self {
+        Self { key, session: None }
+    }
+}
 
 /// What roles are defined in terms of.
 #[derive(Clone, Copy, PartialEq)]
@@ -23,17 +38,48 @@ pub enum Need {
 }
 
 impl Caller {
+    fn key(&self) -> Option<&AccessKey> {
+        self.0.as_ref().map(|signatory| &*signatory.key)
+    }
+
+    pub fn session(&self) -> Option<&Session> {
+        self.0.as_ref()?.session.as_deref()
+    }
+
     pub fn account(&self) -> Option<&str> {
-        self.0.as_ref().map(|key| key.account.as_str())
+        self.key().map(|key| key.account.as_str())
     }
 
     pub fn key_id(&self) -> Option<&str> {
-        self.0.as_ref().map(|key| key.id.as_str())
+        self.key().map(|key| key.id.as_str())
     }
 
     /// Who a policy takes it for.
     pub fn identity(&self) -> Option<Identity<'_>> {
-        self.0.as_ref().map(|key| Identity { account: &key.account, user: key.name.as_ref().unwrap_or(&key.id) })
+        self.key().map(|key| Identity { account: &key.account, user: key.user() })
+    }
+
+    /// Whose a multipart upload is. Clients renew temporary credentials in the middle of one.
+    pub fn initiator(&self) -> Option<String> {
+        let Some(session) = self.session() else { return self.key_id().map(str::to_owned) };
+        Some(match &session.definition.origin {
+            Origin::Key(id) => id.clone(),
+            // No key's id has a slash.
+            Origin::Identity(name) => format!("{name}/{}", session.subject.as_deref().unwrap_or_default()),
+        })
+    }
+
+    /// Whose share a request counts against. Asking for more credentials must not get anyone more.
+    pub fn party(&self, link: Option<&str>) -> Party {
+        let Some(session) = self.session() else { return Party::new(self.key_id(), link) };
+        let (Origin::Key(name) | Origin::Identity(name)) = &session.definition.origin;
+        Party::new(Some(name), link.or(session.subject.as_deref()).or(self.key_id()))
+    }
+
+    /// For the operations that are about no bucket, and which a policy therefore cannot allow.
+    pub fn check_not_narrowed(&self) -> Result<()> {
+        let is_whole = self.session().is_none_or(|session| session.policy.is_none());
+        Code::AccessDenied.unless(is_whole, "Access Denied: no session policy allows this.")
     }
 
     /// Fails if the caller takes its key for another account's.
@@ -42,7 +88,7 @@ impl Caller {
     }
 
     pub fn role(&self) -> Option<Role> {
-        self.0.as_ref().map(|key| key.role)
+        self.key().map(|key| key.role)
     }
 
     pub fn only_uploads(&self) -> bool {
@@ -56,7 +102,7 @@ impl Caller {
     /// Checks the role, and that `key`, an object's key or a listing's prefix, is within the prefix.
     pub fn may(&self, need: Need, key: &str) -> Result<()> {
         self.role_allows(need)?;
-        let prefix = self.0.as_ref().and_then(|access_key| access_key.prefix.as_deref());
+        let prefix = self.key().and_then(|access_key| access_key.prefix.as_deref());
         let Some(prefix) = prefix.filter(|prefix| !key.starts_with(prefix)) else { return Ok(()) };
         Err(Code::AccessDenied
             .because(format!("Access Denied: this key is confined to keys that begin with {prefix:?}.")))

@@ -8,8 +8,10 @@ pub mod condition;
 pub mod limits;
 pub mod lock;
 pub mod repeated;
+mod session;
 mod terms;
 
 pub use self::access::{Access, denied_unless};
 pub use self::asked::{Address, Ask, NewObject};
-pub use self::caller::{Caller, Need};
+pub use self::caller::{Caller, Need, Signatory};
+pub use self::session::{Definition, Origin, Session};

@@ -76,7 +76,7 @@ pub fn replay(
             }
         }
     }
-    for later in source.timeline.master_keys.iter().filter(|key| key.wrapped.is_some()) {
+    for later in source.timeline.master_keys.iter().filter(|key| key.has_key()) {
         replayer.done.master_keys.entry(later.sample.salt).and_modify(|key| key.clone_from(later));
     }
     tx.end_replay()?;
@@ -93,7 +93,7 @@ impl Replayer<'_> {
         Piece { log, bodies }: Piece,
     ) -> Result<bool> {
         for key in log.master_keys {
-            if key.wrapped.is_some() || !self.done.master_keys.contains_key(&key.sample.salt) {
+            if key.has_key() || !self.done.master_keys.contains_key(&key.sample.salt) {
                 self.done.master_keys.insert(key.sample.salt, key);
             }
         }

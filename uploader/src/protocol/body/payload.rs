@@ -105,6 +105,23 @@ impl Payload {
         std::mem::take(&mut self.price).saturating_mul(self.paid.try_into().unwrap_or(usize::MAX))
     }
 
+    /// The whole body, which may have `limit` bytes.
+    pub async fn collect(&mut self, limit: usize) -> Result<Vec<u8>> {
+        let too_large =
+            || Code::DocumentTooLarge.because(format!("This request's body may have at most {limit} bytes."));
+        if self.size.is_some_and(|size| size > limit as u64) {
+            return Err(too_large());
+        }
+        let mut bytes = Vec::new();
+        while let Some(data) = self.next().await? {
+            if bytes.len() + data.len() > limit {
+                return Err(too_large());
+            }
+            bytes.extend_from_slice(&data);
+        }
+        Ok(bytes)
+    }
+
     /// Whether nothing of the body is left on the connection.
     pub fn is_consumed(&self) -> bool {
         self.ended || self.body.is_end_stream()

@@ -3,7 +3,6 @@
 use super::Call;
 use crate::bucket::{Announced, Source as _, check_digests};
 use crate::error::{Code, Result};
-use crate::protocol::body::Payload;
 use crate::protocol::cost;
 use crate::protocol::options::digests;
 use crate::protocol::wire::xml::Element;
@@ -38,7 +37,7 @@ impl Call<'_> {
     pub async fn small_body(&mut self) -> Result<Vec<u8>> {
         let announced = digests::announced(&self.fields, None)?;
         self.payload.charge(cost::PER_DOCUMENT_BYTE);
-        let bytes = self.settings.in_time(collect(self.payload, SMALL)).await?;
+        let bytes = self.settings.in_time(self.payload.collect(SMALL)).await?;
         self.settle(&bytes, 0, &announced).await.map(|()| bytes)
     }
 
@@ -49,7 +48,7 @@ impl Call<'_> {
         let reserved = size.map_or(0, |size| cost::of_document(size, (size / SHORT_TAG).min(TAGS_PER_ENTRY * entries)));
         self.account.hold(reserved).await?;
         self.payload.charge(if size.is_some() { 0 } else { cost::PER_DOCUMENT_BYTE });
-        let bytes = self.settings.in_time(collect(self.payload, LARGE)).await?;
+        let bytes = self.settings.in_time(self.payload.collect(LARGE)).await?;
         let code = self.dialect.pick(Code::MissingRequestBodyError, Code::MalformedXml);
         self.settle(&bytes, reserved, announced).await?;
         self.parse(&bytes, root)?.ok_or_else(|| code.because(MISSING))
@@ -82,19 +81,4 @@ impl Call<'_> {
         document.iter().try_for_each(|document| self.screen().elements(document))?;
         Ok(document)
     }
-}
-
-async fn collect(payload: &mut Payload, limit: usize) -> Result<Vec<u8>> {
-    let too_large = || Code::DocumentTooLarge.because(format!("This request's body may have at most {limit} bytes."));
-    if payload.size.is_some_and(|size| size > limit as u64) {
-        return Err(too_large());
-    }
-    let mut bytes = Vec::new();
-    while let Some(data) = payload.next().await? {
-        if bytes.len() + data.len() > limit {
-            return Err(too_large());
-        }
-        bytes.extend_from_slice(&data);
-    }
-    Ok(bytes)
 }

@@ -46,7 +46,7 @@ impl<S> Form<'_, S> {
         // Before the policy, so that an option that could never work is not blamed on a missing condition.
         let served = screen.fields(&self.fields)?;
 
-        let credential = signature::verify_form(verifier, &self.fields, headers.option_value("security-token"))?;
+        let credential = signature::verify_form(verifier, &self.fields, headers)?;
         let (signer, policy) = credential.unzip();
         self.policy = policy.map(str::to_owned);
         if let Some(policy) = policy.map(|encoded| Policy::parse(encoded, envelope.dialect)).transpose()? {

@@ -28,10 +28,10 @@ pub fn locate(reply: &mut Reply, trace: &Trace, record: Option<&BucketRecord>, s
     let Some(region) = record.filter(|_| is_asked).map(|record| region(settings, record)) else { return };
     reply.own("bucket-region", region);
     // An anonymous request need not show which dialect its sender reads.
-    if trace.access_key.is_none() {
+    if trace.actor.access_key.is_none() {
         reply.set("x-amz-bucket-region", region);
     }
-    if trace.access_key.is_none() || trace.dialect == Dialect::Obs {
+    if trace.actor.access_key.is_none() || trace.dialect == Dialect::Obs {
         reply.set("x-obs-bucket-location", region);
     }
 }

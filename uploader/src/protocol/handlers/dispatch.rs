@@ -101,6 +101,11 @@ pub async fn dispatch(call: Call<'_>, record: Option<Arc<BucketRecord>>, caller:
         O::PutBucketWebsite => bucket_rules::put_website(call, &bucket).await,
         O::DeleteBucketWebsite => bucket_rules::delete_website(call, &bucket).await,
 
-        O::ListBuckets | O::CreateBucket | O::Preflight | O::ApiVersion => Err(Error::internal("answered earlier")),
+        O::ListBuckets
+        | O::CreateBucket
+        | O::Preflight
+        | O::ApiVersion
+        | O::AssumeRole
+        | O::AssumeRoleWithWebIdentity => Err(Error::internal("answered earlier")),
     }
 }

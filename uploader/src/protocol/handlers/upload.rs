@@ -5,10 +5,8 @@ use stowage_crds::policy::Action;
 use stowage_crds::settings::CannedAcl;
 
 use super::redirect;
-use crate::bucket::Bucket;
-use crate::bucket::NewObject;
 use crate::bucket::operations::{self, Offset};
-use crate::budget::Party;
+use crate::bucket::{Bucket, NewObject, sessions};
 use crate::error::{Code, Error, Result};
 use crate::model::{Permission, Version};
 use crate::protocol::body::{Limit, Paced};
@@ -20,6 +18,7 @@ use crate::protocol::options::{self, Screen};
 use crate::protocol::request::fields::Fields;
 use crate::protocol::response::Reply;
 use crate::protocol::signature::{self, Verifier};
+use crate::protocol::trace::Actor;
 use crate::protocol::wire::Dialect;
 use crate::protocol::wire::text;
 use crate::protocol::wire::xml::Writer;
@@ -56,20 +55,20 @@ pub async fn post(mut call: Call<'_>, mut bucket: Bucket) -> Result<Reply> {
     let dialect = signature::form_dialect(&form.fields).unwrap_or(call.dialect);
     call.trace.dialect = dialect;
 
-    let keys = |id: &str| buckets.configuration.access_key(id);
+    let keys = sessions::signatories(buckets, signature::form_token(&form.fields, &call.fields)).await;
     let envelope = Envelope { bucket: &head.bucket, headers: &call.fields, dialect };
     let mut screen = Screen { operation: call.operation, ignored: &mut call.trace.ignored };
     let (key, signer) = form.admit(&Verifier { keys: &keys, now: Millis::now() }, &envelope, &mut screen)?;
     if let Some(signer) = signer {
         Code::InvalidArgument.unless(bucket.caller.0.is_none(), "A request may carry only one credential.")?;
-        call.trace.access_key = signer.key_id().map(str::to_owned);
+        call.trace.actor = Actor::of(&signer);
         bucket.caller = signer;
     }
     call.trace.key.clone_from(&key);
     bucket.context = options::context(call.arrival, head, &form.fields);
     // The last read may have been mostly of the file, and `${filename}` may have swollen the fields.
     call.account.try_exchange(charged, cost::of_fields(&form.fields))?;
-    bucket.party = Party::new(bucket.caller.key_id(), form.policy.take().as_deref());
+    bucket.party = bucket.caller.party(form.policy.take().as_deref());
     call.account.admit(bucket.party, 0).await?;
     bucket.access().check_might_upload(Action::PutObject, &key)?;
     bucket.access().check_owner(form.fields.option_value("expected-bucket-owner"))?;

@@ -6,7 +6,8 @@ use crate::error::{Code, Error, Result};
 use crate::protocol::wire::{Dialect, text};
 
 /// How the names of the options end whose values open something.
-const SECRETS: [&str; 5] = ["security-token", "session-token", "object-lock-token", "customer-key", "-mfa"];
+const SECRETS: [&str; 6] =
+    ["security-token", "webidentitytoken", "session-token", "object-lock-token", "customer-key", "-mfa"];
 
 /// Whether no answer may repeat the value of the header, parameter or field of this name.
 pub fn is_secret(name: &str) -> bool {

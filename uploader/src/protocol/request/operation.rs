@@ -13,28 +13,20 @@ enum Target {
 }
 
 macro_rules! operations {
-    ($($name:ident = $method:literal $target:ident $($selector:literal)|+,)*) => {
+    ($($name:ident = $method:literal $target:ident $($selector:literal)|+,)* ; $($unrouted:ident,)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub enum Operation {
             $($name,)*
-            /// Told from the operation without "Copy" by a header, not by the request line.
-            CopyObject,
-            UploadPartCopy,
-            Preflight,
-            ApiVersion,
+            $($unrouted,)*
         }
 
         impl Operation {
-            pub const ALL: &[Self] =
-                &[$(Self::$name,)* Self::CopyObject, Self::UploadPartCopy, Self::Preflight, Self::ApiVersion];
+            pub const ALL: &[Self] = &[$(Self::$name,)* $(Self::$unrouted,)*];
 
             pub fn name(self) -> &'static str {
                 match self {
                     $(Self::$name => stringify!($name),)*
-                    Self::CopyObject => "CopyObject",
-                    Self::UploadPartCopy => "UploadPartCopy",
-                    Self::Preflight => "Preflight",
-                    Self::ApiVersion => "ApiVersion",
+                    $(Self::$unrouted => stringify!($unrouted),)*
                 }
             }
         }
@@ -110,6 +102,15 @@ operations! {
     GetBucketWebsite = "GET" Bucket "website",
     PutBucketWebsite = "PUT" Bucket "website",
     DeleteBucketWebsite = "DELETE" Bucket "website",
+    ;
+    // Told from the operation without "Copy" by a header, not by the request line.
+    CopyObject,
+    UploadPartCopy,
+    Preflight,
+    ApiVersion,
+    // Told from a form upload by their parameters.
+    AssumeRole,
+    AssumeRoleWithWebIdentity,
 }
 
 impl Operation {
@@ -155,7 +156,7 @@ impl Operation {
     }
 
     pub fn is_read(self) -> bool {
-        matches!(self, Self::Preflight | Self::ApiVersion)
+        matches!(self, Self::Preflight | Self::ApiVersion | Self::AssumeRole | Self::AssumeRoleWithWebIdentity)
             || ROUTES.iter().any(|(method, .., operation)| *operation == self && ["GET", "HEAD"].contains(method))
     }
 }

@@ -5,7 +5,7 @@ use http::StatusCode;
 use super::reply::Reply;
 use crate::error::{Code, Error};
 use crate::protocol::wire::Dialect;
-use crate::protocol::wire::xml::Writer;
+use crate::protocol::wire::xml::{STS_NAMESPACE, Writer};
 
 /// Enough for the longest key, percent-encoded.
 const LONGEST_ECHO: usize = 8 * 1024;
@@ -21,6 +21,8 @@ pub fn spell(code: Code, dialect: Dialect) -> (u16, &'static str) {
         Code::DocumentTooLarge => (400, "MaxMessageLengthExceeded"),
         Code::EntityTooLarge => (400, "EntityTooLarge"),
         Code::EntityTooSmall => (400, "EntityTooSmall"),
+        Code::ExpiredIdentityToken => (400, "ExpiredTokenException"),
+        Code::ExpiredToken => dialect.pick((403, "InvalidSecurity"), (400, "ExpiredToken")),
         Code::FormPreambleTooLarge => (400, "MaxPostPreDataLengthExceededError"),
         Code::IncompleteBody => (400, "IncompleteBody"),
         Code::IncorrectNumberOfFilesInPostRequest => (400, "IncorrectNumberOfFilesInPostRequest"),
@@ -30,6 +32,7 @@ pub fn spell(code: Code, dialect: Dialect) -> (u16, &'static str) {
         Code::InvalidDefaultStorageClass => (400, dialect.pick("InvalidDefaultStorageClass", "InvalidStorageClass")),
         Code::InvalidDigest => (400, "InvalidDigest"),
         Code::InvalidEncryptionAlgorithmError => (400, "InvalidEncryptionAlgorithmError"),
+        Code::InvalidIdentityToken => (400, "InvalidIdentityToken"),
         Code::InvalidPart => (400, "InvalidPart"),
         Code::InvalidPartOrder => (400, "InvalidPartOrder"),
         Code::InvalidPolicyDocument => (400, "InvalidPolicyDocument"),
@@ -40,17 +43,20 @@ pub fn spell(code: Code, dialect: Dialect) -> (u16, &'static str) {
         Code::InvalidTag => (400, "InvalidTag"),
         Code::InvalidUri => (400, "InvalidURI"),
         Code::InvalidWriteOffset => (400, "InvalidWriteOffset"),
+        Code::IssuerUnreachable => (400, "IDPCommunicationError"),
         Code::KeyTooLong => (400, "KeyTooLongError"),
         Code::MalformedAcl => (400, "MalformedACLError"),
         Code::MalformedForm => (400, "MalformedPOSTRequest"),
         Code::MalformedObjectLock => (400, dialect.pick("MalformedObjectLockError", "MalformedXML")),
         Code::MalformedPolicy => (400, "MalformedPolicy"),
+        Code::MalformedSessionPolicy => (400, "MalformedPolicyDocument"),
         Code::MalformedXml => (400, "MalformedXML"),
         Code::MasterKeyNotFound => (400, "KMS.NotFoundException"),
         Code::MetadataTooLarge => (400, "MetadataTooLarge"),
         Code::MissingRequestBodyError => (400, "MissingRequestBodyError"),
         Code::MissingRequiredHeader => (400, "MissingRequiredHeader"),
         Code::RequestIsNotMultiPartContent => (400, "RequestIsNotMultiPartContent"),
+        Code::ValidationError => (400, "ValidationError"),
         Code::PolicyNotMet => dialect.pick((400, "InvalidPolicyDocument"), (403, "AccessDenied")),
         Code::RetentionInThePast | Code::RetentionTooLong => (400, dialect.pick("InvalidRequest", "InvalidArgument")),
         Code::RetentionShortened => dialect.pick((400, "InvalidRequest"), (403, "AccessDenied")),
@@ -109,8 +115,7 @@ pub fn reply(error: &Error, dialect: Dialect, resource: &str, request_id: &str, 
     xml.text("Resource", clip(resource)).text("RequestId", request_id).text("HostId", host_id);
 
     // An answer to HEAD has no body, so headers repeat what clients need.
-    let mut reply = Reply::new(dialect).xml(xml);
-    reply.status = StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+    let mut reply = with_status(Reply::new(dialect).xml(xml), status);
     let message = error.message.chars().take(512).map(|c| if c == ' ' || c.is_ascii_graphic() { c } else { '?' });
     reply.own("error-code", code).own("error-message", message.collect::<String>());
     for (name, value) in &error.details {
@@ -122,10 +127,26 @@ pub fn reply(error: &Error, dialect: Dialect, resource: &str, request_id: &str, 
             _ => &mut reply,
         };
     }
+    reply
+}
+
+/// The same, as the clients of a security token service read it.
+pub fn sts_reply(error: &Error, request_id: &str) -> Reply {
+    let (status, code) = spell(error.code, Dialect::S3);
+    let mut xml = Writer::new("ErrorResponse", Some(STS_NAMESPACE));
+    xml.element("Error", |xml| {
+        let fault = if status < 500 { "Sender" } else { "Receiver" };
+        xml.text("Type", fault).text("Code", code).text("Message", clip(&error.message))
+    });
+    xml.text("RequestId", request_id);
+    with_status(Reply::new(Dialect::S3).xml(xml), status)
+}
+
+fn with_status(mut reply: Reply, status: u16) -> Reply {
     if status == 503 {
         reply.set("retry-after", "1");
     }
-    reply
+    reply.status(StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR))
 }
 
 /// Messages and details repeat the client's text, which may be of any length.

@@ -1,5 +1,7 @@
 //! Which kind of credential a request carries, and so which dialect it speaks.
 
+use std::borrow::Cow;
+
 use super::signer::ALGORITHM;
 use crate::protocol::request::head::Head;
 use crate::protocol::wire::Dialect;
@@ -56,4 +58,10 @@ fn has_s3_marks(head: &Head) -> bool {
 /// Whether the request's signature is of a kind that covers the bucket's name and the key, rather than the path.
 pub fn names_resource(head: &Head) -> bool {
     matches!(credentials(head).next(), Some((Some(Scheme::V2(_)), _)))
+}
+
+/// The security token, wherever it is. Verifying finds out whether it is there as it must be.
+pub fn token(head: &Head) -> Option<Cow<'_, str>> {
+    let names = ["x-amz-security-token", "x-obs-security-token"].into_iter();
+    names.flat_map(|name| [head.header(name), head.param(name).map(Cow::from)]).flatten().find(|it| !it.is_empty())
 }

@@ -18,12 +18,12 @@ pub fn form_dialect(fields: &Fields) -> Option<Dialect> {
     is_s3.then_some(Dialect::S3)
 }
 
+pub fn form_token<'a>(fields: &'a Fields, headers: &'a Fields) -> Option<&'a str> {
+    fields.option_value("security-token").or(headers.option_value("security-token"))
+}
+
 /// Returns who signed the form and the policy, still in Base64, or `None` for a form with no credential.
-pub fn verify_form<'a>(
-    verifier: &Verifier,
-    fields: &'a Fields,
-    token_header: Option<&str>,
-) -> Result<Option<(Caller, &'a str)>> {
+pub fn verify_form<'a>(verifier: &Verifier, fields: &'a Fields, headers: &Fields) -> Result<Option<(Caller, &'a str)>> {
     let incomplete =
         || Code::InvalidArgument.because("A signed form needs an access key's id, a policy and a signature.");
     let mut ids =
@@ -39,20 +39,20 @@ pub fn verify_form<'a>(
     };
     let v4_parts = ["algorithm", "credential", "signature"].map(|name| fields.option_value(name));
 
-    let (key, is_signed, policy) = match (v2_parts, v4_parts) {
+    let (signatory, is_signed, policy) = match (v2_parts, v4_parts) {
         ((None, None, None), [None, None, None]) => return Ok(None),
         ((Some(id), Some(signature), Some(policy)), [None, None, None]) => {
-            let key = verifier.key(id)?;
-            let is_signed = v2::is_signed(&key.secret, policy, signature);
-            (key, is_signed, policy)
+            let signatory = (verifier.keys)(id)?;
+            let is_signed = v2::is_signed(&signatory.key.secret, policy, signature);
+            (signatory, is_signed, policy)
         }
         // The OBS Python SDK gives its caller no algorithm to send, and there is only one.
         ((None, None, Some(policy)), [None | Some(v4::ALGORITHM), Some(credential), Some(signature)]) => {
-            let (id, scope) = v4::split_credential(credential)?;
+            let (id, scope) = v4::split_credential(credential, v4::S3)?;
             fields.option("date").ok_or_else(incomplete)?;
-            let key = verifier.key(id)?;
-            let is_signed = same(&v4::Signer::of(&key, scope).sign(policy), signature);
-            (key, is_signed, policy)
+            let signatory = (verifier.keys)(id)?;
+            let is_signed = same(&v4::Signer::of(&signatory.key, scope).sign(policy), signature);
+            (signatory, is_signed, policy)
         }
         ((Some(_), ..), [_, Some(_), _]) => {
             return Err(Code::InvalidArgument.because("A form may carry only one credential."));
@@ -62,6 +62,6 @@ pub fn verify_form<'a>(
     if !is_signed {
         return Err(mismatch(view::policy(policy)));
     }
-    check_token(&key, fields.option_value("security-token").or(token_header))?;
-    Ok(Some((Caller(Some(key)), policy)))
+    check_token(&signatory.key, form_token(fields, headers))?;
+    Ok(Some((Caller(Some(signatory)), policy)))
 }

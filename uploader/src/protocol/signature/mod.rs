@@ -16,8 +16,8 @@ mod verifier;
 mod view;
 
 pub use self::chain::Chain;
-pub use self::credential::{dialect, names_resource};
-pub use self::form::{form_dialect, verify_form};
+pub use self::credential::{dialect, names_resource, token};
+pub use self::form::{form_dialect, form_token, verify_form};
 pub use self::presign::{FormRules, Pattern, Presigner};
 pub use self::verified::Verified;
 pub use self::verifier::Verifier;

@@ -1,10 +1,11 @@
 //! Verifies a request by the one scheme that it names.
 
 use super::coverage::{fields, query_options};
-use super::credential::{Scheme, credentials};
+use super::credential::{Carrier, Scheme, credentials};
 use super::verified::Verified;
 use super::verifier::{Verifier, check_token};
 use super::{v2, v4};
+use crate::bucket::Signatory;
 use crate::error::{Code, Result};
 use crate::protocol::request::head::Head;
 
@@ -22,9 +23,21 @@ impl Verifier<'_> {
                 Verified { fields: fields(head, query_options(head))?, ..Verified::default() }
             }
         };
-        if let Some(key) = &verified.caller.0 {
-            check_token(key, verified.fields.option_value("security-token"))?;
-        }
-        Ok(verified)
+        with_its_token(verified)
     }
+
+    /// Who signed a request to the security token service.
+    pub fn verify_sts(&self, head: &Head, body: &[u8]) -> Result<Signatory> {
+        let is_v4 = credentials(head).eq([(Some(Scheme::V4), Carrier::Header)]);
+        let verified = is_v4.then(|| v4::verify_sts(self, head, body).and_then(with_its_token)).transpose()?;
+        let advice = "Sign the request with Signature Version 4, in its Authorization header.";
+        verified.and_then(|verified| verified.caller.0).ok_or_else(|| Code::AccessDenied.because(advice))
+    }
+}
+
+fn with_its_token(verified: Verified) -> Result<Verified> {
+    if let Some(signatory) = &verified.caller.0 {
+        check_token(&signatory.key, verified.fields.option_value("security-token"))?;
+    }
+    Ok(verified)
 }

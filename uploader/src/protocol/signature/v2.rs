@@ -39,7 +39,7 @@ pub(super) fn verify(verifier: &Verifier, head: &Head, dialect: Dialect, carrier
         Carrier::Header => from_header(verifier, head, dialect)?,
         Carrier::Url => from_url(verifier, head, dialect)?,
     };
-    let key = verifier.key(&key_id)?;
+    let signatory = (verifier.keys)(&key_id)?;
     check_prefixes(head, dialect, carrier)?;
 
     let (layouts, resources) = (Layout::candidates(head, dialect, carrier)?, resources(head));
@@ -48,14 +48,15 @@ pub(super) fn verify(verifier: &Verifier, head: &Head, dialect: Dialect, carrier
     let mut starts = [None, None];
     for layout in &layouts {
         let starts: &Vec<_> = starts[usize::from(layout.options_are_signed_as_headers)].get_or_insert_with(|| {
-            let lines = mac(&key.secret, &layout.lines(head, dialect, &date_line, View::Signed));
+            let lines = mac(&signatory.key.secret, &layout.lines(head, dialect, &date_line, View::Signed));
             resources.iter().map(|(resource, host)| (lines.clone().chain_update(resource), *host)).collect()
         });
         let spellings = layout.spellings(View::Signed);
         for (start, signed_host) in starts {
             if spellings.iter().any(|end| start.clone().chain_update(end).verify_slice(&signature).is_ok()) {
                 let fields = coverage::fields(head, layout.options.clone())?;
-                return Ok(Verified { caller: Caller(Some(key)), fields, chain: None, signed_host: *signed_host });
+                let caller = Caller(Some(signatory));
+                return Ok(Verified { caller, fields, chain: None, signed_host: *signed_host });
             }
         }
     }

@@ -20,15 +20,16 @@ use crate::protocol::request::head::Head;
 use crate::protocol::wire::{Dialect, dates, text};
 
 pub const UNSIGNED_PAYLOAD: &str = "UNSIGNED-PAYLOAD";
+pub(super) const S3: &str = "s3";
 pub const LONGEST_URL_LIFE: u64 = 604_800;
 /// What the JavaScript SDK signs into every upload URL: the CRC32 of the body that it does not have.
 const EMPTY_CRC32: &str = "AAAAAA==";
 
 /// Splits a credential into the access key's id and the scope. Any region will do.
-pub(super) fn split_credential(credential: &str) -> Result<(&str, &str)> {
-    let is_scope = |scope: &str| scope.split('/').count() == 4 && scope.ends_with("/s3/aws4_request");
+pub(super) fn split_credential<'a>(credential: &'a str, service: &str) -> Result<(&'a str, &'a str)> {
+    let is_scope = |scope: &str| scope.split('/').skip(2).eq([service, "aws4_request"]);
     let split = credential.split_once('/').filter(|(_, scope)| is_scope(scope));
-    split.ok_or_else(|| malformed("write the credential as ID/DATE/REGION/s3/aws4_request"))
+    split.ok_or_else(|| malformed(&format!("write the credential as ID/DATE/REGION/{service}/aws4_request")))
 }
 
 /// What a request says of its own signature.
@@ -44,17 +45,28 @@ struct Claim<'a> {
 pub(super) fn verify(verifier: &Verifier, head: &Head, carrier: Carrier) -> Result<Verified> {
     let authorization = head.header("authorization").unwrap_or_default();
     let claim = match carrier {
-        Carrier::Header => from_header(verifier, head, &authorization)?,
+        Carrier::Header => from_header(verifier, head, &authorization, payload_hash(head))?,
         Carrier::Url => from_url(verifier, head)?,
     };
-    let (key_id, scope) = split_credential(claim.credential)?;
+    verify_claim(verifier, head, claim, carrier, S3)
+}
+
+/// Such a request is signed with its whole `body`, and for a service of its own.
+pub(super) fn verify_sts(verifier: &Verifier, head: &Head, body: &[u8]) -> Result<Verified> {
+    let authorization = head.header("authorization").unwrap_or_default();
+    let claim = from_header(verifier, head, &authorization, Some(hex::encode(Sha256::digest(body)).into()))?;
+    verify_claim(verifier, head, claim, Carrier::Header, "sts")
+}
+
+fn verify_claim(verifier: &Verifier, head: &Head, claim: Claim, carrier: Carrier, service: &str) -> Result<Verified> {
+    let (key_id, scope) = split_credential(claim.credential, service)?;
     if scope.split('/').next() != claim.timestamp.get(..8) {
         return Err(malformed("the credential's date is not the request's"));
     }
-    let key = verifier.key(key_id)?;
+    let signatory = (verifier.keys)(key_id)?;
     check_coverage(head, claim.signed_headers, carrier)?;
 
-    let signer = Signer::of(&key, scope);
+    let signer = Signer::of(&signatory.key, scope);
     let paths = head.signed_paths();
     let request = |path: &str, query: &str, headers: &str, payload: &str| {
         [head.method.as_str(), path, query, headers, claim.signed_headers, payload].join("\n")
@@ -82,10 +94,26 @@ pub(super) fn verify(verifier: &Verifier, head: &Head, carrier: Carrier) -> Resu
     let mut options = coverage::query_headers(head);
     options.retain(|option| (option.name.as_str(), option.value.as_str()) != ("checksum-crc32", EMPTY_CRC32));
     let chain = (carrier == Carrier::Header).then(|| Chain::new(signer, claim.timestamp, claim.signature.into()));
-    Ok(Verified { caller: Caller(Some(key)), fields: coverage::fields(head, options)?, chain, signed_host: false })
+    Ok(Verified {
+        caller: Caller(Some(signatory)),
+        fields: coverage::fields(head, options)?,
+        chain,
+        signed_host: false,
+    })
 }
 
-fn from_header<'a>(verifier: &Verifier, head: &'a Head, authorization: &'a str) -> Result<Claim<'a>> {
+fn payload_hash(head: &Head) -> Option<Cow<'_, str>> {
+    let has_body =
+        head.header("transfer-encoding").is_some() || head.header("content-length").is_some_and(|n| n != "0");
+    head.header("x-amz-content-sha256").or((!has_body).then_some(EMPTY_SHA256.into()))
+}
+
+fn from_header<'a>(
+    verifier: &Verifier,
+    head: &Head,
+    authorization: &'a str,
+    payload: Option<Cow<'a, str>>,
+) -> Result<Claim<'a>> {
     let parts = authorization.strip_prefix(ALGORITHM).unwrap_or_default();
     let part = |name: &str| parts.split(',').find_map(|part| part.trim().strip_prefix(name)?.strip_prefix('='));
     let [Some(credential), Some(signed_headers), Some(signature)] =
@@ -95,18 +123,14 @@ fn from_header<'a>(verifier: &Verifier, head: &'a Head, authorization: &'a str) 
     };
     let date = head.header("x-amz-date").filter(|date| !date.is_empty()).or_else(|| head.header("date"));
     let signed_at = verifier.check_skew(date.and_then(|date| dates::read(&date)))?;
-    let has_body =
-        head.header("transfer-encoding").is_some() || head.header("content-length").is_some_and(|n| n != "0");
     let missing =
         || Code::InvalidRequest.because("Send x-amz-content-sha256: the body's SHA-256, or UNSIGNED-PAYLOAD.");
-    let payload =
-        head.header("x-amz-content-sha256").or((!has_body).then_some(EMPTY_SHA256.into())).ok_or_else(missing)?;
     Ok(Claim {
         credential,
         signed_headers,
         signature,
         timestamp: dates::to_compact(signed_at),
-        payloads: vec![payload],
+        payloads: vec![payload.ok_or_else(missing)?],
     })
 }
 

@@ -85,7 +85,7 @@ impl Vectors {
             prefix: None,
             security_token: has_token.then(|| self.security_token.as_str().into()),
         });
-        let keys = |id: &str| (id == key.id).then(|| key.clone());
+        let keys = |id: &str| Code::InvalidAccessKeyId.unless(id == key.id, "unknown").map(|()| key.clone().into());
         let verifier = Verifier { keys: &keys, now: Millis::from_seconds(self.now_unix) };
 
         let builder = http::Request::builder().method(request.method.as_str()).uri(&request.target);

@@ -1,11 +1,11 @@
 //! The checks that every scheme makes: of the key, the time, the token and the signature itself.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use stowage_crds::config::AccessKey;
 use subtle::ConstantTimeEq as _;
 
+use crate::bucket::Signatory;
 use crate::error::{Code, Error, Result};
 use crate::time::Millis;
 
@@ -13,15 +13,12 @@ pub(super) const LARGEST_SKEW: Duration = Duration::from_mins(15);
 
 /// What verifying needs to know of the world.
 pub struct Verifier<'a> {
-    pub keys: &'a (dyn Fn(&str) -> Option<Arc<AccessKey>> + Sync),
+    /// Finds who holds the key of an id.
+    pub keys: &'a (dyn Fn(&str) -> Result<Signatory> + Sync),
     pub now: Millis,
 }
 
 impl Verifier<'_> {
-    pub(super) fn key(&self, id: &str) -> Result<Arc<AccessKey>> {
-        (self.keys)(id).ok_or_else(|| Code::InvalidAccessKeyId.because("No access key has this id."))
-    }
-
     pub(super) fn check_skew(&self, signed_at: Option<Millis>) -> Result<Millis> {
         let signed_at = signed_at.ok_or_else(|| Code::AccessDenied.because("A signed request needs a valid date."))?;
         if signed_at <= self.now.plus(LARGEST_SKEW) && self.now <= signed_at.plus(LARGEST_SKEW) {

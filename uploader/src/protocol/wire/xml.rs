@@ -7,6 +7,8 @@ use quick_xml::events::Event;
 
 use crate::error::{Code, Error, Result};
 
+pub const STS_NAMESPACE: &str = "https://sts.amazonaws.com/doc/2011-06-15/";
+
 const DEEPEST: usize = 16;
 /// A completion of 10,000 parts, each with a checksum, has 40,001.
 const MOST_ELEMENTS: usize = 60_000;

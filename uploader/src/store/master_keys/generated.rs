@@ -1,9 +1,9 @@
 //! The master key that a server without a keyring makes on first use, and keeps in its data directory.
 
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
 
 use base64::prelude::{BASE64_STANDARD, Engine as _};
+use parking_lot::Mutex;
 use zeroize::Zeroizing;
 
 use crate::crypto::Key;
@@ -14,7 +14,7 @@ use crate::files;
 pub const FILES: [&str; 2] = ["master-key", "master-key.made"];
 
 pub struct Generated {
-    key: OnceLock<Key>,
+    key: Mutex<Option<Key>>,
     path: PathBuf,
     witness: PathBuf,
 }
@@ -22,7 +22,7 @@ pub struct Generated {
 impl Generated {
     pub fn new(data_dir: &Path) -> Self {
         let [path, witness] = FILES.map(|name| data_dir.join(name));
-        Self { key: OnceLock::new(), path, witness }
+        Self { key: Mutex::default(), path, witness }
     }
 
     pub fn check(&self) -> Result<()> {
@@ -30,14 +30,32 @@ impl Generated {
     }
 
     pub fn get(&self) -> Result<Option<Key>> {
-        if self.key.get().is_none()
+        let mut key = self.key.lock();
+        if key.is_none()
             && let Some(text) = files::read_if_present(&self.path)?.map(Zeroizing::new)
         {
             let bytes = BASE64_STANDARD.decode(text.trim_ascii()).ok().filter(|bytes| bytes.len() == 32);
             let bytes = bytes.ok_or_else(|| Error::damaged(format!("{} holds no key", self.path.display())))?;
-            self.key.get_or_init(|| Key::new(bytes));
+            *key = Some(Key::new(bytes));
         }
-        Ok(self.key.get().cloned())
+        Ok(key.clone())
+    }
+
+    /// Whether the file is there, which another server may have removed.
+    pub fn is_stored(&self) -> Result<bool> {
+        let exists = self.path.try_exists()?;
+        self.key.lock().take_if(|_| !exists);
+        Ok(exists)
+    }
+
+    /// The witness goes first, since alone it tells of a loss.
+    pub fn remove(&self) -> Result<()> {
+        for path in [&self.witness, &self.path] {
+            files::remove_if_present(path)?;
+            files::sync_parent(path)?;
+        }
+        *self.key.lock() = None;
+        Ok(())
     }
 
     /// Makes no key in the place of one that `was_used`, or that the witness knows of.

@@ -4,10 +4,11 @@ use std::path::Path;
 use std::sync::Arc;
 
 use arc_swap::ArcSwapOption;
-use stowage_crds::config::Keyring;
+use stowage_crds::config::{Config, Keyring};
 use stowage_crds::report::MissingKey;
 
 use super::generated::Generated;
+use super::wrapped::LabelledKey;
 use crate::crypto::{Envelope, Keeper, Key};
 use crate::error::{Code, Error, Result};
 
@@ -16,7 +17,9 @@ const GENERATED: &str = "default";
 
 pub struct MasterKeys {
     configured: ArcSwapOption<Keyring>,
-    generated: Generated,
+    generated: Arc<Generated>,
+    /// What the KMS has opened. `None` if there is none, or it has yet to answer.
+    unwrapped: ArcSwapOption<Vec<LabelledKey>>,
     /// As last read from the catalog. `None` until a survey has found them.
     pub(super) samples: ArcSwapOption<Vec<Envelope>>,
     /// The keys that came with a restore, each wrapped by one of those above.
@@ -25,13 +28,8 @@ pub struct MasterKeys {
 
 impl MasterKeys {
     pub fn new(data_dir: &Path) -> Self {
-        let generated = Generated::new(data_dir);
-        Self {
-            configured: ArcSwapOption::empty(),
-            generated,
-            samples: ArcSwapOption::empty(),
-            inherited: ArcSwapOption::empty(),
-        }
+        let (configured, unwrapped, samples, inherited) = Default::default();
+        Self { configured, generated: Arc::new(Generated::new(data_dir)), unwrapped, samples, inherited }
     }
 
     /// Fails if a key was generated and is now gone. A new one would strand what either key encrypted.
@@ -39,18 +37,64 @@ impl MasterKeys {
         self.generated.check()
     }
 
+    /// The generated key, for as long as its file is there. Blocks.
+    pub fn generated_on_disk(&self) -> Result<Option<Key>> {
+        if self.generated.is_stored()? { self.generated.get() } else { Ok(None) }
+    }
+
+    /// Blocks.
+    pub fn remove_generated(&self) -> Result<()> {
+        self.generated.remove()
+    }
+
     pub fn configure(&self, keyring: Option<Keyring>) {
         self.configured.store(keyring.map(Arc::new));
     }
 
-    /// Fails if `keyring` would put other bytes in the place of a key that is held and has been used.
-    pub fn check_replacement(&self, keyring: Option<&Keyring>) -> Result<()> {
-        let current = self.configured.load();
+    pub fn hold_unwrapped(&self, keys: Option<Vec<LabelledKey>>) {
+        self.unwrapped.store(keys.map(Arc::new));
+    }
+
+    pub fn unwrapped(&self) -> Option<Arc<Vec<LabelledKey>>> {
+        self.unwrapped.load_full()
+    }
+
+    /// The keys that are held without a KMS's help, or were opened by such a one.
+    pub fn plain(&self) -> Result<Vec<LabelledKey>> {
+        let keyring = self.configured.load_full().filter(|keyring| !keyring.is_placeholder());
+        let names = keyring.iter().flat_map(|keyring| keyring.keys.keys());
+        let mut keys: Vec<_> =
+            names.filter_map(|name| Some(LabelledKey::new(Some(name), named(keyring.as_deref(), name)?))).collect();
+        keys.extend(self.generated.get()?.map(|key| LabelledKey::new(Some(GENERATED), key)));
+        for inherited in self.inherited.load().iter().flat_map(|keys| keys.iter()) {
+            keys.extend(self.find_own(inherited)?.map(|found| LabelledKey::new(None, found.content)));
+        }
+        Ok(keys)
+    }
+
+    /// Fails if `config` would put other bytes in the place of a key that is held and has been used. With a KMS before
+    /// or after, it may not drop such a key either.
+    pub fn check_replacement(&self, config: &Config) -> Result<()> {
+        let (keyring, has_kms) = (config.keyring.as_ref(), config.transit().is_some());
+        let next = Self {
+            configured: keyring.cloned().map(Arc::new).into(),
+            generated: self.generated.clone(),
+            unwrapped: self.unwrapped().filter(|_| has_kms).into(),
+            samples: None.into(),
+            inherited: self.inherited.load_full().into(),
+        };
         for sample in self.samples().iter() {
-            let Some(name) = sample.master_key().filter(|name| named(keyring, name).is_some()) else { continue };
-            if self.unwrap(sample, current.as_deref())?.is_some() && self.unwrap(sample, keyring)?.is_none() {
-                return Err(changed(name));
+            let Some(name) = sample.master_key() else { continue };
+            if self.unwrap(sample)?.is_none() || next.unwrap(sample)?.is_some() {
+                continue;
             }
+            let advice = match (named(keyring, name), has_kms, self.unwrapped()) {
+                (Some(_), ..) => return Err(changed(name)),
+                (None, true, _) => "Keep it in the keyring until /status lists it among the wrappedKeys.",
+                (None, false, Some(_)) => "Keep encryption.transit, or first put the key into the keyring.",
+                (None, false, None) => continue,
+            };
+            return Err(Code::MasterKeyNotFound.because(format!("Objects need the master key {name:?}. {advice}")));
         }
         Ok(())
     }
@@ -62,8 +106,8 @@ impl MasterKeys {
 
     /// The keys that have been used and are not held, under any name.
     pub fn missing(&self) -> Vec<MissingKey> {
-        let (keyring, samples) = (self.configured.load(), self.samples());
-        let lost = samples.iter().filter(|sample| !matches!(self.unwrap(sample, keyring.as_deref()), Ok(Some(_))));
+        let samples = self.samples();
+        let lost = samples.iter().filter(|sample| !matches!(self.unwrap(sample), Ok(Some(_))));
         let describe = |sample: &Envelope| {
             Some(MissingKey { name: sample.master_key()?.to_owned(), id: hex::encode(&sample.salt[..8]) })
         };
@@ -91,7 +135,7 @@ impl MasterKeys {
             }
             (_, Some(_)) => Err(refuse("The object is not encrypted with a customer key. Send none.")),
             (Some((envelope, Keeper::Server { master_key, .. })), None) => {
-                self.unwrap(envelope, self.configured.load().as_deref())?.map(Some).ok_or_else(|| {
+                self.unwrap(envelope)?.map(Some).ok_or_else(|| {
                     Code::MasterKeyNotFound
                         .because(format!("The master key {master_key:?} that encrypted the object is missing."))
                 })
@@ -104,10 +148,15 @@ impl MasterKeys {
         let keyring = self.configured.load();
         let has_keys = !keyring.as_ref().is_some_and(|keyring| keyring.is_placeholder());
         Code::MasterKeyNotFound.unless(has_keys, "The bucket has no master key yet.")?;
-        let name = name.or(keyring.as_ref().map(|keyring| keyring.active.as_str())).unwrap_or(GENERATED);
-        let key = match named(keyring.as_deref(), name) {
+        let unwrapped = self.unwrapped.load();
+        let newest_first = || unwrapped.iter().flat_map(|keys| keys.iter().rev());
+        let born_wrapped = || newest_first().find(|held| held.label.is_born_wrapped)?.label.name.as_deref();
+        let active = keyring.as_ref().map(|keyring| keyring.active.as_str());
+        let name = name.or(active).or_else(born_wrapped).unwrap_or(GENERATED);
+        let wrapped = || Some(newest_first().find(|held| held.label.name.as_deref() == Some(name))?.key.clone());
+        let key = match named(keyring.as_deref(), name).or_else(wrapped) {
             Some(key) => key,
-            None if name == GENERATED && keyring.is_none() => {
+            None if name == GENERATED && keyring.is_none() && unwrapped.is_none() => {
                 let was_used = self.samples().iter().any(|sample| sample.master_key() == Some(GENERATED));
                 self.generated.get_or_make(was_used)?
             }
@@ -130,28 +179,26 @@ impl MasterKeys {
             return Ok(true);
         }
         for sample in namesakes() {
-            self.unwrap(sample, self.configured.load().as_deref())?.ok_or_else(|| changed(name))?;
+            self.unwrap(sample)?.ok_or_else(|| changed(name))?;
         }
         Ok(false)
     }
 
     /// The master key that opens `envelope`.
     pub(super) fn opening(&self, envelope: &Envelope) -> Result<Option<Key>> {
-        Ok(self.find(envelope, self.configured.load().as_deref())?.map(|found| found.master))
+        Ok(self.find(envelope)?.map(|found| found.master))
     }
 
-    fn unwrap(&self, envelope: &Envelope, keyring: Option<&Keyring>) -> Result<Option<Key>> {
-        Ok(self.find(envelope, keyring)?.map(|found| found.content))
+    fn unwrap(&self, envelope: &Envelope) -> Result<Option<Key>> {
+        Ok(self.find(envelope)?.map(|found| found.content))
     }
 
-    fn find(&self, envelope: &Envelope, keyring: Option<&Keyring>) -> Result<Option<Opened>> {
-        if let found @ Some(_) = self.find_own(envelope, keyring)? {
+    fn find(&self, envelope: &Envelope) -> Result<Option<Opened>> {
+        if let found @ Some(_) = self.find_own(envelope)? {
             return Ok(found);
         }
         for inherited in self.inherited.load().iter().flat_map(|keys| keys.iter()) {
-            if let found @ Some(_) =
-                self.find_own(inherited, keyring)?.and_then(|key| Opened::by(key.content, envelope))
-            {
+            if let found @ Some(_) = self.find_own(inherited)?.and_then(|key| Opened::by(key.content, envelope)) {
                 return Ok(found);
             }
         }
@@ -159,10 +206,13 @@ impl MasterKeys {
     }
 
     /// Tries the key of the envelope's name, and then every other, since a key may have been renamed.
-    fn find_own(&self, envelope: &Envelope, keyring: Option<&Keyring>) -> Result<Option<Opened>> {
+    fn find_own(&self, envelope: &Envelope) -> Result<Option<Opened>> {
+        let (keyring, unwrapped) = (self.configured.load(), self.unwrapped.load());
         let names = keyring.iter().flat_map(|keyring| keyring.keys.keys().map(String::as_str));
-        let mut keys = envelope.master_key().into_iter().chain(names).filter_map(|name| named(keyring, name));
-        match keys.find_map(|key| Opened::by(key, envelope)) {
+        let configured =
+            envelope.master_key().into_iter().chain(names).filter_map(|name| named(keyring.as_deref(), name));
+        let unwrapped = unwrapped.iter().flat_map(|keys| keys.iter().rev()).map(|held| held.key.clone());
+        match configured.chain(unwrapped).find_map(|key| Opened::by(key, envelope)) {
             None if envelope.master_key() == Some(GENERATED) => {
                 Ok(self.generated.get()?.and_then(|key| Opened::by(key, envelope)))
             }

@@ -8,6 +8,7 @@ mod held;
 mod samples;
 mod survey;
 mod travelling;
+pub mod wrapped;
 
 pub use self::generated::FILES;
 pub use self::held::MasterKeys;

@@ -50,8 +50,8 @@ const RECORDING_TABLES: [Table; 3] = [
 const IDENTITY: [&str; 2] = ["volume", "format"];
 
 impl Tx<'_> {
-    /// Replaces this catalog's rows with those of `source`.
-    pub fn copy_from(&mut self, source: &mut Tx, progress: &dyn Progress) -> Result<()> {
+    /// Replaces this catalog's rows with those of `source`, less the facts about itself that are `left_out`.
+    pub fn copy_from(&mut self, source: &mut Tx, left_out: &[&str], progress: &dyn Progress) -> Result<()> {
         // An interrupted copy may have been of another state.
         self.end_recording()?;
         self.execute(
@@ -78,7 +78,11 @@ impl Tx<'_> {
         // Whatever else the catalog knows of itself goes along.
         source.connection.query("SELECT name, value FROM stowage_meta", &[], &mut |row| {
             let name = String::from_utf8_lossy(row[0].bytes()?);
-            if IDENTITY.contains(&&*name) { Ok(()) } else { self.set_meta(&name, row[1].bytes()?) }
+            if IDENTITY.contains(&&*name) || left_out.contains(&&*name) {
+                Ok(())
+            } else {
+                self.set_meta(&name, row[1].bytes()?)
+            }
         })
     }
 }

@@ -1,0 +1,82 @@
+//! Finds the key that a request names: a static one, or the temporary one in its token.
+
+use std::sync::Arc;
+
+use stowage_crds::config::AccessKey;
+use stowage_crds::policy::Policy;
+
+use super::ticket::{self, ID_MARK, TOKEN_MARK, Ticket};
+use crate::bucket::buckets::Buckets;
+use crate::bucket::rules::{Session, Signatory};
+use crate::error::{Code, Error, Result};
+use crate::time::Millis;
+
+/// Finds who holds the key of an id, for a request that brings this security token.
+pub async fn signatories<'a>(
+    buckets: &'a Buckets,
+    token: Option<&str>,
+) -> impl Fn(&str) -> Result<Signatory> + Sync + use<'a> {
+    let temporary = match token.filter(|token| token.starts_with(TOKEN_MARK)) {
+        Some(token) => Some(temporary(buckets, token).await),
+        None => None,
+    };
+    move |id| match (buckets.configuration.access_key(id), &temporary) {
+        (Some(key), _) => Ok(key.into()),
+        (None, Some(Ok(signatory))) if signatory.key.id == id => Ok(signatory.clone()),
+        (None, Some(Err(error))) => Err(error.clone()),
+        _ if id.starts_with(ID_MARK) => Err(not_its_token()),
+        _ => Err(Code::InvalidAccessKeyId.because("No access key has this id.")),
+    }
+}
+
+async fn temporary(buckets: &Buckets, token: &str) -> Result<Signatory> {
+    let signatory = match buckets.sessions.find(token).filter(|kept| is_current(buckets, kept)) {
+        Some(kept) => kept,
+        None => buckets.sessions.keep(token, Box::pin(open(buckets, token)).await?),
+    };
+    let is_alive = signatory.session.as_ref().is_some_and(|session| Millis::now() < session.expires);
+    if is_alive { Ok(signatory) } else { Err(expired()) }
+}
+
+/// Whether it was opened under the configuration that is in effect.
+fn is_current(buckets: &Buckets, signatory: &Signatory) -> bool {
+    signatory.session.as_deref().is_some_and(|Session { definition, .. }| {
+        let configured = buckets.configuration.current();
+        configured.definitions.get(&definition.origin).is_some_and(|now| Arc::ptr_eq(now, definition))
+    })
+}
+
+async fn open(buckets: &Buckets, token: &str) -> Result<Signatory> {
+    let (day, sealed) = ticket::split(token).ok_or_else(not_its_token)?;
+    if day < Millis::now().day() - 1 {
+        return Err(expired());
+    }
+    let key = buckets.store.session_keys.for_opening(day).await?.ok_or_else(not_its_token)?;
+    let Ticket { id, origin, binding, prefix, subject, name, policy, expires } =
+        Ticket::open(sealed, &key).ok_or_else(not_its_token)?;
+    let definition = buckets.configuration.current().definitions.get(&origin).cloned();
+    let definition = definition.filter(|definition| ticket::binding(&key, definition) == binding).ok_or_else(|| {
+        Code::InvalidSecurity.because("The identity or key that these credentials came from was removed or changed.")
+    })?;
+    let key = AccessKey {
+        id,
+        secret: ticket::secret(&key, &definition, token),
+        name: Some(definition.user.clone()),
+        account: definition.account.clone(),
+        role: definition.role,
+        prefix,
+        security_token: Some(token.into()),
+    };
+    let policy = policy.as_deref().map(Policy::parse_for_session).transpose().map_err(Error::internal)?;
+    let session = Session { definition, subject, name, policy, expires };
+    Ok(Signatory { key: Arc::new(key), session: Some(Arc::new(session)) })
+}
+
+fn not_its_token() -> Error {
+    Code::InvalidSecurity.because("The security token is missing, or is not this access key's.")
+}
+
+fn expired() -> Error {
+    // Amazon's words.
+    Code::ExpiredToken.because("The provided token has expired.")
+}
