@@ -9,9 +9,8 @@ from contextlib import AbstractContextManager
 from bench import load
 from bench.load import WORKLOADS
 from bench.signer import Signer
-from support.server import Server
 
-Start = Callable[[], AbstractContextManager[Server]]
+Start = Callable[[], AbstractContextManager[list[Signer]]]
 
 
 def table(one: Start, other: Start, title: str, workloads: Collection[str], rounds: int, seconds: int) -> str:
@@ -33,5 +32,5 @@ def _ratio(one: Start, other: Start, workload: str, seconds: int) -> float:
 
 
 def _rate(start: Start, workload: str, seconds: int) -> float:
-    with start() as server:
-        return load.measure([Signer(server.port)], WORKLOADS[workload], seconds).per_second
+    with start() as signers:
+        return load.measure(signers, WORKLOADS[workload], seconds).per_second

@@ -10,7 +10,7 @@ from functools import partial
 
 from bench import comparison, load
 from bench.footprint import fill, peak_memory_mib
-from bench.servers import stowage_server
+from bench.servers import stowage, stowage_server
 from bench.signer import Signer
 from support.rules import allow, deny, policy
 from support.server import Json, Server
@@ -29,7 +29,7 @@ def policy_table() -> str:
     resources = ["bench/*.exe", "bench/${aws:username}/*", "bench/*"]
     text = policy(*(effect("Put*", resources, Condition=conditions) for effect in (allow, deny) * 10))
     title, workloads = "Rate with the policy", ["put-4k-c64", "post-4k-c64"]
-    return comparison.table(partial(stowage_server, policy=text), stowage_server, title, workloads, POLICY_ROUNDS, 1)
+    return comparison.table(partial(stowage, policy=text), stowage, title, workloads, POLICY_ROUNDS, 1)
 
 
 def lifecycle_table(runs: int, seconds: int) -> str:

@@ -39,8 +39,8 @@ def stowage_server(
 
 
 @contextmanager
-def stowage(**settings: object) -> Iterator[list[Signer]]:
-    with stowage_server(None, None, None, **settings) as server:
+def stowage(program: Path | None = None, **settings: object) -> Iterator[list[Signer]]:
+    with stowage_server(None, None, program, **settings) as server:
         yield [Signer(server.port)]
 
 

@@ -4,11 +4,11 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from bench import backup, chart, comparison, footprint, overload, proportion, rules, throughput
+from bench import backup, chart, comparison, footprint, identities, overload, proportion, rules, throughput
 from bench.load import WORKLOADS
-from bench.servers import CONTENDERS, stowage_server
+from bench.servers import CONTENDERS, stowage
 
-PARTS = ("throughput", "memory", "overload", "growth", "proportion", "backup", "policy", "lifecycle")
+PARTS = ("throughput", "memory", "overload", "growth", "proportion", "backup", "policy", "lifecycle", "identities")
 
 
 def main() -> None:
@@ -25,8 +25,8 @@ def main() -> None:
     if options.against:
         if options.runs < 30:
             parser.error("--against needs at least --runs 30; --seconds 1 keeps them short")
-        other, title = partial(stowage_server, program=options.against), "Rate against the other build"
-        print(comparison.table(stowage_server, other, title, options.workloads, options.runs, options.seconds))
+        other, title = partial(stowage, program=options.against), "Rate against the other build"
+        print(comparison.table(stowage, other, title, options.workloads, options.runs, options.seconds))
         return
     if "throughput" in options.parts:
         medians = throughput.measure(options.workloads, options.servers, options.runs, options.seconds)
@@ -47,6 +47,8 @@ def main() -> None:
         print(f"\n{rules.policy_table()}", flush=True)
     if "lifecycle" in options.parts:
         print(f"\n{rules.lifecycle_table(options.runs, options.seconds)}", flush=True)
+    if "identities" in options.parts:
+        print(f"\n{identities.table()}", flush=True)
 
 
 if __name__ == "__main__":

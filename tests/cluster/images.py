@@ -20,6 +20,8 @@ from support.tools import ROOT, binary, run, tool
 STOWAGE = "localhost/stowage:test"
 RELEASED = "localhost/stowage:released"
 TOOLBOX = "localhost/toolbox:test"
+NODE = "localhost/node:test"
+OPENBAO = "localhost/openbao:test"
 SDK_MODULES = (
     *("boto3", "botocore", "dateutil", "jmespath", "s3transfer", "six", "urllib3"),
     *("obs", "certifi", "crcmod", "Crypto", "idna", "requests"),
@@ -74,6 +76,27 @@ def toolbox(archive: Path, *, full: bool) -> None:
         _write(archive, TOOLBOX, root, {"Env": environment, "User": "1000"})
 
 
+def node(archive: Path) -> None:
+    """Node, with the tests' packages."""
+    with TemporaryDirectory() as directory:
+        root, program = Path(directory), Path(tool("node")).resolve()
+        _add_busybox(root)
+        shutil.copytree(ROOT / "tests/node_modules", root / "node_modules", symlinks=True)
+        # Debian's build keeps some of its own modules there.
+        if (shared := Path("/usr/share/nodejs")).is_dir():
+            shutil.copytree(shared, _inside(root, shared), symlinks=True)
+        libraries = _add_programs(root, [program])
+        environment = [f"PATH=/bin:{program.parent}", f"LD_LIBRARY_PATH={':'.join(libraries)}"]
+        _write(archive, NODE, root, {"Env": environment, "User": "1000"})
+
+
+def openbao(archive: Path, program: Path) -> None:
+    with TemporaryDirectory() as directory:
+        _add_busybox(root := Path(directory))
+        shutil.copy(program, root / "bin")
+        _write(archive, OPENBAO, root, {"Env": ["PATH=/bin"], "User": "1000"})
+
+
 def pause(archive: Path) -> None:
     """What holds a pod's namespaces on the harness's node."""
     with TemporaryDirectory() as root:
@@ -104,7 +127,7 @@ def _add_busybox(root: Path) -> None:
 
 def _add_sdks(directory: Path) -> None:
     def other_services(parent: str, names: list[str]) -> list[str]:
-        return [name for name in names if parent.endswith("/data") and "." not in name and name != "s3"]
+        return [name for name in names if parent.endswith("/data") and "." not in name and name not in ("s3", "sts")]
 
     directory.mkdir()
     for module in SDK_MODULES:

@@ -5,7 +5,7 @@ The table is compared with the operations that the server's metrics list, so a n
 
 import uuid
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pytest
 
@@ -29,8 +29,9 @@ from support.operations import (
     storage_class,
     tagging_xml,
 )
-from support.rules import deny, policy
+from support.rules import allow, deny, policy
 from support.signing import V4
+from support.sts import narrowed
 from support.tools import wait_for
 
 INSIDE, OUTSIDE = f"{keys.PREFIX}key", "outside/key"
@@ -227,7 +228,8 @@ def refusal(response):
 
 def test_the_table_has_a_row_for_every_operation(start_server):
     known = {labels["operation"] for labels, _ in start_server(keys.configuration()).samples(COUNT)}
-    assert known == TABLE.keys()
+    # Those two are about no bucket, and have files of their own.
+    assert known == TABLE.keys() | {"AssumeRole", "AssumeRoleWithWebIdentity"}
 
 
 @pytest.mark.parametrize("operation", TABLE)
@@ -249,6 +251,23 @@ def test_an_operation_is_open_to_exactly_these_callers(server, scheme, operation
         assert (caller, refusal(response)) == (caller, None)
     logged = wait_for("the log", lambda: server.logs(request_id=response["x-*-request-id"]))
     assert logged[0]["operation"] == operation
+
+
+@pytest.mark.parametrize("operation", [name for name, row in TABLE.items() if row.allowed != ANYONE])
+def test_a_session_policy_holds_for_every_operation(server, operation):
+    row, owner = TABLE[operation], Client(server, uuid.uuid4().hex)
+    owner.put(headers={"x-*-bucket-object-lock-enabled": str(row.object_lock).lower()}).ok()
+    given = row.given(owner, owner, INSIDE)
+
+    def call(*statements):
+        session = narrowed(owner, *statements)
+        return refusal(
+            row.call(session, INSIDE, replace(given, bucket=session) if isinstance(given, Multipart) else given)
+        )
+
+    with unchanged(owner, settings=True):
+        assert (call(allow("*", "elsewhere*")), call(allow("*"), deny("*", f"{owner.name}*"))) == ("AccessDenied",) * 2
+    assert call(allow("*")) == ("AccessDenied" if operation in ("ListBuckets", "CreateBucket") else None)
 
 
 @pytest.mark.parametrize("whole", [True, False], ids=["object", "part"])

@@ -98,6 +98,7 @@ class V4Signer:
     region: str = "us-east-1"
     date_header: tuple[str, str] | None = None
     """The name and value of a header that gives `now`, in place of the usual `x-amz-date`."""
+    service: str = "s3"
 
     @property
     def timestamp(self) -> str:
@@ -105,7 +106,7 @@ class V4Signer:
 
     @property
     def scope(self) -> str:
-        return f"{self.now:%Y%m%d}/{self.region}/s3/aws4_request"
+        return f"{self.now:%Y%m%d}/{self.region}/{self.service}/aws4_request"
 
     def sign_header(self, request: Request, _resource: str = "") -> None:
         if self.key.token:

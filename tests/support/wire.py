@@ -105,7 +105,7 @@ class Response:
         """The error code: from the body, or from a header where there is none."""
         if self.status < 400:
             return None
-        return self.text("Code") if self.body else self.header("x-*-error-code")
+        return (self.text("Code") or self.text("Error/Code")) if self.body else self.header("x-*-error-code")
 
 
 class Connection:

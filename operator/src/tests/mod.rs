@@ -3,12 +3,14 @@
 mod admission;
 mod backup;
 mod deletion;
+mod identities;
 mod manifests;
 mod master_keys;
 mod rollback;
 mod rules;
 mod status;
 mod timeout;
+mod transit;
 mod validation;
 
 use jiff::Timestamp;
@@ -18,6 +20,7 @@ use kube::ResourceExt;
 use kube::api::DynamicObject;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
+use stowage_crds::config::Config;
 
 use crate::bucket::Bucket;
 use crate::cli::Platform;
@@ -120,6 +123,12 @@ impl World {
         let outcome = Outcome { applied: Some(Applied::new(self.plan().unwrap(), "new".into())), refusal: None };
         let fleet = Fleet { servers, template: Some("new".into()), start_problem: None };
         assess(&self.bucket, &outcome, &fleet, Timestamp::now())
+    }
+
+    /// The uploader's configuration.
+    fn config(&self) -> Config {
+        let config: Config = serde_json::from_slice(&self.manifests().config.data.unwrap()["config.json"].0).unwrap();
+        config.validate().map(|()| config).unwrap()
     }
 
     fn pod(&self) -> Value {
