@@ -36,7 +36,8 @@ def wait_wrapped(server: Server) -> list[str]:
 
 def copies(server: Server) -> dict[str, tuple[str, str]]:
     """Each key's ciphertext, and the transit key that has made it."""
-    listed = uploader("wrapped-keys", "--data-dir", server.data_dir)
+    database = {"STOWAGE_POSTGRES_URL": server.postgres_url} if server.postgres_url else {}
+    listed = uploader("wrapped-keys", "--data-dir", server.data_dir, env=database)
     assert listed.returncode == 0, listed
     return {name: (ciphertext, by) for name, ciphertext, by in map(str.split, listed.stdout.splitlines())}
 

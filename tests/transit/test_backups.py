@@ -2,7 +2,7 @@
 
 import json
 
-from backup.harness import LEASE, command, place, restore_failure, settled
+from backup.harness import LEASE, caught_up, command, moment, place, restore_failure, settled
 from durability.commands import assert_sound
 from support.checks import assert_error
 from support.sts import assume_role, key_in
@@ -65,3 +65,38 @@ def test_a_backup_that_goes_on_across_the_move_needs_the_transit_key_from_then_o
 
     assert command("check-backup", config(None, backup=backup), tmp_path).returncode == 1
     assert holds(serve(config(transit, restore={"from": backup})), objects)
+
+
+def test_a_server_that_lacks_the_kms_still_backs_up_the_wrapped_keys(serve, destination, transit):
+    photos, backup = serve(config(transit)), place(destination.endpoint)
+    objects = fill(photos)
+    assert photos.server.stop() == 0
+    photos.server.write_config(json.dumps(config(None, backup=backup)))
+    photos.server.start()
+    settled(photos)
+    assert holds(serve(config(transit, restore={"from": backup})), objects)
+
+
+def test_rotation_also_rewraps_the_keys_of_moments_that_a_restore_has_left_behind(
+    serve, destination, bao, transit, tmp_path
+):
+    backup = place(destination.endpoint)
+    photos = serve(config(None, backup=backup))
+    fill(photos)
+    caught_up(photos)
+    wait_for("a restorable moment", lambda: photos.server.status()["backup"]["earliest"])
+    before = moment(photos)
+    photos.server.configure(config(transit, backup=backup))
+    wait_wrapped(photos.server)
+    fill(photos)
+    after = moment(photos)
+    settled(photos)
+
+    bao("write", "-f", f"transit/keys/{transit['key']}/rotate")
+    restored = serve(config(transit, backup=backup, restore={"at": before}), later=LEASE)
+    wait_for("the rewrap", lambda: "rewrapped the master keys" in restored.server.stderr)
+    assert len(restored.keys()) == 2
+    settled(restored)
+    bao.write(f"transit/keys/{transit['key']}/config", min_decryption_version=2)
+    checked = command("check-backup", config(transit, backup=backup), tmp_path, "--at", after, later=LEASE)
+    assert (checked.returncode, "Checked 4 versions" in checked.stdout) == (0, True), checked

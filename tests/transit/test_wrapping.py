@@ -2,6 +2,8 @@
 
 import base64
 import json
+import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -52,10 +54,12 @@ def test_with_the_key_revoked_a_restarted_server_decrypts_nothing_and_with_it_ba
     assert_sound(verify(server.data_dir, "--config", server.config_file))
     assert Path(transit["tokenFile"]).read_text().split(".")[1] not in server.stderr
 
-    server.write_config(json.dumps(config(None)))
-    assert "Keep encryption.transit" in wait_for("the refusal", lambda: server.status()["configError"])
+    assert "Keep encryption.transit" in refused_edit(server, config(None))
     server.restart()
-    assert_error(photos.get(next(iter(objects))), 400, "KMS.NotFoundException")
+    for answer in (photos.get(next(iter(objects))), photos.put("new", b"new")):
+        assert_error(answer, 400, "KMS.NotFoundException")
+    assert "put encryption.transit back" in server.status()["warnings"][0]
+    assert not (server.data_dir / "master-key").exists()
 
 
 @pytest.mark.parametrize("how", ["reload", "restart", "from format 1"])
@@ -169,6 +173,68 @@ def test_a_copy_needs_the_kms_too(serve, transit, tmp_path):
     objects = fill(photos)
     assert_sound(uploader("backup", "--data-dir", photos.server.data_dir, "--to", tmp_path / "copy"))
     assert holds(serve(config(transit), data_dir=tmp_path / "copy"), objects)
+
+
+def test_a_copy_that_the_move_overtakes_has_the_plain_key(serve, transit, tmp_path):
+    photos, copy = serve(config(None)), tmp_path / "copy"
+    objects = fill(photos)
+    # The copy waits at a body that is a pipe, for as long as the test likes.
+    [body] = photos.server.bodies()
+    content = body.read_bytes()
+    body.unlink()
+    os.mkfifo(body)
+    with ThreadPoolExecutor() as pool:
+        copying = pool.submit(uploader, "backup", "--data-dir", photos.server.data_dir, "--to", copy)
+        with body.open("wb") as pipe:
+            photos.server.configure(config(transit))
+            wait_for("the plain key to go", lambda: not (photos.server.data_dir / "master-key").exists())
+            pipe.write(content)
+    assert_sound(copying.result())
+    assert holds(serve(config(transit), data_dir=copy), objects)
+
+
+def test_a_lost_right_to_decrypt_shows_before_a_restart(serve, bao, transit):
+    server = serve(config(transit)).server
+    bao.allow(transit["key"], ["encrypt", "rewrap"])
+    server.configure(config(transit))
+    assert "/decrypt/" in wait_for("the failure", lambda: server.status()["transit"]["error"])
+
+
+def test_the_copies_of_a_former_transit_key_matter_only_if_objects_need_them(serve, bao, transit):
+    photos, other = serve(config(transit, keyring=KEYRING)), bao.new_key()
+    server, objects = photos.server, fill(photos)
+    assert server.stop() == 0
+    server.write_config(json.dumps(config(other, keyring=KEYRING)))
+    with bao.without_key(transit["key"]):
+        server.start().configure(config(other))
+        objects |= fill(photos)
+        assert holds(photos.using(server=server.restart()), objects)
+        assert_sound(verify(server.data_dir, "--config", server.config_file))
+
+    before = copies(server)
+    assert server.stop() == 0
+    server.write_config(json.dumps(config(bao.new_key())))
+    assert f"{other['key']} has wrapped" in waiting_for_kms(server)
+    assert copies(server) == before
+
+
+def test_a_replica_that_lags_does_not_move_the_keys_back(serve, bao, transit, postgres, tmp_path):
+    url, other = postgres.create_database(), bao.new_key()
+    ahead, behind = (serve(config(transit), postgres_url=url, data_dir=tmp_path) for _ in range(2))
+    objects = fill(ahead)
+    ahead.server.configure(config(other))
+    wait_for("the move", lambda: all(by.endswith(other["key"]) for _, by in copies(ahead.server).values()))
+    behind.server.configure(config(transit))
+    assert f"{other['key']} has wrapped" in wait_for("the alarm", lambda: behind.server.status()["transit"]["error"])
+    assert holds(behind, objects)
+    with bao.without_key(transit["key"]):
+        assert holds(ahead.using(server=ahead.server.restart()), objects)
+
+
+def test_keys_that_had_one_name_are_listed_under_two(serve, transit):
+    server = serve(config(transit, keyring=KEYRING)).server
+    server.configure(config(transit, keyring={"active": "mine", "keys": {"mine": b64(data(32, "other"))}}))
+    assert len(wait_wrapped(server)) == len(copies(server)) == 3
 
 
 def test_replicas_agree_on_one_key_and_keep_the_plain_one_until_each_has_it(serve, transit, postgres, tmp_path):

@@ -10,6 +10,7 @@ use super::stdout::say;
 use crate::config;
 use crate::maintenance::{self, Findings};
 use crate::store::Location;
+use crate::store::wrapped::WrappedKey;
 
 pub fn verify(location: &Location, config: Option<PathBuf>) -> Result<()> {
     let config = config.map(config::load).transpose()?.map(|loaded| loaded.config);
@@ -30,8 +31,11 @@ pub fn backup(location: &Location, to: &Path) -> Result<()> {
 pub fn wrapped_keys(location: &Location) -> Result<()> {
     let copies = maintenance::wrapped_keys(location)?;
     ensure!(!copies.is_empty(), "no KMS has wrapped a key of this data directory");
-    for copy in copies {
-        say(format_args!("{} {} {}", copy.label.shown(), copy.ciphertext, copy.wrapped_by));
+    for (index, WrappedKey { label, ciphertext, wrapped_by }) in copies.iter().enumerate() {
+        // In a keyring, one would take the other's place.
+        let is_reused = label.name.is_some() && copies[index + 1..].iter().any(|later| later.label.name == label.name);
+        let suffix = if is_reused { format!("-{}", &label.id[..8]) } else { String::new() };
+        say(format_args!("{}{suffix} {ciphertext} {wrapped_by}", label.shown()));
     }
     Ok(())
 }

@@ -12,7 +12,7 @@ use tokio::sync::watch;
 use tokio::time::timeout;
 
 use super::client::Client;
-use super::keys::{Settled, rewrap};
+use super::keys::{Held, Settled, rewrap};
 use crate::model::ServerId;
 use crate::store::wrapped::{self, WrappedKey};
 use crate::store::{Store, Tx};
@@ -32,12 +32,15 @@ enum Work {
 pub struct Keeper {
     store: Arc<Store>,
     transit: watch::Sender<Option<Transit>>,
+    /// The transit key under which the keys were last settled.
+    unwrapped_by: Mutex<Option<String>>,
     error: Mutex<Option<String>>,
 }
 
 impl Keeper {
     pub fn new(store: Arc<Store>, transit: Option<Transit>) -> Self {
-        Self { store, transit: watch::Sender::new(transit), error: Mutex::default() }
+        let unwrapped_by = Mutex::new(transit.as_ref().map(Transit::key_name));
+        Self { store, transit: watch::Sender::new(transit), unwrapped_by, error: Mutex::default() }
     }
 
     /// Starts a round in any case, since the keyring may have changed.
@@ -84,7 +87,7 @@ impl Keeper {
         let error = outcome.as_ref().err().map(|error| format!("{error:#}"));
         if std::mem::replace(&mut *self.error.lock(), error.clone()) != error {
             if let Some(error) = error {
-                tracing::error!(error, "the KMS cannot be used, and no server starts without it");
+                tracing::error!(error, "the KMS cannot be used; keep running servers up, since none starts without it");
             } else {
                 tracing::info!("the KMS can be used again");
             }
@@ -120,10 +123,16 @@ impl Keeper {
         loop {
             let stored = catalog.scan(wrapped::load).await?;
             let (unwrapped, plain) = (master_keys.unwrapped().unwrap_or_default(), master_keys.plain()?);
-            let Settled { copies, keys } = Settled::of(client, &stored, &unwrapped, &plain).await?;
+            let unwrapped_by = self.unwrapped_by.lock().clone();
+            let held = Held { plain: &plain, unwrapped: &unwrapped, unwrapped_by: unwrapped_by.as_deref() };
+            let Settled { copies, keys, unopened } = Settled::of(client, &stored, held).await?;
+            if let Some(error) = unopened.filter(|_| master_keys.would_await(&keys, &copies)) {
+                return Err(error);
+            }
             // Nothing is encrypted with a new key before its copy is on disk.
             if copies == stored || self.replace(stored, copies.clone()).await? {
                 master_keys.hold_unwrapped(Some(keys));
+                *self.unwrapped_by.lock() = Some(client.transit.key_name());
                 // Keys that came with a restore may open only now.
                 if master_keys.plain()?.len() == plain.len() {
                     return Ok(copies);

@@ -7,4 +7,4 @@ mod keeper;
 mod keys;
 
 pub use self::keeper::Keeper;
-pub use self::keys::{open, settle};
+pub use self::keys::{Settled, open, settle};

@@ -23,6 +23,8 @@ pub fn backup(location: &Location, to: &Path, extras: &[&str], progress: &dyn Pr
     let occupied = to.read_dir()?.flatten().any(|entry| entry.file_name() != "lost+found");
     ensure!(!occupied, "{} is not empty; give a new directory", to.display());
 
+    // Now as well, since a KMS may take the place of the generated key after the catalog has been copied.
+    copy_files(&location.data_dir, to, &MASTER_KEY_FILES)?;
     let target = Sqlite::new(&to.join(CATALOG));
     let mut original = source.engine.connect()?;
     let mismatch = find_mismatch(&mut *original, &source.volumes)?;
@@ -49,14 +51,19 @@ pub fn backup(location: &Location, to: &Path, extras: &[&str], progress: &dyn Pr
     findings.damaged.extend(mismatch);
     drop(copy);
 
-    for name in extras.iter().chain(&MASTER_KEY_FILES) {
-        if let Some(content) = files::read_if_present(&location.data_dir.join(name))? {
-            files::replace(&to.join(name), &content)?;
-        }
-    }
+    copy_files(&location.data_dir, to, &[extras, &MASTER_KEY_FILES].concat())?;
     // Last, so that a backup that was cut short is never taken for a data directory.
     marker.write(to)?;
     Ok(findings)
+}
+
+fn copy_files(from: &Path, to: &Path, names: &[&str]) -> Result<()> {
+    for name in names {
+        if let Some(content) = files::read_if_present(&from.join(name))? {
+            files::replace(&to.join(name), &content)?;
+        }
+    }
+    Ok(())
 }
 
 /// Copies first and checks the copy, so damaged bytes are saved as they are, and reported.

@@ -18,7 +18,7 @@ pub fn verify(location: &Location, config: Option<Config>, progress: &dyn Progre
     snapshot(&mut *connection, |tx| load_inherited_keys(&keys, tx))?;
     if let Some(transit) = config.as_ref().and_then(Config::transit) {
         let copies = snapshot(&mut *connection, wrapped::load)?;
-        keys.hold_unwrapped(Some(main_runtime()?.block_on(kms::open(transit, &copies))?));
+        keys.hold_unwrapped(Some(main_runtime()?.block_on(kms::open(transit, &copies))?.keys));
     }
     let known_keys = config.map(|config| keys.configure(config.keyring)).map(|()| &keys);
     let read = |stored: &Stored| stored.read_checked(&opened.volumes, |_, _| Ok(()));

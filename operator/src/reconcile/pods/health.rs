@@ -63,7 +63,8 @@ fn reported(bucket: &Bucket, name: &str, report: &Report, is_up_to_date: bool) -
 pub fn kms_warning(server: &Server) -> Option<Problem> {
     let error = server.report.as_ref()?.transit.as_ref().filter(|transit| !transit.waiting)?.error.as_ref()?;
     Some(Reason::KmsUnavailable.because(format!(
-        "spec.encryption.transit: the pods serve on, but none may start until the KMS works again: {error}"
+        "spec.encryption.transit: the pods serve on, but could not start again; keep them running until the KMS works, \
+         or until you have named another key: {error}"
     )))
 }
 

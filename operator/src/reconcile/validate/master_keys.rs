@@ -98,6 +98,13 @@ pub fn resolve(
 }
 
 pub fn lost(bucket: &Bucket, spec: &UploadBucketSpec, claim: &str, key: &str) -> Problem {
+    if key.starts_with("transit-") && spec.transit().is_none() {
+        return Reason::MasterKeyLost.because(format!(
+            "spec.encryption: objects need master key {key}, which a KMS has wrapped; put transit back, or if its key is \
+             lost for good, give those objects up with `{}`",
+            give_up_command(bucket, claim)
+        ));
+    }
     let until = if spec.transit().is_some() { " until the KMS has wrapped it" } else { "" };
     Reason::MasterKeyLost.because(format!(
         "spec.encryption: master key {key} is missing or changed, and objects may be encrypted with it; restore it in \

@@ -13,6 +13,7 @@ use super::records::Position;
 use crate::crypto::Key;
 use crate::model::Commit;
 use crate::store::UsedKey;
+use crate::store::wrapped::WrappedKey;
 
 const LENGTH: usize = 4;
 
@@ -22,6 +23,9 @@ pub struct Log {
     /// Of each packed body, in the order of their edits.
     pub lengths: Vec<usize>,
     pub master_keys: Vec<UsedKey>,
+    /// The catalog's, if a KMS has wrapped any.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub wrapped_keys: Vec<WrappedKey>,
     /// With this piece.
     pub position: Position,
     /// The `setback` without it, so that all can be found.

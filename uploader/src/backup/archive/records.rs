@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::names::GenerationId;
 use crate::model::Blob;
 use crate::store::UsedKey;
+use crate::store::wrapped::WrappedKey;
 use crate::time::Millis;
 
 /// One writer's time as the only one.
@@ -73,6 +74,9 @@ pub struct Lease {
     pub position: Position,
     /// A replica may have used a key before the writer had it, and no piece may follow.
     pub master_keys: Vec<UsedKey>,
+    /// The catalog's, if a KMS has wrapped any.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub wrapped_keys: Vec<WrappedKey>,
 }
 
 /// The pieces from `first` to before `end` repeat every row, and all their bodies have arrived.

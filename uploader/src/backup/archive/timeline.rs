@@ -12,6 +12,7 @@ use super::piece::Log;
 use super::records::{Base, Generation, Origin, Position, Start, Until};
 use crate::model::Blob;
 use crate::store::UsedKey;
+use crate::store::wrapped::WrappedKey;
 use crate::time::Millis;
 
 const AT_ONCE: usize = 16;
@@ -22,6 +23,7 @@ pub struct Timeline {
     pub bases: Vec<Base>,
     /// As the newest writer last knew them.
     pub master_keys: Vec<UsedKey>,
+    pub wrapped_keys: Vec<WrappedKey>,
     series: Vec<Series>,
 }
 
@@ -86,7 +88,7 @@ impl Timeline {
             let numbers = first.id.number..last.id.number + 1;
             series.push(Series { numbers, first_piece: first.first_piece, origin, position });
         }
-        Ok(Self { generations, bases, master_keys: lease.master_keys, series })
+        Ok(Self { generations, bases, master_keys: lease.master_keys, wrapped_keys: lease.wrapped_keys, series })
     }
 
     pub fn newest(&self) -> &Generation {

@@ -8,7 +8,7 @@ use tokio::time::sleep;
 use super::shared::{Ledger, RETRY, Writer, position};
 use crate::backup::archive::{Archive, GenerationId, Lease};
 use crate::backup::state::{State, Stopped};
-use crate::store::{Tx, export_keys};
+use crate::store::{Tx, export_keys, wrapped};
 use crate::time::Millis;
 
 const RENEWAL: Duration = Duration::from_secs(10);
@@ -44,7 +44,8 @@ pub async fn write(ledger: &Ledger, archive: &Archive, id: GenerationId) -> Resu
     let next = move |tx: &mut Tx, state: &mut State| {
         state.renewals += 1;
         let (position, master_keys) = (position(tx, state.end, state.setback, 0, now)?, export_keys(&keys, tx, &key)?);
-        Ok((Lease { renewals: state.renewals, position, master_keys }, state.generation))
+        let wrapped_keys = wrapped::load_if_sound(tx)?;
+        Ok((Lease { renewals: state.renewals, position, master_keys, wrapped_keys }, state.generation))
     };
     let (lease, generation) = ledger.update(next).await?;
     archive.put_lease(id, &lease).await?;

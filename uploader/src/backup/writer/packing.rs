@@ -10,7 +10,7 @@ use crate::backup::archive::{Log, Piece, Position};
 use crate::backup::state::State;
 use crate::crypto::sealed::OVERHEAD;
 use crate::model::{Commit, Edit, Segment};
-use crate::store::{Recheck, Slice, Store, Tx, export_keys};
+use crate::store::{Recheck, Slice, Store, Tx, export_keys, wrapped};
 use crate::time::Millis;
 
 /// Replicas' clocks may differ by this without counting as set back.
@@ -86,7 +86,8 @@ pub async fn prepare(writer: &Writer, state: &State, last_commit: i64) -> Result
             if times.windows(2).any(|pair| pair[1].plus(SKEW) < pair[0]) { Some(number) } else { earlier_setback };
         let (master_keys, position) =
             (export_keys(&keys, tx, &key)?, position(tx, number + 1, setback, last_commit, now)?);
-        Ok((Log { commits, lengths: Vec::new(), master_keys, position, earlier_setback }, packed, inline))
+        let wrapped_keys = wrapped::load_if_sound(tx)?;
+        Ok((Log { commits, lengths: Vec::new(), master_keys, wrapped_keys, position, earlier_setback }, packed, inline))
     };
     let (mut log, packed, inline) = store.catalog.scan(read).await?;
     let catalog = store.catalog.clone();

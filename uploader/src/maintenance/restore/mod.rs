@@ -10,6 +10,7 @@ mod renaming;
 mod replay;
 mod run;
 mod site;
+mod transit;
 
 pub use self::run::{Asked, Outcome, Restored, check_backup, restore};
 pub use self::site::is_in_use;

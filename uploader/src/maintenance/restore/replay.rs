@@ -14,6 +14,7 @@ use super::choice::Source;
 use super::site::Site;
 use crate::backup::archive::{Losses, Piece, Stretch};
 use crate::model::{Blob, BucketId, Change, Edit};
+use crate::store::wrapped::WrappedKey;
 use crate::store::{Progress, Slice, Tx, UsedKey};
 
 /// How many pieces are fetched ahead, and how many if they are small.
@@ -30,6 +31,8 @@ pub const DAMAGED_BEFORE: &str = "it was damaged when it was backed up";
 pub struct Replayed {
     /// By their samples' salts.
     pub master_keys: BTreeMap<[u8; 16], UsedKey>,
+    /// The newest copy of each, also of those that came after the moment: later ones can still be restored.
+    pub wrapped_keys: Vec<WrappedKey>,
     /// The bodies that never arrived, and the keys that lack changes for that. Both are of the last stretch.
     pub lost: Vec<Blob>,
     pub held_back: BTreeSet<(BucketId, String)>,
@@ -76,11 +79,19 @@ pub fn replay(
             }
         }
     }
-    for later in source.timeline.master_keys.iter().filter(|key| key.has_key()) {
+    for later in source.timeline.master_keys.iter().filter(|key| key.wrapped.is_some()) {
         replayer.done.master_keys.entry(later.sample.salt).and_modify(|key| key.clone_from(later));
     }
+    replayer.done.note_wrapped(source.timeline.wrapped_keys.clone());
     tx.end_replay()?;
     Ok(replayer.done)
+}
+
+impl Replayed {
+    fn note_wrapped(&mut self, newer: Vec<WrappedKey>) {
+        self.wrapped_keys.retain(|old| newer.iter().all(|new| new.label.id != old.label.id));
+        self.wrapped_keys.extend(newer);
+    }
 }
 
 impl Replayer<'_> {
@@ -92,8 +103,9 @@ impl Replayer<'_> {
         number: u64,
         Piece { log, bodies }: Piece,
     ) -> Result<bool> {
+        self.done.note_wrapped(log.wrapped_keys);
         for key in log.master_keys {
-            if key.has_key() || !self.done.master_keys.contains_key(&key.sample.salt) {
+            if key.wrapped.is_some() || !self.done.master_keys.contains_key(&key.sample.salt) {
                 self.done.master_keys.insert(key.sample.salt, key);
             }
         }

@@ -12,15 +12,14 @@ use tokio::runtime::Handle;
 use super::choice::{self, Source};
 use super::replay::{self, Replayed};
 use super::site::{self, Site};
-use super::{bodies, locks, renaming};
+use super::{bodies, locks, renaming, transit};
 use crate::backup::archive::{Origin, Start};
 use crate::backup::{State, restore_asked};
 use crate::error::{Code, Error};
-use crate::kms;
 use crate::maintenance::inspect::{Findings, inspect};
 use crate::model::FORMAT;
 use crate::store::offline::{CATALOG, Sqlite, Stored, inherit_keys, transact};
-use crate::store::{Location, MasterKeys, Progress, Tx, UsedKey, wrapped};
+use crate::store::{Location, MasterKeys, Progress, Tx, wrapped};
 use crate::time::Millis;
 
 /// So many damaged objects are named in an error.
@@ -105,9 +104,11 @@ fn build(dir: &Path, source: &Source, site: Option<&Arc<Site>>, asked: &Asked) -
         {
             tx.rename_bucket(&record)?;
         }
-        let used: Vec<_> = replayed.master_keys.values().cloned().collect();
-        unwrap_keys(&keys, tx, &used, site.is_some(), asked)?;
-        inherit_keys(&keys, tx, used, &source.archive.key)?;
+        let copies = transit::unwrap_keys(&keys, &replayed, asked.config.transit(), site.is_some(), runtime)?;
+        if !copies.is_empty() {
+            wrapped::store(tx, &copies)?;
+        }
+        inherit_keys(&keys, tx, replayed.master_keys.values().cloned().collect(), &source.archive.key)?;
         let unusable = bodies::fetch(tx, &source.archive, site, runtime, progress, &mut replayed.faults)?;
         go_on_from(tx, source, &replayed, asked.config)?;
         anyhow::Ok((replayed, unusable))
@@ -132,31 +133,6 @@ fn build(dir: &Path, source: &Source, site: Option<&Arc<Site>>, asked: &Asked) -
         held_back: replayed.held_back.into_iter().map(|(_, key)| key).collect(),
         findings,
     })
-}
-
-/// Opens the keys that a KMS has wrapped. If the catalog `is_kept`, it gets them, and a key for new objects.
-fn unwrap_keys(keys: &MasterKeys, tx: &mut Tx, used: &[UsedKey], is_kept: bool, asked: &Asked) -> Result<()> {
-    let mut copies: Vec<_> = used.iter().filter_map(|key| key.by_kms.clone()).collect();
-    // A key that was renamed has been used twice.
-    copies.sort_by(|one, other| one.label.id.cmp(&other.label.id));
-    copies.dedup_by(|one, other| one.label.id == other.label.id);
-    let unwrapped = match asked.config.transit() {
-        Some(transit) if is_kept => {
-            let settled = asked.runtime.block_on(kms::settle(transit, &copies))?;
-            wrapped::store(tx, &settled.copies)?;
-            settled.keys
-        }
-        Some(transit) => asked.runtime.block_on(kms::open(transit, &copies))?,
-        None => {
-            let plain = keys.plain()?;
-            let Some(copy) = copies.iter().find(|copy| plain.iter().all(|held| held.label.id != copy.label.id)) else {
-                return Ok(());
-            };
-            bail!("the backup's master keys are wrapped by {}; name that key in encryption.transit", copy.wrapped_by)
-        }
-    };
-    keys.hold_unwrapped(Some(unwrapped));
-    Ok(())
 }
 
 /// The size of a past moment is known only once its log has been replayed.

@@ -3,12 +3,12 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use arc_swap::ArcSwapOption;
-use stowage_crds::config::{Config, Keyring};
+use arc_swap::{ArcSwap, ArcSwapOption};
+use stowage_crds::config::Keyring;
 use stowage_crds::report::MissingKey;
 
 use super::generated::Generated;
-use super::wrapped::LabelledKey;
+use super::wrapped::{LabelledKey, WrappedKey};
 use crate::crypto::{Envelope, Keeper, Key};
 use crate::error::{Code, Error, Result};
 
@@ -16,7 +16,7 @@ use crate::error::{Code, Error, Result};
 const GENERATED: &str = "default";
 
 pub struct MasterKeys {
-    configured: ArcSwapOption<Keyring>,
+    pub(super) configured: ArcSwapOption<Keyring>,
     generated: Arc<Generated>,
     /// What the KMS has opened. `None` if there is none, or it has yet to answer.
     unwrapped: ArcSwapOption<Vec<LabelledKey>>,
@@ -24,12 +24,14 @@ pub struct MasterKeys {
     pub(super) samples: ArcSwapOption<Vec<Envelope>>,
     /// The keys that came with a restore, each wrapped by one of those above.
     pub(super) inherited: ArcSwapOption<Vec<Envelope>>,
+    /// What a KMS has wrapped, as last read from the catalog.
+    pub(super) copies: ArcSwap<Vec<WrappedKey>>,
 }
 
 impl MasterKeys {
     pub fn new(data_dir: &Path) -> Self {
-        let (configured, unwrapped, samples, inherited) = Default::default();
-        Self { configured, generated: Arc::new(Generated::new(data_dir)), unwrapped, samples, inherited }
+        let (configured, unwrapped, samples, inherited, copies) = Default::default();
+        Self { configured, generated: Arc::new(Generated::new(data_dir)), unwrapped, samples, inherited, copies }
     }
 
     /// Fails if a key was generated and is now gone. A new one would strand what either key encrypted.
@@ -72,31 +74,16 @@ impl MasterKeys {
         Ok(keys)
     }
 
-    /// Fails if `config` would put other bytes in the place of a key that is held and has been used. With a KMS before
-    /// or after, it may not drop such a key either.
-    pub fn check_replacement(&self, config: &Config) -> Result<()> {
-        let (keyring, has_kms) = (config.keyring.as_ref(), config.transit().is_some());
-        let next = Self {
-            configured: keyring.cloned().map(Arc::new).into(),
+    /// The same with other keys, to see what those would open.
+    pub(super) fn with(&self, keyring: Option<Arc<Keyring>>, unwrapped: Option<Arc<Vec<LabelledKey>>>) -> Self {
+        Self {
+            configured: keyring.into(),
             generated: self.generated.clone(),
-            unwrapped: self.unwrapped().filter(|_| has_kms).into(),
-            samples: None.into(),
+            unwrapped: unwrapped.into(),
+            samples: self.samples.load_full().into(),
             inherited: self.inherited.load_full().into(),
-        };
-        for sample in self.samples().iter() {
-            let Some(name) = sample.master_key() else { continue };
-            if self.unwrap(sample)?.is_none() || next.unwrap(sample)?.is_some() {
-                continue;
-            }
-            let advice = match (named(keyring, name), has_kms, self.unwrapped()) {
-                (Some(_), ..) => return Err(changed(name)),
-                (None, true, _) => "Keep it in the keyring until /status lists it among the wrappedKeys.",
-                (None, false, Some(_)) => "Keep encryption.transit, or first put the key into the keyring.",
-                (None, false, None) => continue,
-            };
-            return Err(Code::MasterKeyNotFound.because(format!("Objects need the master key {name:?}. {advice}")));
+            copies: self.copies.load_full().into(),
         }
-        Ok(())
     }
 
     /// Whether it is known yet which keys the data needs.
@@ -114,11 +101,12 @@ impl MasterKeys {
         lost.filter_map(describe).collect()
     }
 
-    /// What keeps keys of the keyring from being used.
+    /// What keeps keys of the keyring, or of a KMS, from being used.
     pub fn conflicts(&self) -> Vec<String> {
         let keyring = self.configured.load();
         let names = keyring.iter().filter(|keyring| !keyring.is_placeholder()).flat_map(|keyring| keyring.keys.keys());
-        names.filter_map(|name| self.for_writing(Some(name)).err()).map(|error| error.to_string()).collect()
+        let errors = names.filter_map(|name| self.for_writing(Some(name)).err()).chain(self.check_kms_is_known().err());
+        errors.map(|error| error.to_string()).collect()
     }
 
     /// The data key of stored content, or `None` if it is not encrypted.
@@ -157,6 +145,8 @@ impl MasterKeys {
         let key = match named(keyring.as_deref(), name).or_else(wrapped) {
             Some(key) => key,
             None if name == GENERATED && keyring.is_none() && unwrapped.is_none() => {
+                // Whoever has chosen a KMS expects no plain key on the volume.
+                self.check_kms_is_known()?;
                 let was_used = self.samples().iter().any(|sample| sample.master_key() == Some(GENERATED));
                 self.generated.get_or_make(was_used)?
             }
@@ -168,7 +158,7 @@ impl MasterKeys {
         Ok((name.to_owned(), key))
     }
 
-    fn samples(&self) -> Arc<Vec<Envelope>> {
+    pub(super) fn samples(&self) -> Arc<Vec<Envelope>> {
         self.samples.load_full().unwrap_or_default()
     }
 
@@ -189,7 +179,7 @@ impl MasterKeys {
         Ok(self.find(envelope)?.map(|found| found.master))
     }
 
-    fn unwrap(&self, envelope: &Envelope) -> Result<Option<Key>> {
+    pub(super) fn unwrap(&self, envelope: &Envelope) -> Result<Option<Key>> {
         Ok(self.find(envelope)?.map(|found| found.content))
     }
 
@@ -233,11 +223,11 @@ impl Opened {
     }
 }
 
-fn named(keyring: Option<&Keyring>, name: &str) -> Option<Key> {
+pub(super) fn named(keyring: Option<&Keyring>, name: &str) -> Option<Key> {
     keyring?.key(name).map(|bytes| Key::new(bytes.to_vec()))
 }
 
-fn changed(name: &str) -> Error {
+pub(super) fn changed(name: &str) -> Error {
     Code::MasterKeyNotFound.because(format!(
         "The master key {name:?} is not the one that objects were encrypted with under that name. Restore that key, \
          and give a new key a new name."

@@ -3,6 +3,7 @@
 //! A key is known by what it opens, not by its name. For each key that has been used the catalog keeps a *sample*:
 //! an envelope that only this key opens.
 
+mod changing;
 mod generated;
 mod held;
 mod samples;

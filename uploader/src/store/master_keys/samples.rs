@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::held::MasterKeys;
+use super::wrapped;
 use crate::crypto::{Encryption, Envelope, Keeper, Key};
 use crate::error::Result;
 use crate::store::catalog::{Catalog, Tx};
@@ -41,7 +42,9 @@ pub async fn seal(keys: &Arc<MasterKeys>, catalog: &Arc<Catalog>, encryption: &E
 
 /// Learns of the keys that other servers have begun to use. Returns whether the catalog keeps samples.
 pub async fn refresh_samples(keys: &MasterKeys, catalog: &Catalog) -> Result<bool> {
-    let (stored, inherited) = catalog.scan(|tx| Ok((tx.meta_record(META)?, tx.meta_record(INHERITED)?))).await?;
+    let read = |tx: &mut Tx| Ok((tx.meta_record(META)?, tx.meta_record(INHERITED)?, wrapped::load_if_sound(tx)?));
+    let (stored, inherited, copies) = catalog.scan(read).await?;
+    keys.copies.store(copies.into());
     keys.inherited.store(inherited);
     Ok(stored.map(|samples| keys.samples.store(Some(Arc::new(samples)))).is_some())
 }

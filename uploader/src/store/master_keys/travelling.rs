@@ -4,7 +4,6 @@ use serde::{Deserialize, Serialize};
 
 use super::held::MasterKeys;
 use super::samples::{INHERITED, META, load_inherited};
-use super::wrapped::{self, WrappedKey};
 use crate::crypto::{Envelope, Keeper, Key};
 use crate::error::Result;
 use crate::store::catalog::Tx;
@@ -16,28 +15,15 @@ pub struct UsedKey {
     pub sample: Envelope,
     /// The key, wrapped by the backup's. `None` if the server no longer holds it, or has a KMS.
     pub wrapped: Option<Envelope>,
-    /// The key as the KMS has wrapped it.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub by_kms: Option<WrappedKey>,
-}
-
-impl UsedKey {
-    pub fn has_key(&self) -> bool {
-        self.wrapped.is_some() || self.by_kms.is_some()
-    }
 }
 
 /// Every key that the catalog has a sample of.
 pub fn export(keys: &MasterKeys, tx: &mut Tx, wrapping: &Key) -> Result<Vec<UsedKey>> {
     let samples: Vec<Envelope> = tx.meta_record(META)?.unwrap_or_default();
-    let copies = keys.unwrapped().map(|_| wrapped::load(tx)).transpose()?;
     let export = |sample: Envelope| {
-        let (wrapped, by_kms) = match (keys.opening(&sample)?, &copies) {
-            (Some(key), Some(copies)) => (None, copies.iter().find(|copy| copy.label.is_of(&key)).cloned()),
-            (Some(key), None) => (Some(Envelope::wrap(Keeper::Customer, wrapping, &key)?), None),
-            (None, _) => (None, None),
-        };
-        Ok(UsedKey { sample, wrapped, by_kms })
+        let key = keys.opening(&sample)?.filter(|_| keys.unwrapped().is_none());
+        let wrapped = key.map(|key| Envelope::wrap(Keeper::Customer, wrapping, &key));
+        Ok(UsedKey { wrapped: wrapped.transpose()?, sample })
     };
     samples.into_iter().map(export).collect()
 }
@@ -45,7 +31,7 @@ pub fn export(keys: &MasterKeys, tx: &mut Tx, wrapping: &Key) -> Result<Vec<Used
 /// Gives a new catalog the samples, and the keys that `keys` lacks, wrapped by its active one.
 pub fn inherit(keys: &MasterKeys, tx: &mut Tx, used: Vec<UsedKey>, wrapping: &Key) -> Result<()> {
     let mut lacking = Vec::new();
-    for UsedKey { sample, wrapped, .. } in &used {
+    for UsedKey { sample, wrapped } in &used {
         if keys.opening(sample)?.is_none() {
             lacking.extend(wrapped.as_ref().and_then(|wrapped| wrapped.unwrap(wrapping)));
         }

@@ -69,6 +69,11 @@ pub fn load(tx: &mut Tx) -> Result<Vec<WrappedKey>> {
     }
 }
 
+/// For those who only tell or pass on what there is.
+pub fn load_if_sound(tx: &mut Tx) -> Result<Vec<WrappedKey>> {
+    Ok(tx.meta_record(META)?.unwrap_or_default())
+}
+
 pub fn store(tx: &mut Tx, keys: &[WrappedKey]) -> Result<()> {
     tx.set_meta_record(META, &keys)
 }
