@@ -342,7 +342,7 @@ spec:
                             type: string
                           description: >-
                             Further claims that a token must have, with these values. A claim that is a
-                            list must contain its value.
+                            list must contain its value. Dots lead into nested ones.
                           type: object
                         issuer:
                           description: The `iss` of the tokens. Its signing keys are found by OpenID discovery.
@@ -377,7 +377,7 @@ spec:
                       - message: write the start of the keys, such as avatars/, with no / before it and no *
                         rule: "!self.startsWith('/') && !self.contains('*')"
                       - message: write a claim as ${name} with a / after it, such as users/${sub}/
-                        rule: self.matches('^([^$]|[$][{][^$}]+[}]/)*$')
+                        rule: self.matches('^/?(([^${}/]+|[^${}/]*[$][{][^$}]+[}])/)*[^${}/]*$')
                     role:
                       description: >-
                         The most that it may do. Upload can create objects, but not read, list or

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::identifier::{IDENTIFIER_RULE, default_account, is_identifier};
 use crate::settings::{PREFIX_IS_PLAIN, Role};
@@ -38,7 +39,8 @@ pub struct Oidc {
     pub issuer: String,
     /// What a token's `aud` must name: usually the application's client id.
     pub audience: String,
-    /// Further claims that a token must have, with these values. A claim that is a list must contain its value.
+    /// Further claims that a token must have, with these values. A claim that is a list must contain its value. Dots
+    /// lead into nested ones.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty", deserialize_with = "blank::refused")]
     pub claims: BTreeMap<String, String>,
     /// Where the signing keys are, for an issuer that has no discovery or keeps them on another host.
@@ -62,6 +64,13 @@ fn key_set<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<V
 }
 
 impl Identity {
+    /// Whom it admits and what they may do. Where the issuer's keys are is no part of that, since they rotate.
+    pub fn terms(&self) -> Value {
+        let Self { name, oidc, account, role, prefix, session_secret: _ } = self;
+        let Oidc { issuer, audience, claims, sole_audience, jwks: _, jwks_url: _, ca: _ } = oidc;
+        json!([name, issuer, audience, claims, sole_audience, account, role, prefix])
+    }
+
     pub fn validate(&self) -> Result<(), Invalid> {
         Invalid::unless(is_identifier(&self.name), "name", IDENTIFIER_RULE)?;
         Invalid::unless(is_identifier(&self.account), "account", IDENTIFIER_RULE)?;
@@ -95,12 +104,15 @@ impl Oidc {
 /// Fails unless `jwks` has public keys, and no others.
 pub fn validate_key_set(jwks: &Value) -> Result<(), Invalid> {
     let keys = jwks["keys"].as_array().map_or(&[][..], Vec::as_slice);
-    Invalid::unless(!keys.is_empty(), "", r#"write the issuer's key set, as {"keys": [...]}"#)?;
+    let has_signer = keys.iter().any(|key| key["use"].is_null() || key["use"] == "sig");
+    Invalid::unless(has_signer, "", r#"write the issuer's signing keys, as {"keys": [...]}"#)?;
     Invalid::each("keys", keys, |key| {
-        let has = |members: [&str; 2]| members.iter().all(|member| key[member].is_string());
+        let is_base64 =
+            |member: &&str| key[member].as_str().is_some_and(|it| BASE64_URL_SAFE_NO_PAD.decode(it).is_ok());
         let is_public = match key["kty"].as_str() {
-            Some("RSA") => has(["n", "e"]),
-            Some("EC" | "OKP") => has(["crv", "x"]),
+            Some("RSA") => ["n", "e"].iter().all(is_base64),
+            Some("EC") => key["crv"].is_string() && ["x", "y"].iter().all(is_base64),
+            Some("OKP") => key["crv"].is_string() && is_base64(&"x"),
             _ => false,
         };
         Invalid::unless(is_public && key["d"].is_null(), "", "give the public part of an RSA, EC or OKP key")
@@ -111,7 +123,9 @@ pub(crate) fn validate_prefix(prefix: Option<&str>) -> Result<(), Invalid> {
     let Some(prefix) = prefix else { return Ok(()) };
     let is_plain = !prefix.is_empty() && !prefix.starts_with('/') && !prefix.contains('*');
     Invalid::unless(is_plain, "prefix", PREFIX_IS_PLAIN)?;
-    fill_prefix(prefix, |_| Ok(String::new())).map(drop)
+    // With a claim that has lost its `$`, or that a shell has expanded to nothing, all users would share one folder.
+    let filled = fill_prefix(prefix, |_| Ok("claim".to_owned()))?;
+    Invalid::unless(!filled.contains(['{', '}']) && !filled.contains("//"), "prefix", CLAIM_RULE)
 }
 
 /// `prefix` with each claim's text in its place. The `/` that must follow keeps `ann` out of `anna`'s files.

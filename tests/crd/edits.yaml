@@ -244,6 +244,12 @@
 - case: a claim without its braces
   spec: {identities: [{name: a, serviceAccount: {name: a}, role: Read, prefix: "users/$sub/"}]}
   says: with a / after it
+- case: a claim without its dollar
+  spec: {identities: [{name: a, serviceAccount: {name: a}, role: Read, prefix: "users/{sub}/"}]}
+  says: with a / after it
+- case: a claim that a shell has expanded
+  spec: {identities: [{name: a, serviceAccount: {name: a}, role: Read, prefix: "users//"}]}
+  says: with a / after it
 - case: an identity's prefix with a wildcard
   spec: {identities: [{name: a, serviceAccount: {name: a}, role: Read, prefix: "users/*"}]}
   says: and no *

@@ -81,7 +81,31 @@ def test_a_session_policy_narrows_them(bucket):
         assert_denied(session.get("other/missing"))
         assert_denied(session.get())
         assert delete_many(session, "<Key>other/secret</Key>").texts("Error/Code") == ["AccessDenied"]
-    narrowed(bucket, allow("s3:ListBucket", bucket.name)).head().ok()
+
+
+def test_a_policy_that_allows_uploads_allows_what_clients_do_around_them(bucket):
+    session = narrowed(bucket, allow("PutObject", f"{bucket.name}/own/*"))
+    session.head().ok()
+    session.get(query="location").ok()
+    started = Multipart.start(session, "own/key")
+    started.listing().ok()
+    started.abort().ok()
+    assert_denied(narrowed(bucket, allow("PutObject", "another/*")).get(query="location"))
+
+
+def test_a_repeated_completion_is_held_to_the_policy_too(bucket):
+    finished = Multipart.start(bucket, "key")
+    finished.complete(parts := finished.parts([b"content"])).ok()
+    assert_denied(replace(finished, bucket=narrowed(bucket, allow("GetObject"))).complete(parts))
+    replace(finished, bucket=narrowed(bucket, allow("PutObject"))).complete(parts).ok()
+
+
+@pytest.mark.parametrize("resource", ["arn:aws:s3:::BUCKET", "users/*"])
+def test_a_deny_that_could_never_apply_is_refused(bucket, resource):
+    mistaken = {"Effect": "Deny", "Action": "s3:DeleteObject", "Resource": resource.replace("BUCKET", bucket.name)}
+    answer = assume_role(bucket.server, Policy=json.dumps({"Statement": mistaken}))
+    assert_error(answer, 400, "MalformedPolicyDocument")
+    assert "Policy.Statement[0].Resource" in answer.text("Error/Message")
 
 
 def test_the_buckets_policy_knows_them_as_their_key_and_cannot_widen_them(bucket):

@@ -52,7 +52,7 @@ def test_keys_are_fetched_once_and_at_a_bounded_rate_after_a_rotation(trusting, 
     assume_identity(server, new).ok()
 
 
-@pytest.mark.parametrize("fault", ["away", "redirect", "keys elsewhere", "another name", "no keys"])
+@pytest.mark.parametrize("fault", ["away", "redirect", "keys elsewhere", "another name"])
 def test_an_issuer_that_cannot_be_believed_lets_nobody_in_and_the_log_says_why(trusting, issuer, stranger, fault):
     token, server = issuer.token(), trusting(issuer.identity())
     changes, says = {
@@ -60,13 +60,17 @@ def test_an_issuer_that_cannot_be_believed_lets_nobody_in_and_the_log_says_why(t
         "redirect": ({"status": 302, "location": stranger.url}, "answers 302"),
         "keys elsewhere": ({"discovery": {"jwks_uri": f"{stranger.url}/keys"}}, "set jwksUrl"),
         "another name": ({"discovery": {"issuer": f"{issuer.url}/"}}, "write it exactly so"),
-        "no keys": ({"keys": []}, "has no signing key"),
     }[fault]
     vars(issuer).update(changes)
     for _ in range(3):
         assert_error(assume_identity(server, token), 400, "IDPCommunicationError")
     [line] = wait_for("the log", lambda: server.logs(message="cannot fetch an issuer's keys"))
     assert (says in line["error"], issuer.asked.count(FETCH[0]), stranger.asked) == (True, 1, [])
+
+
+def test_an_issuer_that_has_withdrawn_every_key_is_not_taken_for_away(trusting, issuer):
+    token, issuer.keys = issuer.token(), []
+    assert_error(assume_identity(trusting(issuer.identity()), token), 400, "InvalidIdentityToken")
 
 
 def test_keys_on_another_server_count_once_the_identity_names_it(trusting, issuer, stranger):

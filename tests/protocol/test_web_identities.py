@@ -37,7 +37,7 @@ def photos(start_module_server):
         ISSUER.identity(),
         ISSUER.identity("senders", role="Upload", prefix="inbox/"),
         ISSUER.identity("teams", prefix="teams/${team}/${sub}/"),
-        ISSUER.identity("staff", {"claims": {"groups": "staff", "verified": "true"}}),
+        ISSUER.identity("staff", {"claims": {"groups": "staff", "mail.verified": "true"}}),
         ISSUER.identity("strict", {"soleAudience": True, "jwks": json.dumps(pinned)}),
         ISSUER.identity("partners", account="partner", prefix="shared/"),
     )
@@ -128,9 +128,11 @@ def test_a_stricter_identity_holds_to_its_audience_and_to_what_its_keys_are_for(
 
 
 def test_required_claims_must_all_fit(photos):
-    logged_in(photos, "staff", groups=["all", "staff"], verified=True)
-    for claims in ({"groups": "staff"}, {"groups": ["staffers"], "verified": True}):
+    logged_in(photos, "staff", groups=["all", "staff"], mail={"verified": True})
+    for claims in ({"groups": "staff"}, {"groups": ["staffers"], "mail.verified": True}):
         assert_denied(assume_identity(photos.server, ISSUER.token(**claims), "staff"))
+    reason = 'staff: The token\'s claim "groups" is not what the identity asks for.'
+    wait_for("the log", lambda: photos.server.logs(refused_login=reason))
 
 
 @pytest.mark.parametrize("team", [None, "", ".", "..", "a/b", "../a", "a\\b", "a\nb", "a" * 256, ["a"], 1.5])
@@ -236,6 +238,9 @@ def test_the_log_and_events_name_who_acted(start_server):
     ("identity", "says"),
     [
         (ISSUER.identity(prefix="users/${sub}"), "identities[0].prefix: write a claim as ${name} with a / after it"),
+        (ISSUER.identity(prefix="users/{sub}/"), "write a claim as ${name}"),
+        (ISSUER.identity(prefix="users//"), "write a claim as ${name}"),
+        (ISSUER.identity(oidc={"jwks": {"keys": [{"kty": "RSA", "n": "!!", "e": "AQAB"}]}}), "give the public part"),
         (ISSUER.identity(prefix=None), "a field is blank"),
         (ISSUER.identity(oidc={"claims": None}), "a field is blank"),
         (ISSUER.identity(OWNER.id), "an access key has this name"),

@@ -2,7 +2,7 @@
 
 import json
 
-from backup.harness import LEASE, caught_up, command, moment, place, restore_failure, settled
+from backup.harness import LEASE, caught_up, command, moment, move_clock, place, restore_failure, settled
 from durability.commands import assert_sound
 from support.checks import assert_error
 from support.sts import assume_role, key_in
@@ -25,7 +25,7 @@ def test_the_passphrase_alone_restores_nothing_and_with_the_transit_key_everythi
     refused = command("restore", config(None, backup=backup), tmp_path, "--data-dir", tmp_path / "plain")
     assert (refused.returncode, "name that key in encryption.transit" in refused.stderr) == (1, True)
     assert_sound(command("check-backup", config(transit, backup=backup), tmp_path))
-    restored = serve(config(transit, backup=backup), start=False, later=LEASE)
+    restored = serve(config(transit, backup=backup), start=False)
     with bao.without_key(transit["key"]):
         assert "cannot unwrap a master key" in restore_failure(restored.server)
     restored.server.wait_until_listening()
@@ -93,6 +93,7 @@ def test_rotation_also_rewraps_the_keys_of_moments_that_a_restore_has_left_behin
     settled(photos)
 
     bao("write", "-f", f"transit/keys/{transit['key']}/rotate")
+    move_clock(destination, LEASE)
     restored = serve(config(transit, backup=backup, restore={"at": before}), later=LEASE)
     wait_for("the rewrap", lambda: "rewrapped the master keys" in restored.server.stderr)
     assert len(restored.keys()) == 2

@@ -53,7 +53,17 @@ impl Policy {
 
     /// Fails unless it is about the bucket of this name.
     pub fn check_resources(&self, bucket: &str) -> Result<(), Invalid> {
-        Invalid::each("Statement", &self.statements, |statement| statement.check_resources(bucket))
+        Invalid::each("Statement", &self.statements, |statement| statement.check_resources(&[bucket], bucket))
+    }
+
+    pub fn has_denials(&self) -> bool {
+        self.statements.iter().any(|statement| statement.is_denial)
+    }
+
+    /// Fails unless each Deny is about some of these buckets. A mistaken Allow only withholds.
+    pub fn check_denials(&self, buckets: &[&str]) -> Result<(), Invalid> {
+        let check = |it: &Statement| if it.is_denial { it.check_resources(buckets, "BUCKET") } else { Ok(()) };
+        Invalid::each("Statement", &self.statements, check)
     }
 
     /// Also lets anyone read the objects under these prefixes.
@@ -83,6 +93,12 @@ impl Policy {
     /// Whether the action may be allowed for some key, and with some options.
     pub fn might_allow(&self, question: &Question) -> bool {
         self.statements.iter().any(|statement| !statement.is_denial && statement.might_apply(question))
+    }
+
+    /// The same for a policy that may be about other buckets too.
+    pub fn might_allow_in_bucket(&self, question: &Question) -> bool {
+        let is_about = |statement: &Statement| statement.may_be_about(question.bucket);
+        self.statements.iter().any(|it| !it.is_denial && it.might_apply(question) && is_about(it))
     }
 
     /// Whether it allows anything to strangers, as Amazon reckons that.

@@ -98,13 +98,16 @@ impl Statement {
         Ok(Self { is_denial, principals, actions, resources, conditions })
     }
 
-    /// A misspelt resource would leave a Deny without effect, and nobody would notice.
-    pub fn check_resources(&self, bucket: &str) -> Result<(), Invalid> {
+    /// A misspelt resource would leave a Deny without effect, and nobody would notice. The advice calls a bucket
+    /// `bucket`.
+    pub fn check_resources(&self, buckets: &[&str], bucket: &str) -> Result<(), Invalid> {
         let field = if self.resources.is_negated { "NotResource" } else { "Resource" };
-        let (objects, mut reached) = (format!("{bucket}/"), Actions::NONE);
+        let mut reached = Actions::NONE;
         for (index, pattern) in self.resources.items.iter().enumerate() {
-            let kinds = [(pattern.matches(bucket, None), ON_BUCKETS), (pattern.reaches_under(&objects), ON_OBJECTS)];
-            let kinds = kinds.into_iter().filter_map(|(is_named, actions)| is_named.then_some(actions));
+            let kinds = buckets.iter().flat_map(|name| {
+                [(pattern.matches(name, None), ON_BUCKETS), (pattern.reaches_under(&format!("{name}/")), ON_OBJECTS)]
+            });
+            let kinds = kinds.filter_map(|(is_named, actions)| is_named.then_some(actions));
             let problem = format!("it names nothing in this bucket; write {bucket}, or {bucket}/* for its objects");
             reached = reached
                 .or(kinds.reduce(Actions::or).ok_or_else(|| Invalid::new(format!("{field}[{index}]"), problem))?);
@@ -124,6 +127,16 @@ impl Statement {
     pub fn might_apply(&self, question: &Question) -> bool {
         let mut general = self.conditions.iter().filter(|condition| condition.fact.actions() == Actions::ALL);
         self.concerns(question) && general.all(|condition| condition.holds(question, self.is_denial))
+    }
+
+    pub fn may_be_about(&self, bucket: &str) -> bool {
+        let objects = format!("{bucket}/");
+        self.resources.is_negated
+            || self
+                .resources
+                .items
+                .iter()
+                .any(|pattern| pattern.matches(bucket, None) || pattern.reaches_under(&objects))
     }
 
     pub fn is_public(&self) -> bool {

@@ -206,7 +206,11 @@ fn identity_rules(schema: &mut Schema<'_>) {
         schema.bound(&within(text), &json!({"minLength": 1, "maxLength": 1024}));
     }
     schema.rule(&within("prefix"), "!self.startsWith('/') && !self.contains('*')", PREFIX_IS_PLAIN);
-    schema.rule(&within("prefix"), "self.matches('^([^$]|[$][{][^$}]+[}]/)*$')", identity::CLAIM_RULE);
+    schema.rule(
+        &within("prefix"),
+        "self.matches('^/?(([^${}/]+|[^${}/]*[$][{][^$}]+[}])/)*[^${}/]*$')",
+        identity::CLAIM_RULE,
+    );
     schema.rule(&within("oidc.issuer"), "self.matches('^https?://[^?#@ ]+$')", identity::ISSUER_RULE);
 }
 

@@ -34,6 +34,16 @@ fn a_rotation_of_the_clusters_keys_is_passed_on_and_changes_nothing_else() {
 }
 
 #[test]
+fn an_edit_that_is_undone_revives_no_credentials() {
+    let secrets = |world: &World| world.config().identities.into_iter().map(|it| it.session_secret).collect::<Vec<_>>();
+    let with_role = |world: World, role: &str| world.then(|spec| spec["identities"][1]["role"] = role.into()).running();
+    let world = with_role(signing(both_kinds(), Some("old")), "Upload");
+    let before = secrets(&world);
+    let after = secrets(&with_role(with_role(world, "Read"), "Upload"));
+    assert_eq!((after[0] == before[0], after[1] == before[1]), (true, false));
+}
+
+#[test]
 fn keys_that_cannot_be_read_are_reported_and_the_last_ones_stay() {
     let fresh = signing(both_kinds(), None);
     assert_eq!(fresh.config().identities.iter().map(|it| &it.name).collect::<Vec<_>>(), ["users"]);

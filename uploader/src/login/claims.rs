@@ -1,6 +1,6 @@
 //! Holds the claims that an issuer has signed to an identity's terms. No refusal repeats a claim.
 
-use serde_json::{Map, Value};
+use serde_json::Value;
 use stowage_crds::Invalid;
 use stowage_crds::identity::{Identity, Oidc, fill_prefix};
 
@@ -18,8 +18,10 @@ pub struct Login {
     pub prefix: Option<String>,
 }
 
-pub fn check(claims: &Map<String, Value>, identity: &Identity, now: Millis) -> Result<Login> {
-    let claim = |name: &str| claims.get(name).unwrap_or(&Value::Null);
+pub fn check(claims: &Value, identity: &Identity, now: Millis) -> Result<Login> {
+    // Some issuers name claims by URLs, which have dots too.
+    let claim =
+        |name: &str| claims.get(name).unwrap_or_else(|| name.split('.').fold(claims, |within, step| &within[step]));
     let Oidc { issuer, audience, claims: required, sole_audience, .. } = &identity.oidc;
     let invalid = Code::InvalidIdentityToken;
     invalid.unless(claim("iss") == issuer, "The token is from another issuer than the identity's.")?;
@@ -42,7 +44,8 @@ pub fn check(claims: &Map<String, Value>, identity: &Identity, now: Millis) -> R
         );
     }
     let folder = |name: &str| {
-        let problem = "it must be 1 to 255 bytes of text, with no slash or control character, and not . or ..";
+        let problem =
+            "it must be there, as 1 to 255 bytes of text, with no slash or control character, and not . or ..";
         text(claim(name)).filter(|text| is_folder_name(text)).ok_or_else(|| Invalid::new(name, problem))
     };
     let prefix = identity.prefix.as_deref().map(|prefix| fill_prefix(prefix, folder)).transpose();

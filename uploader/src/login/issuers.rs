@@ -1,11 +1,14 @@
 //! Keeps each issuer's keys, and asks for them no more often than it must.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use serde_json::{Map, Value};
+use serde_json::Value;
 use stowage_crds::identity::{Identity, Oidc};
+use tokio::sync::OwnedMutexGuard;
+use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
 use super::claims::{self, Login};
@@ -28,8 +31,10 @@ struct Issuer {
     /// Only what says where the keys are.
     source: Oidc,
     keys: Mutex<Option<(Instant, Arc<KeySet>)>>,
-    /// When the last fetch ended, and whether it succeeded. Locked during one.
-    last_fetch: Arc<tokio::sync::Mutex<Option<(Instant, bool)>>>,
+    /// When the last fetch ended. Locked during one.
+    last_fetch: Arc<tokio::sync::Mutex<Option<Instant>>>,
+    /// Whether that failed.
+    is_away: AtomicBool,
 }
 
 impl Issuers {
@@ -49,7 +54,8 @@ impl Issuers {
         let source = Oidc { issuer, jwks_url, ca, ..Oidc::default() };
         let mut all = self.0.lock();
         all.iter().find(|known| known.source == source).cloned().unwrap_or_else(|| {
-            let new = Arc::new(Issuer { source, keys: Mutex::default(), last_fetch: Arc::default() });
+            let (keys, last_fetch, is_away) = Default::default();
+            let new = Arc::new(Issuer { source, keys, last_fetch, is_away });
             all.push(new.clone());
             new
         })
@@ -57,7 +63,7 @@ impl Issuers {
 }
 
 impl Issuer {
-    async fn claims(self: Arc<Self>, token: &Token<'_>) -> Result<Option<Map<String, Value>>> {
+    async fn claims(self: Arc<Self>, token: &Token<'_>) -> Result<Option<Value>> {
         let signed_within = |age| {
             let keys = self.keys.lock().clone().filter(|(fetched, _)| fetched.elapsed() < age);
             token.claims(&keys?.1)
@@ -65,32 +71,62 @@ impl Issuer {
         if let claims @ Some(_) = signed_within(FRESH) {
             return Ok(claims);
         }
-        let has_answered = self.clone().refresh().await?;
+        // Nobody waits again for an issuer that was away, unless they must.
+        if self.is_away.load(Ordering::Relaxed)
+            && let claims @ Some(_) = signed_within(USABLE)
+        {
+            drop(self.last_fetch.clone().try_lock_owned().map(|turn| self.clone().refresh(turn)));
+            return Ok(claims);
+        }
+        self.clone().refresh(self.last_fetch.clone().lock_owned().await).await?;
         let claims = signed_within(USABLE);
         let away = "The keys of the identity's issuer cannot be fetched. The server's log says why.";
-        Code::IssuerUnreachable.unless(has_answered || claims.is_some(), away).map(|()| claims)
+        Code::IssuerUnreachable.unless(claims.is_some() || !self.is_away.load(Ordering::Relaxed), away).map(|()| claims)
     }
 
-    /// Returns whether the last fetch, this or a recent one, succeeded.
-    async fn refresh(self: Arc<Self>) -> Result<bool> {
-        let mut last = self.last_fetch.clone().lock_owned().await;
-        if let Some((_, has_answered)) = last.filter(|(ended, _)| ended.elapsed() < PAUSE) {
-            return Ok(has_answered);
-        }
-        // A task of its own, so that a caller who hangs up neither ends it nor earns another.
-        let fetch = tokio::spawn(async move {
+    /// A task of its own, so that a caller who hangs up neither ends a fetch nor earns another.
+    fn refresh(self: Arc<Self>, mut last_fetch: OwnedMutexGuard<Option<Instant>>) -> JoinHandle<()> {
+        tokio::spawn(async move {
+            if last_fetch.is_some_and(|ended| ended.elapsed() < PAUSE) {
+                return;
+            }
             let outcome = KeySet::fetch(&self.source).await;
-            let (now, has_answered) = (Instant::now(), outcome.is_ok());
+            self.is_away.store(outcome.is_err(), Ordering::Relaxed);
             match outcome {
-                Ok(keys) => *self.keys.lock() = Some((now, Arc::new(keys))),
+                Ok(keys) => *self.keys.lock() = Some((Instant::now(), Arc::new(keys))),
                 Err(error) => {
                     let (issuer, error) = (&self.source.issuer, format!("{error:#}"));
                     tracing::warn!(issuer, error, "cannot fetch an issuer's keys");
                 }
             }
-            *last = Some((now, has_answered));
-            has_answered
-        });
-        Ok(fetch.await?)
+            *last_fetch = Some(Instant::now());
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use aws_lc_rs::signature::{Ed25519KeyPair, KeyPair as _};
+    use base64::prelude::{BASE64_URL_SAFE_NO_PAD as BASE64, Engine as _};
+    use serde_json::json;
+
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn old_keys_serve_for_an_hour_while_the_issuer_is_silent_and_it_is_waited_for_only_once() {
+        let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+        let oidc = Oidc { issuer: format!("http://{}", silent.local_addr().unwrap()), ..Oidc::default() };
+        let (issuer, pair) = (Issuers::default().issuer(&oidc), Ed25519KeyPair::generate().unwrap());
+        let jwks = json!({"keys": [{"kty": "OKP", "crv": "Ed25519", "x": BASE64.encode(pair.public_key())}]});
+        *issuer.keys.lock() = Some((Instant::now(), Arc::new(KeySet::of(&jwks))));
+        let message = [r#"{"alg": "EdDSA"}"#, "{}"].map(|part| BASE64.encode(part)).join(".");
+        let token = format!("{message}.{}", BASE64.encode(pair.sign(message.as_bytes())));
+
+        for (minutes, expected) in [(4, (Ok(true), 0)), (2, (Ok(true), 5)), (50, (Ok(true), 0)), (5, (Err(()), 5))] {
+            tokio::time::sleep(Duration::from_mins(minutes)).await;
+            let began = Instant::now();
+            let outcome = issuer.clone().claims(&Token::parse(&token).unwrap()).await;
+            assert_eq!((outcome.map(|it| it.is_some()).map_err(drop), began.elapsed().as_secs()), expected);
+        }
     }
 }

@@ -39,9 +39,10 @@ impl KeySet {
             Some(url) => url.clone(),
             None => discover(&client, &oidc.issuer).await?,
         };
-        let keys = Self::of(&get(&client, &url).await?);
-        ensure!(!keys.0.is_empty(), "{url} has no signing key");
-        Ok(keys)
+        // An empty list is an answer too: the issuer has withdrawn every key.
+        let jwks = get(&client, &url).await?;
+        ensure!(jwks["keys"].is_array(), "{url} has no list of keys");
+        Ok(Self::of(&jwks))
     }
 
     /// The keys that a token with this `kid` and `alg` may have been signed with.

@@ -4,7 +4,7 @@ use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
 use jsonwebtoken::{Algorithm, AlgorithmFamily};
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 use super::keys::KeySet;
 use crate::error::{Code, Result};
@@ -45,7 +45,7 @@ impl<'a> Token<'a> {
     }
 
     /// The claims, if one of `keys` has signed them.
-    pub fn claims(&self, keys: &KeySet) -> Option<Map<String, Value>> {
+    pub fn claims(&self, keys: &KeySet) -> Option<Value> {
         let (algorithm, message) = (self.algorithm().ok()?, self.message.as_bytes());
         let has_signed = |key| jsonwebtoken::crypto::verify(self.signature, message, key, algorithm).unwrap_or(false);
         keys.candidates(self.header.kid.as_deref(), &self.header.alg).any(has_signed).then(|| decode(self.claims))?

@@ -11,10 +11,10 @@ use crate::error::Error;
 use crate::files;
 use crate::model::tier_name;
 use crate::store::offline::{
-    CATALOG, EPOCH_META, Engine as _, EngineKind, MASTER_KEY_FILES, Marker, SESSION_KEYS_META, Sqlite, Stored, Volume,
-    Volumes, find_mismatch, snapshot, tiers, transact, unreadable,
+    CATALOG, EPOCH_META, Engine as _, EngineKind, MASTER_KEY_FILES, Marker, Sqlite, Stored, Volume, Volumes,
+    find_mismatch, snapshot, tiers, transact, unreadable,
 };
-use crate::store::{Location, Progress};
+use crate::store::{Location, Progress, session_keys};
 
 /// `extras` names further files of the data directory to take along where they exist.
 pub fn backup(location: &Location, to: &Path, extras: &[&str], progress: &dyn Progress) -> Result<Findings> {
@@ -34,7 +34,7 @@ pub fn backup(location: &Location, to: &Path, extras: &[&str], progress: &dyn Pr
     snapshot(&mut *original, |from| {
         transact(&mut *target.connect_unjournaled()?, |into| {
             into.create_schema(&marker.id, format)?;
-            into.copy_from(from, &[EPOCH_META, SESSION_KEYS_META], progress)?;
+            into.copy_from(from, &[EPOCH_META, session_keys::META], progress)?;
             // The files that are held for a continuous backup stay behind.
             into.end_recording()
         })

@@ -17,6 +17,8 @@ pub struct Trace {
     pub received: u64,
     pub ignored: Ignored,
     pub error: Option<Error>,
+    /// Why a login was refused. The caller may be a page that shows it to nobody.
+    pub refused_login: Option<String>,
 }
 
 /// Who asked, as far as that was proved.

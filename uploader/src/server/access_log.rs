@@ -44,7 +44,8 @@ impl<'a> Entry<'a> {
         let duration = started.elapsed();
         server.metrics.count(&trace, status, sent, duration);
 
-        let Trace { request_id, operation, dialect, bucket, key, actor, received, ignored, error } = trace;
+        let Trace { request_id, operation, dialect, bucket, key, actor, received, ignored, error, refused_login } =
+            trace;
         let bucket = &*clip(&bucket, LONGEST_NAME);
         let is_whole = key.len() <= LONGEST_TEXT || head::check_key(&key).is_ok();
         let key = &*if is_whole { key.into() } else { clip(&key, LONGEST_TEXT) };
@@ -65,6 +66,7 @@ impl<'a> Entry<'a> {
             user = actor.user,
             subject = actor.subject,
             session = actor.session,
+            refused_login = refused_login.as_deref().map(|why| clip(why, LONGEST_TEXT)).as_deref(),
             ignored = ignored.names(),
             client = peer.to_canonical().to_string(),
             forwarded_for = forwarded_for.map(|address| address.to_string()),

@@ -7,7 +7,6 @@ use super::catalog::{self, Catalog, Tx};
 use super::directory::{Location, Opened};
 use super::epoch::EpochKeeper;
 use super::master_keys::{self, MasterKeys};
-use super::session_keys::SessionKeys;
 use super::upgrade;
 use super::volumes::{Capacity, Volume, Volumes};
 use crate::crypto::{Encryption, Envelope, Key};
@@ -20,7 +19,6 @@ pub struct Store {
     pub staging: Staging,
     pub contents: Contents,
     pub master_keys: Arc<MasterKeys>,
-    pub session_keys: SessionKeys,
     volumes: Volumes,
     pub(super) sweeper: Arc<Sweeper>,
     epoch: Arc<EpochKeeper>,
@@ -49,8 +47,7 @@ impl Store {
         let sweeper =
             Arc::new(Sweeper { catalog: catalog.clone(), volumes: volumes.clone(), claims, epoch: epoch.clone() });
         let (master_keys, misplaced) = (Arc::new(MasterKeys::new(&location.data_dir)), location.warnings(&volumes));
-        let session_keys = SessionKeys::new(catalog.clone());
-        Ok(Arc::new(Self { catalog, staging, contents, master_keys, session_keys, volumes, sweeper, epoch, misplaced }))
+        Ok(Arc::new(Self { catalog, staging, contents, master_keys, volumes, sweeper, epoch, misplaced }))
     }
 
     /// Does the store's own upkeep for as long as it is polled.

@@ -12,7 +12,7 @@ mod epoch;
 mod handle;
 mod master_keys;
 pub mod offline;
-mod session_keys;
+pub mod session_keys;
 #[cfg(test)]
 pub mod testing;
 #[cfg(test)]

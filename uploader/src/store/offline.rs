@@ -8,7 +8,6 @@ pub use super::epoch::{META as EPOCH_META, find_mismatch};
 pub use super::master_keys::{
     FILES as MASTER_KEY_FILES, inherit as inherit_keys, load_inherited as load_inherited_keys,
 };
-pub use super::session_keys::META as SESSION_KEYS_META;
 pub use super::volumes::{
     BALLAST, CATALOG, EngineKind, MARKER, Marker, RESTORE_LOCK, RESTORING, SERVER_LOCK, SWEEP_LOCK, TIER_MARKER,
     Volume, Volumes, tiers, unreadable,

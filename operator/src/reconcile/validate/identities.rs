@@ -30,16 +30,19 @@ pub fn resolve(bucket: &Bucket, spec: &UploadBucketSpec, found: &Found, rng: &mu
             Some(account) => of_service_account(bucket, account, keys.clone()?),
             None => identity.oidc.clone()?,
         };
-        // An entry that was removed and comes back gets a new one, and so none of its old credentials.
-        let kept = before.iter().find(|old| old.name == identity.name).and_then(|old| old.session_secret.clone());
-        Some(Identity {
+        let new = Identity {
             name: identity.name.clone(),
             oidc,
             account: identity.account.as_deref().unwrap_or(DEFAULT_ACCOUNT).to_owned(),
             role: identity.role,
             prefix: identity.prefix.clone(),
-            session_secret: Some(kept.unwrap_or_else(|| Alphanumeric.sample_string(rng, 40).into())),
-        })
+            session_secret: None,
+        };
+        // An entry that changes gets a new one, so that undoing the change revives no credentials.
+        let same = before.iter().find(|old| old.name == new.name && old.terms() == new.terms());
+        let secret = same.and_then(|old| old.session_secret.clone());
+        let secret = secret.unwrap_or_else(|| Alphanumeric.sample_string(rng, 40).into());
+        Some(Identity { session_secret: Some(secret), ..new })
     });
     let unmet = found.signing_keys.clone().and_then(Result::err).map(|error| {
         Reason::SigningKeysUnavailable.because(format!(

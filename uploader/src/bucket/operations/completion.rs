@@ -6,7 +6,7 @@ use super::multipart::{self, MOST_PARTS};
 use crate::bucket::changes::{Draft, publish};
 use crate::bucket::handle::Bucket;
 use crate::bucket::quota::{Growth, weight};
-use crate::bucket::rules::{NewObject, condition, limits};
+use crate::bucket::rules::{Ask, NewObject, condition, limits};
 use crate::digest::{Checksum, Digests, Plan};
 use crate::error::{Code, Result};
 use crate::model::{Object, Segment, Shape, Upload, Version};
@@ -48,6 +48,7 @@ pub async fn complete_upload(bucket: &Bucket, key: &str, id: &str, completion: C
 
 /// What this very completion has made already. An upload's id can be listed, and must not be enough to learn digests.
 async fn completed(bucket: &Bucket, key: &str, shape: &Shape, etag: &str) -> Result<Option<Version>> {
+    bucket.access().check_session(Ask::new(Action::PutObject, key))?;
     let (id, key) = (bucket.record.id, key.to_owned());
     // Only a commit proves that the first one is durable: it may never have reached the database's standby.
     let current = bucket.catalog().write_essential(move |tx| tx.current(id, &key)).await?;

@@ -61,16 +61,21 @@ impl<'a> Access<'a> {
         }
     }
 
-    fn check_session(self, ask: Ask) -> Result<()> {
+    /// Where a session policy is silent, an Allow to upload reaches as far as it does in a bucket's policy.
+    pub fn check_session(self, ask: Ask) -> Result<()> {
         let Some(policy) = self.caller.session().and_then(|session| session.policy.as_ref()) else { return Ok(()) };
-        let verdict = match policy.decide(&self.question(ask)) {
-            // Amazon has no action of this name.
-            Verdict::Silent if ask.action == Action::HeadBucket => {
-                policy.decide(&self.question(Ask::new(Action::ListBucket, "")))
+        let about = |action| self.question(Ask::new(action, ask.key));
+        denied_unless(match (policy.decide(&self.question(ask)), ask.action) {
+            (Verdict::Silent, Action::HeadBucket | Action::GetBucketLocation) => {
+                [Action::ListBucket, Action::PutObject]
+                    .into_iter()
+                    .any(|action| policy.might_allow_in_bucket(&about(action)))
             }
-            verdict => verdict,
-        };
-        denied_unless(verdict == Verdict::Allowed)
+            (Verdict::Silent, Action::AbortMultipartUpload | Action::ListMultipartUploadParts) => {
+                policy.decide(&about(Action::PutObject)) == Verdict::Allowed
+            }
+            (verdict, _) => verdict == Verdict::Allowed,
+        })
     }
 
     pub fn check_not_denied(self, ask: Ask) -> Result<()> {

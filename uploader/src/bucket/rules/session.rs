@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 use stowage_crds::config::AccessKey;
-use stowage_crds::identity::{Identity, Oidc};
+use stowage_crds::identity::Identity;
 use stowage_crds::policy::Policy;
 use stowage_crds::settings::Role;
 
@@ -49,12 +49,10 @@ impl Definition {
         Self { origin, user, account: account.clone(), role: *role, digest }
     }
 
-    /// Not bound to the issuer's keys, which rotate.
     pub fn of_identity(identity: &Identity) -> Self {
-        let Identity { name, oidc, account, role, prefix, session_secret } = identity;
-        let Oidc { issuer, audience, claims, sole_audience, jwks: _, jwks_url: _, ca: _ } = oidc;
+        let Identity { name, account, role, session_secret, .. } = identity;
         let origin = Origin::Identity(name.clone());
-        let digest = digest(&(&origin, issuer, audience, claims, sole_audience, account, role, prefix, session_secret));
+        let digest = digest(&(&origin, identity.terms(), session_secret));
         Self { origin, user: name.clone(), account: account.clone(), role: *role, digest }
     }
 }

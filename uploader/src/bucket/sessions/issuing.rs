@@ -3,15 +3,16 @@
 use std::time::Duration;
 
 use rand::distr::{Alphanumeric, SampleString as _};
-use stowage_crds::Secret;
 use stowage_crds::identity::Identity;
 use stowage_crds::policy::Policy;
+use stowage_crds::{Invalid, Secret};
 
 use super::ticket::{self, ID_MARK, Ticket};
 use crate::bucket::buckets::Buckets;
 use crate::bucket::rules::{Definition, Signatory};
 use crate::error::{Code, Result};
 use crate::login::Login;
+use crate::store::session_keys;
 use crate::time::Millis;
 
 /// What the caller chooses.
@@ -46,11 +47,11 @@ async fn issue(
     subject: Option<String>,
     Asked { life, name, policy }: Asked,
 ) -> Result<Issued> {
-    if let Some(Err(invalid)) = policy.as_deref().map(Policy::parse_for_session) {
-        return Err(Code::MalformedSessionPolicy.because(invalid.within("Policy").to_string()));
+    if let Some(policy) = &policy {
+        check_policy(buckets, policy).await?;
     }
     let now = Millis::now();
-    let key = buckets.store.session_keys.for_sealing(now.day()).await?;
+    let key = session_keys::for_sealing(&buckets.store.catalog, now.day()).await?;
     let ticket = Ticket {
         id: ID_MARK.to_owned() + &Alphanumeric.sample_string(&mut rand::rng(), 16).to_ascii_uppercase(),
         origin: definition.origin.clone(),
@@ -64,4 +65,14 @@ async fn issue(
     let token = ticket.seal(now.day(), &key)?;
     let secret = ticket::secret(&key, definition, &token);
     Ok(Issued { id: ticket.id, secret, token: token.into(), expires: ticket.expires })
+}
+
+async fn check_policy(buckets: &Buckets, text: &str) -> Result<()> {
+    let malformed = |invalid: Invalid| Code::MalformedSessionPolicy.because(invalid.within("Policy").to_string());
+    let policy = Policy::parse_for_session(text).map_err(malformed)?;
+    if !policy.has_denials() {
+        return Ok(());
+    }
+    let all = buckets.store.catalog.scan(|tx| tx.buckets()).await?;
+    policy.check_denials(&all.iter().map(|(record, _)| record.name.as_str()).collect::<Vec<_>>()).map_err(malformed)
 }

@@ -9,6 +9,7 @@ use super::ticket::{self, ID_MARK, TOKEN_MARK, Ticket};
 use crate::bucket::buckets::Buckets;
 use crate::bucket::rules::{Session, Signatory};
 use crate::error::{Code, Error, Result};
+use crate::store::session_keys;
 use crate::time::Millis;
 
 /// Finds who holds the key of an id, for a request that brings this security token.
@@ -51,7 +52,7 @@ async fn open(buckets: &Buckets, token: &str) -> Result<Signatory> {
     if day < Millis::now().day() - 1 {
         return Err(expired());
     }
-    let key = buckets.store.session_keys.for_opening(day).await?.ok_or_else(not_its_token)?;
+    let key = session_keys::for_opening(&buckets.store.catalog, day).await?.ok_or_else(not_its_token)?;
     let Ticket { id, origin, binding, prefix, subject, name, policy, expires } =
         Ticket::open(sealed, &key).ok_or_else(not_its_token)?;
     let definition = buckets.configuration.current().definitions.get(&origin).cloned();

@@ -57,7 +57,7 @@ impl Sts<'_> {
         trace.actor.session.clone_from(&asked.name);
         let (issued, account) = match operation {
             Operation::AssumeRole => self.assume_role(&parameters, &body, asked, &mut trace.actor).await?,
-            _ => self.assume_identity(&parameters, asked, &mut trace.actor).await?,
+            _ => self.assume_identity(&parameters, asked, trace).await?,
         };
         // So that the log leads from any use of the key to where it came from.
         trace.actor.access_key = Some(issued.id.clone());
@@ -84,13 +84,14 @@ impl Sts<'_> {
         &self,
         parameters: &Parameters,
         asked: Asked,
-        actor: &mut Actor,
+        trace: &mut Trace,
     ) -> Result<(Issued, String)> {
         let name = parameters.role().ok_or_else(|| Code::ValidationError.because("RoleArn is missing."))?;
         let unknown = || Code::AccessDenied.because("No identity has the name that RoleArn ends in.");
         let identity = self.buckets.configuration.identity(name).ok_or_else(unknown)?;
-        let login = self.issuers.check(&identity, parameters.token()?).await?;
-        (actor.user, actor.subject) = (Some(identity.name.clone()), Some(login.subject.clone()));
+        let login = self.issuers.check(&identity, parameters.token()?).await;
+        let login = login.inspect_err(|error| trace.refused_login = Some(format!("{name}: {error}")))?;
+        (trace.actor.user, trace.actor.subject) = (Some(identity.name.clone()), Some(login.subject.clone()));
         Ok((sessions::assume_identity(self.buckets, &identity, login, asked).await?, identity.account))
     }
 }
