@@ -16,6 +16,7 @@ def test_a_marker_and_each_removal_make_an_event(notifying, receiver):
     bucket.server.restart(later=3 * DAY)
     removed = [delivery.event for delivery in receiver.wait(4)[-2:]]
     assert {event["type"] for event in removed} == {"dev.stowage.object.removed"}
+    assert {event["authtype"] for event in removed} == {"system"}
     assert {(it["data"]["versionId"], it["data"]["size"]) for it in removed} == {
         (version, 7),
         (marker["versionId"], None),

@@ -13,6 +13,7 @@ use tokio::time::timeout;
 
 use super::client::Client;
 use super::keys::{Held, Settled, rewrap};
+use crate::crypto::Key;
 use crate::model::ServerId;
 use crate::store::wrapped::{self, WrappedKey};
 use crate::store::{Store, Tx};
@@ -74,11 +75,11 @@ impl Keeper {
         self.transit.borrow().as_ref()?;
         let keys = &self.store.master_keys;
         let (unwrapped, plain) = (keys.unwrapped().unwrap_or_default(), keys.plain());
-        let lacking = plain.iter().flatten().filter(|key| unwrapped.iter().all(|held| held.label.id != key.label.id));
+        let lacking = plain.iter().filter(|key| unwrapped.iter().all(|held| held.label.id != key.label.id));
         Some(TransitReport {
             wrapped_keys: unwrapped.iter().map(|held| held.label.shown()).collect(),
             plain_keys: lacking.map(|held| held.label.shown()).collect(),
-            error: self.error.lock().clone().or(plain.err().map(|error| error.to_string())),
+            error: self.error.lock().clone(),
             waiting: false,
         })
     }
@@ -120,9 +121,10 @@ impl Keeper {
     async fn settle(&self, client: &Client<'_>) -> Result<Vec<WrappedKey>> {
         let Store { catalog, master_keys, .. } = &*self.store;
         self.store.refresh_samples().await?;
+        self.generated().await?;
         loop {
             let stored = catalog.scan(wrapped::load).await?;
-            let (unwrapped, plain) = (master_keys.unwrapped().unwrap_or_default(), master_keys.plain()?);
+            let (unwrapped, plain) = (master_keys.unwrapped().unwrap_or_default(), master_keys.plain());
             let unwrapped_by = self.unwrapped_by.lock().clone();
             let held = Held { plain: &plain, unwrapped: &unwrapped, unwrapped_by: unwrapped_by.as_deref() };
             let Settled { copies, keys, unopened } = Settled::of(client, &stored, held).await?;
@@ -134,11 +136,16 @@ impl Keeper {
                 master_keys.hold_unwrapped(Some(keys));
                 *self.unwrapped_by.lock() = Some(client.transit.key_name());
                 // Keys that came with a restore may open only now.
-                if master_keys.plain()?.len() == plain.len() {
+                if master_keys.plain().len() == plain.len() {
                     return Ok(copies);
                 }
             }
         }
+    }
+
+    async fn generated(&self) -> Result<Option<Key>> {
+        let keys = self.store.master_keys.clone();
+        Ok(tokio::task::spawn_blocking(move || keys.read_generated()).await??)
     }
 
     /// Returns false if another server was first.
@@ -152,7 +159,7 @@ impl Keeper {
     /// Removes the generated key's file once every running server has unwrapped its copy. Returns whether it is gone.
     async fn remove_generated(&self, copies: &[WrappedKey]) -> Result<bool> {
         let (catalog, keys) = (&self.store.catalog, self.store.master_keys.clone());
-        let Some(key) = keys.generated_on_disk()? else { return Ok(true) };
+        let Some(key) = self.generated().await? else { return Ok(true) };
         if !copies.iter().any(|copy| copy.label.is_of(&key)) {
             return Ok(false);
         }

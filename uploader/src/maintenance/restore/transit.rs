@@ -19,7 +19,7 @@ pub fn unwrap_keys(
 ) -> Result<Vec<WrappedKey>> {
     let copies = &replayed.wrapped_keys;
     let settled = match transit {
-        Some(transit) if is_kept => runtime.block_on(kms::settle(transit, copies, &keys.plain()?))?,
+        Some(transit) if is_kept => runtime.block_on(kms::settle(transit, copies, &keys.plain()))?,
         Some(transit) => runtime.block_on(kms::open(transit, copies))?,
         None => Settled { copies: copies.clone(), ..Settled::default() },
     };

@@ -16,7 +16,7 @@ impl MasterKeys {
         samples: impl IntoIterator<Item = &'a Envelope>,
         copies: &'c [WrappedKey],
     ) -> Option<&'c WrappedKey> {
-        let (unwrapped, plain) = (self.unwrapped().unwrap_or_default(), self.plain().unwrap_or_default());
+        let (unwrapped, plain) = (self.unwrapped().unwrap_or_default(), self.plain());
         let is_closed = |copy: &&WrappedKey| unwrapped.iter().chain(&plain).all(|held| held.label.id != copy.label.id);
         samples.into_iter().filter(|sample| !matches!(self.unwrap(sample), Ok(Some(_)))).find_map(|sample| {
             let fits =

@@ -30,22 +30,19 @@ impl Generated {
     }
 
     pub fn get(&self) -> Result<Option<Key>> {
-        let mut key = self.key.lock();
-        if key.is_none()
+        if self.in_memory().is_none()
             && let Some(text) = files::read_if_present(&self.path)?.map(Zeroizing::new)
         {
             let bytes = BASE64_STANDARD.decode(text.trim_ascii()).ok().filter(|bytes| bytes.len() == 32);
             let bytes = bytes.ok_or_else(|| Error::damaged(format!("{} holds no key", self.path.display())))?;
-            *key = Some(Key::new(bytes));
+            *self.key.lock() = Some(Key::new(bytes));
         }
-        Ok(key.clone())
+        Ok(self.in_memory())
     }
 
-    /// Whether the file is there, which another server may have removed.
-    pub fn is_stored(&self) -> Result<bool> {
-        let exists = self.path.try_exists()?;
-        self.key.lock().take_if(|_| !exists);
-        Ok(exists)
+    /// The key if it has been read. This never touches the volume, which may hang.
+    pub fn in_memory(&self) -> Option<Key> {
+        self.key.lock().clone()
     }
 
     /// The witness goes first, since alone it tells of a loss.

@@ -39,9 +39,9 @@ impl MasterKeys {
         self.generated.check()
     }
 
-    /// The generated key, for as long as its file is there. Blocks.
-    pub fn generated_on_disk(&self) -> Result<Option<Key>> {
-        if self.generated.is_stored()? { self.generated.get() } else { Ok(None) }
+    /// The generated key, if there is one. From then on it is among the [`plain`](Self::plain) keys. Blocks.
+    pub fn read_generated(&self) -> Result<Option<Key>> {
+        self.generated.get()
     }
 
     /// Blocks.
@@ -62,16 +62,16 @@ impl MasterKeys {
     }
 
     /// The keys that are held without a KMS's help, or were opened by such a one.
-    pub fn plain(&self) -> Result<Vec<LabelledKey>> {
+    pub fn plain(&self) -> Vec<LabelledKey> {
         let keyring = self.configured.load_full().filter(|keyring| !keyring.is_placeholder());
         let names = keyring.iter().flat_map(|keyring| keyring.keys.keys());
         let mut keys: Vec<_> =
             names.filter_map(|name| Some(LabelledKey::new(Some(name), named(keyring.as_deref(), name)?))).collect();
-        keys.extend(self.generated.get()?.map(|key| LabelledKey::new(Some(GENERATED), key)));
+        keys.extend(self.generated.in_memory().map(|key| LabelledKey::new(Some(GENERATED), key)));
         for inherited in self.inherited.load().iter().flat_map(|keys| keys.iter()) {
-            keys.extend(self.find_own(inherited)?.map(|found| LabelledKey::new(None, found.content)));
+            keys.extend(self.find_own(inherited).ok().flatten().map(|found| LabelledKey::new(None, found.content)));
         }
-        Ok(keys)
+        keys
     }
 
     /// The same with other keys, to see what those would open.
