@@ -83,7 +83,7 @@ def test_a_bucket_moves_over_and_then_opens_only_with_the_transit_key(photos, se
     assert photos.holds(objects)
     photos.namespace.delete("Pod", "photos-0")
     assert "encryption key not found" in photos.wait_reason("KmsUnavailable")
-    assert {photos.request("GET", key).status for key in objects} == {0}
+    assert b"refused" in photos.agent.fetch(f"http://{photos.pods()[0]['status']['podIP']}:9000/").body
     shell(security, "bao write transit/restore/photos backup=@/tmp/key")
     assert photos.wait_ready().holds(objects)
 
