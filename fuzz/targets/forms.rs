@@ -101,7 +101,11 @@ async fn admit(content_type: &str, mut body: impl Source) -> Result<()> {
     let mut form = Form::read(&mut body, content_type).await?;
     let envelope = Envelope { bucket: "photos", headers: &Fields::default(), dialect: Dialect::S3 };
     let mut screen = Screen { operation: Operation::PostObject, ignored: &mut Ignored::default() };
-    let _ = form.admit(&Verifier { keys: &|_| Err(Code::InvalidAccessKeyId.because("")), now: Millis(0) }, &envelope, &mut screen);
+    let _ = form.admit(
+        &Verifier { keys: &|_| Err(Code::InvalidAccessKeyId.because("")), now: Millis(0) },
+        &envelope,
+        &mut screen,
+    );
     while form.file.next().await?.is_some() {}
     Ok(())
 }

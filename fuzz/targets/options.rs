@@ -25,7 +25,8 @@ libfuzzer_sys::fuzz_target!(|recipe: Recipe| PARSER.check(&recipe, |request| dro
 
 fn read(mut head: Head) -> Result<()> {
     head.resolve(&[], |_| false)?;
-    let mut fields = Verifier { keys: &|_| Err(Code::InvalidAccessKeyId.because("")), now: Millis(0) }.verify(&head)?.fields;
+    let mut fields =
+        Verifier { keys: &|_| Err(Code::InvalidAccessKeyId.because("")), now: Millis(0) }.verify(&head)?.fields;
     let mut screen = Screen { operation: Operation::of(&head)?, ignored: &mut Ignored::default() };
     screen.query(&head)?;
     screen.headers(&mut fields)?;

@@ -98,21 +98,18 @@ impl Statement {
         Ok(Self { is_denial, principals, actions, resources, conditions })
     }
 
-    /// A misspelt resource would leave a Deny without effect, and nobody would notice. The advice calls a bucket
-    /// `bucket`.
-    pub fn check_resources(&self, buckets: &[&str], bucket: &str) -> Result<(), Invalid> {
+    /// A misspelt resource would leave a Deny without effect, and nobody would notice. `shown` is how the advice
+    /// names a bucket.
+    pub fn check_resources(&self, buckets: &[&str], shown: &str) -> Result<(), Invalid> {
         let field = if self.resources.is_negated { "NotResource" } else { "Resource" };
         let mut reached = Actions::NONE;
         for (index, pattern) in self.resources.items.iter().enumerate() {
-            let kinds = buckets.iter().flat_map(|name| {
-                [(pattern.matches(name, None), ON_BUCKETS), (pattern.reaches_under(&format!("{name}/")), ON_OBJECTS)]
-            });
-            let kinds = kinds.filter_map(|(is_named, actions)| is_named.then_some(actions));
-            let problem = format!("it names nothing in this bucket; write {bucket}, or {bucket}/* for its objects");
-            reached = reached
-                .or(kinds.reduce(Actions::or).ok_or_else(|| Invalid::new(format!("{field}[{index}]"), problem))?);
+            let named = buckets.iter().map(|bucket| applicable(pattern, bucket)).fold(Actions::NONE, Actions::or);
+            let problem = format!("it names nothing in this bucket; write {shown}, or {shown}/* for its objects");
+            Invalid::unless(named != Actions::NONE, &format!("{field}[{index}]"), &problem)?;
+            reached = reached.or(named);
         }
-        let problem = format!("no action applies to it; those on objects need {bucket}/*, and the others {bucket}");
+        let problem = format!("no action applies to it; those on objects need {shown}/*, and the others {shown}");
         Invalid::unless(!self.is_denial || self.resources.is_negated || self.actions.meets(reached), field, &problem)
     }
 
@@ -130,13 +127,8 @@ impl Statement {
     }
 
     pub fn may_be_about(&self, bucket: &str) -> bool {
-        let objects = format!("{bucket}/");
-        self.resources.is_negated
-            || self
-                .resources
-                .items
-                .iter()
-                .any(|pattern| pattern.matches(bucket, None) || pattern.reaches_under(&objects))
+        let Choice { items, is_negated } = &self.resources;
+        *is_negated || items.iter().any(|pattern| applicable(pattern, bucket) != Actions::NONE)
     }
 
     pub fn is_public(&self) -> bool {
@@ -148,6 +140,12 @@ impl Statement {
     fn concerns(&self, question: &Question) -> bool {
         self.actions.has(question.action) && self.principals.includes(|principal| principal.includes(question.caller))
     }
+}
+
+/// The actions that apply to what `resource` names in `bucket`.
+fn applicable(resource: &Pattern, bucket: &str) -> Actions {
+    let on_bucket = if resource.matches(bucket, None) { ON_BUCKETS } else { Actions::NONE };
+    if resource.reaches_under(&format!("{bucket}/")) { on_bucket.or(ON_OBJECTS) } else { on_bucket }
 }
 
 pub(super) type Members<'a> = BTreeMap<&'a str, &'a Json>;
