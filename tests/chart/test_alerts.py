@@ -61,7 +61,7 @@ TIERS = {f'stowage_tier_size_bytes{{{POD}, tier="{tier}"}}': "100x20" for tier i
         ),
         (
             "StowageKmsDown",
-            {f"stowage_kms_up{{{POD}}}": "0x2 1x5 0x10"},
+            {f"stowage_kms_failing{{{POD}}}": "1x2 0x5 1x10"},
             {"namespace": "shop", "upload_bucket": "photos"},
             "Bucket shop/photos cannot use its KMS, so its pods could not start again.",
         ),

@@ -39,9 +39,10 @@ def test_with_the_key_revoked_a_restarted_server_decrypts_nothing_and_with_it_ba
     [(ciphertext, _)] = copies(server).values()
     assert files_with(server.directory, plaintext(bao, transit, ciphertext)) == []
 
+    assert server.samples("stowage_kms_failing") == [({}, 0)]
     with bao.without_key(transit["key"]):
         server.configure(config(transit))
-        wait_for("the alarm", lambda: server.metric("stowage_kms_up") == 0)
+        wait_for("the alarm", lambda: server.metric("stowage_kms_failing") == 1)
         objects |= fill(photos)
         assert holds(photos, objects)
         assert server.stop() == 0

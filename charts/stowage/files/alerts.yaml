@@ -85,7 +85,7 @@ groups:
         annotations:
           summary: Bucket {{ $labels.namespace }}/{{ $labels.upload_bucket }} is not backed up. Its BackedUp condition says why.
       - alert: StowageKmsDown
-        expr: min by (namespace, upload_bucket) (stowage_kms_up) == 0
+        expr: max by (namespace, upload_bucket) (stowage_kms_failing) == 1
         for: 5m
         labels: {severity: warning}
         annotations:

@@ -83,6 +83,7 @@ impl Metrics {
 fn state(report: &Report, capacities: &[(&str, Capacity)], load: &Load) -> Registry {
     let mut registry = Registry::with_prefix("stowage");
     let (capacity, tiers) = (capacities[0].1, &capacities[1..]);
+    let is_kms_failing = report.transit.as_ref().is_some_and(|transit| transit.error.is_some());
     for (name, help, value) in [
         ("uploads_in_flight", "Uploads being received", load.uploads as u64),
         ("connections", "Open connections to the upload port", load.connections as u64),
@@ -94,6 +95,7 @@ fn state(report: &Report, capacities: &[(&str, Capacity)], load: &Load) -> Regis
         ("catalog_up", "Whether the catalog can be read and written", report.catalog_error.is_none().into()),
         ("volume_up", "Whether every volume answers", report.volume_error.is_none().into()),
         ("master_keys_missing", "Master keys that were used and are not held", report.missing_master_keys.len() as u64),
+        ("kms_failing", "Whether the last exchange with a KMS failed", is_kms_failing.into()),
     ] {
         registry.register(name, help, ConstGauge::new(value.cast_signed()));
     }
@@ -123,10 +125,6 @@ fn state(report: &Report, capacities: &[(&str, Capacity)], load: &Load) -> Regis
     registry.register("notification_backlog", "Events waiting for delivery", backlog);
     registry.register("notifications_dropped", "Events given up because the backlog was full", dropped);
     register_overhead(&mut registry, report);
-    if let Some(transit) = &report.transit {
-        let up = ConstGauge::<i64>::new(transit.error.is_none().into());
-        registry.register("kms_up", "Whether the last exchange with the KMS succeeded", up);
-    }
     report.backup.iter().for_each(|backup| register_backup(&mut registry, backup));
     registry
 }
