@@ -163,6 +163,30 @@ spec:
                   Refuses every upload and ACL call that would grant anything to everyone, or to
                   all accounts.
                 type: boolean
+              callbacks:
+                description: >-
+                  Lets a signed upload have one of these URLs called once it is stored, and get
+                  that receiver's answer.
+                properties:
+                  allowedUrls:
+                    description: The URLs that an upload may name, each in full.
+                    items:
+                      maxLength: 2048
+                      type: string
+                      x-kubernetes-validations:
+                      - message: "give a whole http:// or https:// URL, with no *, #, ;, space, user name or password"
+                        rule: self.matches('^https?://[^/?#@*; ]+([/?][^#*; ]*)?$')
+                    maxItems: 100
+                    minItems: 1
+                    type: array
+                  secretName:
+                    description: "A Secret whose `secret` entry (`whsec_` and Base64) signs each callback. Omitted: they are not signed."
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    type: string
+                required:
+                - allowedUrls
+                type: object
               cors:
                 description: >-
                   Which web pages may call the bucket from a browser. The first matching rule
@@ -617,7 +641,7 @@ spec:
                 description: What the bucket refuses.
                 properties:
                   abandonedUploadDays:
-                    description: "Removes a multipart upload that has received nothing for this many days. Omitted: 7."
+                    description: "Removes a multipart or tus upload that has received nothing for this many days. Omitted: 7."
                     format: int64
                     maximum: 36500.0
                     minimum: 1.0
@@ -639,6 +663,11 @@ spec:
                     minimum: 0.0
                     pattern: ^[0-9]+(\.[0-9]+)?([kMGTP]|[KMGTP]i)?$
                     x-kubernetes-int-or-string: true
+                  verifyContentType:
+                    description: >-
+                      Refuses an object whose first bytes do not fit the content type that it
+                      declares.
+                    type: boolean
                 type: object
               notifications:
                 description: Receivers that are told of created and removed objects.
@@ -1905,6 +1934,27 @@ spec:
                     - endpoint
                     - secretName
                     type: object
+                type: object
+              scan:
+                description: >-
+                  Has ClamAV scan each upload before it becomes an object. What is infected, or
+                  cannot be scanned, is refused.
+                properties:
+                  clamd:
+                    description: The host and TCP port of ClamAV's daemon, such as `clamav.security.svc:3310`.
+                    maxLength: 259
+                    type: string
+                    x-kubernetes-validations:
+                    - message: write a host and a port, such as clamav.security.svc:3310
+                      rule: self.matches('^[^/?#@ ]+:[0-9]+$')
+                  maxSize:
+                    description: "Larger uploads are refused. It must not exceed clamd's `MaxFileSize`. Omitted: 100Mi."
+                    maxLength: 24
+                    minimum: 0.0
+                    pattern: ^[0-9]+(\.[0-9]+)?([kMGTP]|[KMGTP]i)?$
+                    x-kubernetes-int-or-string: true
+                required:
+                - clamd
                 type: object
               storage:
                 description: The volumes that hold the data.

@@ -9,9 +9,11 @@ use zeroize::Zeroizing;
 use crate::backup::{Backup, Restore};
 use crate::blank;
 pub use crate::bucket_name::{BUCKET_NAME_RULE, is_bucket_name};
+use crate::callbacks::Callbacks;
 pub use crate::identifier::{DEFAULT_ACCOUNT, is_identifier};
 use crate::identifier::{IDENTIFIER_RULE, default_account};
 use crate::identity::{self, Identity};
+use crate::scan::Scan;
 use crate::settings::{BucketSettings, CannedAcl, CorsRule, Defaults, Limits, Notification, Role, Versioning, Worm};
 use crate::transit::{Encryption, Transit};
 use crate::website::Website;
@@ -36,7 +38,7 @@ pub struct Config {
     pub keyring: Option<Keyring>,
     #[serde(skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
     pub encryption: Option<Encryption>,
-    /// Signing secrets, by the `secretName` that notifications give.
+    /// Signing secrets, by the `secretName` that notifications and callbacks give.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub webhook_secrets: BTreeMap<String, Secret>,
     /// The peers whose `X-Forwarded-For` is believed.
@@ -98,6 +100,10 @@ pub struct DeclaredBucket {
     defaults: Option<Defaults>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     limits: Option<Limits>,
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
+    scan: Option<Scan>,
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "blank::refused")]
+    callbacks: Option<Callbacks>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     notifications: Vec<Notification>,
 }
@@ -184,6 +190,8 @@ impl DeclaredBucket {
             website,
             defaults,
             limits,
+            scan,
+            callbacks,
             notifications,
         } = settings;
         Self {
@@ -200,6 +208,8 @@ impl DeclaredBucket {
             website,
             defaults,
             limits,
+            scan,
+            callbacks,
             notifications,
         }
     }
@@ -217,6 +227,8 @@ impl DeclaredBucket {
             website,
             defaults,
             limits,
+            scan,
+            callbacks,
             notifications,
             ..
         } = self.clone();
@@ -232,6 +244,8 @@ impl DeclaredBucket {
             website,
             defaults,
             limits,
+            scan,
+            callbacks,
             notifications,
         }
     }
@@ -239,14 +253,11 @@ impl DeclaredBucket {
     fn validate(&self, webhook_secrets: &BTreeMap<String, Secret>) -> Result<(), Invalid> {
         Invalid::unless(is_bucket_name(&self.name), "name", BUCKET_NAME_RULE)?;
         Invalid::unless(is_identifier(&self.owner), "owner", IDENTIFIER_RULE)?;
-        for (index, notification) in self.notifications.iter().enumerate() {
-            Invalid::unless(
-                notification.secret_name.as_ref().is_none_or(|name| webhook_secrets.contains_key(name)),
-                &format!("notifications[{index}].secretName"),
-                "webhookSecrets has no entry of this name",
-            )?;
+        let settings = self.settings();
+        for (field, name) in settings.signing_secrets() {
+            Invalid::unless(webhook_secrets.contains_key(name), &field, "webhookSecrets has no entry of this name")?;
         }
-        self.settings().validate_for(&self.name)
+        settings.validate_for(&self.name)
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! - [`settings`]: a bucket's settings, spelled alike in the resource and the configuration file.
 //! - [`policy`], [`lifecycle`] and [`website`]: the three of them that have a language of their own.
+//! - [`scan`] and [`callbacks`]: the two that name servers which an upload waits for.
 //! - [`config`]: the uploader's configuration file, which the operator writes.
 //! - [`backup`], [`identity`] and [`transit`]: the parts of that file that name other systems.
 //! - [`report`]: what the uploader answers on `/status`, which the operator reads.
@@ -11,6 +12,7 @@ mod ageing;
 pub mod backup;
 mod blank;
 mod bucket_name;
+pub mod callbacks;
 pub mod config;
 mod identifier;
 pub mod identity;
@@ -24,6 +26,7 @@ mod quantity;
 pub mod report;
 #[cfg(feature = "kube")]
 pub mod resource;
+pub mod scan;
 mod secret;
 pub mod settings;
 pub mod transit;

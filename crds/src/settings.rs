@@ -6,9 +6,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::ageing::check_days;
 pub use crate::ageing::{MAX_DAYS, StorageClass};
+use crate::callbacks::Callbacks;
 use crate::policy::{self, Policy};
+use crate::scan::Scan;
 use crate::website::Website;
-use crate::{ByteSize, Invalid, lifecycle};
+use crate::{ByteSize, Invalid, blank, lifecycle};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "kube", derive(schemars::JsonSchema))]
@@ -47,6 +49,12 @@ pub struct BucketSettings {
     /// What the bucket refuses.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub limits: Option<Limits>,
+    /// Has ClamAV scan each upload before it becomes an object. What is infected, or cannot be scanned, is refused.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub scan: Option<Scan>,
+    /// Lets a signed upload have one of these URLs called once it is stored, and get that receiver's answer.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub callbacks: Option<Callbacks>,
     /// Receivers that are told of created and removed objects.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub notifications: Vec<Notification>,
@@ -197,7 +205,10 @@ pub struct Limits {
     /// The content types that objects may declare, such as `image/png` or `image/*`. Omitted: any.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub allowed_content_types: Vec<String>,
-    /// Removes a multipart upload that has received nothing for this many days. Omitted: 7.
+    /// Refuses an object whose first bytes do not fit the content type that it declares.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not", deserialize_with = "blank::refused")]
+    pub verify_content_type: bool,
+    /// Removes a multipart or tus upload that has received nothing for this many days. Omitted: 7.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub abandoned_upload_days: Option<u32>,
 }
@@ -255,6 +266,15 @@ impl BucketSettings {
         self.versioning.unwrap_or(default)
     }
 
+    /// The names of the secrets that sign events and callbacks, each with the field that gives it.
+    pub fn signing_secrets(&self) -> impl Iterator<Item = (String, &String)> {
+        let of_events = self.notifications.iter().enumerate().filter_map(|(index, receiver)| {
+            Some((format!("notifications[{index}].secretName"), receiver.secret_name.as_ref()?))
+        });
+        let of_callbacks = self.callbacks.iter().flat_map(|callbacks| &callbacks.secret_name);
+        of_events.chain(of_callbacks.map(|name| ("callbacks.secretName".to_owned(), name)))
+    }
+
     /// Takes away what lets anyone in, and stops the lifecycle rules. What the policy denies stays denied.
     pub fn close(&mut self) {
         self.acl = None;
@@ -305,6 +325,8 @@ impl BucketSettings {
         if let Some(limits) = &self.limits {
             limits.validate().map_err(|e| e.within("limits"))?;
         }
+        self.scan.iter().try_for_each(|scan| scan.validate().map_err(|e| e.within("scan")))?;
+        self.callbacks.iter().try_for_each(|callbacks| callbacks.validate().map_err(|e| e.within("callbacks")))?;
         let mut names = HashSet::new();
         Invalid::each("notifications", &self.notifications, |notification| {
             Invalid::unless(names.insert(&notification.name), "name", "give each receiver its own name")?;

@@ -91,7 +91,7 @@ fn parse(body: &[u8], cuts: &[u8], parameters: &str) -> Result<Parsed, Code> {
         while let Some(data) = form.file.next().await? {
             file.extend(data);
         }
-        Result::<_>::Ok((form.fields.0.into_iter().map(|field| (field.full_name(), field.value)).collect(), file))
+        Result::<_>::Ok((form.preamble.fields.0.into_iter().map(|field| (field.full_name(), field.value)).collect(), file))
     };
     read.now_or_never().expect("nothing waits").map_err(|error| error.code)
 }
@@ -101,7 +101,7 @@ async fn admit(content_type: &str, mut body: impl Source) -> Result<()> {
     let mut form = Form::read(&mut body, content_type).await?;
     let envelope = Envelope { bucket: "photos", headers: &Fields::default(), dialect: Dialect::S3 };
     let mut screen = Screen { operation: Operation::PostObject, ignored: &mut Ignored::default() };
-    let _ = form.admit(
+    let _ = form.preamble.admit(
         &Verifier { keys: &|_| Err(Code::InvalidAccessKeyId.because("")), now: Millis(0) },
         &envelope,
         &mut screen,

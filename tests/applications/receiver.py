@@ -40,6 +40,7 @@ class Receiver:
     """None leaves requests unanswered."""
     unanswered_key: str | None = None
     location: str | None = None
+    answer: bytes = b""
     deliveries: list[Delivery] = field(default_factory=list)
 
     def wait(self, count: int) -> list[Delivery]:
@@ -64,8 +65,12 @@ def receiving(tls: tuple[Path, Path] | None = None) -> Iterator[Receiver]:
             self.send_response_only(status)
             if receiver.location:
                 self.send_header("Location", receiver.location)
-            self.send_header("Content-Length", "0")
+            if receiver.answer:
+                self.send_header("Content-Type", "application/json")
+            self.send_header("Content-Length", str(len(receiver.answer)))
             self.end_headers()
+            with contextlib.suppress(ConnectionError):
+                self.wfile.write(receiver.answer)
 
         do_GET = do_POST
 

@@ -66,6 +66,12 @@ TIERS = {f'stowage_tier_size_bytes{{{POD}, tier="{tier}"}}': "100x20" for tier i
             "Bucket shop/photos cannot use its KMS, so its pods could not start again.",
         ),
         (
+            "StowageScannerDown",
+            {f'stowage_scans_total{{{POD}, result="failed"}}': "0 1x6 2+1x10"},
+            {"namespace": "shop", "upload_bucket": "photos"},
+            "Bucket shop/photos refuses uploads, because its virus scanner does not answer.",
+        ),
+        (
             # A lost node takes its pods' metrics with it, so this rests on the operator's.
             "StowageBucketUnavailable",
             {f'stowage_operator_bucket_condition{{{BUCKET}, condition="Available"}}': "1x6 0 0 1 0x10"},

@@ -268,3 +268,15 @@
 - case: a KMS's address with a path
   spec: {encryption: {transit: {address: "https://bao.svc/v1", key: a, role: a}}}
   says: without a path
+- case: a bucket for strangers
+  spec:
+    limits: {verifyContentType: true}
+    scan: {clamd: "clamav.security.svc:3310", maxSize: 100Mi}
+    callbacks: {allowedUrls: ["http://api.shop.svc/uploaded?from=bucket"], secretName: hook}
+- {case: a scanner without its port, spec: {scan: {clamd: clamav}}, says: write a host and a port}
+- {case: a scanner as a URL, spec: {scan: {clamd: "tcp://clamav:3310"}}, says: write a host and a port}
+- case: more than clamd can scan
+  spec: {scan: {clamd: "clamav:3310", maxSize: 2Gi}}
+  operator: "spec.scan.maxSize: give 1 byte to 2047Mi"
+- {case: a callback's URL as a pattern, spec: {callbacks: {allowedUrls: ["http://api/*"]}}, says: give a whole}
+- {case: a callback's URL with a user, spec: {callbacks: {allowedUrls: ["http://a@api/"]}}, says: give a whole}

@@ -35,6 +35,7 @@ ROOMS: dict[str, set[str]] = {
 }
 GROUND = {
     "budget",
+    "clamd",
     "config",
     "crypto",
     "digest",
@@ -44,6 +45,7 @@ GROUND = {
     "logging",
     "platform",
     "resources",
+    "tally",
     "time",
     "wildcard",
 }

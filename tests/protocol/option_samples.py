@@ -22,7 +22,7 @@ CREDENTIALS = """
     x-*-date x-*-security-token x-amz-algorithm x-amz-credential x-amz-expires x-amz-signedheaders x-amz-signature
     AccessKeyId ObsAccessKeyId AWSAccessKeyId Expires Signature Content-Type Content-MD5 policy signature token
 """
-FRAMING = "x-*-content-sha256 x-*-decoded-content-length x-*-trailer"
+FRAMING = "x-*-content-sha256 x-*-decoded-content-length x-*-trailer Tus-Resumable tus-upload"
 ESSENTIALS = "key CompleteMultipartUpload/Part Part/PartNumber Part/ETag"
 
 
@@ -146,7 +146,12 @@ def _conditions(bucket: Client) -> dict[str, Sample]:
 def _others(bucket: Client) -> dict[str, Sample]:
     redirect = Sample("https://example.com/done")
     takes_no_body: dict[str, str | None] = dict.fromkeys(("PutObject", "UploadPart"), "MaxMessageLengthExceeded")
+    # The bucket has no `callbacks`. The calls themselves are in applications/test_calling_back.py.
+    no_callbacks = bucket.pick("ServiceNotImplemented", "NotImplemented")
+    callback = ("x-*-callback", "callback", "callbackUrl", "callbackHost", "callbackBody", "callbackBodyType")
     return {
+        **dict.fromkeys(callback, Sample("1", fails=no_callbacks)),
+        "x:*": Sample("1", together={"callbackUrl": "1"}, fails=no_callbacks),
         **{name: Sample(value, together=SOURCE_KEY, fails="InvalidRequest") for name, value in SOURCE_KEY.items()},
         "x-*-copy-source": Sample(f"/{bucket.name}/missing", fails="NoSuchKey", fails_in=takes_no_body),
         "x-*-copy-source-range": Sample("bytes=0-1"),

@@ -1,4 +1,4 @@
-"""Upload callbacks are not implemented, so an upload that asks for one is refused."""
+"""A bucket without `callbacks` refuses an upload that asks for one."""
 
 import json
 

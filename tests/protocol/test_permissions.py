@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import pytest
 
-from support import keys
+from support import keys, tus
 from support.checks import assert_denied, unchanged
 from support.client import Client
 from support.digests import etag
@@ -157,6 +157,7 @@ def rows_of_setting(name, query, document):
 TABLE = {
     "PutObject": Row(UPLOADERS, lambda client, key, _: client.put(key, b"new"), an_object),
     "PostObject": Row(UPLOADERS, lambda client, key, _: client.post(key, b"new"), an_object),
+    "CreateTusUpload": Row(UPLOADERS, lambda client, key, _: tus.create(client, key, 3, body=b"new"), an_object),
     "AppendObject": Row(UPLOADERS, lambda client, key, _: append(client, key, b"new"), no_object),
     "CopyObject": Row(WRITERS, lambda client, key, _: client.put(f"{key}2", b"", copy_source(client, key)), an_object),
     "GetObject": Row(READERS, on_object("GET"), an_object),
@@ -229,7 +230,9 @@ def refusal(response):
 def test_the_table_has_a_row_for_every_operation(start_server):
     known = {labels["operation"] for labels, _ in start_server(keys.configuration()).samples(COUNT)}
     # Those two are about no bucket, and have files of their own.
-    assert known == TABLE.keys() | {"AssumeRole", "AssumeRoleWithWebIdentity"}
+    without_a_bucket = {"AssumeRole", "AssumeRoleWithWebIdentity"}
+    # These have no caller but their URL, and are in test_tus.py.
+    assert known == TABLE.keys() | without_a_bucket | {"HeadTusUpload", "PatchTusUpload", "DeleteTusUpload"}
 
 
 @pytest.mark.parametrize("operation", TABLE)

@@ -13,6 +13,7 @@ mod background;
 mod backup;
 mod bucket;
 mod budget;
+mod clamd;
 mod cli;
 mod config;
 mod crypto;
@@ -33,6 +34,7 @@ mod protocol;
 mod resources;
 mod server;
 mod store;
+mod tally;
 #[cfg(test)]
 mod testing;
 mod time;

@@ -90,6 +90,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Bucket {{ $labels.namespace }}/{{ $labels.upload_bucket }} cannot use its KMS, so its pods could not start again.
+      - alert: StowageScannerDown
+        expr: sum by (namespace, upload_bucket) (rate(stowage_scans_total{result="failed"}[3m])) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Bucket {{ $labels.namespace }}/{{ $labels.upload_bucket }} refuses uploads, because its virus scanner does not answer.
       - alert: StowageOperatorDown
         expr: absent(stowage_operator_leader == 1)
         for: 10m

@@ -14,7 +14,7 @@ use super::validate::{
 use super::{Tier, UploadBucket};
 use crate::backup::{ENDPOINT_RULE, MOMENT_RULE};
 use crate::settings::{ACL_IS_DELIVERED, DEFAULT_ACL_IS_PUBLIC, DEFAULT_EXCEEDS_MAXIMUM, MAX_DAYS, PREFIX_IS_PLAIN};
-use crate::{identity, lifecycle, policy, transit, website};
+use crate::{callbacks, identity, lifecycle, policy, scan, transit, website};
 
 const LABEL: &str = "^[a-z0-9]([-a-z0-9]*[a-z0-9])?$";
 const IDENTIFIER: &str = "^[-A-Za-z0-9_.@]{1,128}$";
@@ -31,6 +31,7 @@ pub fn definition() -> CustomResourceDefinition {
     policy_rules(&mut schema);
     lifecycle_rules(&mut schema);
     website_rules(&mut schema);
+    scan_and_callback_rules(&mut schema);
     deployment_rules(&mut schema);
     identity_rules(&mut schema);
     transit_rules(&mut schema);
@@ -170,6 +171,15 @@ fn website_rules(schema: &mut Schema<'_>) {
     schema.rule(&route, &format!("{replacements} + {} > 0", count(&["host", "protocol"])), website::LEADS_NOWHERE);
 }
 
+fn scan_and_callback_rules(schema: &mut Schema<'_>) {
+    schema.bound("spec.scan.clamd", &json!({"maxLength": 259}));
+    schema.rule("spec.scan.clamd", "self.matches('^[^/?#@ ]+:[0-9]+$')", scan::CLAMD_RULE);
+    schema.bound("spec.callbacks.allowedUrls", &json!({"minItems": 1, "maxItems": 100}));
+    let url = "spec.callbacks.allowedUrls.*";
+    schema.bound(url, &json!({"maxLength": 2048}));
+    schema.rule(url, "self.matches('^https?://[^/?#@*; ]+([/?][^#*; ]*)?$')", callbacks::URL_RULE);
+}
+
 fn deployment_rules(schema: &mut Schema<'_>) {
     schema.rule("", "self.metadata.name.matches('^[a-z][-a-z0-9]{1,46}[a-z0-9]$')", &format!("name: {NAME_RULE}"));
     schema.rule("spec", "self.replicas <= 1 || has(self.postgres)", REPLICAS_NEED_POSTGRES);
@@ -180,6 +190,7 @@ fn deployment_rules(schema: &mut Schema<'_>) {
     schema.bound("spec.accessKeys.*.account", &json!({"pattern": IDENTIFIER}));
     for name in [
         "spec.accessKeys.*.existingSecret",
+        "spec.callbacks.secretName",
         "spec.encryption.keysSecretName",
         "spec.ingress.host",
         "spec.ingress.tlsSecretName",

@@ -31,6 +31,10 @@ fn a_refusal_names_the_field() {
         ("buckets: [{name: 10.0.0.1}]", "buckets[0].name"),
         ("buckets: [{name: photos}, {name: photos}]", "buckets[1].name"),
         (
+            "buckets: [{name: photos, callbacks: {allowedUrls: ['http://b'], secretName: c}}]",
+            "buckets[0].callbacks.secretName",
+        ),
+        (
             "buckets: [{name: photos, notifications: [{name: a, url: 'http://b', secretName: c}]}]",
             "buckets[0].notifications[0].secretName",
         ),

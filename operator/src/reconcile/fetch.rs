@@ -63,7 +63,7 @@ pub fn secret_names(bucket: &Bucket, spec: &UploadBucketSpec) -> BTreeSet<String
     names.extend(spec.access_keys.iter().map(|key| bucket.key_secret(key)));
     names.extend(spec.keys_secret_name().cloned());
     names.extend(spec.tls.iter().map(|tls| tls.secret_name.clone()));
-    names.extend(spec.settings.notifications.iter().filter_map(|receiver| receiver.secret_name.clone()));
+    names.extend(spec.settings.signing_secrets().map(|(_, name)| name.clone()));
     let restored_from = spec.restore.iter().flat_map(|restore| &restore.from);
     names.extend(spec.backup.iter().chain(restored_from).map(|backup| backup.secret_name.clone()));
     if let Some(postgres) = &spec.postgres {

@@ -14,8 +14,9 @@ use tokio::time::sleep;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::throttle::Throttle;
-use super::webhook::{Client, Webhook};
+use super::webhook::Webhook;
 use crate::bucket::{Buckets, remove_event};
+use crate::crypto::tls::LazyPool;
 use crate::error::{Error, Result};
 use crate::model::{BucketId, Event};
 use crate::store::{Catalog, Tx};
@@ -33,7 +34,7 @@ pub type Deliveries = Family<[(&'static str, String); 3], Counter>;
 
 /// Keeps one task running for each configured receiver.
 pub(super) async fn keep_delivering(buckets: &Arc<Buckets>, catalog: &Arc<Catalog>, deliveries: &Deliveries) {
-    let client = Arc::<Client>::default();
+    let client = Arc::<LazyPool>::default();
     let mut tasks = HashMap::new();
     loop {
         let mut wanted = HashMap::new();
@@ -66,7 +67,7 @@ pub(super) async fn keep_delivering(buckets: &Arc<Buckets>, catalog: &Arc<Catalo
 struct Deliverer {
     buckets: Arc<Buckets>,
     catalog: Arc<Catalog>,
-    client: Arc<Client>,
+    client: Arc<LazyPool>,
     deliveries: Deliveries,
     bucket_id: BucketId,
     bucket: String,

@@ -1,16 +1,14 @@
 //! One attempt to post an event, signed as Standard Webhooks prescribes.
 
-use std::sync::OnceLock;
 use std::time::Duration;
 
 use aws_lc_rs::hmac;
 use base64::prelude::{BASE64_STANDARD, Engine as _};
-use bytes::Bytes;
-use http_body_util::{BodyExt as _, Full, Limited};
+use http_body_util::{BodyExt as _, Limited};
 use stowage_crds::config::{Config, webhook_key};
 use stowage_crds::settings::Notification;
 
-use crate::crypto::tls;
+use crate::crypto::tls::LazyPool;
 use crate::model::Event;
 use crate::time::Millis;
 
@@ -31,7 +29,7 @@ impl Webhook {
         Some(Self { url: receiver.url.clone(), key })
     }
 
-    pub async fn post(&self, client: &Client, event: &Event) -> anyhow::Result<()> {
+    pub async fn post(&self, client: &LazyPool, event: &Event) -> anyhow::Result<()> {
         let timestamp = Millis::now().seconds();
         let mut request = http::Request::post(&self.url)
             .header("content-type", "application/cloudevents+json")
@@ -43,7 +41,7 @@ impl Webhook {
             request = request.header("webhook-signature", format!("v1,{}", BASE64_STANDARD.encode(signature)));
         }
         let exchange = async {
-            let response = client.pool().request(request.body(event.payload.clone().into())?).await?;
+            let response = client.get().request(request.body(event.payload.clone().into())?).await?;
             let status = response.status();
             // Reading the answer to its end lets the connection be used again.
             drop(Limited::new(response.into_body(), 64 * 1024).collect().await);
@@ -51,15 +49,5 @@ impl Webhook {
             Ok(())
         };
         tokio::time::timeout(TIMEOUT, exchange).await?
-    }
-}
-
-/// Its pool is made on first use, since the system's certificates cost memory.
-#[derive(Default)]
-pub(super) struct Client(OnceLock<tls::Pool<Full<Bytes>>>);
-
-impl Client {
-    fn pool(&self) -> &tls::Pool<Full<Bytes>> {
-        self.0.get_or_init(|| tls::pool(tls::system_roots(), None))
     }
 }

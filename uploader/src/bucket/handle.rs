@@ -6,15 +6,15 @@ use std::sync::atomic::Ordering;
 use stowage_crds::policy::Context;
 
 use super::buckets::Buckets;
-use super::intake::Intake;
+use super::intake::{Inspection, Intake};
 use super::policies::Parsed;
 use super::quota::{Allowances, Arriving, Headroom};
 use super::revocation;
 use super::rules::acl::{self, AclRequest, Resource};
-use super::rules::{Access, Caller, NewObject, repeated};
+use super::rules::{Access, Caller, NewObject, limits, repeated};
 use crate::budget::Party;
 use crate::error::{Code, Result};
-use crate::model::{Acl, Attributes, BucketRecord, Pairs, Upload};
+use crate::model::{Acl, Attributes, BucketRecord, Description, Pairs, Upload};
 use crate::store::{Catalog, Store, Tx};
 
 #[derive(Clone)]
@@ -75,7 +75,9 @@ impl Bucket {
     /// The same, for a caller who may still upload to `key`.
     pub(super) fn readmit(self, tx: &mut Tx, key: &str, origin: Option<&str>) -> Result<Self> {
         self.buckets.uploads.fetch_add(1, Ordering::Relaxed);
+        let admitted_by = self.record.clone();
         let bucket = self.at_commit(tx)?;
+        limits::check_no_stricter(&admitted_by, &bucket.record)?;
         bucket.caller.may_write(key, origin)?;
         bucket.access().check_may_upload(key).map(|()| bucket)
     }
@@ -91,6 +93,17 @@ impl Bucket {
     pub(super) fn intake(&self) -> Intake<'_> {
         let Buckets { configuration, store, md5_workers, .. } = &*self.buckets;
         Intake { access: self.access(), configuration, staging: &store.staging, md5_workers }
+    }
+
+    /// The type that a file's bytes must fit, if the bucket checks that.
+    pub(super) fn type_to_verify(&self, description: &Description) -> Option<String> {
+        self.record.verifies_type.then(|| description.media_type())
+    }
+
+    /// All that the bucket asks of a new object's bytes.
+    pub(super) fn inspection(&self, key: &str, description: &Description) -> Inspection<'_> {
+        let clamd = self.record.settings.scan.as_ref().map(|scan| scan.clamd.as_str());
+        Inspection::of_type(self.type_to_verify(description), Vec::new()).with_scan(clamd, key, &self.buckets.scans)
     }
 
     pub(super) fn allowances(&self) -> Option<Allowances> {

@@ -23,15 +23,17 @@ pub mod sessions;
 pub mod testing;
 #[cfg(test)]
 mod tests;
+mod turns;
 
 pub use self::buckets::Buckets;
 pub use self::changes::events::remove_event;
-pub use self::changes::{expiry, transition, unfinished};
+pub use self::changes::{Published, expiry, transition, unfinished};
 pub use self::configuration::review_backlogs;
 pub use self::handle::Bucket;
 pub use self::intake::{Announced, Source, Trailing, check_digests};
 pub use self::reports::report;
 pub use self::rules::acl::AclRequest;
 pub use self::rules::condition::ReadCondition;
+pub use self::rules::limits::{check_signed_size, largest_object};
 pub use self::rules::{Address, Ask, Caller, NewObject, Signatory};
 pub use crate::store::Reader;

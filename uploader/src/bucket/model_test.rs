@@ -205,8 +205,9 @@ impl Case {
             Step::Put { key, body, lock } => {
                 let request =
                     NewObject { key: key.to_owned(), retention: self.retention(lock), ..NewObject::default() };
-                let outcome =
-                    operations::put(&bucket, request, &Announced::default(), &mut Pieces::split(&body, &[])).await;
+                let outcome = operations::put(&bucket, request, &Announced::default(), &mut Pieces::split(&body, &[]))
+                    .await
+                    .map(|published| published.version);
                 assert_eq!(code(&outcome), (lock.is_some() && !worm).then_some(Code::InvalidRequest));
                 if let Ok(version) = outcome {
                     self.model.push(

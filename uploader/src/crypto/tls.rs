@@ -1,9 +1,11 @@
 //! What every use of TLS has in common.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use anyhow::Context as _;
+use bytes::Bytes;
+use http_body_util::Full;
 use hyper::body::Body;
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::Client;
@@ -16,6 +18,16 @@ use rustls::{ClientConfig, ConfigBuilder, RootCertStore, WantsVerifier};
 
 /// Connections to other servers, by HTTP or HTTPS. It follows no redirects.
 pub type Pool<B> = Client<HttpsConnector<HttpConnector>, B>;
+
+/// A pool that is made on first use, since the system's certificates cost memory.
+#[derive(Default)]
+pub struct LazyPool(OnceLock<Pool<Full<Bytes>>>);
+
+impl LazyPool {
+    pub fn get(&self) -> &Pool<Full<Bytes>> {
+        self.0.get_or_init(|| pool(system_roots(), None))
+    }
+}
 
 pub fn provider() -> Arc<CryptoProvider> {
     Arc::new(rustls::crypto::aws_lc_rs::default_provider())

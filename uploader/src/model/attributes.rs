@@ -79,6 +79,11 @@ impl Description {
         self.headers.get("content-type").map_or("binary/octet-stream", String::as_str)
     }
 
+    /// The content type in lower case, without its parameters.
+    pub fn media_type(&self) -> String {
+        self.content_type().split(';').next().unwrap_or_default().trim().to_ascii_lowercase()
+    }
+
     /// The bytes that count against the limit on metadata.
     pub fn metadata_size(&self) -> usize {
         self.metadata.iter().chain(&self.persistent_headers).map(|(name, value)| name.len() + value.len()).sum()

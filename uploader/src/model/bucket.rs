@@ -33,6 +33,9 @@ pub struct BucketRecord {
     /// Not in `settings.worm`, where a server of format 1 would take an unknown field for damage.
     #[serde(default, skip_serializing_if = "is_default")]
     pub max_retention: Option<Period>,
+    /// Not in `settings.limits`, for the same reason.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub verifies_type: bool,
     #[serde(default, skip_serializing_if = "is_default")]
     pub public_access: Option<PublicAccess>,
 }
@@ -60,6 +63,15 @@ impl BucketRecord {
 
     pub fn quota(&self) -> Option<u64> {
         Some(self.settings.limits.as_ref()?.quota?.0)
+    }
+
+    pub fn max_object_size(&self) -> Option<u64> {
+        Some(self.settings.limits.as_ref()?.max_object_size?.0)
+    }
+
+    /// After so many days without a byte, an unfinished upload is removed.
+    pub fn abandoned_upload_days(&self) -> u32 {
+        self.settings.limits.as_ref().and_then(|limits| limits.abandoned_upload_days).unwrap_or(7)
     }
 }
 

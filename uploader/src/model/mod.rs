@@ -6,20 +6,24 @@
 mod acl;
 mod attributes;
 mod bucket;
+mod callback;
 mod change;
 mod format;
 pub mod lifecycle;
 mod segment;
+mod signer;
 mod upload;
 mod version;
 
 pub use self::acl::{Acl, Grant, Grantee, Permission};
 pub use self::attributes::{Attributes, Description, Pairs, Retention};
 pub use self::bucket::{Backlog, BucketId, BucketRecord, Declarations, Event, PublicAccess, ServerId, Usage};
+pub use self::callback::{BodyPiece, Callback, Escaping, Fact};
 pub use self::change::{Change, Commit, Edit};
 pub use self::format::{FORMAT, check_format};
 pub use self::segment::{Blob, ContentId, Extent, Part, Placed, Segment, tier_name};
-pub use self::upload::{Upload, WriteCondition};
+pub use self::signer::{Origin, Ticket};
+pub use self::upload::{Resumable, Terms, Upload, WriteCondition};
 pub use self::version::{NULL_VERSION, Object, Place, Shape, Version};
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {

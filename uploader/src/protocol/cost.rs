@@ -6,9 +6,10 @@ use super::request::Operation;
 use super::request::fields::Fields;
 use super::request::head::Head;
 use crate::bucket::operations::Opened;
+use crate::bucket::operations::resumable::Resumed;
 use crate::budget::KIB;
 use crate::crypto::frames::CHUNK;
-use crate::model::{Attributes, Description};
+use crate::model::{Attributes, BodyPiece, Callback, Description};
 
 /// A handler's state, and a short answer.
 pub const REQUEST: usize = 12 * KIB;
@@ -26,6 +27,8 @@ pub const DOWNLOAD: usize = 2 * CHUNK;
 pub const PER_DOCUMENT_BYTE: usize = 2;
 /// For each start tag and end tag of a document, or each part of an object.
 const PER_ELEMENT: usize = 160;
+/// A callback as it is asked for, as it is stored, and as it is sent.
+const PER_CALLBACK_BYTE: usize = 3;
 /// For each entry of a listing, without its key.
 pub const PER_ENTRY: usize = 768;
 
@@ -78,6 +81,18 @@ pub fn of_attributes(attributes: &Attributes) -> usize {
     let pairs = [headers, metadata, persistent_headers, tags];
     let text: usize = pairs.into_iter().flatten().map(|(name, value)| name.len() + value.len() + PER_PAIR / 2).sum();
     2 * (text + redirect.as_ref().map_or(0, String::len) + PER_PAIR * acl.grants.len())
+}
+
+pub fn of_callback(callback: Option<&Callback>) -> usize {
+    let piece = |piece: &BodyPiece| PER_PAIR / 4 + if let BodyPiece::Text(text) = piece { text.len() } else { 0 };
+    callback.map_or(0, |callback| PER_CALLBACK_BYTE * callback.body.iter().map(piece).sum::<usize>())
+}
+
+/// As it is found, as it is about to be stored, and within the commit.
+pub fn of_resumed(Resumed { upload, state, .. }: &Resumed) -> usize {
+    let metadata: usize =
+        state.terms.metadata.iter().map(|(name, value)| name.len() + value.len() + PER_PAIR / 2).sum();
+    2 * of_attributes(&upload.attributes) + 4 * metadata + 2 * of_callback(state.terms.callback.as_ref())
 }
 
 pub fn of_opened(opened: &Opened) -> usize {

@@ -3,17 +3,18 @@
 use std::sync::Arc;
 
 use base64::prelude::{BASE64_STANDARD, Engine as _};
-use http::{Request, Response};
+use http::{Request, Response, StatusCode};
 use hyper::body::Incoming;
 use prometheus_client::metrics::counter::Counter;
 
 use super::addressing::{self, AmbiguousHosts};
 use super::body::Payload;
 use super::call::Call;
+use super::callbacks::Callbacks;
 use super::options::{Arrival, Screen};
 use super::request::Operation;
 use super::request::head::{self, Head};
-use super::response::{Body, Reply, cors, failure};
+use super::response::{Body, Reply, cors, failure, tus};
 use super::settings::Settings;
 use super::signature::{self, Verified, Verifier};
 use super::sts::{self, Sts};
@@ -35,6 +36,7 @@ pub struct Endpoint {
     issuers: Issuers,
     /// Tells this server from others behind the same Service.
     host_id: String,
+    pub callbacks: Callbacks,
     pub damaged_reads: Counter,
     pub ambiguous_hosts: AmbiguousHosts,
 }
@@ -47,6 +49,7 @@ impl Endpoint {
             settings,
             issuers: Issuers::default(),
             host_id,
+            callbacks: Callbacks::default(),
             damaged_reads: Counter::default(),
             ambiguous_hosts: AmbiguousHosts::default(),
         }
@@ -92,6 +95,7 @@ impl Endpoint {
         });
 
         handlers::locate(&mut reply, &trace, record.as_deref(), &self.settings);
+        tus::decorate(&mut reply, &head, record.as_deref(), trace.error.as_ref());
         cors::decorate(&mut reply, &head, record.as_deref());
         reply.set("server", "OBS").own("request-id", &trace.request_id).own("id-2", &self.host_id);
         // A client that got a final answer where it awaited 100 Continue mistakes the next one on the connection.
@@ -127,7 +131,7 @@ impl Endpoint {
         account: &Account,
         trace: &mut Trace,
     ) -> Result<Reply> {
-        if sts::may_be_meant(head) {
+        if sts::may_be_meant(head) && !head.is_tus() {
             let sts = Sts { buckets: &self.buckets, issuers: &self.issuers, settings: &self.settings, head, verifier };
             if let Some(reply) = Box::pin(sts.serve(payload, trace)).await {
                 return Ok(reply);
@@ -140,6 +144,9 @@ impl Endpoint {
             Operation::ApiVersion => {
                 reply.set("x-obs-api", "3.0");
                 return Ok(reply);
+            }
+            Operation::Preflight if tus::is_inquiry(head, record.as_deref()) => {
+                return Ok(reply.status(StatusCode::NO_CONTENT));
             }
             Operation::Preflight => return cors::check_preflight(head, record.as_deref()).map(|()| reply),
             _ => {}
@@ -168,11 +175,13 @@ impl Endpoint {
             let link = signature_in_url(head);
             account.admit(caller.party(link.as_deref()), cost::of_operation(operation)).await?;
         }
-        let Self { buckets, settings, damaged_reads, .. } = self;
+        let Self { buckets, settings, callbacks, damaged_reads, host_id, .. } = self;
         let call = Call {
             buckets,
             settings,
+            callbacks,
             damaged_reads,
+            host_id,
             head,
             arrival,
             operation,
@@ -194,7 +203,9 @@ fn reads_body_first(operation: Operation) -> bool {
         operation,
         O::PutObjectAcl | O::PutObjectTagging | O::PutObjectRetention | O::PutObjectLegalHold | O::SetObjectMetadata
     );
-    edits_object || matches!(operation, O::PostObject | O::RestoreObject | O::PutBucketAcl | O::CreateBucket)
+    // These bring their credential in a place of their own, as a form does.
+    let is_tus = matches!(operation, O::CreateTusUpload | O::HeadTusUpload | O::PatchTusUpload | O::DeleteTusUpload);
+    edits_object || is_tus || matches!(operation, O::PostObject | O::RestoreObject | O::PutBucketAcl | O::CreateBucket)
 }
 
 /// Without what Base64 lets a client spell in several ways.

@@ -2,11 +2,12 @@
 //!
 //! The `endpoint` reads a `request`, checks its `signature` and holds it to the table of `options`. That makes it a
 //! `call`, for one of the `handlers`. The handler reads the `body` or `form`, calls `bucket`, and makes the `response`.
-//! A request for temporary credentials goes to `sts` instead.
+//! An upload may then wait for its `callbacks`. A request for temporary credentials goes to `sts` instead.
 
 mod addressing;
 pub mod body;
 mod call;
+mod callbacks;
 pub mod cost;
 mod endpoint;
 pub mod form;

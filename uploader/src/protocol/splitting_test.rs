@@ -23,7 +23,7 @@ fn read_form(mut source: Pieces) -> Outcome {
         while let Some(data) = form.file.next().await? {
             file.extend(data);
         }
-        Ok((form.fields.0.into_iter().map(|field| (field.name, field.value)).collect(), file))
+        Ok((form.preamble.fields.0.into_iter().map(|field| (field.name, field.value)).collect(), file))
     };
     block_on(read).map_err(|error: crate::error::Error| error.code)
 }

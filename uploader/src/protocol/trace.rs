@@ -37,8 +37,8 @@ impl Actor {
         Self {
             access_key: caller.key_id().map(str::to_owned),
             user: caller.0.as_ref().and_then(|signatory| signatory.key.name.clone()),
-            subject: session.and_then(|session| session.subject.clone()),
-            session: session.and_then(|session| session.name.clone()),
+            subject: session.and_then(|session| session.ticket.subject.clone()),
+            session: session.and_then(|session| session.ticket.name.clone()),
         }
     }
 }

@@ -17,7 +17,8 @@ const FEW: &str = "Connection Content-Length Date ETag Location Server";
 const MORE: &str = "Accept-Ranges Access-Control-Allow-Credentials Access-Control-Allow-Headers \
     Access-Control-Allow-Methods Access-Control-Allow-Origin Access-Control-Expose-Headers Access-Control-Max-Age \
     Cache-Control Content-Disposition Content-Encoding Content-Language Content-Range Content-Type Expires \
-    Last-Modified Retry-After Vary X-Content-Type-Options";
+    Last-Modified Retry-After Tus-Checksum-Algorithm Tus-Extension Tus-Max-Size Tus-Resumable Tus-Version \
+    Upload-Defer-Length Upload-Expires Upload-Length Upload-Metadata Upload-Offset Vary X-Content-Type-Options";
 
 pub struct HeaderCase {
     few: Vec<HeaderName>,

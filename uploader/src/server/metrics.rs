@@ -12,6 +12,7 @@ use prometheus_client::registry::Registry;
 use stowage_crds::report::{BackupReport, BackupState, Overhead, Report};
 
 use crate::background::Deliveries;
+use crate::bucket::Buckets;
 use crate::budget::{Budget, Load};
 use crate::protocol::request::Operation;
 use crate::protocol::{Endpoint, Trace};
@@ -35,7 +36,7 @@ pub struct Metrics {
 }
 
 impl Metrics {
-    pub fn new(deliveries: &Deliveries, endpoint: &Endpoint, budget: &Budget) -> Self {
+    pub fn new(deliveries: &Deliveries, endpoint: &Endpoint, buckets: &Buckets, budget: &Budget) -> Self {
         let mut registry = Registry::with_prefix("stowage");
         let durations = Durations::new_with_constructor(|| Histogram::new(exponential_buckets(0.001, 4.0, 9)));
         for operation in Operation::ALL {
@@ -51,6 +52,8 @@ impl Metrics {
         registry.register("sent_bytes", "Bytes of the response bodies that were begun", sent.clone());
         registry.register("damaged_reads", "Requests that met damaged data", endpoint.damaged_reads.clone());
         registry.register("evicted_connections", "Connections closed to make room", budget.evictions.clone());
+        registry.register("scans", "Files given to the virus scanner", buckets.scans.0.clone());
+        registry.register("callbacks", "Callbacks of stored uploads", endpoint.callbacks.tally.0.clone());
         Self { registry, requests, durations, received, sent }
     }
 

@@ -83,7 +83,7 @@ pub async fn serve(
     let budget = Budget::new(limits, move |is_scarce| resources.set_memory_scarce(is_scarce));
     let deliveries = Deliveries::default();
     let server = Arc::new(Server {
-        metrics: Metrics::new(&deliveries, &endpoint, &budget),
+        metrics: Metrics::new(&deliveries, &endpoint, &buckets, &budget),
         endpoint,
         buckets: buckets.clone(),
         store: store.clone(),

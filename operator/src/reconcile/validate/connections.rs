@@ -86,9 +86,8 @@ fn salt(postgres: &PostgresSpec, found: &Found) -> Option<String> {
 
 pub fn webhook_secrets(spec: &UploadBucketSpec, found: &Found) -> Result<BTreeMap<String, Secret>, Problem> {
     let mut secrets = BTreeMap::new();
-    for (index, receiver) in spec.settings.notifications.iter().enumerate() {
-        let Some(name) = &receiver.secret_name else { continue };
-        let source = Source::require(found, &format!("spec.notifications[{index}].secretName"), name)?;
+    for (field, name) in spec.settings.signing_secrets() {
+        let source = Source::require(found, &format!("spec.{field}"), name)?;
         let secret = source.text("secret")?;
         if webhook_key(&secret).is_none() {
             return Err(source.invalid("secret", "is not whsec_ followed by 24 to 64 random bytes in Base64"));

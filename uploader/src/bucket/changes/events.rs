@@ -107,7 +107,7 @@ fn actor(change: Change<'_>) -> [(&'static str, Option<&str>); 5] {
         Change::Expired | Change::Hidden => None,
     };
     let (identity, session) = (caller.and_then(Caller::identity), caller.and_then(Caller::session));
-    let subject = session.and_then(|session| session.subject.as_deref());
+    let subject = session.and_then(|session| session.ticket.subject.as_deref());
     let kind = match (caller, identity, subject) {
         (None, ..) => "system",
         (_, None, _) => "unauthenticated",
@@ -119,6 +119,6 @@ fn actor(change: Change<'_>) -> [(&'static str, Option<&str>); 5] {
         ("authid", identity.map(|identity| identity.user)),
         ("authaccount", identity.map(|identity| identity.account)),
         ("authsubject", subject),
-        ("authsession", session.and_then(|session| session.name.as_deref())),
+        ("authsession", session.and_then(|session| session.ticket.name.as_deref())),
     ]
 }

@@ -10,5 +10,5 @@ mod removal;
 pub mod transition;
 pub mod unfinished;
 
-pub use self::publish::{Draft, Stack, publish};
+pub use self::publish::{Draft, Published, Stack, publish};
 pub use self::removal::{TURN, discard_upload, remove_version};

@@ -24,6 +24,12 @@ pub struct Draft {
     pub is_paid_for: bool,
 }
 
+pub struct Published {
+    pub version: Version,
+    /// Whether it took the place of an object, in a bucket that has never had versioning.
+    pub has_replaced: bool,
+}
+
 /// What a new version of a key would go on top of, and what it would destroy.
 pub struct Stack {
     pub top: Option<Version>,
@@ -76,7 +82,7 @@ impl Stack {
 }
 
 /// Makes a draft the newest version of its key. The bucket and the caller must be as they are at this commit.
-pub fn publish(tx: &mut Tx, access: Access, allowances: Option<Allowances>, draft: Draft) -> Result<Version> {
+pub fn publish(tx: &mut Tx, access: Access, allowances: Option<Allowances>, draft: Draft) -> Result<Published> {
     let (record, now) = (access.record, Millis::now());
     let Draft { key, owner, mut object, condition, keeps_default, is_paid_for } = draft;
     let stack = Stack::read(tx, record, &key)?;
@@ -97,6 +103,7 @@ pub fn publish(tx: &mut Tx, access: Access, allowances: Option<Allowances>, draf
         growth.check(tx, allowances)?;
     }
 
+    let has_replaced = stack.replaced.is_some() && !record.has_versions();
     stack.push(tx, record, &version)?;
     growth.count(tx)?;
     let usage = tx.usage_mut(record.id)?;
@@ -104,7 +111,7 @@ pub fn publish(tx: &mut Tx, access: Access, allowances: Option<Allowances>, draf
     usage.adjust(added, 0);
 
     events::announce(tx, record, events::Change::Added(access.caller), &version)?;
-    Ok(version)
+    Ok(Published { version, has_replaced })
 }
 
 /// Adds the delete marker by which a lifecycle rule expires the `current` version of a versioned bucket.

@@ -7,15 +7,13 @@ use crate::store::{Cursor, Tx};
 use crate::time::Millis;
 
 const BATCH: usize = 256;
-const ABANDONED_AFTER_DAYS: u32 = 7;
 
 type Found = Vec<(BucketId, Upload)>;
 
 pub fn abandoned(tx: &mut Tx, now: Millis) -> Result<Found> {
     let mut found = Vec::new();
     for (bucket, _) in tx.buckets()? {
-        let days = bucket.settings.limits.and_then(|limits| limits.abandoned_upload_days);
-        let since = now.minus_days(days.unwrap_or(ABANDONED_AFTER_DAYS));
+        let since = now.minus_days(bucket.abandoned_upload_days());
         let uploads = tx.uploads_idle_since(bucket.id, since, BATCH.saturating_sub(found.len()))?;
         found.extend(uploads.into_iter().map(|upload| (bucket.id, upload)));
     }

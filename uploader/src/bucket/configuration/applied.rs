@@ -12,10 +12,10 @@ use tokio::sync::Notify;
 use super::declaration::{Declaration, Occasion, Survey};
 use super::precedence::Precedence;
 use super::receivers::review_backlogs;
+use crate::bucket::rules::Definition;
 use crate::bucket::rules::acl::{self, AclRequest, Resource};
-use crate::bucket::rules::{Definition, Origin};
 use crate::error::{Code, Result};
-use crate::model::{Acl, BucketRecord};
+use crate::model::{Acl, BucketRecord, Origin};
 use crate::store::{Catalog, MasterKeys};
 
 const INTERVAL: Duration = Duration::from_secs(1);

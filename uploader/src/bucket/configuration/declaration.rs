@@ -107,6 +107,7 @@ fn declare(bucket: &DeclaredBucket, stored: Option<&BucketRecord>, warnings: &mu
     let mut settings = bucket.settings();
     let before = stored.map(|record| record.settings.clone()).unwrap_or_default();
     let mut max_retention = settings.worm.as_mut().and_then(|worm| worm.max_retention.take());
+    let verifies_type = settings.limits.as_mut().is_some_and(|limits| std::mem::take(&mut limits.verify_content_type));
     if before.worm.is_some() && settings.worm.is_none() {
         warnings.push(format!("{name}: WORM cannot be turned off, and stays on; put `worm` back"));
         settings.worm = before.worm;
@@ -132,6 +133,7 @@ fn declare(bucket: &DeclaredBucket, stored: Option<&BucketRecord>, warnings: &mu
         master_key: None,
         key_project: None,
         max_retention,
+        verifies_type,
         public_access: None,
     }
 }
@@ -145,12 +147,12 @@ fn loses_guards(old: &BucketRecord, new: &BucketRecord) -> bool {
 /// A bucket that leaves the configuration keeps its data and its protections, but is no longer open to others.
 fn undeclare(stored: &BucketRecord) -> BucketRecord {
     let acl = acl::canned(CannedAcl::Private, &stored.owner, Resource::Bucket);
-    let mut settings = BucketSettings { notifications: Vec::new(), ..stored.settings.clone() };
+    let mut settings = BucketSettings { notifications: Vec::new(), callbacks: None, ..stored.settings.clone() };
     settings.close();
     BucketRecord { declared: false, acl, settings, ..stored.clone() }
 }
 
-/// Whether `new` differs from `old` only by further receivers, or by versioning, retention or limits where it had none.
+/// Whether `new` differs from `old` only by further receivers, or by versioning, retention, limits or checks that it lacked.
 fn only_adds(old: &BucketRecord, new: &BucketRecord) -> bool {
     let (before, after) = (&old.settings, &new.settings);
     let retention = |settings: &BucketSettings| settings.worm.and_then(|worm| worm.default_retention);
@@ -160,16 +162,19 @@ fn only_adds(old: &BucketRecord, new: &BucketRecord) -> bool {
             versioning: None,
             worm: None,
             limits: None,
+            scan: None,
             block_public_acls: false,
             notifications: Vec::new(),
             ..record.settings.clone()
         };
-        BucketRecord { settings, max_retention: None, ..record.clone() }
+        BucketRecord { settings, max_retention: None, verifies_type: false, ..record.clone() }
     };
     before.notifications.iter().all(|receiver| after.notifications.contains(receiver))
         && [Versioning::Enabled, before.effective_versioning()].contains(&after.effective_versioning())
         && (retention(before).is_none() || retention(before) == retention(after))
         && (before.limits.is_none() || before.limits == after.limits)
+        && (before.scan.is_none() || before.scan == after.scan)
+        && (!old.verifies_type || new.verifies_type)
         && (old.max_retention.is_none() || old.max_retention == new.max_retention)
         && (!before.block_public_acls || after.block_public_acls)
         && rest(old) == rest(new)

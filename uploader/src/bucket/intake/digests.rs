@@ -20,10 +20,10 @@ pub(super) struct Digester<'a> {
 
 impl<'a> Digester<'a> {
     /// The MD5 costs most, and is left out where neither the client nor the ETag needs it.
-    pub fn new(workers: &'a Arc<Md5Workers>, announced: &Announced, secrecy: Secrecy) -> Self {
+    pub fn new(workers: &'a Arc<Md5Workers>, announced: &Announced, is_md5_the_etag: bool) -> Self {
         Self {
             size: 0,
-            md5: (!matches!(secrecy, Secrecy::All(_)) || announced.md5.is_some()).then(|| Md5::new(workers)),
+            md5: (is_md5_the_etag || announced.md5.is_some()).then(|| Md5::new(workers)),
             crc64: crc_fast::Digest::new(CrcAlgorithm::Crc64Xz),
             checksum: announced.algorithm.map(Hasher::new),
         }

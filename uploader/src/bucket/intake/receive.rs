@@ -20,15 +20,25 @@ use crate::model::Attributes;
 use crate::store::{SLOW_CHUNK, SegmentWriter, Staged, Staging};
 
 /// The most that one request may carry.
-const LARGEST_BODY: u64 = 5 << 30;
+pub const LARGEST_BODY: u64 = 5 << 30;
+
+/// How much of an object a body is.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Portion {
+    /// It may be kept in the catalog.
+    Whole,
+    /// A part or an append.
+    Part,
+    /// A part of a tus upload. Nobody sees its ETag, so it needs no MD5.
+    Stretch,
+}
 
 /// Where and how a body is to be stored.
 pub struct Destination<'a> {
     pub key: &'a str,
     pub attributes: &'a Attributes,
     pub data_key: Option<Key>,
-    /// Whether the body is a whole object, which may then be kept in the catalog.
-    pub whole: bool,
+    pub portion: Portion,
     /// The bytes that the object already has.
     pub offset: u64,
     /// What the quota leaves, as far as is known now. The commit has the last word.
@@ -68,7 +78,8 @@ impl Intake<'_> {
         };
         check_size(announced.size.unwrap_or(0))?;
         let mut writer = SegmentWriter::new(self.staging, to.attributes.class, to.data_key.as_ref(), announced.size)?;
-        let mut digester = Digester::new(self.md5_workers, announced, to.secrecy());
+        let needs_md5 = to.portion != Portion::Stretch && !matches!(to.secrecy(), Secrecy::All(_));
+        let mut digester = Digester::new(self.md5_workers, announced, needs_md5);
         while let Some(data) = self.next_or_shrink(source, &mut writer, to.key, arriving.as_deref()).await? {
             revocation::check(self.configuration, self.access.caller, to.key, source.origin())?;
             digester.update(&data).await;
@@ -87,8 +98,12 @@ impl Intake<'_> {
             measured.check(announced, &trailing).map(|()| measured)
         };
         // The hash catches up while the disk syncs.
-        let (measured, staged) = tokio::try_join!(biased; checked, writer.finish(to.whole))?;
-        Ok((staged, measured.describe(to.secrecy(), announced.crc64.or(trailing.crc64))))
+        let (measured, staged) = tokio::try_join!(biased; checked, writer.finish(to.portion == Portion::Whole))?;
+        let mut digests = measured.describe(to.secrecy(), announced.crc64.or(trailing.crc64));
+        if to.portion == Portion::Stretch {
+            digests.etag = format!("{:032x}-1", rand::random::<u128>());
+        }
+        Ok((staged, digests))
     }
 
     /// Waits for more of a body. A client that pauses keeps no more memory than its unfinished chunk.

@@ -3,16 +3,17 @@
 use stowage_crds::settings::StorageClass;
 
 use super::copy::Copied;
+use super::read::{first_bytes, reader_of};
 use super::write::create;
-use crate::bucket::changes::{Draft, events, publish};
+use crate::bucket::changes::{Draft, Published, events, publish};
 use crate::bucket::handle::Bucket;
-use crate::bucket::intake::{Announced, Destination, Source};
+use crate::bucket::intake::{Announced, Destination, Inspection, Portion, Source};
 use crate::bucket::quota::{self, Arriving, Growth, Headroom};
-use crate::bucket::rules::{Need, NewObject, acl, condition, denied_unless, lock, repeated};
+use crate::bucket::rules::{Need, NewObject, acl, condition, denied_unless, file_type, lock, repeated};
 use crate::crypto::Key;
 use crate::digest::Digests;
 use crate::error::{Code, Error, Result};
-use crate::model::{ContentId, Extent, Object, Shape, Version, WriteCondition};
+use crate::model::{ContentId, Object, Shape, Version, WriteCondition};
 use crate::store::{Piece, Staged, Tx};
 use crate::time::Millis;
 
@@ -47,6 +48,8 @@ pub async fn append(
 ) -> Result<(Version, Digests)> {
     bucket.access().check_may_upload(&request.key)?;
     Code::AccessDenied.unless(bucket.record.settings.worm.is_none(), "A bucket with object lock takes no appends.")?;
+    Code::Unscannable
+        .unless(bucket.record.settings.scan.is_none(), "A bucket that scans its uploads takes no appends.")?;
     let (record, key) = (bucket.record.clone(), request.key.clone());
     let look = move |tx: &mut Tx| Ok((tx.current(record.id, &key)?, Headroom::of(tx, &record, 0)?));
     let (existing, room) = bucket.catalog().lookup(look).await?;
@@ -61,7 +64,7 @@ pub async fn append(
     request.condition = WriteCondition { if_none_match: Some("*".to_owned()), ..WriteCondition::default() };
     let shape = Shape::Appendable { appends: 1, anonymous: bucket.caller.account().is_none() };
     match create(bucket, request, shape, announced, source).await {
-        Ok(version) => Ok((version.clone(), version.object()?.digests.clone())),
+        Ok(Published { version, .. }) => Ok((version.clone(), version.object()?.digests.clone())),
         Err(error) if error.code == Code::PreconditionFailed => Err(lost_race()),
         Err(error) => Err(error),
     }
@@ -108,9 +111,16 @@ async fn extend(
         let growth = Growth::of_file(&bucket.record, false);
         bucket.catalog().lookup(move |tx| growth.check(tx, Some(allowances))).await?;
     }
+    let source = &mut inspection(bucket, before, data_key.clone()).await?.of(source);
     let mut in_flight = bucket.arriving(room);
-    let to =
-        Destination { key: &before.key, attributes, data_key: data_key.clone(), whole: false, offset: *size, room };
+    let to = Destination {
+        key: &before.key,
+        attributes,
+        data_key: data_key.clone(),
+        portion: Portion::Part,
+        offset: *size,
+        room,
+    };
     let (staged, digests) =
         bucket.intake().receive(source, announced, to, in_flight.as_mut()).await.map_err(recode_too_large)?;
 
@@ -133,6 +143,16 @@ async fn extend(
     Ok((version, digests))
 }
 
+/// An append to a short object is among the bytes that tell its type.
+async fn inspection(bucket: &Bucket, before: &Version, data_key: Option<Key>) -> Result<Inspection<'static>> {
+    let declared = bucket.type_to_verify(&before.object()?.attributes.description);
+    if declared.is_none() || before.size() >= file_type::HEAD as u64 {
+        return Ok(Inspection::default());
+    }
+    let reader = reader_of(bucket, before, data_key).await?.ok_or_else(lost_race)?;
+    Ok(Inspection::of_type(declared, first_bytes(reader, file_type::HEAD).await?))
+}
+
 /// An ordinary version never changes, so its bytes are copied once, to begin an appendable one.
 async fn copy_for_appending(
     bucket: &Bucket,
@@ -141,13 +161,10 @@ async fn copy_for_appending(
     in_flight: Option<&mut Arriving>,
 ) -> Result<Staged> {
     before.check_intact()?;
-    let Object { content, size, attributes, .. } = before.object()?;
-    let opened = bucket.store().contents.open_version(bucket.record.id, &before.key, None, |_| Extent::All).await?;
-    let is_same = |version: &Version| version.object.as_ref().is_some_and(|object| object.content == *content);
-    let stored = opened.filter(|(version, _)| is_same(version)).and_then(|(_, stored)| stored);
-    let reader = stored.ok_or_else(lost_race)?.read(0..*size, data_key.clone());
+    let Object { size, attributes, .. } = before.object()?;
+    let reader = reader_of(bucket, before, data_key.clone()).await?.ok_or_else(lost_race)?;
     let mut copied = Copied { reader, origin: before.key.clone() };
-    let to = Destination { key: &before.key, attributes, data_key, whole: false, offset: 0, room: None };
+    let to = Destination { key: &before.key, attributes, data_key, portion: Portion::Part, offset: 0, room: None };
     let announced = Announced { size: Some(*size), ..Announced::default() };
     let too_large = |error: Error| match error.code {
         Code::EntityTooLarge => Code::AppendTooLarge.because("An ordinary object over 5 GiB takes no appends."),
@@ -202,7 +219,7 @@ impl Found {
         let shape = Shape::Appendable { appends: 2, anonymous: false };
         let object = Some(Object { content, size, digests, shape, attributes: object.attributes });
         let draft = Draft { key: self.key, owner: version.owner, object, ..Draft::default() };
-        let version = publish(tx, bucket.access(), bucket.allowances(), draft)?;
+        let version = publish(tx, bucket.access(), bucket.allowances(), draft)?.version;
         add_pieces(tx, content, 1, pieces).map(|()| version)
     }
 }

@@ -131,6 +131,7 @@ impl NewBucket {
             master_key,
             key_project: None,
             max_retention: None,
+            verifies_type: false,
             public_access: None,
         }
     }

@@ -3,16 +3,19 @@
 use stowage_crds::policy::Action;
 
 use super::multipart::{self, MOST_PARTS};
-use crate::bucket::changes::{Draft, publish};
+use super::read::key_for_inspecting;
+use crate::bucket::changes::{Draft, Published, publish};
 use crate::bucket::handle::Bucket;
 use crate::bucket::quota::{Growth, weight};
 use crate::bucket::rules::{Ask, NewObject, condition, limits};
+use crate::crypto::Key;
 use crate::digest::{Checksum, Digests, Plan};
 use crate::error::{Code, Result};
 use crate::model::{Object, Segment, Shape, Upload, Version};
 use crate::store::Tx;
 
 const SMALLEST_PART: u64 = 100 * 1024;
+const REPLACED: &str = "A part was replaced while the upload was being completed.";
 
 /// What a client says of one part when it completes an upload.
 pub struct ListedPart {
@@ -33,15 +36,18 @@ pub struct Completion {
 }
 
 /// A client that never saw the answer may ask again, and gets the same one.
-pub async fn complete_upload(bucket: &Bucket, key: &str, id: &str, completion: Completion) -> Result<Version> {
+pub async fn complete_upload(bucket: &Bucket, key: &str, id: &str, completion: Completion) -> Result<Published> {
     let shape = Shape::Multipart { upload: id.to_owned(), parts: count(&completion.parts) };
     let etag = Digests::joined_etag(completion.parts.iter().map(ListedPart::etag), count(&completion.parts));
     let outcome = match multipart::open_upload(bucket, Action::PutObject, key, id).await {
-        Ok(upload) => assemble(bucket, upload, shape.clone(), completion).await,
+        Ok(upload) => assemble(bucket, upload, completion).await,
         Err(error) => Err(error),
     };
     match outcome {
-        Err(error) if error.code == Code::NoSuchUpload => completed(bucket, key, &shape, &etag).await?.ok_or(error),
+        Err(error) if error.code == Code::NoSuchUpload => {
+            let version = completed(bucket, key, &shape, &etag).await?.ok_or(error)?;
+            Ok(Published { version, has_replaced: false })
+        }
         outcome => outcome,
     }
 }
@@ -57,14 +63,13 @@ async fn completed(bucket: &Bucket, key: &str, shape: &Shape, etag: &str) -> Res
     Ok(current.filter(|version| is_callers(version) && version.object.as_ref().is_some_and(is_same)))
 }
 
-async fn assemble(bucket: &Bucket, upload: Upload, shape: Shape, completion: Completion) -> Result<Version> {
+async fn assemble(bucket: &Bucket, upload: Upload, completion: Completion) -> Result<Published> {
     bucket.check_repeated(&upload.attributes, &upload.owner, &completion.options)?;
-    // Not needed, since no byte is read, but checked if sent.
+    // Needed only for an inspection, but checked if sent.
     if let Some(key) = completion.options.customer_key() {
         bucket.store().master_keys.open(upload.attributes.encryption.as_ref(), Some(key))?;
     }
-    let (admitted, plan, content) = (bucket.continuing(&upload), upload.checksum, upload.content);
-    let condition = completion.options.condition.clone();
+    let (plan, content, options) = (upload.checksum, upload.content, completion.options.clone());
     // Joining ten thousand checksums takes a while, so it is done before the commit, not within it.
     let survey = move |tx: &mut Tx| {
         let (stored, _) = tx.content(content)?;
@@ -73,9 +78,23 @@ async fn assemble(bucket: &Bucket, upload: Upload, shape: Shape, completion: Com
         Ok((chosen, digests))
     };
     let (chosen, digests) = bucket.catalog().scan(survey).await?;
-    let size = total_size(&chosen);
-    limits::check_object_size(&bucket.record, size)?;
+    hand_over(bucket, upload, chosen, digests, options).await
+}
 
+/// Makes an object of the `chosen` parts. Of the `options`, the condition and the customer key count.
+pub(super) async fn hand_over(
+    bucket: &Bucket,
+    upload: Upload,
+    chosen: Vec<Segment>,
+    digests: Digests,
+    options: NewObject,
+) -> Result<Published> {
+    let (size, content) = (total_size(&chosen), upload.content);
+    limits::check_object_size(&bucket.record, size)?;
+    inspect(bucket, &upload, &chosen, options.customer_key()).await?;
+
+    let (admitted, condition) = (bucket.continuing(&upload), options.condition);
+    let shape = Shape::Multipart { upload: upload.id.clone(), parts: count(&chosen) };
     let commit = move |tx: &mut Tx| {
         let bucket = admitted.readmit(tx, &upload.key, None)?;
         let (record, id) = (&bucket.record, bucket.record.id);
@@ -84,7 +103,7 @@ async fn assemble(bucket: &Bucket, upload: Upload, shape: Shape, completion: Com
         let handed_over = Growth::of(record, || (0, weight::of_upload(&upload) + stored.len() as u64 * weight::FILE));
         let is_chosen = |stored: &Segment| chosen.binary_search_by_key(&stored.number, |part| part.number).is_ok();
         let (kept, unlisted): (Vec<_>, Vec<_>) = stored.into_iter().partition(is_chosen);
-        Code::InvalidPart.unless(kept == chosen, "A part was replaced while the upload was being completed.")?;
+        Code::InvalidPart.unless(kept == chosen, REPLACED)?;
         if !upload.condition.is_none() {
             condition::check(bucket.access(), &upload.condition, tx.version(id, &upload.key, None)?.as_ref())?;
         }
@@ -92,16 +111,37 @@ async fn assemble(bucket: &Bucket, upload: Upload, shape: Shape, completion: Com
         let Upload { key, owner, attributes, keeps_default, .. } = upload.clone();
         let object = Some(Object { content, size, digests, shape, attributes });
         let draft = Draft { key, owner, object, condition, keeps_default, is_paid_for: true };
-        let version = publish(tx, bucket.access(), bucket.allowances(), draft)?;
+        let published = publish(tx, bucket.access(), bucket.allowances(), draft)?;
         for part in unlisted {
             let freed = tx.release_segments(content, part.number..=part.number)?;
             tx.usage_mut(id)?.adjust(0, freed.bytes);
         }
         handed_over.count(tx)?;
         tx.remove_upload(id, &upload)?;
-        Ok(version)
+        Ok(published)
     };
     bucket.catalog().write(commit).await.inspect(|_| bucket.wake_deliverers())
+}
+
+/// An upload that turns out to be infected is removed.
+async fn inspect(bucket: &Bucket, upload: &Upload, parts: &[Segment], customer_key: Option<&Key>) -> Result<()> {
+    let Upload { key, attributes, .. } = upload;
+    let inspection = bucket.inspection(key, &attributes.description);
+    if inspection.is_done() {
+        return Ok(());
+    }
+    // The upload may have begun before the bucket inspected anything.
+    limits::check_description(&bucket.record, &attributes.description)?;
+    let data_key = key_for_inspecting(bucket, attributes, customer_key)?;
+    let Some(content) = bucket.store().contents.open_parts(upload.content, parts).await? else {
+        return Err(Code::InvalidPart.because(REPLACED));
+    };
+    let outcome = inspection.run(content.read(0..total_size(parts), data_key)).await;
+    if outcome.as_ref().is_err_and(|error| error.code == Code::MalwareFound) {
+        // What cannot be removed now is still no object, and goes once it is abandoned.
+        drop(multipart::abort_upload(bucket, upload.clone()).await);
+    }
+    outcome
 }
 
 /// The stored parts that the client listed, in order.
@@ -164,7 +204,7 @@ impl Completion {
     }
 }
 
-fn total_size(parts: &[Segment]) -> u64 {
+pub(super) fn total_size(parts: &[Segment]) -> u64 {
     parts.iter().map(|part| part.size).sum()
 }
 

@@ -85,7 +85,7 @@ fn delete_one(bucket: &Bucket, tx: &mut Tx, deletion: Deletion, bypass_governanc
             bucket.catalog().check_room_for_changes()?;
         }
         let marker = Draft { key, owner: bucket.access().uploader().to_owned(), ..Draft::default() };
-        return match publish(tx, bucket.access(), bucket.allowances(), marker) {
+        return match publish(tx, bucket.access(), bucket.allowances(), marker).map(|published| published.version) {
             // Only a marker that would hide nothing is refused so, and without it the key is just as deleted.
             Err(error) if error.code == Code::QuotaExceeded => Ok(None),
             outcome => outcome.map(Some),

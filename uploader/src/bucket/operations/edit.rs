@@ -3,8 +3,9 @@
 use stowage_crds::policy::Action;
 use stowage_crds::settings::StorageClass;
 
-use super::read::{describe, find, open_content};
+use super::read::{describe, find, key_for_inspecting, open_content};
 use crate::bucket::handle::Bucket;
+use crate::bucket::intake::Inspection;
 use crate::bucket::quota::{Growth, weight};
 use crate::bucket::rules::acl::AclRequest;
 use crate::bucket::rules::{Address, Ask, limits, lock};
@@ -65,11 +66,16 @@ pub async fn restore(bucket: &Bucket, address: Address, days: u32) -> Result<boo
 }
 
 pub async fn change_metadata(bucket: &Bucket, address: Address, change: MetadataChange) -> Result<Version> {
-    let needed = |_: &Version| if change.class.is_some() { Extent::All } else { Extent::Nothing };
+    let needs_bytes = change.class.is_some() || bucket.record.verifies_type;
+    let needed = |_: &Version| if needs_bytes { Extent::All } else { Extent::Nothing };
     let (before, content) = open_content(bucket, &address, Action::ModifyObjectMetadata, needed).await?;
     lock::check_removable(&before, Millis::now(), false)?;
     let object = before.object()?;
     let (id, size) = (object.content, object.size);
+    if let Some(declared) = bucket.type_to_verify(&change.description).filter(|_| change.retypes(&object.attributes)) {
+        let data_key = key_for_inspecting(bucket, &object.attributes, None)?;
+        Inspection::of_type(Some(declared), Vec::new()).run(content.read(0..size, data_key)).await?;
+    }
     let moved = match change.class.filter(|class| *class != object.attributes.class) {
         Some(class) => {
             object.attributes.check_restored()?;
@@ -80,7 +86,9 @@ pub async fn change_metadata(bucket: &Bucket, address: Address, change: Metadata
 
     let admitted = bucket.clone();
     let commit = move |tx: &mut Tx, pieces: Vec<Piece>| {
+        let admitted_by = admitted.record.clone();
         let (bucket, version) = find_again(admitted, tx, &address, Action::ModifyObjectMetadata)?;
+        limits::check_no_stricter(&admitted_by, &bucket.record)?;
         change.check_also(&bucket, &address, &version)?;
         let now = Millis::now();
         let unchanged = (version.object()?.content, version.size()) == (id, size);
@@ -90,7 +98,7 @@ pub async fn change_metadata(bucket: &Bucket, address: Address, change: Metadata
         Code::InvalidArgument.unless(outlives_today, "The expiry must be more days than the object is old.")?;
         let version = save(&bucket, tx, &version, |attributes| {
             change.apply(attributes)?;
-            limits::check_content_type(&bucket.record, &attributes.description)
+            limits::check_description(&bucket.record, &attributes.description)
         })?;
         tx.replace_segments(id, &pieces).map(|()| version)
     };
@@ -142,6 +150,12 @@ fn save(
 }
 
 impl MetadataChange {
+    /// Whether it declares another type. To declare none is to claim nothing.
+    fn retypes(&self, stored: &Attributes) -> bool {
+        self.description.headers.contains_key("content-type")
+            && self.description.media_type() != stored.description.media_type()
+    }
+
     /// Tags have an action of their own, and an expiry is a deletion.
     fn check_also(&self, bucket: &Bucket, address: &Address, version: &Version) -> Result<()> {
         let access = bucket.access();

@@ -12,6 +12,7 @@ mod listing;
 mod locks;
 mod multipart;
 mod read;
+pub mod resumable;
 mod settings;
 mod write;
 
@@ -24,6 +25,6 @@ pub use self::edit::{MetadataChange, change_metadata, restore, set_object_acl, s
 pub use self::listing::{Keyed, ListQuery, Page, list_objects, list_uploads, list_versions};
 pub use self::locks::{lock_of, set_legal_hold, set_retention};
 pub use self::multipart::{MOST_PARTS, abort_upload, begin_upload, check_completable, open_upload, parts, put_part};
-pub use self::read::{Opened, acl_of, get, tags_of};
+pub use self::read::{Opened, acl_of, get, start_of_stored, tags_of};
 pub use self::settings::{bucket_settings, configure, public_status, set_bucket_acl, set_policy, usage};
 pub use self::write::put;

@@ -5,12 +5,14 @@ use stowage_crds::policy::Action;
 use super::write::prepare;
 use crate::bucket::changes::discard_upload;
 use crate::bucket::handle::Bucket;
-use crate::bucket::intake::{Announced, Destination, Source};
+use crate::bucket::intake::{Announced, Destination, Portion, Source};
 use crate::bucket::quota::{self, Growth, Headroom, weight};
 use crate::bucket::rules::{NewObject, acl};
 use crate::digest::Plan;
 use crate::error::{Code, Result};
-use crate::model::{BucketId, ContentId, Part, Place, Segment, Shape, Upload};
+use crate::model::{
+    Attributes, BucketId, ContentId, Object, Part, Place, Segment, Shape, Upload, Version, WriteCondition,
+};
 use crate::store::{Piece, Tx};
 use crate::time::Millis;
 
@@ -19,6 +21,17 @@ pub const MOST_PARTS: u16 = 10_000;
 pub async fn begin_upload(bucket: &Bucket, request: NewObject, checksum: Option<Plan>) -> Result<Upload> {
     let (key, condition) = (request.key.clone(), request.condition.clone());
     let (attributes, _) = prepare(bucket, request).await?;
+    register(bucket, key, attributes, condition, move |upload| upload.checksum = checksum).await
+}
+
+/// Stores a new upload, once `adapt` has made it one of its kind.
+pub(super) async fn register(
+    bucket: &Bucket,
+    key: String,
+    attributes: Attributes,
+    condition: WriteCondition,
+    adapt: impl FnOnce(&mut Upload) + Send + 'static,
+) -> Result<Upload> {
     bucket.catalog().check_room()?;
     let (admitted, keeps_default) = (bucket.clone(), bucket.caller.only_uploads());
     let owner = bucket.access().uploader().to_owned();
@@ -30,7 +43,7 @@ pub async fn begin_upload(bucket: &Bucket, request: NewObject, checksum: Option<
         let initiated = Millis::now();
         let place = Place(content);
         let stated = bucket.context.stated.iter().filter(|(name, _)| name.is_attribute()).cloned().collect();
-        let upload = Upload {
+        let mut upload = Upload {
             key,
             id: place.new_id(),
             place,
@@ -39,11 +52,13 @@ pub async fn begin_upload(bucket: &Bucket, request: NewObject, checksum: Option<
             initiator,
             content,
             attributes,
-            checksum,
+            checksum: None,
             condition,
             keeps_default,
             stated,
+            resumable: None,
         };
+        adapt(&mut upload);
         let growth = Growth::of(&bucket.record, || (weight::of_upload(&upload), 0));
         growth.check(tx, bucket.allowances())?;
         growth.count(tx)?;
@@ -58,7 +73,9 @@ pub async fn open_upload(bucket: &Bucket, action: Action, key: &str, id: &str) -
     bucket.access().check_might_upload(action, key)?;
     let (bucket_id, key, id) = (bucket.record.id, key.to_owned(), id.to_owned());
     let upload = bucket.catalog().lookup(move |tx| find(tx, bucket_id, &key, &id)).await?;
-    bucket.continuing(&upload).access().check_may_continue(action, &upload).map(|()| upload)
+    bucket.continuing(&upload).access().check_may_continue(action, &upload)?;
+    let is_open = action != Action::PutObject || upload.resumable.is_none();
+    Code::InvalidRequest.unless(is_open, "This is a tus upload, which only its own URL can add to.").map(|()| upload)
 }
 
 /// Fails unless the upload is under way, or has made the key's object.
@@ -67,12 +84,14 @@ pub async fn check_completable(bucket: &Bucket, key: &str, id: &str) -> Result<(
         Err(error) if error.code == Code::NoSuchUpload => error,
         outcome => return outcome.map(drop),
     };
-    let (bucket_id, key) = (bucket.record.id, key.to_owned());
-    let current = bucket.catalog().lookup(move |tx| tx.current(bucket_id, &key)).await?;
-    match current.and_then(|version| version.object).map(|object| object.shape) {
-        Some(Shape::Multipart { upload, .. }) if upload == id => Ok(()),
-        _ => Err(error),
-    }
+    let (bucket_id, key, id) = (bucket.record.id, key.to_owned(), id.to_owned());
+    bucket.catalog().lookup(move |tx| made_by(tx, bucket_id, &key, &id)).await?.map(drop).ok_or(error)
+}
+
+/// The key's object, if the upload with this id has made it.
+pub(super) fn made_by(tx: &mut Tx, bucket: BucketId, key: &str, id: &str) -> Result<Option<Version>> {
+    let is_its = |object: &Object| matches!(&object.shape, Shape::Multipart { upload, .. } if upload == id);
+    Ok(tx.current(bucket, key)?.filter(|version| version.object.as_ref().is_some_and(is_its)))
 }
 
 pub async fn put_part(
@@ -92,41 +111,65 @@ pub async fn put_part(
     acl::check_not_public(&bucket.record, &upload.attributes.acl)?;
     let customer_key = repeated.customer_key();
     let data_key = bucket.store().master_keys.open(upload.attributes.encryption.as_ref(), customer_key)?;
-    let (record, content, allowances) = (bucket.record.clone(), upload.content, bucket.allowances());
-    let foresee = move |tx: &mut Tx| {
-        let freed = part_size(tx, content, number)?;
-        Growth::of_file(&record, freed.is_some()).check(tx, allowances)?;
-        Headroom::of(tx, &record, freed.unwrap_or(0))
-    };
-    let room = bucket.catalog().lookup(foresee).await?;
+    let room = room_for_part(bucket, upload.content, number).await?;
     let mut in_flight = bucket.arriving(room);
-    let to = Destination { key: &upload.key, attributes: &upload.attributes, data_key, whole: false, offset: 0, room };
+    let to = Destination {
+        key: &upload.key,
+        attributes: &upload.attributes,
+        data_key,
+        portion: Portion::Part,
+        offset: 0,
+        room,
+    };
     let (staged, digests) = bucket.intake().receive(source, &announced, to, in_flight.as_mut()).await?;
 
-    let (admitted, size, upload) = (bucket.continuing(upload), staged.size(), upload.clone());
+    let (admitted, upload) = (bucket.continuing(upload), upload.clone());
     let origin = source.origin().map(str::to_owned);
     let commit = move |tx: &mut Tx, pieces: Vec<Piece>| {
         let bucket = admitted.readmit(tx, &upload.key, origin.as_deref())?;
-        let record = &bucket.record;
-        bucket.access().check_may_continue(Action::PutObject, &find(tx, record.id, &upload.key, &upload.id)?)?;
-        let replaced = part_size(tx, content, number)?;
-        let freed = replaced.unwrap_or(0);
-        let growth = Growth::of_file(record, replaced.is_some());
+        bucket.access().check_may_continue(Action::PutObject, &find(tx, bucket.record.id, &upload.key, &upload.id)?)?;
         let part = Part { digests, modified: Millis::now() };
-        quota::check(tx, record, size, freed)?;
-        growth.check(tx, bucket.allowances())?;
-        tx.release_segments(content, number..=number)?;
-        for mut piece in pieces {
-            piece.segment.number = number;
-            piece.segment.part = Some(part.clone());
-            tx.add_segment(content, &piece)?;
-        }
-        growth.count(tx)?;
-        tx.usage_mut(record.id)?.adjust(size, freed);
-        tx.touch_upload(record.id, &upload, part.modified)?;
-        Ok(part)
+        add_part(tx, &bucket, &upload, number, &part, pieces).map(|()| part)
     };
     bucket.store().staging.attach(vec![staged], commit).await
+}
+
+/// Refuses a part that the quota has no room for at all, and otherwise returns what it leaves.
+pub(super) async fn room_for_part(bucket: &Bucket, content: ContentId, number: u16) -> Result<Option<Headroom>> {
+    let Some(allowances) = bucket.allowances() else { return Ok(None) };
+    let record = bucket.record.clone();
+    let foresee = move |tx: &mut Tx| {
+        let freed = part_size(tx, content, number)?;
+        Growth::of_file(&record, freed.is_some()).check(tx, Some(allowances))?;
+        Headroom::of(tx, &record, freed.unwrap_or(0))
+    };
+    bucket.catalog().lookup(foresee).await
+}
+
+/// Gives an upload the part that `pieces` hold, if the quota allows, and stores the upload as it is given.
+pub(super) fn add_part(
+    tx: &mut Tx,
+    bucket: &Bucket,
+    upload: &Upload,
+    number: u16,
+    part: &Part,
+    pieces: Vec<Piece>,
+) -> Result<()> {
+    let (record, content) = (&bucket.record, upload.content);
+    let replaced = part_size(tx, content, number)?;
+    let (size, freed) = (pieces.iter().map(|piece| piece.segment.size).sum(), replaced.unwrap_or(0));
+    let growth = Growth::of_file(record, replaced.is_some());
+    quota::check(tx, record, size, freed)?;
+    growth.check(tx, bucket.allowances())?;
+    tx.release_segments(content, number..=number)?;
+    for mut piece in pieces {
+        piece.segment.number = number;
+        piece.segment.part = Some(part.clone());
+        tx.add_segment(content, &piece)?;
+    }
+    growth.count(tx)?;
+    tx.usage_mut(record.id)?.adjust(size, freed);
+    tx.touch_upload(record.id, upload, part.modified)
 }
 
 /// Up to `limit` parts with numbers above `after`.

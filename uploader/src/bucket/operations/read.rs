@@ -10,7 +10,7 @@ use crate::bucket::handle::Bucket;
 use crate::bucket::rules::{Access, Address, Ask, denied_unless};
 use crate::crypto::{Keeper, Key};
 use crate::error::{Code, Error, Result};
-use crate::model::{Extent, Placed, Version};
+use crate::model::{Attributes, Extent, Placed, Version};
 use crate::store::{Content, Reader, Tx};
 
 /// A version that is ready to be read.
@@ -65,6 +65,45 @@ pub async fn acl_of(bucket: &Bucket, address: Address) -> Result<Version> {
 /// The version, for reading its tags.
 pub async fn tags_of(bucket: &Bucket, address: Address) -> Result<Version> {
     describe(bucket, address, Action::GetObjectTagging).await
+}
+
+/// The start of an object that the caller has just stored, up to `most` bytes. `None` if it has been replaced since.
+pub async fn start_of_stored(
+    bucket: &Bucket,
+    version: &Version,
+    customer_key: Option<&Key>,
+    most: usize,
+) -> Result<Option<Vec<u8>>> {
+    let data_key = bucket.store().master_keys.open(version.object()?.attributes.encryption.as_ref(), customer_key)?;
+    let Some(reader) = reader_of(bucket, version, data_key).await? else { return Ok(None) };
+    first_bytes(reader, most).await.map(Some)
+}
+
+/// Reads a version that was found before, with no check of the caller. `None` if its bytes have gone since.
+pub(super) async fn reader_of(bucket: &Bucket, found: &Version, data_key: Option<Key>) -> Result<Option<Reader>> {
+    let (contents, content) = (&bucket.store().contents, found.object()?.content);
+    let opened = contents.open_version(bucket.record.id, &found.key, Some(&found.id), |_| Extent::All).await?;
+    let same = opened.filter(|(version, _)| version.object.as_ref().is_some_and(|object| object.content == content));
+    Ok(same.and_then(|(_, stored)| stored).map(|stored| stored.read(0..found.size(), data_key)))
+}
+
+/// The data key, for the bucket's own look at stored bytes.
+pub(super) fn key_for_inspecting(bucket: &Bucket, attributes: &Attributes, sent: Option<&Key>) -> Result<Option<Key>> {
+    let envelope = attributes.encryption.as_ref();
+    let is_readable = sent.is_some() || envelope.is_none_or(|envelope| envelope.keeper != Keeper::Customer);
+    let refusal = "This bucket must inspect the object's bytes, which it cannot read without their customer key.";
+    Code::InvalidRequest.unless(is_readable, refusal)?;
+    bucket.store().master_keys.open(envelope, sent)
+}
+
+pub(super) async fn first_bytes(mut reader: Reader, most: usize) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    while bytes.len() < most
+        && let Some(data) = reader.next().await?
+    {
+        bytes.extend_from_slice(&data[..data.len().min(most - bytes.len())]);
+    }
+    Ok(bytes)
 }
 
 pub(super) async fn open_content(

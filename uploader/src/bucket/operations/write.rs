@@ -1,8 +1,8 @@
-//! Creating an object. PUT, POST, copy, append and multipart completion all end in [`publish`].
+//! Creating an object. PUT, POST, copy, append, tus and multipart completion all end in [`publish`].
 
-use crate::bucket::changes::{Draft, Stack, publish};
+use crate::bucket::changes::{Draft, Published, Stack, publish};
 use crate::bucket::handle::Bucket;
-use crate::bucket::intake::{Announced, Destination, Source};
+use crate::bucket::intake::{Announced, Destination, Portion, Source};
 use crate::bucket::quota::{Growth, Headroom, weight};
 use crate::bucket::rules::acl::AclRequest;
 use crate::bucket::rules::{NewObject, condition, limits, lock};
@@ -17,7 +17,7 @@ pub async fn put(
     request: NewObject,
     announced: &Announced,
     source: &mut impl Source,
-) -> Result<Version> {
+) -> Result<Published> {
     create(bucket, request, Shape::Whole, announced, source).await
 }
 
@@ -27,14 +27,16 @@ pub(super) async fn create(
     shape: Shape,
     announced: &Announced,
     source: &mut impl Source,
-) -> Result<Version> {
+) -> Result<Published> {
     let (key, condition) = (request.key.clone(), request.condition.clone());
     let (attributes, data_key) = prepare(bucket, request).await?;
     let is_small = announced.size.is_some_and(|size| size <= CHUNK as u64);
     let room = if is_small { None } else { foresee(bucket, &key, &condition, &attributes, announced.size).await? };
-    let (mut in_flight, whole) = (bucket.arriving(room), shape == Shape::Whole);
-    let to = Destination { key: &key, attributes: &attributes, data_key, whole, offset: 0, room };
-    let (staged, digests) = bucket.intake().receive(source, announced, to, in_flight.as_mut()).await?;
+    let mut in_flight = bucket.arriving(room);
+    let portion = if shape == Shape::Whole { Portion::Whole } else { Portion::Part };
+    let to = Destination { key: &key, attributes: &attributes, data_key, portion, offset: 0, room };
+    let mut source = bucket.inspection(&key, &attributes.description).of(source);
+    let (staged, digests) = bucket.intake().receive(&mut source, announced, to, in_flight.as_mut()).await?;
 
     let (admitted, origin, size) = (bucket.clone(), source.origin().map(str::to_owned), staged.size());
     let (owner, keeps_default) = (bucket.access().uploader().to_owned(), bucket.caller.only_uploads());
@@ -43,9 +45,9 @@ pub(super) async fn create(
         let content = tx.new_id()?;
         let object = Some(Object { content, size, digests, shape, attributes });
         let draft = Draft { key, owner, object, condition, keeps_default, is_paid_for: false };
-        let version = publish(tx, bucket.access(), bucket.allowances(), draft)?;
+        let published = publish(tx, bucket.access(), bucket.allowances(), draft)?;
         pieces.iter().try_for_each(|piece| tx.add_segment(content, piece))?;
-        Ok(version)
+        Ok(published)
     };
     bucket.store().staging.attach(vec![staged], commit).await.inspect(|_| bucket.wake_deliverers())
 }
@@ -54,7 +56,7 @@ pub(super) async fn create(
 pub(super) async fn prepare(bucket: &Bucket, request: NewObject) -> Result<(Attributes, Option<Key>)> {
     let NewObject { key, description, tags, acl, class, encryption, expires_days, retention, legal_hold, .. } = request;
     bucket.access().check_may_upload(&key)?;
-    limits::check_content_type(&bucket.record, &description)?;
+    limits::check_description(&bucket.record, &description)?;
     condition::admit(&bucket.caller, &request.condition)?;
     lock::check_own(bucket.access(), &key, retention, legal_hold)?;
     let defaults = bucket.record.settings.defaults.unwrap_or_default();
@@ -86,7 +88,7 @@ pub(super) async fn prepare(bucket: &Bucket, request: NewObject) -> Result<(Attr
 }
 
 /// Refuses, before a large body is read, what the commit would refuse. Returns what the quota leaves.
-async fn foresee(
+pub(super) async fn foresee(
     bucket: &Bucket,
     key: &str,
     condition: &WriteCondition,

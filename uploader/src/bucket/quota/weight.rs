@@ -39,8 +39,10 @@ pub fn at_least(key: &str, attributes: &Attributes, size: Option<u64>) -> u64 {
 
 /// Without its parts.
 pub fn of_upload(upload: &Upload) -> u64 {
-    let Upload { key, owner, initiator, attributes, condition, stated, .. } = upload;
-    let options: u64 = stated.iter().map(length).sum();
+    let Upload { key, owner, initiator, attributes, condition, stated, resumable, .. } = upload;
+    // Not a tus upload's progress, or it would give back more than it took.
+    let terms = resumable.as_ref().map_or(0, |it| OBJECT_FIELDS + length(&(&it.signer, &it.terms)));
+    let options = terms + stated.iter().map(length).sum::<u64>();
     rows(key, OBJECT_FIELDS + length(&(owner, initiator, attributes, condition)) + options, 1)
 }
 

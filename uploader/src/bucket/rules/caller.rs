@@ -6,10 +6,10 @@ use stowage_crds::config::AccessKey;
 use stowage_crds::policy::Identity;
 use stowage_crds::settings::Role;
 
-use super::session::{Origin, Session};
+use super::session::Session;
 use crate::budget::Party;
 use crate::error::{Code, Result};
-use crate::model::{Grant, Grantee, Permission};
+use crate::model::{Grant, Grantee, Origin, Permission};
 
 /// Who signed a request, or nobody for an anonymous one.
 #[derive(Clone, Default)]
@@ -65,7 +65,7 @@ impl Caller {
         Some(match &session.definition.origin {
             Origin::Key(id) => id.clone(),
             // No key's id has a slash.
-            Origin::Identity(name) => format!("{name}/{}", session.subject.as_deref().unwrap_or_default()),
+            Origin::Identity(name) => format!("{name}/{}", session.ticket.subject.as_deref().unwrap_or_default()),
         })
     }
 
@@ -73,7 +73,7 @@ impl Caller {
     pub fn party(&self, link: Option<&str>) -> Party {
         let Some(session) = self.session() else { return Party::new(self.key_id(), link) };
         let (Origin::Key(name) | Origin::Identity(name)) = &session.definition.origin;
-        Party::new(Some(name), link.or(session.subject.as_deref()).or(self.key_id()))
+        Party::new(Some(name), link.or(session.ticket.subject.as_deref()).or(self.key_id()))
     }
 
     /// For the operations that are about no bucket, and which a policy therefore cannot allow.

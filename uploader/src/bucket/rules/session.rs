@@ -2,33 +2,20 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use sha2::{Digest as _, Sha256};
 use stowage_crds::config::AccessKey;
 use stowage_crds::identity::Identity;
 use stowage_crds::policy::Policy;
 use stowage_crds::settings::Role;
 
-use crate::time::Millis;
+use crate::model::{Origin, Ticket};
 
 pub struct Session {
     pub definition: Arc<Definition>,
-    /// The `sub` of the token that it was traded for.
-    pub subject: Option<String>,
-    /// What its holder chose to call it.
-    pub name: Option<String>,
+    pub ticket: Ticket,
+    /// The ticket's, parsed.
     pub policy: Option<Policy>,
-    pub expires: Millis,
-}
-
-/// The entry of the configuration that a session has its rights from.
-#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Origin {
-    /// By its id.
-    Key(String),
-    /// By its name.
-    Identity(String),
 }
 
 pub struct Definition {

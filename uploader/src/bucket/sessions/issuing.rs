@@ -7,11 +7,12 @@ use stowage_crds::identity::Identity;
 use stowage_crds::policy::Policy;
 use stowage_crds::{Invalid, Secret};
 
-use super::ticket::{self, ID_MARK, Ticket};
+use super::ticket::{self, ID_MARK};
 use crate::bucket::buckets::Buckets;
 use crate::bucket::rules::{Definition, Signatory};
 use crate::error::{Code, Result};
 use crate::login::Login;
+use crate::model::Ticket;
 use crate::store::session_keys;
 use crate::time::Millis;
 
@@ -62,7 +63,7 @@ async fn issue(
         policy,
         expires: Millis::from_seconds(now.plus(life).seconds()),
     };
-    let token = ticket.seal(now.day(), &key)?;
+    let token = ticket::seal(&ticket, now.day(), &key)?;
     let secret = ticket::secret(&key, definition, &token);
     Ok(Issued { id: ticket.id, secret, token: token.into(), expires: ticket.expires })
 }

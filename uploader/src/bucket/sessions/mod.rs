@@ -6,3 +6,4 @@ mod ticket;
 
 pub use self::issuing::{Asked, Issued, assume_identity, narrow_key};
 pub use self::opening::signatories;
+pub(super) use self::opening::{recall, remember};

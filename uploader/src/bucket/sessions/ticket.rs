@@ -5,41 +5,24 @@
 //! ```
 
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine as _};
-use serde::{Deserialize, Serialize};
 use stowage_crds::Secret;
 
-use crate::bucket::rules::{Definition, Origin};
+use crate::bucket::rules::Definition;
 use crate::crypto::Key;
 use crate::error::{Error, Result};
-use crate::time::Millis;
+use crate::model::Ticket;
 
 /// How a token begins, and a temporary key's id.
 pub const TOKEN_MARK: &str = "stw1.";
 pub const ID_MARK: &str = "STS0";
 
-#[derive(Serialize, Deserialize)]
-pub struct Ticket {
-    pub id: String,
-    pub origin: Origin,
-    /// Tells whether the origin's definition is still the same.
-    #[serde(with = "hex")]
-    pub binding: Vec<u8>,
-    pub prefix: Option<String>,
-    pub subject: Option<String>,
-    pub name: Option<String>,
-    pub policy: Option<String>,
-    pub expires: Millis,
+pub fn seal(ticket: &Ticket, day: i64, key: &Key) -> Result<String> {
+    let sealed = key.seal(TOKEN_MARK, serde_json::to_vec(ticket).map_err(Error::internal)?)?;
+    Ok(format!("{TOKEN_MARK}{day}.{}", BASE64_URL_SAFE_NO_PAD.encode(sealed)))
 }
 
-impl Ticket {
-    pub fn seal(&self, day: i64, key: &Key) -> Result<String> {
-        let sealed = key.seal(TOKEN_MARK, serde_json::to_vec(self).map_err(Error::internal)?)?;
-        Ok(format!("{TOKEN_MARK}{day}.{}", BASE64_URL_SAFE_NO_PAD.encode(sealed)))
-    }
-
-    pub fn open(sealed: &str, key: &Key) -> Option<Self> {
-        serde_json::from_slice(&key.open(TOKEN_MARK, BASE64_URL_SAFE_NO_PAD.decode(sealed).ok()?)?).ok()
-    }
+pub fn open(sealed: &str, key: &Key) -> Option<Ticket> {
+    serde_json::from_slice(&key.open(TOKEN_MARK, BASE64_URL_SAFE_NO_PAD.decode(sealed).ok()?)?).ok()
 }
 
 /// A token's day, and its sealed part.

@@ -18,7 +18,7 @@ const TURNS: u32 = 10;
 
 #[derive(Clone, Copy)]
 pub struct Limit {
-    bytes_a_second: u32,
+    pub bytes_a_second: u32,
 }
 
 impl Limit {

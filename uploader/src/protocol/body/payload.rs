@@ -122,6 +122,11 @@ impl Payload {
         Ok(bytes)
     }
 
+    /// Whether the body has a hash or a framing, by which it is known to be sound only at its end.
+    pub fn is_checked(&self) -> bool {
+        self.sha256.is_some() || self.decoder.is_some() || self.suspicion.is_some()
+    }
+
     /// Whether nothing of the body is left on the connection.
     pub fn is_consumed(&self) -> bool {
         self.ended || self.body.is_end_stream()

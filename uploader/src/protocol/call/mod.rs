@@ -9,6 +9,7 @@ use prometheus_client::metrics::counter::Counter;
 use stowage_crds::settings::{ServerEncryption, StorageClass};
 
 use super::body::Payload;
+use super::callbacks::Callbacks;
 use super::options::{Arrival, Screen, digests};
 use super::request::Operation;
 use super::request::fields::Fields;
@@ -28,7 +29,9 @@ use crate::model::{Attributes, Version};
 pub struct Call<'a> {
     pub buckets: &'a Arc<Buckets>,
     pub settings: &'a Settings,
+    pub callbacks: &'a Callbacks,
     pub damaged_reads: &'a Counter,
+    pub host_id: &'a str,
     pub head: &'a Head,
     pub arrival: Arrival,
     pub operation: Operation,

@@ -1,11 +1,14 @@
 //! Decides what a form asks for, from its fields and its request's headers, and whether its policy allows that.
 
+use std::ops::RangeInclusive;
+
+use stowage_crds::json::Json;
+
 use super::policy::fold_alias;
-use super::reader::{Form, LARGEST_PREAMBLE};
+use super::preamble::{LARGEST_PREAMBLE, Preamble};
 use super::{Policy, part};
 use crate::bucket::Caller;
 use crate::error::{Code, Result};
-use crate::protocol::body::ContentHash;
 use crate::protocol::options::{self, Screen};
 use crate::protocol::request::fields::{Field, Fields};
 use crate::protocol::request::head::check_key;
@@ -25,15 +28,19 @@ pub struct Envelope<'a> {
     pub dialect: Dialect,
 }
 
-impl<S> Form<'_, S> {
-    /// Checks the signature and the policy, and leaves the fields that are served. Returns the object's key, and who
-    /// signed, if anyone did.
-    pub fn admit(
-        &mut self,
-        verifier: &Verifier,
-        envelope: &Envelope,
-        screen: &mut Screen,
-    ) -> Result<(String, Option<Caller>)> {
+/// What a form may do.
+pub struct Admitted {
+    pub key: String,
+    /// Who signed it, and the policy that they signed.
+    pub signed: Option<(Caller, String)>,
+    pub sizes: RangeInclusive<u64>,
+    /// The policy's member of that name.
+    pub callback: Option<Json>,
+}
+
+impl Preamble {
+    /// Checks the signature and the policy, and leaves the fields that are served.
+    pub fn admit(&mut self, verifier: &Verifier, envelope: &Envelope, screen: &mut Screen) -> Result<Admitted> {
         let headers = envelope.headers;
         let is_raw = |coding: &str| part::is_identity(coding) || coding.eq_ignore_ascii_case("aws-chunked");
         let is_raw = headers.plain_value("content-encoding").is_none_or(is_raw);
@@ -47,10 +54,12 @@ impl<S> Form<'_, S> {
         let served = screen.fields(&self.fields)?;
 
         let credential = signature::verify_form(verifier, &self.fields, headers)?;
-        let (signer, policy) = credential.unzip();
-        self.policy = policy.map(str::to_owned);
-        if let Some(policy) = policy.map(|encoded| Policy::parse(encoded, envelope.dialect)).transpose()? {
-            self.hold_to(policy, verifier, envelope, screen)?;
+        let signed = credential.map(|(signer, policy)| (signer, policy.to_owned()));
+        let (mut sizes, mut callback) = (0..=u64::MAX, None);
+        if let Some((_, encoded)) = &signed {
+            let mut policy = Policy::parse(encoded, envelope.dialect)?;
+            self.hold_to(&mut policy, verifier, envelope, screen)?;
+            (sizes, callback) = (policy.sizes, policy.callback);
         }
 
         CONDITIONS.iter().filter_map(|name| headers.plain(name)).try_for_each(|header| self.adopt(header))?;
@@ -59,8 +68,7 @@ impl<S> Form<'_, S> {
             self.adopt(md5)?;
         }
         served.leave(&mut self.fields);
-        self.file.sha256 = self.fields.option("content-sha256").map(ContentHash::new).transpose()?.flatten();
-        Ok((key, signer))
+        Ok(Admitted { key, signed, sizes, callback })
     }
 
     /// Gives each field one name, and the value that the policy is to test.
@@ -73,7 +81,7 @@ impl<S> Form<'_, S> {
             self.fields.0.push(field);
         }
         let takes_filename = |field: &&mut Field| is_key(field) || envelope.dialect == Dialect::S3;
-        fill_in(self.fields.0.iter_mut().filter(takes_filename), self.file_head.filename.as_deref())?;
+        fill_in(self.fields.0.iter_mut().filter(takes_filename), self.filename.as_deref())?;
 
         let missing = || Code::InvalidArgument.because("The form needs a `key` field, before the file.");
         let key = &self.fields.find("key").ok_or_else(missing)?.value;
@@ -101,7 +109,7 @@ impl<S> Form<'_, S> {
 
     fn hold_to(
         &mut self,
-        mut policy: Policy,
+        policy: &mut Policy,
         verifier: &Verifier,
         &Envelope { headers, dialect, .. }: &Envelope,
         screen: &mut Screen,
@@ -109,22 +117,17 @@ impl<S> Form<'_, S> {
         policy.members.iter().try_for_each(|(name, is_empty)| screen.member(name, *is_empty))?;
         if dialect == Dialect::S3 {
             // So that a policy which repeats a field word for word still admits it.
-            fill_in(policy.expected_mut().filter(|field| !is_key(field)), self.file_head.filename.as_deref())?;
+            fill_in(policy.expected_mut().filter(|field| !is_key(field)), self.filename.as_deref())?;
         }
-        // The part's own type is unsigned, so it counts only where the policy is going to test it.
-        let part_type = self.file_head.content_type.take().map(|kind| Field::new("content-type", kind));
         let algorithm = self.fields.option("credential").map(|_| Field::new("x-amz-algorithm", v4::ALGORITHM));
         let guards = CONDITIONS.iter().chain(&["content-md5"]).map(|name| headers.plain(name).cloned());
-        for implied in
-            [part_type, algorithm].into_iter().chain(guards).flatten().filter(|field| policy.constrains(field))
-        {
+        let implied = std::mem::take(&mut self.of_file).into_iter().chain(algorithm).chain(guards.flatten());
+        for implied in implied.filter(|field| policy.constrains(field)) {
             if !self.fields.0.iter().any(|field| field.is_named_like(&implied)) {
                 self.fields.0.push(implied);
             }
         }
-        policy.check(&self.fields, dialect, verifier.now)?;
-        self.file.sizes = policy.sizes;
-        Ok(())
+        policy.check(&self.fields, dialect, verifier.now)
     }
 }
 

@@ -3,9 +3,11 @@
 mod admission;
 mod part;
 mod policy;
+mod preamble;
 mod reader;
 mod scanner;
 
-pub use self::admission::Envelope;
+pub use self::admission::{Admitted, Envelope};
 pub use self::policy::Policy;
+pub use self::preamble::Preamble;
 pub use self::reader::Form;

@@ -73,10 +73,14 @@ impl PartHead {
         }
         Ok(Self {
             name: name.ok_or_else(|| malformed("a part has no name"))?,
-            filename: path.and_then(|path| path.rsplit(['/', '\\']).next().map(str::to_owned)),
+            filename: path.map(|path| without_directories(&path).to_owned()),
             content_type: content_type.map(str::to_owned),
         })
     }
+}
+
+pub fn without_directories(path: &str) -> &str {
+    path.rsplit(['/', '\\']).next().unwrap_or(path)
 }
 
 /// For each wanted name, the value of the first `; name=value` in a header, quoted or not.

@@ -22,6 +22,7 @@ pub struct Policy {
     pub sizes: RangeInclusive<u64>,
     /// What the document has beside its expiration and conditions, and whether each is empty.
     pub members: BTreeMap<String, bool>,
+    pub callback: Option<Json>,
 }
 
 struct Condition {
@@ -47,11 +48,15 @@ impl Policy {
         let expiration = expiration.ok_or_else(|| invalid("write its expiration like 2030-01-31T12:00:00Z"))?;
         let others = members.iter().filter(|(name, _)| name != "expiration" && name != "conditions");
         let members = others.map(|(name, value)| (name.clone(), value.is_empty())).collect();
-        let mut policy = Self { expiration, conditions: Vec::new(), sizes: 0..=u64::MAX, members };
+        let mut policy = Self { expiration, conditions: Vec::new(), sizes: 0..=u64::MAX, members, callback: None };
         for condition in only("conditions")?.list().ok_or_else(|| invalid("its conditions are not a list"))? {
             policy.add(condition, dialect).ok_or_else(|| invalid(format!("{condition} is not a condition")))?;
         }
-        Ok(policy)
+        let Json::Object(members) = document else { return Ok(policy) };
+        let is_callback = |(name, value): &(String, Json)| name.eq_ignore_ascii_case("callback") && !value.is_empty();
+        let mut callbacks = members.into_iter().filter(is_callback);
+        policy.callback = callbacks.next().map(|(_, callback)| callback);
+        if callbacks.next().is_some() { Err(invalid("it has more than one callback")) } else { Ok(policy) }
     }
 
     fn add(&mut self, condition: &Json, dialect: Dialect) -> Option<()> {
@@ -159,7 +164,8 @@ pub fn fold_alias(field: Field, dialect: Dialect) -> Field {
 fn is_exempt(field: &Field, dialect: Dialect) -> bool {
     match (field.dialect, field.name.as_str()) {
         (None, "accesskeyid" | "obsaccesskeyid" | "awsaccesskeyid" | "policy" | "token") | (_, "signature") => true,
-        (None, name) => name.starts_with("x-ignore-"),
+        // The uploader's own variables do nothing unless a signed callback names them.
+        (None, name) => name.starts_with("x-ignore-") || name.starts_with("x:"),
         // The signer cannot know the file's checksum, and one can only make the upload fail.
         (Some(_), name) => dialect == Dialect::S3 && name.starts_with("checksum-"),
     }

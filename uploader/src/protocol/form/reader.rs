@@ -5,29 +5,24 @@ use std::ops::RangeInclusive;
 use bytes::Bytes;
 
 use super::part::{self, PartHead, malformed};
+use super::preamble::{LARGEST_PREAMBLE, MOST_FIELDS, Preamble};
 use super::scanner::{Piece, Scanner};
-use crate::bucket::{Source, Trailing};
-use crate::error::{Code, Error, Result};
+use crate::bucket::{Source, Trailing, check_signed_size};
+use crate::error::{Code, Result};
 use crate::protocol::body::ContentHash;
 use crate::protocol::request::fields::{Field, Fields};
 
-/// The most that may come before the file's first byte.
-pub const LARGEST_PREAMBLE: usize = 64 * 1024;
-const MOST_FIELDS: usize = 256;
 /// What follows the file is discarded. It may be as large as the file may be, within these bounds.
 const EPILOGUE: RangeInclusive<u64> = 1 << 20..=5 << 30;
 
-pub struct Form<'a, S> {
-    pub fields: Fields,
-    pub file: File<'a, S>,
-    /// What was signed, once that has been checked.
-    pub policy: Option<String>,
-    pub(super) file_head: PartHead,
+pub struct Form<S> {
+    pub preamble: Preamble,
+    pub file: File<S>,
 }
 
-impl<'a, S: Source> Form<'a, S> {
+impl<S: Source> Form<S> {
     /// Reads up to the first byte of the file.
-    pub async fn read(source: &'a mut S, content_type: &str) -> Result<Self> {
+    pub async fn read(source: S, content_type: &str) -> Result<Self> {
         let mut reader = PartReader { scanner: Scanner::new(source, &part::boundary(content_type)?), consumed: 0 };
         let mut fields = Fields::default();
         let mut part = Part::default();
@@ -47,7 +42,8 @@ impl<'a, S: Source> Form<'a, S> {
                     largest_object: u64::MAX,
                     sha256: None,
                 };
-                return Ok(Self { fields, file, policy: None, file_head: head });
+                let of_file = head.content_type.map(|kind| Field::new("content-type", kind)).into_iter().collect();
+                return Ok(Self { preamble: Preamble { fields, filename: head.filename, of_file }, file });
             }
             reader.finish(&mut part).await?;
             let value = String::from_utf8(std::mem::take(&mut part.bytes)).map_err(|_| {
@@ -75,13 +71,13 @@ struct Part {
     delimiter: usize,
 }
 
-struct PartReader<'a, S> {
-    scanner: Scanner<'a, S>,
+struct PartReader<S> {
+    scanner: Scanner<S>,
     /// The size of all that is known to come before the file.
     consumed: usize,
 }
 
-impl<S: Source> PartReader<'_, S> {
+impl<S: Source> PartReader<S> {
     /// Reads a part's headers, and leaves in `part` whatever content came with them.
     async fn head(&mut self, part: &mut Part) -> Result<PartHead> {
         let mut searched = 0;
@@ -133,39 +129,37 @@ impl<S: Source> PartReader<'_, S> {
 }
 
 /// The file's bytes, held to the policy's size range as they pass.
-pub struct File<'a, S> {
-    scanner: Scanner<'a, S>,
+pub struct File<S> {
+    scanner: Scanner<S>,
     /// What arrived together with the part's headers.
     first: Bytes,
     ended: bool,
     size: u64,
-    pub(super) sizes: RangeInclusive<u64>,
+    pub sizes: RangeInclusive<u64>,
     /// The bucket's own limit, which it applies to the file.
     pub largest_object: u64,
-    pub(super) sha256: Option<Box<ContentHash>>,
+    pub sha256: Option<Box<ContentHash>>,
 }
 
-impl<S> File<'_, S> {
+impl<S> File<S> {
     /// Refuses, before it is read, a form whose `length` leaves no doubt that the policy will.
     pub fn check_form_length(&self, length: u64) -> Result<()> {
-        let most = self.sizes.end().saturating_add(self.largest_epilogue() + 2 * LARGEST_PREAMBLE as u64);
-        if length > most { Err(self.too_large()) } else { Ok(()) }
+        let least = length.saturating_sub(self.largest_epilogue() + 2 * LARGEST_PREAMBLE as u64);
+        check_signed_size(&self.sizes, least, false)
     }
 
     fn largest_epilogue(&self) -> u64 {
         self.largest_object.min(*self.sizes.end()).clamp(*EPILOGUE.start(), *EPILOGUE.end())
     }
 
-    fn too_large(&self) -> Error {
-        Code::EntityTooLarge.because(format!("The policy allows at most {} bytes.", self.sizes.end()))
-    }
-
-    pub fn source(&mut self) -> &mut S {
-        self.scanner.source
+    /// With `()`, it lets go of the request's body for a while.
+    pub fn with_source<T>(self, source: T) -> File<T> {
+        let Self { scanner, first, ended, size, sizes, largest_object, sha256 } = self;
+        File { scanner: scanner.with_source(source), first, ended, size, sizes, largest_object, sha256 }
     }
 }
 
-impl<S: Source> Source for File<'_, S> {
+impl<S: Source> Source for File<S> {
     async fn next(&mut self) -> Result<Option<Bytes>> {
         let piece = match std::mem::take(&mut self.first) {
             first if !first.is_empty() => Some(Piece::Data(first)),
@@ -174,20 +168,14 @@ impl<S: Source> Source for File<'_, S> {
         };
         if let Some(Piece::Data(data)) = piece {
             self.size += data.len() as u64;
-            if self.size > *self.sizes.end() {
-                return Err(self.too_large());
-            }
+            check_signed_size(&self.sizes, self.size, false)?;
             if let Some(hash) = &mut self.sha256 {
                 hash.update(&data);
             }
             return Ok(Some(data));
         }
         self.ended = true;
-        if self.size < *self.sizes.start() {
-            return Err(
-                Code::EntityTooSmall.because(format!("The policy asks for at least {} bytes.", self.sizes.start()))
-            );
-        }
+        check_signed_size(&self.sizes, self.size, true)?;
         self.sha256.take().map(|hash| hash.finish()).transpose()?;
         // Reading to the end shows that the request is whole, and keeps the connection usable.
         let most = self.largest_epilogue();

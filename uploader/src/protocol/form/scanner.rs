@@ -18,8 +18,8 @@ pub enum Piece {
     },
 }
 
-pub struct Scanner<'a, S> {
-    pub source: &'a mut S,
+pub struct Scanner<S> {
+    pub source: S,
     buffer: Bytes,
     delimiter: Finder<'static>,
     started: bool,
@@ -33,8 +33,14 @@ enum Ending {
     Unknown,
 }
 
-impl<'a, S: Source> Scanner<'a, S> {
-    pub fn new(source: &'a mut S, boundary: &str) -> Self {
+impl<S> Scanner<S> {
+    pub fn with_source<T>(self, source: T) -> Scanner<T> {
+        Scanner { source, buffer: self.buffer, delimiter: self.delimiter, started: self.started }
+    }
+}
+
+impl<S: Source> Scanner<S> {
+    pub fn new(source: S, boundary: &str) -> Self {
         // The first delimiter has no line break before it, so one is supplied.
         let delimiter = Finder::new(&format!("\n--{boundary}")).into_owned();
         Self { source, buffer: Bytes::from_static(b"\n"), delimiter, started: false }

@@ -49,7 +49,7 @@ pub async fn object(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let algorithm = asked.algorithm.or(original.digests.checksum.as_ref().map(|checksum| checksum.algorithm));
     let announced = Announced { algorithm, ..asked };
     call.account.begin_upload(cost::of_upload(Some(size))).await?;
-    let version = operations::put(&bucket.setting_tags(&request.tags), request, &announced, &mut reader).await?;
+    let version = operations::put(&bucket.setting_tags(&request.tags), request, &announced, &mut reader).await?.version;
 
     let mut reply = result(&call, "CopyObjectResult", &version.object()?.digests, version.modified);
     call.describe_storage(&mut reply, bucket, &version)?;

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::{
-    attributes, bucket_rules, bucket_settings, buckets, copy, delete, download, listing, multipart, object_settings,
-    upload, website,
+    attributes, bucket_rules, bucket_settings, buckets, copy, delete, download, form, listing, multipart,
+    object_settings, tus, upload, website,
 };
 use crate::bucket::{Bucket, Caller, operations};
 use crate::error::{Error, Result};
@@ -32,7 +32,7 @@ pub async fn dispatch(call: Call<'_>, record: Option<Arc<BucketRecord>>, caller:
     // The larger handlers are boxed, so that each request allocates for its own operation only.
     match operation {
         O::PutObject => Box::pin(upload::put(call, &bucket)).await,
-        O::PostObject => Box::pin(upload::post(call, bucket)).await,
+        O::PostObject => Box::pin(form::post(call, bucket)).await,
         O::AppendObject => Box::pin(upload::append(call, &bucket)).await,
         O::CopyObject => Box::pin(copy::object(call, &bucket)).await,
         O::GetObject | O::HeadObject if call.is_for_website => Box::pin(website::get(call, &bucket)).await,
@@ -59,6 +59,9 @@ pub async fn dispatch(call: Call<'_>, record: Option<Arc<BucketRecord>>, caller:
         O::CompleteMultipartUpload => Box::pin(multipart::complete(call, &bucket)).await,
         O::AbortMultipartUpload => Box::pin(multipart::abort(call, &bucket)).await,
         O::ListParts => multipart::list_parts(call, &bucket).await,
+
+        O::CreateTusUpload => Box::pin(tus::create(call, bucket)).await,
+        O::HeadTusUpload | O::PatchTusUpload | O::DeleteTusUpload => Box::pin(tus::resume(call, &bucket)).await,
 
         O::ListObjects => listing::objects(call, &bucket).await,
         O::ListObjectVersions => listing::versions(call, &bucket).await,

@@ -2,6 +2,7 @@
 
 use stowage_crds::policy::Action;
 
+use super::callback;
 use super::paging::{Spelling, page_size};
 use crate::bucket::operations::{self, Completion, ListedPart, MOST_PARTS};
 use crate::bucket::{Announced, Bucket};
@@ -92,6 +93,7 @@ pub async fn complete(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     bucket.access().check_might_upload(Action::PutObject, &call.head.key)?;
     let key = Spelling::of(&call)?;
     let id = call.head.param("uploadId").unwrap_or_default();
+    let callback = callback::in_headers(&call, bucket)?;
     // The checksum options here are the object's. Only Content-MD5 is the document's.
     let announced = Announced { md5: digests::md5(&call.fields)?, ..Announced::default() };
     if call.payload.size.is_none_or(|size| size > SHORT_LIST) {
@@ -110,7 +112,12 @@ pub async fn complete(mut call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     if completion.parts.is_empty() {
         return Err(malformed("it lists no parts"));
     }
-    completed(&call, bucket, key, &operations::complete_upload(bucket, &call.head.key, id, completion).await?)
+    let published = operations::complete_upload(bucket, &call.head.key, id, completion).await?;
+    let reply = completed(&call, bucket, key, &published.version)?;
+    match callback {
+        Some(callback) => callback::relay(&mut call, bucket, &callback, &published, reply).await,
+        None => Ok(reply),
+    }
 }
 
 fn listed_part(part: &Element) -> Result<ListedPart> {

@@ -3,16 +3,20 @@
 use std::collections::HashSet;
 
 use super::row::{Operations, Place, Row};
-use super::table::{self, ALL, BODIES, COPIES, DOCUMENTS, DOWNLOADS, EDITS, INSPECTIONS, LISTINGS, PARTS, UPLOADS};
+use super::table::{
+    self, ALL, BODIES, COPIES, DOCUMENTS, DOWNLOADS, EDITS, FORMS, INSPECTIONS, LISTINGS, PARTS, RESUMPTIONS, UPLOADS,
+};
 use crate::protocol::request::Operation;
 
-fn groups() -> [(&'static str, Operations); 11] {
+fn groups() -> [(&'static str, Operations); 13] {
     [
         ("all", ALL),
         ("writes", table::writes()),
         ("uploads", UPLOADS),
         ("parts", PARTS),
         ("bodies", BODIES),
+        ("forms", FORMS),
+        ("resumptions", RESUMPTIONS),
         ("copies", COPIES),
         ("downloads", DOWNLOADS),
         ("inspections", INSPECTIONS),

@@ -4,6 +4,7 @@
 //! request to it before any handler runs, and lets through only what is served. `object` then reads the options of an
 //! upload, with a module for each kind that has a grammar of its own.
 
+pub mod callback;
 pub mod description;
 pub mod digests;
 pub mod grants;
@@ -17,6 +18,7 @@ mod screen;
 mod stated;
 mod table;
 pub mod tags;
+pub mod tus;
 pub mod website;
 
 pub use self::object::{

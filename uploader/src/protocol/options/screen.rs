@@ -188,8 +188,8 @@ static INDEX: LazyLock<Index<'static>> = LazyLock::new(|| Index::of(&ROWS));
 struct Index<'a> {
     /// By the name without its prefix.
     exact: HashMap<String, Vec<(Field, &'a Row)>>,
-    /// The names with a prefix that end in `*`, without either.
-    stems: Vec<(String, &'a Row)>,
+    /// The names that end in `*`, without that.
+    stems: Vec<(Field, &'a Row)>,
     elements: HashMap<(&'a str, &'a str), &'a Row>,
 }
 
@@ -201,7 +201,7 @@ impl<'a> Index<'a> {
             if let Some(path) = name.split_once('/') {
                 index.elements.insert(path, row);
             } else if let Some(stem) = field.name.strip_suffix('*') {
-                index.stems.push((stem.to_owned(), row));
+                index.stems.push((Field { name: stem.to_owned(), ..field.clone() }, row));
             } else {
                 index.exact.entry(field.name.clone()).or_default().push((field, row));
             }
@@ -211,9 +211,11 @@ impl<'a> Index<'a> {
 
     fn field(&self, field: &Field, places: &[Place]) -> Option<&'a Row> {
         let mut named = self.exact.get(&field.name).into_iter().flatten();
+        let has_stem =
+            |stem: &Field| stem.dialect.is_some() == field.dialect.is_some() && field.name.starts_with(&stem.name);
         let row = match named.find(|(name, row)| name.is_named_like(field) && places.contains(&row.place)) {
             Some((_, row)) => row,
-            None => &self.stems.iter().find(|(stem, _)| field.dialect.is_some() && field.name.starts_with(stem))?.1,
+            None => &self.stems.iter().find(|(stem, _)| has_stem(stem))?.1,
         };
         places.contains(&row.place).then_some(*row)
     }

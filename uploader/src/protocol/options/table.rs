@@ -12,7 +12,11 @@ use crate::protocol::request::Operation::*;
 pub const ALL: Operations = Operations::of(Operation::ALL);
 /// They settle an object's attributes.
 pub const UPLOADS: Operations =
-    Operations::of(&[PutObject, PostObject, CopyObject, AppendObject, CreateMultipartUpload]);
+    Operations::of(&[PutObject, PostObject, CopyObject, AppendObject, CreateMultipartUpload, CreateTusUpload]);
+/// They have fields and a policy.
+pub const FORMS: Operations = Operations::of(&[PostObject, CreateTusUpload]);
+/// They go to the URL of a tus upload.
+pub const RESUMPTIONS: Operations = Operations::of(&[HeadTusUpload, PatchTusUpload, DeleteTusUpload]);
 pub const PARTS: Operations = Operations::of(&[UploadPart, UploadPartCopy, CompleteMultipartUpload]);
 /// They carry an object's bytes.
 pub const BODIES: Operations = Operations::of(&[PutObject, PostObject, AppendObject, UploadPart]);
@@ -66,6 +70,7 @@ pub fn rows() -> Vec<Row> {
         buckets,
         requests,
         forms,
+        tus,
         parameters,
         object_elements,
         bucket_elements,
@@ -121,7 +126,8 @@ fn encryption() -> Vec<Row> {
                 "x-*-server-side-encryption-customer-algorithm x-*-server-side-encryption-customer-key \
                  x-*-server-side-encryption-customer-key-MD5",
             )
-            .served(UPLOADS | PARTS | DOWNLOADS | GetObjectAttributes),
+            .served((UPLOADS - CreateTusUpload) | PARTS | DOWNLOADS | GetObjectAttributes)
+            .refused(CreateTusUpload | PatchTusUpload),
         Header.row("x-*-server-side-data-encryption").unimplemented(ALL).unless("AES256"),
         Header.row("x-*-server-side-encryption-context").unimplemented(ALL),
         // There is one keyring, and no call to a KMS to save.
@@ -134,16 +140,21 @@ fn encryption() -> Vec<Row> {
 
 fn digests() -> Vec<Row> {
     let checked = BODIES | COPIES | DOCUMENTS;
+    // tus has a header of its own for these.
+    let tus = CreateTusUpload | PatchTusUpload;
     vec![
-        Header.row("Content-MD5").served(BODIES | DOCUMENTS | CompleteMultipartUpload),
+        Header.row("Content-MD5").served(BODIES | DOCUMENTS | CompleteMultipartUpload).refused(tus),
         Header
             .row(
                 "x-*-checksum-crc32 x-*-checksum-crc32c x-*-checksum-crc64nvme x-*-checksum-sha1 x-*-checksum-sha256 \
                  x-*-checksum-crc64ecma x-*-hash-crc64ecma",
             )
             .served(checked | CompleteMultipartUpload)
-            .refused(CreateMultipartUpload),
-        Header.row("x-*-checksum-algorithm x-*-sdk-checksum-algorithm").served(checked | CreateMultipartUpload),
+            .refused(tus | CreateMultipartUpload),
+        Header
+            .row("x-*-checksum-algorithm x-*-sdk-checksum-algorithm")
+            .served(checked | CreateMultipartUpload)
+            .refused(tus),
         Header
             .row("x-*-checksum-type")
             .served(CreateMultipartUpload | CompleteMultipartUpload)
@@ -172,10 +183,10 @@ fn writing() -> Vec<Row> {
         Header.row("x-*-bypass-governance-retention").served(DeleteObject | DeleteObjects | PutObjectRetention),
         Header.row("x-*-write-offset-bytes").served(PutObject | AppendObject).refused(ALL),
         Request.row("Content-Range").refused(UPLOADS | PARTS),
-        Header.row("x-*-traffic-limit").served(BODIES | DOWNLOADS),
+        Header.row("x-*-traffic-limit").served(BODIES | DOWNLOADS | CreateTusUpload),
         Header
             .row("success-action-redirect success_action_redirect")
-            .served(UPLOADS - CreateMultipartUpload)
+            .served(UPLOADS - CreateMultipartUpload - CreateTusUpload)
             .refused(CreateMultipartUpload | CompleteMultipartUpload),
         Header.row("x-*-copy-source").served(COPIES | PutObject | UploadPart).refused(ALL),
         Header.row("x-*-copy-source-range").served(UploadPartCopy).refused(UPLOADS | PARTS),
@@ -191,7 +202,8 @@ fn writing() -> Vec<Row> {
         Header.row("x-*-metadata-directive x-*-tagging-directive").served(CopyObject | SetObjectMetadata),
         // No object has annotations to copy.
         Header.row("x-*-object-annotation-directive"),
-        Header.row("x-*-callback x-*-symlink-target x-*-rename-source x-*-oef-marker").unimplemented(ALL),
+        Header.row("x-*-callback").served(FORMS | PutObject | CompleteMultipartUpload).unimplemented(ALL),
+        Header.row("x-*-symlink-target x-*-rename-source x-*-oef-marker").unimplemented(ALL),
     ]
 }
 
@@ -237,17 +249,29 @@ fn requests() -> Vec<Row> {
         Request
             .row("x-*-trailer")
             .served((BODIES - PostObject) | DOCUMENTS)
-            .refused(PostObject | COPIES | CompleteMultipartUpload),
+            .refused(FORMS | COPIES | CompleteMultipartUpload | PatchTusUpload),
         Request.row("x-*-request-payer x-*-mfa x-*-user-agent x-*-api-version x-*-te x-*-list-timeout x-hws-fs-client"),
     ]
 }
 
 fn forms() -> Vec<Row> {
     vec![
-        Field.row("key bucket tagging redirect success_action_status").served(PostObject),
-        Field.row("AccessKeyId ObsAccessKeyId AWSAccessKeyId policy signature token").served(PostObject),
-        Field.row("callbackUrl callbackHost callbackBody callbackBodyType").unimplemented(PostObject),
-        Member.row("callback").unimplemented(PostObject),
+        Field.row("key bucket tagging").served(FORMS),
+        // The answers of tus are fixed. These pass there, so that one policy can serve both ways.
+        Field.row("redirect success_action_status").served(PostObject),
+        Field.row("AccessKeyId ObsAccessKeyId AWSAccessKeyId policy signature token").served(FORMS),
+        Field.row("callbackUrl callbackHost callbackBody callbackBodyType x:*").served(FORMS),
+        Member.row("callback").served(FORMS),
+    ]
+}
+
+fn tus() -> Vec<Row> {
+    vec![
+        Request.row("Tus-Resumable").served(RESUMPTIONS | CreateTusUpload),
+        Request.row("Upload-Metadata Upload-Defer-Length").served(CreateTusUpload),
+        Request.row("Upload-Length Upload-Offset Upload-Checksum").served(CreateTusUpload | PatchTusUpload),
+        Request.row("Upload-Concat").unimplemented(CreateTusUpload),
+        Parameter.row("tus-upload").served(RESUMPTIONS),
     ]
 }
 

@@ -14,6 +14,8 @@ const LONGEST_KEY: usize = 1024;
 /// What fits an entry of a PostgreSQL index beside the other columns, however badly it compresses.
 pub const MOST_KEY_BYTES: usize = 2640;
 const MOST_PARAMETERS: usize = 256;
+/// In the query, which no log and no error repeats.
+pub const TUS_LINK: &str = "tus-upload";
 
 #[derive(Clone)]
 pub struct Head {
@@ -96,6 +98,25 @@ impl Head {
 
     pub fn reads_object(&self) -> bool {
         !self.key.is_empty() && [Method::GET, Method::HEAD].contains(&self.method)
+    }
+
+    /// What names a tus upload, if the request goes to one's URL.
+    pub fn tus_link(&self) -> Option<&str> {
+        self.param(TUS_LINK).filter(|_| self.key.is_empty() && !self.bucket.is_empty())
+    }
+
+    /// Whether the request is of tus, or the preflight of one that is.
+    pub fn is_tus(&self) -> bool {
+        let is_asked = || {
+            let asked = self.header("access-control-request-headers").unwrap_or_default();
+            asked.split(',').any(|name| name.trim().eq_ignore_ascii_case("tus-resumable"))
+        };
+        let creates = match self.method {
+            Method::POST => self.headers.contains_key("tus-resumable"),
+            Method::OPTIONS => is_asked() || !self.headers.contains_key("access-control-request-method"),
+            _ => false,
+        };
+        creates && self.key.is_empty() && !self.bucket.is_empty() || self.tus_link().is_some()
     }
 
     pub fn is_from_obs_sdk(&self) -> bool {

@@ -111,6 +111,11 @@ operations! {
     // Told from a form upload by their parameters.
     AssumeRole,
     AssumeRoleWithWebIdentity,
+    // Told by the marks of tus.
+    CreateTusUpload,
+    HeadTusUpload,
+    PatchTusUpload,
+    DeleteTusUpload,
 }
 
 impl Operation {
@@ -128,6 +133,9 @@ impl Operation {
             }
             _ => {}
         }
+        if head.tus_link().is_some() {
+            return Self::on_tus_upload(head);
+        }
         let selector = selector(head)?;
         if (method, selector) == ("PUT", "quota") {
             return Err(Code::NotImplemented.because("A quota is declared in the bucket's limits, not set by a call."));
@@ -142,6 +150,15 @@ impl Operation {
         }
     }
 
+    fn on_tus_upload(head: &Head) -> Result<Self> {
+        match head.header("x-http-method-override").as_deref().unwrap_or(head.method.as_str()) {
+            "HEAD" => Ok(Self::HeadTusUpload),
+            "PATCH" => Ok(Self::PatchTusUpload),
+            "DELETE" => Ok(Self::DeleteTusUpload),
+            _ => Err(Code::MethodNotAllowed.because("A tus upload's URL takes HEAD, PATCH and DELETE.")),
+        }
+    }
+
     /// The operation that this one becomes by the request's options.
     #[must_use]
     pub fn refined_by(self, fields: &Fields, has_body: bool) -> Self {
@@ -151,13 +168,20 @@ impl Operation {
             Self::PutObject if copies => Self::CopyObject,
             Self::UploadPart if copies => Self::UploadPartCopy,
             Self::PutObject if fields.option("write-offset-bytes").is_some() => Self::AppendObject,
+            Self::PostObject if fields.find("tus-resumable").is_some() => Self::CreateTusUpload,
             other => other,
         }
     }
 
     pub fn is_read(self) -> bool {
-        matches!(self, Self::Preflight | Self::ApiVersion | Self::AssumeRole | Self::AssumeRoleWithWebIdentity)
-            || ROUTES.iter().any(|(method, .., operation)| *operation == self && ["GET", "HEAD"].contains(method))
+        matches!(
+            self,
+            Self::Preflight
+                | Self::ApiVersion
+                | Self::AssumeRole
+                | Self::AssumeRoleWithWebIdentity
+                | Self::HeadTusUpload
+        ) || ROUTES.iter().any(|(method, .., operation)| *operation == self && ["GET", "HEAD"].contains(method))
     }
 }
 

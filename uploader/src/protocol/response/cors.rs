@@ -11,6 +11,12 @@ use crate::wildcard;
 const DEFAULT_MAX_AGE: u32 = 3000;
 /// Top-level domains under which nobody can register a name.
 const PRIVATE_DOMAINS: [&str; 4] = ["internal", "local", "localhost", "test"];
+/// A rule that allows POST allows all of tus, since that is a form sent in several requests.
+const TUS_METHODS: &str = "POST,HEAD,PATCH,DELETE";
+const TUS_HEADERS: &str = "content-type tus-resumable upload-checksum upload-concat upload-defer-length upload-length \
+    upload-metadata upload-offset x-http-method-override x-request-id";
+const TUS_EXPOSED: &str = "Location,Tus-Checksum-Algorithm,Tus-Extension,Tus-Max-Size,Tus-Resumable,Tus-Version,\
+    Upload-Defer-Length,Upload-Expires,Upload-Length,Upload-Metadata,Upload-Offset";
 const METHODS: [CorsMethod; 5] =
     [CorsMethod::Get, CorsMethod::Put, CorsMethod::Head, CorsMethod::Post, CorsMethod::Delete];
 
@@ -48,7 +54,12 @@ pub fn decorate(reply: &mut Reply, head: &Head, bucket: Option<&BucketRecord>) {
     if rule.allowed_origins.iter().any(|pattern| wildcard::matches(pattern, &origin) && names_a_site(pattern)) {
         reply.set("access-control-allow-credentials", "true");
     }
-    let methods: Vec<_> = rule.allowed_methods.iter().copied().map(method_name).collect();
+    let mut methods: Vec<_> = rule.allowed_methods.iter().copied().map(method_name).collect();
+    let mut exposed: Vec<_> = rule.expose_headers.iter().map(String::as_str).collect();
+    if head.is_tus() {
+        methods = vec![TUS_METHODS];
+        exposed.push(TUS_EXPOSED);
+    }
     reply
         .set("access-control-allow-origin", origin)
         .set("access-control-allow-methods", methods.join(","))
@@ -56,8 +67,8 @@ pub fn decorate(reply: &mut Reply, head: &Head, bucket: Option<&BucketRecord>) {
     if let Some(requested) = head.header("access-control-request-headers").filter(|headers| !headers.is_empty()) {
         reply.set("access-control-allow-headers", requested);
     }
-    if !rule.expose_headers.is_empty() {
-        reply.set("access-control-expose-headers", rule.expose_headers.join(","));
+    if !exposed.is_empty() {
+        reply.set("access-control-expose-headers", exposed.join(","));
     }
 }
 
@@ -81,11 +92,18 @@ fn rules(bucket: Option<&BucketRecord>) -> &[CorsRule] {
 
 fn matching<'a>(head: &Head, rules: &'a [CorsRule]) -> Option<&'a CorsRule> {
     let origin = head.header("origin")?;
-    let method = method(head.header("access-control-request-method").as_deref().unwrap_or(head.method.as_str()))?;
+    let asked = head.header("access-control-request-method");
+    let method = if head.tus_link().is_some() {
+        CorsMethod::Post
+    } else {
+        method(asked.as_deref().unwrap_or(head.method.as_str()))?
+    };
+    let is_tus = head.is_tus();
     let requested = head.header("access-control-request-headers").unwrap_or_default().to_ascii_lowercase();
     rules.iter().find(|rule| {
         let allowed = |header| {
             rule.allowed_headers.iter().any(|pattern| wildcard::matches(&pattern.to_ascii_lowercase(), header))
+                || is_tus && TUS_HEADERS.split(' ').any(|own| own == header)
         };
         rule.allowed_methods.contains(&method)
             && rule.allowed_origins.iter().any(|pattern| wildcard::matches(pattern, &origin))

@@ -5,6 +5,7 @@ pub mod failure;
 pub mod long_answer;
 mod object_headers;
 mod reply;
+pub mod tus;
 
 pub use self::object_headers::version_id;
 pub use self::reply::{Body, Reply};

@@ -1,6 +1,7 @@
 //! A response in the making.
 
 use bytes::Bytes;
+use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use http_body_util::combinators::UnsyncBoxBody;
 use http_body_util::{Either, Full};
@@ -45,6 +46,15 @@ impl Reply {
     pub fn text(mut self, content_type: &str, document: String) -> Self {
         self.set("content-type", content_type);
         Self { held: document.capacity(), body: Either::Left(document.into()), ..self }
+    }
+
+    /// Another server's answer.
+    #[must_use]
+    pub fn relaying(mut self, content_type: Option<HeaderValue>, body: Vec<u8>) -> Self {
+        self.headers.remove(CONTENT_TYPE);
+        self.headers.extend(content_type.map(|kind| (CONTENT_TYPE, kind)));
+        self.set("x-content-type-options", "nosniff");
+        Self { held: body.capacity(), body: Either::Left(body.into()), ..self }
     }
 
     /// Sets a header. Users' text is checked on its way in; should any not fit, it is left out.

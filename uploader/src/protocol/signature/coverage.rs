@@ -23,6 +23,8 @@ pub(super) fn query_headers(head: &Head) -> Vec<Field> {
 
 pub(super) fn fields(head: &Head, from_query: Vec<Field>) -> Result<Fields> {
     let mut fields = Fields(from_query);
+    // OBS lets the header win, for this option alone.
+    fields.0.retain(|field| field.name != "callback" || !head.headers.contains_key(field.full_name()));
     for field in &fields.0 {
         let is_header = http::HeaderName::try_from(&field.name).is_ok() && text::fits_header(&field.value);
         if !is_header {

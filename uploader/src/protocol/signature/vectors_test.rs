@@ -104,12 +104,12 @@ impl Vectors {
         let body = fields.collect::<String>() + &part("file", "; filename=\"hello.txt\"", "hello") + "--b--\r\n";
         let mut source = Pieces::split(body.as_bytes(), &[]);
         let mut form = Form::read(&mut source, "multipart/form-data; boundary=b").await?;
-        let dialect = form_dialect(&form.fields).unwrap();
+        let dialect = form_dialect(&form.preamble.fields).unwrap();
         let envelope = Envelope { bucket: &head.bucket, headers: &Fields::default(), dialect };
         let mut screen = Screen { operation: Operation::PostObject, ignored: &mut Ignored::default() };
-        let (key, signer) = form.admit(&verifier, &envelope, &mut screen)?;
-        assert!(signer.is_some());
-        Ok((head.bucket, key))
+        let admitted = form.preamble.admit(&verifier, &envelope, &mut screen)?;
+        assert!(admitted.signed.is_some());
+        Ok((head.bucket, admitted.key))
     }
 
     /// The string to sign and the canonical request, with the security token hidden.

@@ -3,6 +3,7 @@
 pub mod dates;
 mod dialect;
 pub mod range;
+pub mod template;
 pub mod text;
 pub mod xml;
 

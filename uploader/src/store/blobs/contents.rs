@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::claims::Claims;
+use super::claims::{Claims, Pin};
 use super::outlines::{self, Excerpt, Outlines};
 use super::reader::Content;
 use super::recheck::Recheck;
 use crate::crypto::frames::CHUNK;
 use crate::error::Result;
-use crate::model::{BucketId, Extent, Object, Shape, Version};
+use crate::model::{BucketId, ContentId, Extent, Object, Segment, Shape, Version};
 use crate::resources::ReadAhead;
 use crate::store::catalog::{Catalog, Tx};
 use crate::store::volumes::Volumes;
@@ -57,13 +57,24 @@ impl Contents {
                 let pin = self.claims.pin(object.content);
                 (self.excerpt(bucket, &version, object, lacking).await?, Some(pin))
             };
-            if let Some((segments, inline)) = excerpt {
-                let recheck = Recheck::from_now(self.catalog.is_shared() && inline.is_none());
-                let (volumes, read_ahead) = (self.volumes.clone(), self.read_ahead.clone());
-                let content = Content { volumes, read_ahead, segments, inline, recheck, _pin: pin };
-                return Ok(Some((version, Some(Arc::new(content)))));
+            if let Some(excerpt) = excerpt {
+                return Ok(Some((version, Some(self.content(excerpt, pin)))));
             }
         }
+    }
+
+    /// Some parts of an unfinished upload, laid end to end. `None` if any of them has gone.
+    pub async fn open_parts(&self, content: ContentId, parts: &[Segment]) -> Result<Option<Arc<Content>>> {
+        let pin = self.claims.pin(content);
+        let (mut stored, _) = self.catalog.scan(move |tx| tx.content(content)).await?;
+        stored.retain(|stored| parts.binary_search_by_key(&stored.number, |part| part.number).is_ok());
+        Ok((stored == parts).then(|| self.content((outlines::place(stored, 0, 0), None), Some(pin))))
+    }
+
+    fn content(&self, (segments, inline): Excerpt, pin: Option<Pin>) -> Arc<Content> {
+        let recheck = Recheck::from_now(self.catalog.is_shared() && inline.is_none());
+        let (volumes, read_ahead) = (self.volumes.clone(), self.read_ahead.clone());
+        Arc::new(Content { volumes, read_ahead, segments, inline, recheck, _pin: pin })
     }
 
     /// `None` if the version has gone, or has another content by now. One that was appended to will do.

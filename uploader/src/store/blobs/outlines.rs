@@ -117,7 +117,7 @@ impl Outline {
 }
 
 /// Lays out segments, the first of which begins `block` at the offset `start`.
-fn place(segments: Vec<Segment>, block: usize, mut start: u64) -> Vec<Placed> {
+pub(super) fn place(segments: Vec<Segment>, block: usize, mut start: u64) -> Vec<Placed> {
     let place_next = |(segment, index)| {
         let placed = Placed { index, start, segment };
         start = placed.span().end;

@@ -119,7 +119,7 @@ impl Catalog {
         self.database.server
     }
 
-    pub(in crate::store) fn is_shared(&self) -> bool {
+    pub fn is_shared(&self) -> bool {
         self.database.is_shared()
     }
 

@@ -18,12 +18,12 @@ impl Tx<'_> {
         Ok(self.record::<Upload>(sql, params![bucket, key, place.0])?.filter(|upload| upload.id == id))
     }
 
-    /// Stores an upload, or notes that it has just received a part.
+    /// Stores an upload as it is now, when it begins and when it has received a part.
     pub fn touch_upload(&mut self, bucket: BucketId, upload: &Upload, now: Millis) -> Result<()> {
         self.note(|| Edit::Upload { bucket, touched: now, upload: upload.clone().into() })?;
         self.execute(
             "INSERT INTO uploads VALUES (?1, ?2, ?3, ?4, ?5)
-            ON CONFLICT (bucket, key, place) DO UPDATE SET touched = ?4",
+            ON CONFLICT (bucket, key, place) DO UPDATE SET touched = ?4, record = ?5",
             params![bucket, &upload.key, upload.place.0, now, &encode(upload)],
         )
     }
@@ -49,6 +49,7 @@ impl Tx<'_> {
                 attributes: upload.attributes.brief(),
                 condition: WriteCondition::default(),
                 stated: Vec::new(),
+                resumable: None,
                 ..upload
             })
         })
@@ -78,6 +79,7 @@ fn listed(row: &[Value]) -> Result<Upload> {
             condition: WriteCondition::default(),
             keeps_default: false,
             stated: Vec::new(),
+            resumable: None,
         }
     }))
 }
