@@ -25,8 +25,8 @@ spec:
             - name: WEBHOOK_SECRET
               valueFrom:
                 secretKeyRef: {name: inbox-webhook, key: secret}
-            # Where the browser reaches the application and the bucket.
-            - {name: PUBLIC_URL, value: "http://localhost:8080/"}
+            # Where the bucket reaches the application, and the browser the bucket.
+            - {name: CALLBACK_URL, value: "http://inbox-app/uploaded"}
             - {name: PUBLIC_S3_ENDPOINT, value: "http://localhost:9000"}
             - {name: ADDRESS, value: 0.0.0.0}
             - {name: HOME, value: /tmp}

@@ -1,4 +1,6 @@
-resources: [bucket.yaml, app.yaml]
+resources: [bucket.yaml, app.yaml, clamav.yaml]
 configMapGenerator:
   - name: inbox-app
-    files: [app.py, requirements.txt]
+    files: [app.py, index.html, requirements.txt]
+  - name: inbox-clamav
+    files: [clamd.conf]

@@ -91,7 +91,10 @@ fn parse(body: &[u8], cuts: &[u8], parameters: &str) -> Result<Parsed, Code> {
         while let Some(data) = form.file.next().await? {
             file.extend(data);
         }
-        Result::<_>::Ok((form.preamble.fields.0.into_iter().map(|field| (field.full_name(), field.value)).collect(), file))
+        Result::<_>::Ok((
+            form.preamble.fields.0.into_iter().map(|field| (field.full_name(), field.value)).collect(),
+            file,
+        ))
     };
     read.now_or_never().expect("nothing waits").map_err(|error| error.code)
 }

@@ -13,8 +13,10 @@ from standardwebhooks import Webhook
 
 from applications.credentials import variables
 from cluster.kube import TOOLS
+from support.clamd import MARK, SIGNATURE, new_clamd
 from support.client import Client
 from support.digests import b64, data
+from support.files import png
 from support.keys import OWNER, Key
 from support.tools import ROOT, clean_environment, free_port, run, wait_for
 
@@ -23,13 +25,16 @@ SECRET = f"whsec_{b64(data(32))}"
 
 
 @pytest.fixture
-def inbox(start_server):
+def inbox(start_server, tmp_path):
     """The application's URL and the bucket's client, wired together as the manifests say."""
     port = free_port()
     url, resource = f"http://127.0.0.1:{port}/", yaml.safe_load((EXAMPLE / "bucket.yaml").read_text())
     name, settings = resource["metadata"]["name"], resource["spec"]
     [web], [receiver] = settings.pop("accessKeys"), settings["notifications"]
     receiver["url"] = receiver["url"].replace("http://inbox-app/", url)
+    callback = settings["callbacks"]["allowedUrls"][0].replace("http://inbox-app/", url)
+    settings["callbacks"]["allowedUrls"], settings["cors"][0]["allowedOrigins"] = [callback], [url.rstrip("/")]
+    settings["scan"]["clamd"] = (clamd := new_clamd(tmp_path)).address
     key = Key("WEB", "web-secret", role=web["role"], prefix=web["prefix"])
     config = {
         "accessKeys": [OWNER.as_config(), key.as_config()],
@@ -37,7 +42,8 @@ def inbox(start_server):
         "webhookSecrets": {receiver["secretName"]: SECRET},
     }
     bucket = Client(start_server(config), name)
-    own = {"PORT": str(port), "PUBLIC_URL": url, "PUBLIC_S3_ENDPOINT": bucket.server.endpoint, "WEBHOOK_SECRET": SECRET}
+    own = {"CALLBACK_URL": callback, "PUBLIC_S3_ENDPOINT": bucket.server.endpoint, "WEBHOOK_SECRET": SECRET}
+    own["PORT"] = str(port)
     app = subprocess.Popen([sys.executable, EXAMPLE / "app.py"], env=clean_environment() | variables(bucket, key) | own)
 
     def listening():
@@ -47,7 +53,8 @@ def inbox(start_server):
 
     try:
         wait_for("the application", listening)
-        yield url, bucket
+        with clamd.running():
+            yield url, bucket
     finally:
         app.kill()
         app.wait()
@@ -61,19 +68,34 @@ def test_a_file_from_the_browser_is_listed_and_a_forged_event_is_not(page, inbox
     with requests.Session() as session:
         session.trust_env = False
         assert [session.post(f"{url}events", forged, headers=each).status_code for each in ({}, signed)] == [401, 401]
+        as_callback = {"x-signature-time": signed["webhook-timestamp"], "Authorization": "HMAC-SHA256 AAAA"}
+        assert session.post(f"{url}uploaded", forged, headers=as_callback).status_code == 401
 
+    def send(name, kind, body, told):
+        page.locator("[type=file]").set_input_files({"name": name, "mimeType": kind, "buffer": body})
+        page.get_by_role("button", name="Upload").click()
+        expect(page.get_by_role("status")).to_contain_text(told, timeout=30_000)
+
+    # The page's own integrity check shows that this is the file that it names.
+    library = ROOT / "tests/node_modules/tus-js-client/dist/tus.min.js"
+    page.route("**/tus.min.js", lambda route: route.fulfill(path=library, headers={"Access-Control-Allow-Origin": "*"}))
     page.goto(url)
-    page.locator("[type=file]").set_input_files({"name": "<b>cat.png", "mimeType": "image/png", "buffer": b"content"})
-    page.get_by_role("button", name="Upload").click()
-    page.wait_for_url(f"{url}?bucket=inbox*")
-    expect(page.frame_locator("iframe").locator("li")).to_have_text(["<b>cat.png: 7 bytes"], timeout=30_000)
+    send("cat.png", "image/png", b"<script>alert(1)</script>", "looks like a web page")
+    send("page.html", "text/html", b"<p>", "takes the content types")
+    send("notes.txt", "text/plain", MARK, SIGNATURE)
+    send("<b>cat.png", "image/png", picture := png(3000, 3000), "Your receipt is")
+    expect(page.frame_locator("iframe").locator("li")).to_have_text(
+        [f"<b>cat.png: {len(picture)} bytes"], timeout=30_000
+    )
     [key] = bucket.keys("incoming/")
-    assert bucket.read(key) == b"content"
+    assert bucket.read(key) == picture
+    expect(page.get_by_role("status")).to_have_text(f"Your receipt is {key.split('/')[1]}.")
 
 
 def test_the_manifests_fit_together():
     assert run(TOOLS / "crdcheck", ROOT / "crds/uploadbucket.yaml", EXAMPLE / "bucket.yaml") == "accepted\n"
-    rendered = {each["kind"]: each for each in yaml.safe_load_all(run(TOOLS / "kubectl", "kustomize", EXAMPLE))}
+    everything = yaml.safe_load_all(run(TOOLS / "kubectl", "kustomize", EXAMPLE))
+    rendered = {each["kind"]: each for each in everything if "clamav" not in each["metadata"]["name"]}
     bucket, pod, service = rendered["UploadBucket"], rendered["Deployment"]["spec"]["template"], rendered["Service"]
     [container], [receiver], [key] = (
         pod["spec"]["containers"],

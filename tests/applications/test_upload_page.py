@@ -1,5 +1,6 @@
 """The page of `sign form --html`, in a real browser."""
 
+import math
 import re
 from datetime import timedelta
 
@@ -12,6 +13,7 @@ from support.client import Client
 from support.digests import data
 from support.keys import configuration
 from support.operations import LARGE
+from support.relay import route_to
 from support.signing import V4
 
 CORS = [{"allowedOrigins": ["*"], "allowedMethods": ["POST"]}]
@@ -138,3 +140,34 @@ def test_hostile_names_stay_text(page, show, bucket):
     assert (page.title(), page.locator("img").count()) == (f"Upload to {bucket.name}", 0)
     # The server drops a name's directories, and the browser escapes its quotes.
     assert bucket.keys() == sorted(prefix + name for name in (*names[:2], "up.png", "a%22.png"))
+
+
+def test_a_large_file_goes_on_after_a_crash_and_after_a_reload(page, show, start_server, tmp_path):
+    bucket = Client(start_server(configuration({"name": "photos", "cors": CORS})), "photos")
+    (film := tmp_path / "caf\u00e9.mp4").write_bytes(data(40 * MIB))
+    with route_to(bucket.server.port, gate=0) as route:
+        show(bucket, "--prefix=in/", "--content-type=video/*", f"--url=http://127.0.0.1:{route.port}/photos")
+        drop(page, film)
+        route.run_to(9 * MIB)
+        assert_statuses(page, re.compile(r"^[23]\d%$"))
+        bucket.server.kill()
+        assert_statuses(page, re.compile("Resuming"))
+        bucket.server.start()
+        route.run_to(26 * MIB)
+        page.reload()
+        route.cut()
+        route.gate = math.inf
+        drop(page, film)
+        assert_statuses(page, "Uploaded")
+    stored = bucket.get(f"in/{film.name}")
+    assert (stored.body, stored["Content-Type"]) == (data(40 * MIB), "video/mp4")
+    assert (route.sent < 48 * MIB, page.evaluate("localStorage.length")) == (True, 0)
+
+
+@one_dialect
+@pytest.mark.declared(cors=CORS, limits={"verifyContentType": True})
+def test_a_large_files_refusal_is_readable(page, show, bucket):
+    show(bucket)
+    choose(page, {"cat.png": b"<html>".ljust(9 * MIB)})
+    assert_statuses(page, re.compile("looks like a web page"))
+    assert bucket.keys() == []

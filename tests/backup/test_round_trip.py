@@ -44,6 +44,7 @@ from support.operations import (
 from support.seaweed import Seaweed
 from support.server import DOMAIN
 from support.tools import tool, wait_for
+from support.tus import Tus
 
 SIZES = (0, 5, 32 * KIB + 1, 256 * KIB, 256 * KIB + 1, 4 * MIB, 9 * MIB + 3)
 ENCRYPTED = {"x-*-server-side-encryption": "AES256"}
@@ -90,6 +91,19 @@ def test_a_bucket_with_data_comes_back_from_seaweedfs(serve, tmp_path):
         restored = serve(config)
         assert_restored(restored, expected, usage)
         assert_sound(verify(restored.server.data_dir, "--config", restored.server.config_file))
+
+
+def test_a_tus_upload_goes_on_in_the_restored_bucket(serve, destination):
+    bucket, body = serve(config := bucket_with(place(destination.endpoint))), data(MIB)
+    begun = Tus.start(bucket, "key", len(body), ENCRYPTED)
+    for start in (0, 400 * KIB):
+        begun.patch(start, body[start : start + 400 * KIB]).ok(204)
+    settled(bucket)
+
+    resumed = Tus(restored := serve(config), begun.url)
+    assert resumed.offset() == 800 * KIB
+    resumed.patch(800 * KIB, body[800 * KIB :]).ok(204)
+    assert restored.read("key") == body
 
 
 def test_a_locked_destination_in_virtual_hosted_style_over_tls(serve, start_server, tmp_path):

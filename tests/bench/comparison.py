@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager
 
 from bench import load
-from bench.load import WORKLOADS
+from bench.load import TYPED, WORKLOADS
 from bench.signer import Signer
 
 Start = Callable[[], AbstractContextManager[list[Signer]]]
@@ -16,13 +16,18 @@ Start = Callable[[], AbstractContextManager[list[Signer]]]
 def table(one: Start, other: Start, title: str, workloads: Collection[str], rounds: int, seconds: int) -> str:
     lines = [f"| Workload | {title} | 95% interval |", "|---|--:|--:|"]
     for workload in workloads:
-        logarithms = [math.log(_ratio(one, other, workload, seconds)) for _ in range(rounds)]
-        mean = statistics.fmean(logarithms)
-        # Student's t is about 2 from 30 rounds on.
-        margin = 2 * statistics.stdev(logarithms) / math.sqrt(rounds)
-        low, middle, high = (math.exp(mean + shift) for shift in (-margin, 0, margin))
-        lines.append(f"| {workload} | {middle:.3f} | {low:.3f} to {high:.3f} |")
+        lines.append(row(workload, [_ratio(one, other, workload, seconds) for _ in range(rounds)]))
     return "\n".join(lines)
+
+
+def row(name: str, ratios: Collection[float]) -> str:
+    """Their geometric mean, and its interval."""
+    logarithms = [math.log(ratio) for ratio in ratios]
+    mean = statistics.fmean(logarithms)
+    # Student's t is about 2 from 30 rounds on.
+    margin = 2 * statistics.stdev(logarithms) / math.sqrt(len(ratios))
+    low, middle, high = (math.exp(mean + shift) for shift in (-margin, 0, margin))
+    return f"| {name} | {middle:.3f} | {low:.3f} to {high:.3f} |"
 
 
 def _ratio(one: Start, other: Start, workload: str, seconds: int) -> float:
@@ -33,4 +38,4 @@ def _ratio(one: Start, other: Start, workload: str, seconds: int) -> float:
 
 def _rate(start: Start, workload: str, seconds: int) -> float:
     with start() as signers:
-        return load.measure(signers, WORKLOADS[workload], seconds).per_second
+        return load.measure(signers, (WORKLOADS | TYPED)[workload], seconds).per_second

@@ -1,5 +1,6 @@
 """The workloads. Bodies are unique and incompressible, any error fails the run, and a sample is read back."""
 
+import base64
 import os
 import random
 import tempfile
@@ -8,7 +9,7 @@ import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -24,6 +25,8 @@ class Workload:
     method: str
     size: int
     connections: int
+    content_type: str = ""
+    """A PUT declares it, and its bytes fit it."""
 
 
 WORKLOADS = {
@@ -33,6 +36,10 @@ WORKLOADS = {
     "put-1m-c16": Workload("PUT", MIB, 16),
     "put-1g-c1": Workload("PUT", GIB, 1),
     "get-4k-c64": Workload("GET", 4 * KIB, 64),
+}
+TYPED = {
+    "png-4k-c64": Workload("PUT", 4 * KIB, 64, "image/png"),
+    "csv-4k-c64": Workload("PUT", 4 * KIB, 64, "text/csv"),
 }
 
 
@@ -58,7 +65,7 @@ def measure(signers: Sequence[Signer], workload: Workload, seconds: int) -> Resu
     os.sync()
     if workload.size > MIB:
         return _one_stream(signers[0], workload.size)
-    share = Workload(workload.method, workload.size, workload.connections // len(signers))
+    share = replace(workload, connections=workload.connections // len(signers))
     with ThreadPoolExecutor() as pool:
         prepared = [_prepare(signer, share, seconds) for signer in signers]
         results = list(pool.map(lambda load: load.run(seconds), prepared))
@@ -87,7 +94,8 @@ class _Load:
     def __init__(self, signer: Signer, workload: Workload, prefix: str, paths: list[str], naming: Naming) -> None:
         self.signer, self.workload, self.prefix, self.naming = signer, workload, prefix, naming
         self.paths = paths or [f"/{signer.bucket}"]
-        self.tail = os.urandom(workload.size - 16)
+        tail = os.urandom(workload.size - 16)
+        self.tail = base64.b64encode(tail)[: len(tail)] if workload.content_type.startswith("text/") else tail
 
     def run(self, seconds: int) -> Result:
         part = f'--{BOUNDARY}\r\nContent-Disposition: form-data; name="{{}}"\r\n\r\n{{}}'
@@ -100,7 +108,7 @@ class _Load:
             output = run(
                 *(tool("wrk"), "-t1", f"-c{self.workload.connections}", f"-d{seconds}s", "--timeout=30s"),
                 *("-s", Path(__file__).with_name("load.lua"), f"http://{self.signer.host}", "--"),
-                *(work, self.workload.method, self.naming, str(random.getrandbits(31))),
+                *(work, self.workload.method, self.naming, str(random.getrandbits(31)), self.workload.content_type),
             )
         per_second, p99_ms, errors = map(float, output.splitlines()[-1].split())
         assert not errors, f"{errors:.0f} requests failed:\n{output}"

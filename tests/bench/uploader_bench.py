@@ -4,11 +4,23 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from bench import backup, chart, comparison, footprint, identities, overload, proportion, rules, throughput
+from bench import backup, chart, comparison, footprint, identities, overload, proportion, rules, strangers, throughput
 from bench.load import WORKLOADS
 from bench.servers import CONTENDERS, stowage
 
-PARTS = ("throughput", "memory", "overload", "growth", "proportion", "backup", "policy", "lifecycle", "identities")
+PARTS = (
+    "throughput",
+    "memory",
+    "overload",
+    "growth",
+    "proportion",
+    "backup",
+    "policy",
+    "lifecycle",
+    "identities",
+    "tus",
+    "types",
+)
 
 
 def main() -> None:
@@ -49,6 +61,10 @@ def main() -> None:
         print(f"\n{rules.lifecycle_table(options.runs, options.seconds)}", flush=True)
     if "identities" in options.parts:
         print(f"\n{identities.table()}", flush=True)
+    if "tus" in options.parts:
+        print(f"\n{strangers.tus_tables()}", flush=True)
+    if "types" in options.parts:
+        print(f"\n{strangers.type_table()}", flush=True)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from support.clamd import write_signature
 from support.tools import ROOT, binary, run, tool
 
 STOWAGE = "localhost/stowage:test"
@@ -22,9 +23,10 @@ RELEASED = "localhost/stowage:released"
 TOOLBOX = "localhost/toolbox:test"
 NODE = "localhost/node:test"
 OPENBAO = "localhost/openbao:test"
+CLAMAV = "localhost/clamav:test"
 SDK_MODULES = (
     *("boto3", "botocore", "dateutil", "jmespath", "s3transfer", "six", "urllib3"),
-    *("obs", "certifi", "crcmod", "Crypto", "idna", "requests"),
+    *("obs", "certifi", "crcmod", "Crypto", "idna", "requests", "standardwebhooks"),
 )
 
 
@@ -95,6 +97,19 @@ def openbao(archive: Path, program: Path) -> None:
         _add_busybox(root := Path(directory))
         shutil.copy(program, root / "bin")
         _write(archive, OPENBAO, root, {"Env": ["PATH=/bin"], "User": "1000"})
+
+
+def clamav(archive: Path) -> None:
+    """Debian's clamd with the tests' signature, at the paths of ClamAV's own image."""
+    with TemporaryDirectory() as directory:
+        _add_busybox(root := Path(directory))
+        for folder in ("var/lib/clamav", "etc/clamav"):
+            (root / folder).mkdir(parents=True)
+        write_signature(root / "var/lib/clamav")
+        (start := root / "init-unprivileged").write_text(f"#!/bin/sh\nexec {tool('clamd')}\n")
+        start.chmod(0o755)
+        libraries = _add_programs(root, [Path(tool("clamd"))])
+        _write(archive, CLAMAV, root, {"Env": ["PATH=/bin", f"LD_LIBRARY_PATH={':'.join(libraries)}"]})
 
 
 def pause(archive: Path) -> None:

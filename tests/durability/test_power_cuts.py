@@ -4,6 +4,7 @@ import os
 import random
 import re
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import pytest
 
@@ -14,6 +15,7 @@ from support.digests import MIB, data
 from support.operations import ENCRYPTION, LARGE, SMALLEST_FILE
 from support.server import Server
 from support.tools import wait_for
+from support.tus import Tus
 
 ROUNDS = int(os.environ.get("POWER_CUTS", "5"))
 
@@ -101,3 +103,16 @@ def test_the_very_first_upload_survives_with_its_directories_and_its_master_key(
     disk.cut_power()
     power_on(disk, bucket.server)
     assert bucket.read("first") == data(LARGE)
+
+
+def test_every_offset_that_tus_has_answered_survives(make_disk, serve):
+    disk, body = make_disk(128 * MIB), data(3 * LARGE)
+    bucket = serve(data_dir=disk.root)
+    upload = Tus.start(bucket, "key", len(body), {ENCRYPTION: "AES256"})
+    for start, end in pairwise((0, 0, 5, LARGE, len(body))):
+        upload.patch(start, body[start:end]).ok(204)
+        disk.cut_power()
+        power_on(disk, bucket.server)
+        assert upload.offset() == end
+    assert bucket.read("key") == body
+    assert_sound(verify(disk.root))

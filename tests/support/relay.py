@@ -1,11 +1,15 @@
-"""Servers that a test runs itself, and a network path that breaks for good after a number of bytes."""
+"""Servers that a test runs itself, and network paths that break."""
 
 import contextlib
+import math
 import select
 import socket
 import socketserver
 import threading
 from collections.abc import Iterator
+from dataclasses import dataclass
+
+from support.tools import wait_for
 
 
 @contextlib.contextmanager
@@ -47,3 +51,46 @@ def breaking_relay(port: int, budget: int) -> Iterator[int]:
 
     with listening(Relay) as relay:
         yield relay
+
+
+@dataclass
+class Route:
+    """A network path to a server, on which a test can wait and cut."""
+
+    port: int = 0
+    sent: int = 0
+    """The bytes that clients have sent on it."""
+    gate: float = math.inf
+    """Once so many have passed, no more do."""
+    cuts: int = 0
+
+    def run_to(self, sent: int) -> None:
+        self.gate = sent
+        wait_for(f"{sent} bytes", lambda: self.sent >= sent, timeout=120)
+
+    def cut(self) -> None:
+        """Ends the connections that are open."""
+        self.cuts += 1
+
+
+@contextlib.contextmanager
+def route_to(port: int, gate: float) -> Iterator[Route]:
+    route = Route(gate=gate)
+
+    class Relay(socketserver.BaseRequestHandler):
+        def handle(self) -> None:
+            cuts = route.cuts
+            with contextlib.suppress(ConnectionError), socket.create_connection(("127.0.0.1", port)) as upstream:
+                while cuts == route.cuts:
+                    sources = [upstream, self.request] if route.sent < route.gate else [upstream]
+                    for source in select.select(sources, [], [], 0.02)[0]:
+                        if not (chunk := source.recv(1 << 16)):
+                            return
+                        (self.request if source is upstream else upstream).sendall(chunk)
+                        route.sent += len(chunk) * (source is not upstream)
+
+    with listening(Relay) as route.port:
+        try:
+            yield route
+        finally:
+            route.cut()
