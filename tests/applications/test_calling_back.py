@@ -114,7 +114,7 @@ def test_a_pictures_size_is_told(photos, receiver):
     for way in ("header", "completion", "tus"):
         send(photos.by(keys.UPLOAD), way, callback, body=png(640, 480)).ok(200)
     photos.put("key", png(640, 480), header(callback) | customer_key()).ok(200)
-    send(photos, "header", callback).ok(200)
+    send(photos, "header", callback, body=b"BMI,weight,height,age,name\n21,70,180,30,x\n").ok(200)
     assert [delivery.event for delivery in receiver.deliveries] == [[640, 480]] * 4 + [[None, None]]
 
 

@@ -1,6 +1,7 @@
 """`scan`, against a real clamd."""
 
 import gzip
+import re
 import socketserver
 
 import pytest
@@ -14,7 +15,7 @@ from support.digests import KIB, MIB, data
 from support.files import zipped
 from support.operations import LARGE, Multipart, append, copy_source, customer_key, kms, upload
 from support.relay import listening
-from support.tools import wait_for
+from support.tools import ROOT, wait_for
 from support.tus import Tus
 
 CLEAN = data(LARGE)
@@ -113,12 +114,21 @@ def test_a_file_beyond_the_scanners_own_limits_is_refused(photos, clamd, limit, 
     assert scans(photos) == {"unscannable": 2}
 
 
+def test_the_examples_limits_let_no_padded_archive_through(photos, clamd):
+    settings = re.findall(r"^(Max\w+) (\d+)M$", (ROOT / "examples/inbox/clamd.conf").read_text(), re.MULTILINE)
+    scaled = {name: int(size) * 10 * KIB for name, size in settings}
+    with clamd.running(**scaled), unchanged(photos):
+        assert_error(
+            photos.put("key", zipped({"a": bytes(scaled["MaxFileSize"] + KIB) + MARK * 9})), 400, "Unscannable"
+        )
+
+
 def test_while_the_scanner_is_away_nothing_gets_in_and_nothing_that_was_sent_is_lost(photos, clamd):
     multipart, resumable = Multipart.start(photos, "parts"), Tus.start(photos, "resumed", LARGE)
     parts = multipart.parts([CLEAN])
     answers = photos.put("key", b"content"), multipart.complete(parts), resumable.patch(0, CLEAN), resumable.head()
     for answer in answers:
-        assert_error(answer, 503, "ServiceUnavailable")
+        assert_error(answer, 423 if answer is answers[-1] else 503, "ServiceUnavailable")
         assert (answer.header("Upload-Offset"), clamd.address in repr(answer)) == (None, False)
     assert (photos.keys(), scans(photos), "scanner" in answers[0].text("Message")) == ([], {"failed": 4}, True)
     with clamd.running():

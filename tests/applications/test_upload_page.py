@@ -171,3 +171,18 @@ def test_a_large_files_refusal_is_readable(page, show, bucket):
     choose(page, {"cat.png": b"<html>".ljust(9 * MIB)})
     assert_statuses(page, re.compile("looks like a web page"))
     assert bucket.keys() == []
+
+
+@one_dialect
+def test_a_page_does_not_go_on_with_an_upload_that_asked_for_something_else(page, show, bucket, tmp_path):
+    (film := tmp_path / "film").write_bytes(data(9 * MIB))
+    with route_to(bucket.server.port, gate=0) as route:
+        url = f"--url=http://127.0.0.1:{route.port}/{bucket.name}"
+        show(bucket, url, "--field=acl=public-read")
+        drop(page, film)
+        route.run_to(MIB)
+        show(bucket, url, "--field=acl=private")
+        route.gate = math.inf
+        drop(page, film)
+        assert_statuses(page, "Uploaded")
+    assert (bucket.read("film"), bucket.by(None).head("film").status) == (data(9 * MIB), 403)

@@ -1,13 +1,20 @@
 """tuspy and tus-js-client."""
 
 import json
+import math
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from tusclient.client import TusClient
 from tusclient.exceptions import TusUploadFailed
 
+from support.clamd import new_clamd
+from support.client import Client
 from support.digests import KIB, data
+from support.keys import configuration
+from support.relay import route_to
 from support.signing import V4
+from support.tools import wait_for
 
 BODY = data(700 * KIB)
 
@@ -44,4 +51,30 @@ def test_tuspy_uploads_with_checksums_and_another_uploader_resumes(bucket, file)
 )
 def test_tus_js_client_uploads(node, bucket, file, options):
     node("tus.mjs", bucket, file, json.dumps(dict(bucket.form_fields({"key": "key"}))), json.dumps(options))
+    assert bucket.read("key") == BODY
+
+
+def send_by_js(node, bucket, file, port=None):
+    fields, patient = json.dumps(dict(bucket.form_fields({"key": "key"}))), {"retryDelays": [500] * 60}
+    return node("tus.mjs", bucket, file, fields, json.dumps(patient), port=port)
+
+
+def test_tus_js_client_waits_out_the_scanner_and_sends_the_file_once(node, start_server, file, tmp_path):
+    clamd = new_clamd(tmp_path)
+    bucket = Client(start_server(configuration({"name": "photos", "scan": {"clamd": clamd.address}})), "photos")
+    with ThreadPoolExecutor() as pool:
+        sending = pool.submit(send_by_js, node, bucket, file)
+        wait_for("some attempts", lambda: bucket.server.metric("stowage_scans_total", result="failed") >= 3)
+        with clamd.running():
+            sending.result()
+    assert (bucket.read("key"), bucket.server.metric("stowage_received_bytes_total")) == (BODY, len(BODY))
+
+
+def test_tus_js_client_goes_on_after_a_stall(node, start_server, file):
+    bucket = Client(start_server(configuration({"name": "photos"}), args=["--idle-timeout", "1"]), "photos")
+    with route_to(bucket.server.port, gate=300 * KIB) as route, ThreadPoolExecutor() as pool:
+        sending = pool.submit(send_by_js, node, bucket, file, route.port)
+        wait_for("the server to give up", lambda: bucket.server.logs(code="RequestTimeout"))
+        route.gate = math.inf
+        sending.result()
     assert bucket.read("key") == BODY

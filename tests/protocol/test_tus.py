@@ -103,6 +103,8 @@ def test_the_length_may_come_later(bucket, first, last):
         assert_error(upload.patch(first, b"", {"Upload-Length": str(last + 1)}), 400, "InvalidArgument")
         upload.patch(first, BODY[first:]).ok(204)
     assert bucket.read("key") == BODY[:last]
+    if last:
+        assert bucket.get("key", query="partNumber=1").ok()["x-amz-mp-parts-count"] == str(1 + (first < last))
 
 
 @one_dialect
@@ -142,6 +144,7 @@ def test_what_a_form_would_be_refused_for_is_refused_at_creation(bucket):
         assert_denied(tus.create(bucket.by(None), "key", 1))
         assert_denied(tus.create(bucket.by(keys.CONFINED_UPLOAD), "key", 1))
         assert_error(tus.create(bucket, "key", 11, conditions=sizes), 413, "EntityTooLarge")
+        assert_error(tus.create(bucket, "key", 2**64 - 1), 413, "EntityTooLarge")
         assert_error(tus.create(bucket, "key", 4, conditions=sizes), 400, "EntityTooSmall")
         assert_error(tus.create(bucket, "taken", 1, {"If-None-Match": "*"}), 412, "PreconditionFailed")
         assert_error(tus.create(bucket, "key", 1, body=b"too long"), 413, "EntityTooLarge")

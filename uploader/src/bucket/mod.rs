@@ -34,7 +34,6 @@ pub use self::intake::{Announced, Source, Trailing, check_digests};
 pub use self::reports::report;
 pub use self::rules::acl::AclRequest;
 pub use self::rules::condition::ReadCondition;
-#[cfg(feature = "fuzzing")]
 pub use self::rules::file_type;
 pub use self::rules::limits::{check_signed_size, largest_object};
 pub use self::rules::{Address, Ask, Caller, NewObject, Signatory};

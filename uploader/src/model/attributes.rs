@@ -81,7 +81,7 @@ impl Description {
 
     /// The content type in lower case, without its parameters.
     pub fn media_type(&self) -> String {
-        self.content_type().split(';').next().unwrap_or_default().trim().to_ascii_lowercase()
+        self.content_type().split([';', ',']).next().unwrap_or_default().trim().to_ascii_lowercase()
     }
 
     /// The bytes that count against the limit on metadata.

@@ -5,7 +5,7 @@ use std::time::Duration;
 use aws_lc_rs::hmac;
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use bytes::Bytes;
-use http::header::{AUTHORIZATION, CONTENT_TYPE, USER_AGENT};
+use http::header::{ACCEPT_ENCODING, AUTHORIZATION, CONTENT_TYPE, USER_AGENT};
 use http::{HeaderValue, StatusCode, Uri};
 use http_body_util::BodyExt as _;
 use stowage_crds::config::webhook_key;
@@ -75,6 +75,7 @@ impl Callbacks {
     async fn post(&self, url: &Uri, key: Option<&hmac::Key>, outgoing: &Outgoing<'_>) -> Result<Answer> {
         let mut request = http::Request::post(url)
             .header(CONTENT_TYPE, &outgoing.callback.content_type)
+            .header(ACCEPT_ENCODING, "identity")
             .header(USER_AGENT, concat!("stowage/", env!("CARGO_PKG_VERSION")));
         if let Some(key) = key {
             let time = Millis::now().seconds().to_string();

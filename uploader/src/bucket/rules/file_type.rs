@@ -11,6 +11,7 @@ use crate::error::{Code, Result};
 pub const HEAD: usize = 4096;
 /// The container of Office's older formats, and of its newer ones once they have a password.
 const OLE: &[u8] = b"\xD0\xCF\x11\xE0\xA1\xB1\x1A\xE1";
+const PAGE_TAGS: [&str; 6] = ["script", "html", "body", "iframe", "?php", "!doctype html"];
 
 /// `head` has the file's first [`HEAD`] bytes, or all of a shorter one.
 pub fn check(declared: &str, head: &[u8]) -> Result<()> {
@@ -35,7 +36,9 @@ fn fits(declared: &str, head: &[u8]) -> bool {
         ("image", _) => is_picture(subtype, head) && !has_page_tag(head),
         ("audio" | "video", "mpegurl" | "scpls" | "ms-asx") => is_text(head) && !has_page_tag(head),
         // Recorders and phones name their containers too loosely for more than this.
-        ("audio" | "video", _) => is_binary_of(&[MatcherType::Audio, MatcherType::Video], head),
+        ("audio" | "video", _) => {
+            is_binary_of(&[MatcherType::Audio, MatcherType::Video], head) && !starts_as_page(head)
+        }
         ("font", _) => is_binary_of(&[MatcherType::Font], head),
         ("text", _) => is_text(head),
         ("application", _) => is_document(subtype, head),
@@ -55,8 +58,13 @@ fn is_picture(subtype: &str, head: &[u8]) -> bool {
         // Their brands are many, and mixed freely.
         "heic" | "heif" | "heic-sequence" | "heif-sequence" | "avif" => head.get(4..8) == Some(b"ftyp"),
         "portable-anymap" | "portable-bitmap" | "portable-graymap" | "portable-pixmap" => {
-            return matches!(head, [b'P', b'1'..=b'7', next, ..] if next.is_ascii_whitespace());
+            let goes_on = |rest: &[u8]| matches!(rest.trim_ascii_start(), [b'#' | b'0'..=b'9' | b'A'..=b'Z', ..]);
+            return matches!(head, [b'P', b'1'..=b'7', rest @ ..] if goes_on(rest));
         }
+        // These are text too.
+        "xpixmap" => return starts_with_mark(head, b"/* XPM */"),
+        "xbitmap" => return starts_with_mark(head, b"#define "),
+        "vnd.dxf" => return starts_with_mark(head, b"SECTION"),
         // A browser runs the scripts in any XML.
         _ => !subtype.ends_with("+xml") && is_binary_of(&[MatcherType::Image, MatcherType::Video], head),
     };
@@ -66,10 +74,8 @@ fn is_picture(subtype: &str, head: &[u8]) -> bool {
 fn is_document(subtype: &str, head: &[u8]) -> bool {
     let is_office = || archive::is_zip(head) || head.starts_with(OLE);
     match subtype {
-        // Readers look for the mark in the first KiB, and some scanners and mail programs put other bytes before it.
-        "pdf" => {
-            memchr::memmem::find(&head[..head.len().min(1024)], b"%PDF-").is_some_and(|at| !head[..at].contains(&b'<'))
-        }
+        // Some scanners and mail programs put other bytes before it, which readers allow.
+        "pdf" => starts_with_mark(head, b"%PDF-"),
         "zip" | "zip-compressed" | "java-archive" => archive::is_zip(head),
         "gzip" => archive::is_gz(head),
         "7z-compressed" => archive::is_7z(head),
@@ -87,13 +93,23 @@ fn is_document(subtype: &str, head: &[u8]) -> bool {
     }
 }
 
+/// Whether the mark is in the first KiB, and no markup before it.
+fn starts_with_mark(head: &[u8], mark: &[u8]) -> bool {
+    memchr::memmem::find(&head[..head.len().min(1024)], mark).is_some_and(|at| !head[..at].contains(&b'<'))
+}
+
+/// Further in, a podcast's notes may well be HTML.
+fn starts_as_page(head: &[u8]) -> bool {
+    has_page_tag(&head[..head.len().min(20)])
+}
+
 /// Whether it is no text, and not known to be of another kind than these.
 fn is_binary_of(kinds: &[MatcherType], head: &[u8]) -> bool {
     !is_text(head) && infer::get(head).is_none_or(|found| kinds.contains(&found.matcher_type()))
 }
 
 /// In any encoding of one or more bytes to the character, with or without a byte-order mark.
-fn is_text(head: &[u8]) -> bool {
+pub fn is_text(head: &[u8]) -> bool {
     match head {
         [0xFF, 0xFE, 0, 0, ..] => is_text_of(head, u32::from_le_bytes, false),
         [0, 0, 0xFE, 0xFF, ..] => is_text_of(head, u32::from_be_bytes, false),
@@ -114,7 +130,9 @@ fn is_text(head: &[u8]) -> bool {
 /// Nearly any bytes can be read as UTF-16. So where that is a guess, some must be ASCII, as commas and line ends are.
 fn is_text_of<const WIDTH: usize>(head: &[u8], decode: impl Fn([u8; WIDTH]) -> u32, is_guess: bool) -> bool {
     let units = || head.as_chunks().0.iter().map(|unit| decode(*unit));
-    !units().any(|unit| u8::try_from(unit).is_ok_and(is_control))
+    let is_odd = |unit: &u32| u8::try_from(*unit).is_ok_and(is_control);
+    !units().any(|unit| unit == 0)
+        && units().filter(is_odd).count() <= if is_guess { 0 } else { head.len() / WIDTH / 50 }
         && (!is_guess || 20 * units().filter(|unit| *unit < 0x80).count() > head.len() / WIDTH)
 }
 
@@ -130,6 +148,11 @@ fn is_svg(head: &[u8]) -> bool {
     let mut reader = quick_xml::Reader::from_reader(&text[..]);
     loop {
         use quick_xml::events::Event::{Empty, Eof, Start, Text};
+        // Some editors put the whole drawing into an attribute, so the tag need not end here.
+        let rest = reader.get_ref().trim_ascii_start();
+        if rest.strip_prefix(b"<svg").and_then(<[u8]>::first).is_some_and(u8::is_ascii_whitespace) {
+            return true;
+        }
         match reader.read_event() {
             Ok(Start(root) | Empty(root)) => return root.local_name().as_ref() == "svg",
             Ok(Text(text)) if !text.trim_ascii().is_empty() => return false,
@@ -139,11 +162,14 @@ fn is_svg(head: &[u8]) -> bool {
     }
 }
 
+/// Also in UTF-16.
 fn has_page_tag(head: &[u8]) -> bool {
     memchr::memchr_iter(b'<', head).any(|at| {
-        let after = head[at + 1..].iter().filter(|byte| **byte != 0).map(u8::to_ascii_lowercase);
-        ["script", "html>", "html ", "body>", "body ", "iframe", "?php ", "?php\n", "!doctype html"]
-            .iter()
-            .any(|tag| after.clone().take(tag.len()).eq(tag.bytes()))
+        let letters = head[at + 1..].iter().filter(|byte| **byte != 0).map(u8::to_ascii_lowercase);
+        PAGE_TAGS.iter().any(|tag| {
+            let mut rest = letters.clone();
+            rest.by_ref().take(tag.len()).eq(tag.bytes())
+                && rest.next().is_none_or(|end| b">/ \t\r\n\x0C".contains(&end))
+        })
     })
 }

@@ -12,8 +12,8 @@ use crate::wildcard;
 pub fn check_description(bucket: &BucketRecord, description: &Description) -> Result<()> {
     let allowed = bucket.settings.limits.as_ref().map_or(&[][..], |limits| &limits.allowed_content_types);
     let declared = description.content_type();
-    // A browser obeys the last type of a list, so `image/png, text/html` is no image.
-    let is_list = declared.contains(',');
+    // A browser obeys the last type of a list, so `image/png, text/html` is no image. A list of codecs has no slash.
+    let is_list = declared.split_once(',').is_some_and(|(_, rest)| rest.contains('/'));
     let admits = |pattern: &String| {
         pattern == "*/*" || !is_list && wildcard::matches(&pattern.to_ascii_lowercase(), &description.media_type())
     };

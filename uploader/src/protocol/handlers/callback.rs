@@ -3,7 +3,7 @@
 use imagesize::ImageSize;
 use serde_json::Value;
 
-use crate::bucket::{Bucket, Published, operations};
+use crate::bucket::{Bucket, Published, file_type, operations};
 use crate::error::Result;
 use crate::model::{BodyPiece, Callback, Fact};
 use crate::protocol::call::Call;
@@ -78,5 +78,6 @@ async fn measure(call: &Call<'_>, bucket: &Bucket, published: &Published) -> Res
     call.account.hold(2 * PICTURE_HEAD.min(published.version.size().try_into().unwrap_or(usize::MAX))).await?;
     let customer_key = options::customer_key(&call.fields, "")?;
     let head = operations::start_of_stored(bucket, &published.version, customer_key.as_ref(), PICTURE_HEAD).await?;
-    Ok(head.and_then(|head| imagesize::blob_size(&head).ok()))
+    // A table that begins with "BMI" has a bitmap's magic number.
+    Ok(head.filter(|head| !file_type::is_text(head)).and_then(|head| imagesize::blob_size(&head).ok()))
 }

@@ -7,6 +7,7 @@ use crate::bucket::largest_object;
 use crate::error::{Code, Error};
 use crate::model::BucketRecord;
 use crate::protocol::options::tus::{ALGORITHMS, VERSION};
+use crate::protocol::request::Operation;
 use crate::protocol::request::head::Head;
 
 const EXTENSIONS: &str = "creation,creation-with-upload,creation-defer-length,checksum,expiration,termination";
@@ -36,6 +37,12 @@ pub fn decorate(reply: &mut Reply, head: &Head, bucket: Option<&BucketRecord>, e
     reply.status = match code {
         Some(Code::EntityTooLarge) => StatusCode::PAYLOAD_TOO_LARGE,
         Some(Code::BadDigest) => StatusCode::from_u16(CHECKSUM_MISMATCH).unwrap_or(reply.status),
+        // Of the statuses from 400 to 499, tus-js-client tries again only after 409 and 423.
+        Some(Code::RequestTimeout | Code::IncompleteBody) => StatusCode::CONFLICT,
+        // After any other failure of a HEAD it drops the upload, and sends the whole file again.
+        _ if reply.status.is_server_error() && matches!(Operation::of(head), Ok(Operation::HeadTusUpload)) => {
+            StatusCode::LOCKED
+        }
         _ => reply.status,
     };
 }

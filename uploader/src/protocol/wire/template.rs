@@ -23,7 +23,7 @@ pub fn parse<'a>(
     variable: impl Fn(&str) -> Option<Variable<'a>>,
 ) -> Result<Vec<BodyPiece>> {
     // OBS's own examples send `a=$(key)&b=…` as JSON.
-    let is_json = is_json && template.trim_start().starts_with(['{', '[', '"', '$']);
+    let is_json = is_json && template.trim_start().starts_with(['{', '[', '"']);
     let mut escaping = if is_json { Escaping::JsonValue } else { Escaping::Form };
     let (mut pieces, mut text, mut earlier, mut rest) = (Vec::new(), String::new(), 0, template);
     while let Some(next) = rest.chars().next() {

@@ -29,6 +29,7 @@ pub struct Chunk {
 
 /// Checks the whole `length` of an upload, of which `lacking` bytes are yet to come.
 pub(super) async fn check_length(bucket: &Bucket, terms: &Terms, length: u64, lacking: u64) -> Result<()> {
+    Code::EntityTooLarge.unless(length <= LARGEST_BODY * u64::from(MOST_PARTS), "No object can be that large.")?;
     terms.sizes.iter().try_for_each(|sizes| limits::check_signed_size(sizes, length, true))?;
     limits::check_object_size(&bucket.record, length)?;
     if bucket.record.quota().is_none() {
@@ -38,16 +39,32 @@ pub(super) async fn check_length(bucket: &Bucket, terms: &Terms, length: u64, la
     bucket.catalog().lookup(move |tx| quota::check(tx, &record, lacking, 0)).await
 }
 
-/// Keeps `state` as it is stored. With `is_changed` it is stored even if the body is empty.
+/// Gives an upload the length that was deferred.
+async fn set_length(bucket: &Bucket, upload: &Upload, state: &mut Resumable, length: u64) -> Result<()> {
+    Code::InvalidArgument.unless(state.length.is_none(), "An upload's length cannot be changed.")?;
+    let too_short = || Code::InvalidArgument.because("The upload is longer than that already.");
+    check_length(bucket, &state.terms, length, length.checked_sub(state.offset).ok_or_else(too_short)?).await?;
+    let step = Step::new(bucket, upload, state, Resumable { length: Some(length), ..state.clone() });
+    let commit = move |tx: &mut Tx| {
+        let (bucket, upload) = step.take(tx)?;
+        tx.touch_upload(bucket.record.id, &upload, step.after.touched).map(|()| step.after)
+    };
+    *state = bucket.catalog().write(commit).await?;
+    Ok(())
+}
+
+/// Keeps `state` as it is stored.
 pub(super) async fn receive(
     bucket: &Bucket,
     upload: &Upload,
     state: &mut Resumable,
     turn: &Turn,
     chunk: &Chunk,
-    is_changed: bool,
     source: &mut impl Source,
 ) -> Result<()> {
+    if let Some(length) = chunk.length.filter(|length| state.length != Some(*length)) {
+        set_length(bucket, upload, state, length).await?;
+    }
     let (length, sizes) = (state.length, state.terms.sizes.clone());
     let check_size = move |added: u64| {
         let size = chunk.offset.saturating_add(added);
@@ -65,10 +82,9 @@ pub(super) async fn receive(
     let announced = if chunk.is_indivisible { chunk.announced.clone() } else { Announced::default() };
 
     // Even an empty object has a part.
-    let mut must_commit = is_changed || (state.parts, length) == (0, Some(0));
-    while body.begin(if chunk.is_indivisible { u64::MAX } else { stretch(state) }).await? || must_commit {
+    let lacks_part = |state: &Resumable| (state.parts, length) == (0, Some(0));
+    while body.begin(if chunk.is_indivisible { u64::MAX } else { stretch(state) }).await? || lacks_part(state) {
         *state = add_stretch(bucket, upload, state, &announced, &mut body).await?;
-        must_commit = false;
     }
     Ok(())
 }
@@ -97,16 +113,37 @@ async fn add_stretch(
     let after = Resumable { offset, parts: number, touched, ..before.clone() };
     let refusal = "An upload takes at most 10,000 requests. Send all the rest in this one, with Upload-Length.";
     Code::InvalidRequest.unless(number < MOST_PARTS || after.length == Some(offset), refusal)?;
-    let (admitted, key, id) = (bucket.clone(), key.clone(), upload.id.clone());
+    let step = Step::new(bucket, upload, before, after);
     let commit = move |tx: &mut Tx, pieces| {
-        let bucket = admitted.readmit(tx, &key, None)?;
-        let mut upload = multipart::find(tx, bucket.record.id, &key, &id)?;
-        bucket.access().check_may_continue(Action::PutObject, &upload)?;
-        let stored = upload.resumable.replace(after.clone().into());
-        if stored.is_none_or(|stored| (stored.turn, stored.parts + 1) != (after.turn, number)) {
-            return Err(overtaken());
-        }
-        multipart::add_part(tx, &bucket, &upload, number, &Part { digests, modified: touched }, pieces).map(|()| after)
+        let (bucket, upload) = step.take(tx)?;
+        let part = Part { digests, modified: touched };
+        multipart::add_part(tx, &bucket, &upload, number, &part, pieces).map(|()| step.after)
     };
     bucket.store().staging.attach(vec![staged], commit).await
+}
+
+/// A change of an upload's state, on its way into a commit.
+struct Step {
+    admitted: Bucket,
+    key: String,
+    id: String,
+    parts_before: u16,
+    after: Resumable,
+}
+
+impl Step {
+    fn new(bucket: &Bucket, Upload { key, id, .. }: &Upload, before: &Resumable, after: Resumable) -> Self {
+        Self { admitted: bucket.clone(), key: key.clone(), id: id.clone(), parts_before: before.parts, after }
+    }
+
+    /// The bucket as it is now, and the upload as it is to be stored, unless another request has got to it first.
+    fn take(&self, tx: &mut Tx) -> Result<(Bucket, Upload)> {
+        let bucket = self.admitted.clone().readmit(tx, &self.key, None)?;
+        let mut upload = multipart::find(tx, bucket.record.id, &self.key, &self.id)?;
+        bucket.access().check_may_continue(Action::PutObject, &upload)?;
+        let stored = upload.resumable.replace(self.after.clone().into());
+        let is_as_left =
+            stored.is_some_and(|stored| (stored.turn, stored.parts) == (self.after.turn, self.parts_before));
+        if is_as_left { Ok((bucket, upload)) } else { Err(overtaken()) }
+    }
 }

@@ -4,7 +4,7 @@ use stowage_crds::policy::Action;
 use subtle::ConstantTimeEq as _;
 
 use super::link::Link;
-use super::receiving::{self, Chunk, check_length};
+use super::receiving::{self, Chunk};
 use super::stretch::overtaken;
 use crate::bucket::changes::Published;
 use crate::bucket::handle::Bucket;
@@ -85,16 +85,7 @@ impl Resumed {
         self.check_offset(chunk.offset)?;
         let turn = self.take_over(false).await?.ok_or_else(overtaken)?;
         self.check_offset(chunk.offset)?;
-        let stored_length = self.state.length;
-        if let Some(length) = chunk.length.filter(|length| Some(*length) != stored_length) {
-            Code::InvalidArgument.unless(stored_length.is_none(), "An upload's length cannot be changed.")?;
-            let too_short = || Code::InvalidArgument.because("The upload is longer than that already.");
-            let lacking = length.checked_sub(self.state.offset).ok_or_else(too_short)?;
-            check_length(&self.bucket, &self.state.terms, length, lacking).await?;
-            self.state.length = Some(length);
-        }
-        let is_changed = self.state.length != stored_length;
-        receiving::receive(&self.bucket, &self.upload, &mut self.state, &turn, &chunk, is_changed, source).await?;
+        receiving::receive(&self.bucket, &self.upload, &mut self.state, &turn, &chunk, source).await?;
         self.complete_if_whole().await
     }
 
