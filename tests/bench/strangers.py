@@ -17,7 +17,7 @@ from support import tus
 
 CHUNK = 8 * MIB
 TUS_ROUNDS = 30
-TYPE_ROUNDS = 60
+TYPE_ROUNDS = 100
 
 Send = Callable[[HTTPConnection, Signer, list[bytes]], None]
 

@@ -137,6 +137,18 @@ def test_no_append_to_an_empty_object_gets_round_it(bucket):
         assert_mismatch(bucket.put("key", PAGE, {"x-*-write-offset-bytes": "0"}))
 
 
+def test_the_type_cannot_be_changed_under_an_append(bucket):
+    append(bucket, "key", b"").ok()
+    request = bucket.signed("POST", "key", PAGE, {"Expect": "100-continue"}, "append&position=0")
+    with bucket.connect() as connection:
+        connection.write(request.head())
+        connection.read().ok(100)
+        bucket.put("key", b"", {"x-*-metadata-directive": "REPLACE"} | AS_PICTURE, "metadata").ok()
+        connection.write(PAGE)
+        assert_error(connection.read(), 409, "PositionNotEqualToLength")
+    assert bucket.read("key") == b""
+
+
 def test_a_completion_is_judged_by_the_parts_that_it_lists(bucket):
     multipart = Multipart.start(bucket, "key", AS_PICTURE)
     picture, page = multipart.parts([PICTURE, PAGE])

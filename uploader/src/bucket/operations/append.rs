@@ -35,6 +35,8 @@ struct Found {
     content: ContentId,
     size: u64,
     shape: Shape,
+    /// The type that the bytes were found to fit.
+    verified: Option<String>,
 }
 
 /// Returns the object as it now is, and the digests of the appended bytes alone. For a caller who may not read it,
@@ -111,7 +113,8 @@ async fn extend(
         let growth = Growth::of_file(&bucket.record, false);
         bucket.catalog().lookup(move |tx| growth.check(tx, Some(allowances))).await?;
     }
-    let source = &mut inspection(bucket, before, data_key.clone()).await?.of(source);
+    let verified = bucket.type_to_verify(&attributes.description);
+    let source = &mut inspection(bucket, before, verified.clone(), data_key.clone()).await?.of(source);
     let mut in_flight = bucket.arriving(room);
     let to = Destination {
         key: &before.key,
@@ -125,7 +128,7 @@ async fn extend(
         bucket.intake().receive(source, announced, to, in_flight.as_mut()).await.map_err(recode_too_large)?;
 
     let (admitted, key, shape) = (bucket.clone(), before.key.clone(), shape.clone());
-    let found = Found { bucket: admitted, key, content: *content, size: *size, shape };
+    let found = Found { bucket: admitted, key, content: *content, size: *size, shape, verified };
     let (appended, added) = (digests.clone(), staged.size());
     let mut version = if let Shape::Appendable { appends, anonymous } = found.shape {
         let shape = Shape::Appendable { appends: appends + 1, anonymous };
@@ -144,8 +147,12 @@ async fn extend(
 }
 
 /// An append to a short object is among the bytes that tell its type.
-async fn inspection(bucket: &Bucket, before: &Version, data_key: Option<Key>) -> Result<Inspection<'static>> {
-    let declared = bucket.type_to_verify(&before.object()?.attributes.description);
+async fn inspection(
+    bucket: &Bucket,
+    before: &Version,
+    declared: Option<String>,
+    data_key: Option<Key>,
+) -> Result<Inspection<'static>> {
     if declared.is_none() || before.size() >= file_type::HEAD as u64 {
         return Ok(Inspection::default());
     }
@@ -184,7 +191,8 @@ impl Found {
         check_position(self.size, object.size)?;
         check_class(object.attributes.class)?;
         acl::check_not_public(record, &object.attributes.acl)?;
-        if object.shape == self.shape { Ok((bucket, version, object)) } else { Err(lost_race()) }
+        let has_its_type = self.verified.as_ref().is_none_or(|it| *it == object.attributes.description.media_type());
+        if object.shape == self.shape && has_its_type { Ok((bucket, version, object)) } else { Err(lost_race()) }
     }
 
     /// Adds the piece with this `number` to an appendable version.

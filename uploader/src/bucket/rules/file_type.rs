@@ -110,30 +110,32 @@ fn is_binary_of(kinds: &[MatcherType], head: &[u8]) -> bool {
 
 /// In any encoding of one or more bytes to the character, with or without a byte-order mark.
 pub fn is_text(head: &[u8]) -> bool {
-    match head {
-        [0xFF, 0xFE, 0, 0, ..] => is_text_of(head, u32::from_le_bytes, false),
-        [0, 0, 0xFE, 0xFF, ..] => is_text_of(head, u32::from_be_bytes, false),
-        [0xFF, 0xFE, ..] => is_text_of(head, |unit| u16::from_le_bytes(unit).into(), false),
-        [0xFE, 0xFF, ..] => is_text_of(head, |unit| u16::from_be_bytes(unit).into(), false),
-        _ => {
-            // Logs have a few bells and backspaces. Counted in bytes, so that the compiler can take many at once.
+    let little = |unit| u16::from_le_bytes(unit).into();
+    let big = |unit| u16::from_be_bytes(unit).into();
+    match (head, memchr::memchr_iter(0, head).count()) {
+        ([0xFF, 0xFE, 0, 0, ..], _) => is_wide_text(head, u32::from_le_bytes),
+        ([0, 0, 0xFE, 0xFF, ..], _) => is_wide_text(head, u32::from_be_bytes),
+        ([0xFF, 0xFE, ..], _) => is_wide_text(head, little),
+        ([0xFE, 0xFF, ..], _) => is_wide_text(head, big),
+        (_, 0) => {
+            // Counted in bytes, so that the compiler can take many at once.
             let controls = |chunk: &[u8]| chunk.iter().fold(0u8, |sum, byte| sum + u8::from(is_control(*byte)));
-            let is_narrow = memchr::memchr(0, head).is_none()
-                && head.chunks(128).map(|chunk| usize::from(controls(chunk))).sum::<usize>() <= 1 + head.len() / 50;
-            is_narrow
-                || is_text_of(head, |unit| u16::from_le_bytes(unit).into(), true)
-                || is_text_of(head, |unit| u16::from_be_bytes(unit).into(), true)
+            are_few(head.chunks(128).map(|chunk| usize::from(controls(chunk))).sum(), head.len())
         }
+        // Nearly any bytes can be read as UTF-16. Its commas and line ends, unlike noise, make many of them zero.
+        (_, zeros) => 40 * zeros > head.len() && (is_wide_text(head, little) || is_wide_text(head, big)),
     }
 }
 
-/// Nearly any bytes can be read as UTF-16. So where that is a guess, some must be ASCII, as commas and line ends are.
-fn is_text_of<const WIDTH: usize>(head: &[u8], decode: impl Fn([u8; WIDTH]) -> u32, is_guess: bool) -> bool {
+fn is_wide_text<const WIDTH: usize>(head: &[u8], decode: impl Fn([u8; WIDTH]) -> u32) -> bool {
     let units = || head.as_chunks().0.iter().map(|unit| decode(*unit));
-    let is_odd = |unit: &u32| u8::try_from(*unit).is_ok_and(is_control);
-    !units().any(|unit| unit == 0)
-        && units().filter(is_odd).count() <= if is_guess { 0 } else { head.len() / WIDTH / 50 }
-        && (!is_guess || 20 * units().filter(|unit| *unit < 0x80).count() > head.len() / WIDTH)
+    let controls = || units().filter(|unit| u8::try_from(*unit).is_ok_and(is_control)).count();
+    !units().any(|unit| unit == 0) && are_few(controls(), head.len() / WIDTH)
+}
+
+/// Logs have a few bells and backspaces.
+fn are_few(controls: usize, characters: usize) -> bool {
+    controls <= 1 + characters / 50
 }
 
 /// Not white space, nor the shifts, escape, end of file and separators that some encodings and exports use.
