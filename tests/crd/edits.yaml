@@ -272,7 +272,10 @@
   spec:
     limits: {verifyContentType: true}
     scan: {clamd: "clamav.security.svc:3310", maxSize: 100Mi}
-    callbacks: {allowedUrls: ["http://api.shop.svc/uploaded?from=bucket"], secretName: hook}
+    callbacks: {allowedUrls: ["http://api.shop.svc/uploaded?from=bucket"]}
+- case: a callback's secret that is missing
+  spec: {callbacks: {allowedUrls: ["http://api/"], secretName: hook}}
+  operator: "spec.callbacks.secretName: Secret hook does not exist"
 - {case: a scanner without its port, spec: {scan: {clamd: clamav}}, says: write a host and a port}
 - {case: a scanner as a URL, spec: {scan: {clamd: "tcp://clamav:3310"}}, says: write a host and a port}
 - case: more than clamd can scan
