@@ -1,6 +1,5 @@
 """The application in examples/inbox."""
 
-import socket
 import subprocess
 import sys
 from datetime import UTC, datetime
@@ -18,7 +17,7 @@ from support.client import Client
 from support.digests import b64, data
 from support.files import png
 from support.keys import OWNER, Key
-from support.tools import ROOT, clean_environment, free_port, run, wait_for
+from support.tools import ROOT, clean_environment, free_port, run, wait_for_port
 
 EXAMPLE = ROOT / "examples/inbox"
 SECRET = f"whsec_{b64(data(32))}"
@@ -46,13 +45,8 @@ def inbox(start_server, tmp_path):
     own["PORT"] = str(port)
     app = subprocess.Popen([sys.executable, EXAMPLE / "app.py"], env=clean_environment() | variables(bucket, key) | own)
 
-    def listening():
-        assert app.poll() is None, "the application exited"
-        with socket.socket() as client:
-            return client.connect_ex(("127.0.0.1", port)) == 0
-
     try:
-        wait_for("the application", listening)
+        wait_for_port("the application", app, port)
         with clamd.running():
             yield url, bucket
     finally:

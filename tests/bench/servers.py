@@ -4,7 +4,6 @@ import atexit
 import os
 import secrets
 import shutil
-import socket
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
@@ -15,7 +14,7 @@ from pathlib import Path
 from bench.signer import KEY_ID, SECRET, Signer
 from support.postgres import Postgres
 from support.server import Json, Server
-from support.tools import clean_environment, free_port, tool, wait_for
+from support.tools import clean_environment, free_port, tool, wait_for_port
 
 PEERS = Path(os.environ.get("PEERS", Path.home() / ".cache/peers"))
 Contender = Callable[[], AbstractContextManager[list[Signer]]]
@@ -137,14 +136,9 @@ def _retire(directory: Path) -> None:
 
 @contextmanager
 def _running(command: list[str | Path], port: int, env: dict[str, str]) -> Iterator[None]:
-    def listening() -> bool:
-        assert process.poll() is None, f"{command[0]} exited with {process.returncode}"
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
-
     with subprocess.Popen(command, env=clean_environment() | env, stdout=subprocess.DEVNULL) as process:
         try:
-            wait_for(f"{command[0]} to listen", listening)
+            wait_for_port(str(command[0]), process, port)
             yield
         finally:
             process.terminate()

@@ -1,13 +1,12 @@
 """A real clamd on loopback, whose only signature is for some harmless text."""
 
-import socket
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from support.tools import clean_environment, free_port, tool, wait_for
+from support.tools import clean_environment, free_port, tool, wait_for_port
 
 MARK = b"a harmless mark that stands for a virus in these tests"
 SIGNATURE = "Stowage.Test.Mark"
@@ -35,14 +34,9 @@ class Clamd:
         settings = own | dict.fromkeys(("DatabaseDirectory", "TemporaryDirectory"), self.directory) | options
         (file := self.directory / "clamd.conf").write_text("".join(f"{k} {v}\n" for k, v in settings.items()))
 
-        def listening() -> bool:
-            assert process.poll() is None, f"clamd exited with {process.returncode}"
-            with socket.socket() as probe:
-                return probe.connect_ex(("127.0.0.1", self.port)) == 0
-
         with subprocess.Popen([tool("clamd"), "--config-file", file], env=clean_environment()) as process:
             try:
-                wait_for("clamd to listen", listening)
+                wait_for_port("clamd", process, self.port)
                 yield
             finally:
                 process.kill()

@@ -74,6 +74,17 @@ def wait_for(what: str, check: Callable[[], T | None], timeout: float = 30) -> T
     return result
 
 
+def wait_for_port(what: str, process: subprocess.Popen[bytes], port: int) -> None:
+    """Until the process listens on this loopback port. Its exit fails the wait."""
+
+    def listening() -> bool:
+        assert process.poll() is None, f"{what} exited with {process.returncode}"
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    wait_for(f"{what} to listen", listening)
+
+
 def free_port() -> int:
     """For a program that cannot choose its own. Systems hand out only higher ports, so no other test gets it."""
     for port in random.SystemRandom().sample(range(20_000, 32_768), 100):

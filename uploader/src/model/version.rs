@@ -17,7 +17,11 @@ pub struct Place(pub i64);
 impl Place {
     /// An unguessable id that carries the place, so a listing can resume after an entry that has since gone.
     pub fn new_id(self) -> String {
-        format!("{:016X}{:016X}", self.0, rand::random::<u64>())
+        self.id_with(rand::random())
+    }
+
+    pub fn id_with(self, unguessable: [u8; 8]) -> String {
+        format!("{:016X}{:016X}", self.0, u64::from_be_bytes(unguessable))
     }
 
     pub fn of_id(id: &str) -> Option<Self> {

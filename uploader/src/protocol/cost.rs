@@ -9,7 +9,7 @@ use crate::bucket::operations::Opened;
 use crate::bucket::operations::resumable::Resumed;
 use crate::budget::KIB;
 use crate::crypto::frames::CHUNK;
-use crate::model::{Attributes, BodyPiece, Callback, Description};
+use crate::model::{Attributes, BodyPiece, Callback, Description, Pairs};
 
 /// A handler's state, and a short answer.
 pub const REQUEST: usize = 12 * KIB;
@@ -79,20 +79,23 @@ pub fn of_attributes(attributes: &Attributes) -> usize {
     let Attributes { description: Description { headers, metadata, persistent_headers, redirect }, tags, acl, .. } =
         attributes;
     let pairs = [headers, metadata, persistent_headers, tags];
-    let text: usize = pairs.into_iter().flatten().map(|(name, value)| name.len() + value.len() + PER_PAIR / 2).sum();
+    let text: usize = pairs.into_iter().map(of_pairs).sum();
     2 * (text + redirect.as_ref().map_or(0, String::len) + PER_PAIR * acl.grants.len())
 }
 
-pub fn of_callback(callback: Option<&Callback>) -> usize {
+fn of_pairs(pairs: &Pairs) -> usize {
+    pairs.iter().map(|(name, value)| name.len() + value.len() + PER_PAIR / 2).sum()
+}
+
+pub fn of_callback(callback: &Callback) -> usize {
     let piece = |piece: &BodyPiece| PER_PAIR / 4 + if let BodyPiece::Text(text) = piece { text.len() } else { 0 };
-    callback.map_or(0, |callback| PER_CALLBACK_BYTE * callback.body.iter().map(piece).sum::<usize>())
+    PER_CALLBACK_BYTE * callback.body.iter().map(piece).sum::<usize>()
 }
 
 /// As it is found, as it is about to be stored, and within the commit.
 pub fn of_resumed(Resumed { upload, state, .. }: &Resumed) -> usize {
-    let metadata: usize =
-        state.terms.metadata.iter().map(|(name, value)| name.len() + value.len() + PER_PAIR / 2).sum();
-    2 * of_attributes(&upload.attributes) + 4 * metadata + 2 * of_callback(state.terms.callback.as_ref())
+    let callback = state.terms.callback.as_ref().map_or(0, of_callback);
+    2 * of_attributes(&upload.attributes) + 4 * of_pairs(&state.terms.metadata) + 2 * callback
 }
 
 pub fn of_opened(opened: &Opened) -> usize {

@@ -180,8 +180,7 @@ impl ListedPart {
 impl Completion {
     /// Works out the digests of the whole object, and compares them with what the client expects.
     fn check(&self, parts: &[Segment], plan: Option<Plan>) -> Result<Digests> {
-        let pieces: Vec<_> =
-            parts.iter().filter_map(|segment| Some((&segment.part.as_ref()?.digests, segment.size))).collect();
+        let pieces = pieces(parts);
         let implied = self.checksum.as_ref().map(Plan::implied_by);
         let plan =
             plan.or(implied.map(|plan| Plan { composite: plan.composite || self.composite == Some(true), ..plan }));
@@ -204,10 +203,15 @@ impl Completion {
     }
 }
 
+/// Each part's digests and size.
+pub(super) fn pieces(parts: &[Segment]) -> Vec<(&Digests, u64)> {
+    parts.iter().filter_map(|segment| Some((&segment.part.as_ref()?.digests, segment.size))).collect()
+}
+
 pub(super) fn total_size(parts: &[Segment]) -> u64 {
     parts.iter().map(|part| part.size).sum()
 }
 
-fn count<T>(parts: &[T]) -> u16 {
+pub(super) fn count<T>(parts: &[T]) -> u16 {
     parts.len().try_into().unwrap_or(MOST_PARTS)
 }

@@ -66,13 +66,17 @@ pub async fn restore(bucket: &Bucket, address: Address, days: u32) -> Result<boo
 }
 
 pub async fn change_metadata(bucket: &Bucket, address: Address, change: MetadataChange) -> Result<Version> {
-    let needs_bytes = change.class.is_some() || bucket.record.verifies_type;
-    let needed = |_: &Version| if needs_bytes { Extent::All } else { Extent::Nothing };
+    let new_type = |version: &Version| {
+        let stored = &version.object.as_ref()?.attributes;
+        bucket.type_to_verify(&change.description).filter(|_| change.retypes(stored))
+    };
+    let needs_bytes = |version: &Version| change.class.is_some() || new_type(version).is_some();
+    let needed = |version: &Version| if needs_bytes(version) { Extent::All } else { Extent::Nothing };
     let (before, content) = open_content(bucket, &address, Action::ModifyObjectMetadata, needed).await?;
     lock::check_removable(&before, Millis::now(), false)?;
     let object = before.object()?;
     let (id, size) = (object.content, object.size);
-    if let Some(declared) = bucket.type_to_verify(&change.description).filter(|_| change.retypes(&object.attributes)) {
+    if let Some(declared) = new_type(&before) {
         let data_key = key_for_inspecting(bucket, &object.attributes, None)?;
         Inspection::of_type(Some(declared), Vec::new()).run(content.read(0..size, data_key)).await?;
     }

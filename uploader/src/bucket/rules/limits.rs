@@ -14,8 +14,9 @@ pub fn check_description(bucket: &BucketRecord, description: &Description) -> Re
     let declared = description.content_type();
     // A browser obeys the last type of a list, so `image/png, text/html` is no image. A list of codecs has no slash.
     let is_list = declared.split_once(',').is_some_and(|(_, rest)| rest.contains('/'));
+    let media_type = description.media_type();
     let admits = |pattern: &String| {
-        pattern == "*/*" || !is_list && wildcard::matches(&pattern.to_ascii_lowercase(), &description.media_type())
+        pattern == "*/*" || !is_list && wildcard::matches(&pattern.to_ascii_lowercase(), &media_type)
     };
     if !allowed.is_empty() && !allowed.iter().any(admits) {
         let allowed = allowed.join(", ");

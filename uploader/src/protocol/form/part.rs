@@ -1,7 +1,7 @@
 //! The headers of a form, and of each of its parts, as HTTP libraries really write them.
 
 use crate::error::{Code, Error, Result};
-use crate::protocol::wire::text;
+use crate::protocol::wire::text::{self, essence};
 
 const LONGEST_BOUNDARY: usize = 256;
 const HEADERS: [&str; 4] = ["content-disposition", "content-type", "content-encoding", "content-transfer-encoding"];
@@ -12,10 +12,6 @@ pub fn boundary(content_type: &str) -> Result<String> {
     let [boundary] = parameters(content_type, ["boundary"]);
     let boundary = boundary.filter(|boundary| (1..=LONGEST_BOUNDARY).contains(&boundary.len()));
     boundary.ok_or_else(|| malformed("its Content-Type gives no usable boundary"))
-}
-
-fn essence(content_type: &str) -> &str {
-    content_type.split(';').next().unwrap_or_default().trim()
 }
 
 pub fn is_identity(content_encoding: &str) -> bool {

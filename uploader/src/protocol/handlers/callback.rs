@@ -25,7 +25,7 @@ pub fn in_headers(call: &Call, bucket: &Bucket) -> Result<Option<Callback>> {
 
 pub fn read(call: &Call, asker: &Asker) -> Result<Option<Callback>> {
     let callback = callback::read(asker)?;
-    callback.iter().try_for_each(|callback| call.account.try_hold(cost::of_callback(Some(callback))))?;
+    callback.iter().try_for_each(|callback| call.account.try_hold(cost::of_callback(callback)))?;
     Ok(callback)
 }
 

@@ -52,8 +52,7 @@ pub fn read(asker: &Asker) -> Result<Option<Callback>> {
     // As in OBS, and tools send what is unset as empty.
     let Some(urls) = urls else { return Ok(None) };
     let urls = receivers(allowed, &urls, host.as_deref())?;
-    let content_type = match content_type.as_deref().map_or(JSON, |kind| kind.split(';').next().unwrap_or(kind).trim())
-    {
+    let content_type = match content_type.as_deref().map_or(JSON, text::essence) {
         kind if kind.eq_ignore_ascii_case(JSON) => JSON,
         kind if kind.eq_ignore_ascii_case(FORM) => FORM,
         _ => return Err(invalid(format!("its body's type must be {JSON} or {FORM}"))),

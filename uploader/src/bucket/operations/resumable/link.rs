@@ -37,6 +37,6 @@ impl Link {
 
     /// The finished object keeps the id, so the link still finds it. Listings show the id, which gives no link.
     pub(super) fn upload_id(&self) -> String {
-        format!("{:016X}{}", self.place.0, hex::encode_upper(&self.fingerprint()[..8]))
+        self.place.id_with(*self.fingerprint().first_chunk().expect("a fingerprint has 16 bytes"))
     }
 }

@@ -9,7 +9,7 @@ use super::stretch::overtaken;
 use crate::bucket::changes::Published;
 use crate::bucket::handle::Bucket;
 use crate::bucket::intake::Source;
-use crate::bucket::operations::completion::{hand_over, total_size};
+use crate::bucket::operations::completion::{count, hand_over, pieces, total_size};
 use crate::bucket::operations::multipart::{abort_upload, made_by};
 use crate::bucket::rules::{Caller, NewObject};
 use crate::bucket::sessions;
@@ -129,8 +129,7 @@ impl Resumed {
         let content = self.upload.content;
         let survey = move |tx: &mut Tx| {
             let (parts, _) = tx.content(content)?;
-            let digests = parts.iter().filter_map(|segment| Some((&segment.part.as_ref()?.digests, segment.size)));
-            let digests = Digests::joined(&digests.collect::<Vec<_>>(), parts.len().try_into().unwrap_or(u16::MAX));
+            let digests = Digests::joined(&pieces(&parts), count(&parts));
             Ok((parts, digests))
         };
         let (parts, digests) = self.bucket.catalog().scan(survey).await?;
