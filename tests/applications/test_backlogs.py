@@ -44,7 +44,7 @@ def test_a_removed_receivers_backlog_goes_a_week_after_its_last_removal(bucket, 
     for _ in range(2):
         server.configure(telling)
         server.configure(SILENT)
-        wait_for("the warning", lambda: server.logs(receiver="app", events=1001))
+        server.logged(receiver="app", events=1001)
         server.restart(later=timedelta(days=4))
     assert sql(server, EVENTS) == "1001"
     server.restart(later=timedelta(days=4))
@@ -75,7 +75,7 @@ def test_damaged_events_are_dropped_and_counted_and_hold_up_no_other(bucket, rec
     wait_delivered(server)
     assert [each.summary for each in receiver.deliveries] == [("created", "intact")]
     assert server.metric("stowage_notifications_dropped_total", receiver="app") == 40
-    assert server.logs(receiver="app", message="dropped an event whose record is damaged")
+    assert server.logged(receiver="app", message="dropped an event whose record is damaged")
     assert sql(server, EVENTS) == "0"
 
 
@@ -93,7 +93,7 @@ def test_an_event_is_not_repeated_at_once_while_its_outcome_cannot_be_recorded(b
     receiver.status = status
     server.start()
     receiver.wait(5)
-    wait_for("the warning", lambda: server.logs(message="cannot work off a backlog; will try again"))
+    server.logged(message="cannot work off a backlog; will try again")
 
     receiver.status = 204
     for change in ("UPDATE", "DELETE"):

@@ -50,7 +50,7 @@ def test_a_redirect_is_a_failure_and_is_not_followed(notifying, receiver, new_re
     bucket, elsewhere = notifying(), new_receiver()
     receiver.status, receiver.location = status, elsewhere.url
     bucket.put("key").ok()
-    [warning, *_] = wait_for("the failure", lambda: bucket.server.logs(receiver="app"))
+    [warning, *_] = bucket.server.logged(receiver="app")
     assert str(status) in warning["error"]
     assert (elsewhere.deliveries, backlogs(bucket.server)) == ([], {"app": 1})
 
@@ -137,7 +137,7 @@ def test_an_unanswered_event_holds_up_no_other(start_server, catalog, receiver):
 def test_a_backlog_follows_its_receivers_name(start_server, receiver, closed_port):
     bucket = Client(start_server(telling(f"{closed_port}?token=hunter2")), "photos")
     bucket.put("kept").ok()
-    wait_for("a failure", lambda: bucket.server.logs(receiver="app"))
+    bucket.server.logged(receiver="app")
     assert "hunter2" not in bucket.server.stderr
     bucket.server.configure(telling(receiver.url))
     wait_delivered(bucket.server)
@@ -156,7 +156,7 @@ def test_an_https_receiver_needs_a_trusted_certificate(start_server, new_receive
     receiver = new_receiver(tls=(certificate, key))
     server = start_server(telling(receiver.url))
     Client(server, "photos").put("key").ok()
-    assert "certificate" in wait_for("the failure", lambda: server.logs(receiver="app"))[0]["error"]
+    assert "certificate" in server.logged(receiver="app")[0]["error"]
     assert receiver.deliveries == []
     server.env["SSL_CERT_FILE"] = str(certificate)
     server.restart(later=timedelta(seconds=30))

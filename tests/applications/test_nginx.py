@@ -102,5 +102,5 @@ def test_a_client_cannot_choose_its_address(photos, nginx):
     photos.server.configure(configuration({"name": "photos"}, trustedProxies=["127.0.0.2"]))
     send = nginx(MANUAL.replace("proxy_pass", "proxy_bind 127.0.0.2; proxy_pass"))
     send(photos.signed("PUT", "key", headers={"X-Forwarded-For": "203.0.113.7"})).ok()
-    [line] = wait_for("the line", lambda: photos.server.logs(operation="PutObject"))
+    [line] = photos.server.logged(operation="PutObject")
     assert (line["client"], line["forwarded_for"]) == ("127.0.0.2", "127.0.0.1")

@@ -68,7 +68,7 @@ def test_an_infected_upload_is_refused_stores_nothing_and_is_counted(photos, cla
     assert (photos.read("key"), scans(photos)) == (CLEAN, {"infected": 2, "clean": 1})
     wait_delivered(photos.server)
     assert [delivery.summary for delivery in receiver.deliveries] == [("created", "key")]
-    assert len(photos.server.logs(signature=f"{SIGNATURE}.UNOFFICIAL", key="key")) == 2
+    assert len(photos.server.logged(2, signature=f"{SIGNATURE}.UNOFFICIAL", key="key")) == 2
 
 
 def test_small_packed_and_oddly_framed_files_are_seen_whole(photos, clamd):

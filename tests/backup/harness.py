@@ -110,7 +110,7 @@ def command(
 def restore_failure(server: Server) -> str:
     """Starts a server whose restore fails. It stays alive, is not ready, and says why."""
     server.spawn()
-    line = wait_for("the admin port", lambda: server.logs(message="looking for a backup to restore"))[0]
+    line = server.logged(message="looking for a backup to restore")[0]
     server.admin_port = int(line["admin"].rpartition(":")[2])
     error: str = wait_for("a failure", lambda: server.status()["restore"]["error"])
     assert [server.admin(path).status for path in ("/healthz", "/readyz")] == [200, 503]

@@ -63,7 +63,7 @@ def test_the_same_configuration_elsewhere_stops_for_good_until_it_gets_a_new_pre
     settled(live)
     move_clock(destination, LEASE)
     staging.server.restart()
-    wait_for("its refusal", lambda: staging.server.logs(message="the backup has stopped"))
+    staging.server.logged(message="the backup has stopped")
     assert len(generations(destination)) == 1
 
     staging.server.configure(own := bucket_with(place(destination.endpoint, "staging")))
@@ -116,7 +116,7 @@ def test_a_write_whose_answer_was_lost_is_not_taken_for_anothers(serve, destinat
 
     bucket.server.start()
     bucket.put("later", b"later").ok()
-    wait_for("a new generation", lambda: bucket.server.logs(message="backing up"))
+    bucket.server.logged(message="backing up")
     settled(bucket)
     assert serve(config).keys() == ["key", "later"]
 

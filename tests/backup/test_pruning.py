@@ -74,7 +74,7 @@ def test_what_a_restored_bucket_rests_on_is_kept(serve, destination, tmp_path):
 
     move_clock(destination, later := timedelta(days=3))
     restored = serve(config | {"restore": {"at": at}}, later=later)
-    wait_for("a base", lambda: restored.server.logs(message="the backup has a complete copy of the bucket"))
+    restored.server.logged(message="the backup has a complete copy of the bucket")
     settled(restored)
     move_clock(destination, later)
     restored.server.clock_offset += later

@@ -253,7 +253,7 @@ def test_a_body_that_could_not_be_read_is_sent_again_by_the_next_base(serve, des
     move_clock(destination, later := timedelta(days=2))
     bucket.server.clock_offset = later
     bucket.server.start()
-    wait_for("a base", lambda: bucket.server.logs(message="the backup has a complete copy of the bucket"))
+    bucket.server.logged(message="the backup has a complete copy of the bucket")
     assert_sound(command("check-backup", config, tmp_path, later=later))
     assert bucket.server.status()["warnings"] == []
 

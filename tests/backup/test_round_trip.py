@@ -169,7 +169,7 @@ def test_replicas_share_one_backup_and_one_of_three_restores_it(serve, destinati
         replica.server.start()
     fill(first[2], "early/")
     caught_up(first[1])
-    [writer] = [replica for replica in first if replica.server.logs(message="backing up")]
+    [writer] = wait_for("a writer", lambda: [each for each in first if each.server.logs(message="backing up")])
     others = [replica for replica in first if replica is not writer]
     assert writer.server.stop() == 0
     fill(others[0])
@@ -216,7 +216,7 @@ def test_a_migrated_catalog_goes_on_with_what_was_waiting(serve, destination, ga
     gate.refuses = lambda _: False
     move_clock(destination, LEASE)
     bucket.server.start()
-    wait_for("a new generation", lambda: bucket.server.logs(message="backing up"))
+    bucket.server.logged(message="backing up")
     assert report(bucket)["gap"] is None
     settled(bucket)
     assert serve(config).read("replaced") == data(SIZES[-1])

@@ -93,4 +93,4 @@ def test_an_origin_outside_the_rules_is_blocked_at_the_preflight(page, site, buc
     page.goto(f"http://127.0.0.1:{site}/")
     with unchanged(bucket):
         assert fetch_put(page, bucket) == "TypeError"
-    assert bucket.server.logs(bucket=bucket.name, method="OPTIONS", code="AccessForbidden")
+    assert bucket.server.logged(bucket=bucket.name, method="OPTIONS", code="AccessForbidden")

@@ -10,7 +10,7 @@ from support.signing import OBS, V2, V4
 def assert_ran(report, bucket, key):
     """Some tests passed, and the upload of `key` was in the dialect that was meant."""
     assert re.search(r"^# pass [1-9]", report, re.MULTILINE), report
-    uploads = bucket.server.logs(bucket=bucket.name, operation="PutObject", key=key)
+    uploads = bucket.server.logged(bucket=bucket.name, operation="PutObject", key=key)
     assert {line["dialect"] for line in uploads} == {bucket.pick("obs", "s3")}
 
 

@@ -11,7 +11,6 @@ from support.keys import OWNER, TEMPORARY, UPLOAD
 from support.operations import LARGE, SMALLEST_PART
 from support.server import DOMAIN
 from support.signing import OBS, V2
-from support.tools import wait_for
 
 pytestmark = pytest.mark.schemes(OBS, V2)
 
@@ -29,7 +28,7 @@ def succeeded(response):
 
 
 def assert_dialect(bucket, request_id):
-    line = wait_for("the log", lambda: bucket.server.logs(request_id=request_id))[0]
+    line = bucket.server.logged(request_id=request_id)[0]
     assert line["dialect"] == bucket.pick("obs", "s3")
 
 

@@ -10,7 +10,6 @@ from support.operations import SMALLEST_PART
 from support.relay import breaking_relay
 from support.server import DOMAIN
 from support.signing import OBS
-from support.tools import wait_for
 
 BODY = data(4 * SMALLEST_PART)
 
@@ -48,5 +47,5 @@ def test_an_upload_resumes_where_it_stopped(start_server, upload_file, tmp_path)
     server.start()
     assert upload_file(bucket, path, server.port)
     assert bucket.read("key") == BODY
-    wait_for("the log", lambda: server.logs(operation="GetObject"))
+    server.logged(operation="GetObject")
     assert [line["dialect"] for line in server.logs(operation="UploadPart")] == ["obs", "obs"]

@@ -74,7 +74,7 @@ def test_tus_js_client_goes_on_after_a_stall(node, start_server, file):
     bucket = Client(start_server(configuration({"name": "photos"}), args=["--idle-timeout", "1"]), "photos")
     with route_to(bucket.server.port, gate=300 * KIB) as route, ThreadPoolExecutor() as pool:
         sending = pool.submit(send_by_js, node, bucket, file, route.port)
-        wait_for("the server to give up", lambda: bucket.server.logs(code="RequestTimeout"))
+        bucket.server.logged(code="RequestTimeout")
         route.gate = math.inf
         sending.result()
     assert bucket.read("key") == BODY

@@ -75,7 +75,7 @@ def test_transitions_free_a_full_volume_and_wait_for_a_full_tier(make_disk, serv
     stored = fill_up(bucket, "{}")
     warm.fill()
     bucket.server.restart(later=DAY)
-    wait_for("a warning", lambda: bucket.server.logs(message="a transition failed; will try again"))
+    bucket.server.logged(message="a transition failed; will try again")
     assert (warm_count(bucket), bucket.read("0")) == (0, data(MIB, 0))
     warm.filler.unlink()
     bucket.server.restart(later=DAY)

@@ -17,7 +17,7 @@ LONGEST_LINE = 16 * KIB
 
 
 def line_of(bucket, answer):
-    return wait_for("the line", lambda: bucket.server.logs(request_id=answer["x-*-request-id"], message="request"))[0]
+    return bucket.server.logged(request_id=answer["x-*-request-id"], message="request")[0]
 
 
 def forwarded_for(server, *lines):

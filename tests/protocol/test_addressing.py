@@ -6,7 +6,6 @@ from support.checks import assert_error, unchanged
 from support.keys import OWNER
 from support.server import DOMAIN
 from support.signing import OBS, V2, V4
-from support.tools import wait_for
 
 AWKWARD_KEYS = [
     *("a", "a/", "a/b", "a//b", "/a", "//a//../b", "./a", "../../etc/passwd", "..", "back\\slash"),
@@ -87,7 +86,7 @@ def test_the_answer_is_in_the_dialect_of_the_request(bucket, key):
     response = bucket.by(key).get("key").ok()
     assert response["x-*-meta-colour"] == "red"
     assert not [name for name in response.headers if name.startswith(bucket.pick("x-amz-", "x-obs-"))]
-    line = wait_for("the log", lambda: bucket.server.logs(request_id=response["x-*-request-id"]))[0]
+    line = bucket.server.logged(request_id=response["x-*-request-id"])[0]
     assert line["dialect"] == bucket.pick("obs", "s3")
 
 

@@ -11,7 +11,6 @@ from support.forms import file_part, form_body
 from support.keys import OWNER, configuration
 from support.server import DOMAIN
 from support.signing import OBS, V2, V4
-from support.tools import wait_for
 
 FLAG = "--path-style-host"
 PHOTOS = configuration({"name": "photos", "acl": "public-read-write"})
@@ -29,7 +28,7 @@ def host(bucket):
 def warnings(server):
     """Those about addressing, from the log and from `/status`. The log is first read up to a further request."""
     request_id = Client(server, "photos").head()["x-amz-request-id"]
-    wait_for("the log", lambda: server.logs(request_id=request_id))
+    server.logged(request_id=request_id)
     logged = [line for line in server.stderr.splitlines() if FLAG in line]
     return logged, [warning for warning in server.status()["warnings"] if FLAG in warning]
 

@@ -38,4 +38,4 @@ def test_the_generated_bucket_is_private_and_its_key_is_random(start_server):
     first, second = start_server(None), start_server(None)
     assert Client(first, "uploads", key=None).put("key", b"x").code == "AccessDenied"
     run("sh", "-c", printed_command(first).replace(f":{first.port}", f":{second.port}") + " || true")
-    assert wait_for("the request", lambda: second.logs(message="request"))[0]["code"] == "InvalidAccessKeyId"
+    assert second.logged(message="request")[0]["code"] == "InvalidAccessKeyId"

@@ -64,7 +64,7 @@ def test_an_issuer_that_cannot_be_believed_lets_nobody_in_and_the_log_says_why(t
     vars(issuer).update(changes)
     for _ in range(3):
         assert_error(assume_identity(server, token), 400, "IDPCommunicationError")
-    [line] = wait_for("the log", lambda: server.logs(message="cannot fetch an issuer's keys"))
+    [line] = server.logged(message="cannot fetch an issuer's keys")
     assert (says in line["error"], issuer.asked.count(FETCH[0]), stranger.asked) == (True, 1, [])
 
 

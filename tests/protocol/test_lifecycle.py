@@ -108,7 +108,7 @@ def test_transitions_move_the_bytes_and_a_download_that_has_begun_goes_on(ruled,
 
     with bucket.connect() as slow:
         slow.write(bucket.signed("GET", "parts").head())
-        wait_for("the download", lambda: server.logs(operation="GetObject"))
+        server.logged(operation="GetObject")
         server.configure(configuration({"name": "photos", "lifecycle": [{"name": "age", "transitions": MOVES}]}))
         wait_for("the moves", lambda: set(classes(bucket).values()) == {"WARM"})
         wait_for("all but the files being read to go", lambda: len(server.bodies()) == 4)

@@ -32,7 +32,6 @@ from support.operations import (
 from support.rules import allow, deny, policy
 from support.signing import V4
 from support.sts import narrowed
-from support.tools import wait_for
 
 INSIDE, OUTSIDE = f"{keys.PREFIX}key", "outside/key"
 COUNT = "stowage_request_duration_seconds_count"
@@ -252,7 +251,7 @@ def test_an_operation_is_open_to_exactly_these_callers(server, scheme, operation
     for caller in sorted(row.allowed):
         response = prepared(caller)()
         assert (caller, refusal(response)) == (caller, None)
-    logged = wait_for("the log", lambda: server.logs(request_id=response["x-*-request-id"]))
+    logged = server.logged(request_id=response["x-*-request-id"])
     assert logged[0]["operation"] == operation
 
 

@@ -185,7 +185,7 @@ def test_no_credential_is_stored_echoed_or_logged(start_server, scheme_of_signer
     upload.patch(0, b"abc").ok(204)
     assert upload.head()["Upload-Metadata"] == tus.metadata(sorted([*fields[:2], ("filename", "cat.png")]))
     refusal = upload.patch(0, b"x")
-    [line] = wait_for("the log", lambda: bucket.server.logs(request_id=refusal["x-*-request-id"]))
+    [line] = bucket.server.logged(request_id=refusal["x-*-request-id"])
     assert (line["key"], line["access_key"]) == ("key", signer.key.id)
 
     secrets = [value for name, value in fields if name.lower().endswith(("policy", "signature", "token"))]

@@ -7,7 +7,6 @@ import pytest
 from support.checks import assert_error, assert_not_implemented, unchanged
 from support.operations import Multipart
 from support.signing import OBS, SUB_RESOURCES, V2, V4
-from support.tools import wait_for
 
 SDKS = [{"amz-sdk-invocation-id": "6f1c2b1e"}, {"User-Agent": "obs-sdk-go/3.25.4"}]
 
@@ -89,7 +88,7 @@ def test_a_download_may_have_a_parameter_that_is_called_as_a_change_is(bucket, c
 
 def test_an_unknown_prefixed_header_is_ignored_and_logged_without_its_value(bucket):
     def logged(response):
-        return wait_for("the log", lambda: bucket.server.logs(request_id=response.ok()["x-*-request-id"]))[0]
+        return bucket.server.logged(request_id=response.ok()["x-*-request-id"])[0]
 
     line = logged(bucket.put("key", b"content", {"x-*-novelty": "a private value", "x-*-acl": "private"}))
     assert f"{bucket.scheme.prefix}novelty" in line["ignored"]

@@ -18,7 +18,6 @@ from support.rules import allow, deny, policy
 from support.server import Server
 from support.sts import assume_identity, assume_role, key_in
 from support.tokens import AUDIENCE, Issuer, SigningKey, encode
-from support.tools import wait_for
 
 ALGORITHMS = ("RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "EdDSA")
 ISSUER = Issuer(keys=[SigningKey("first", algorithm) for algorithm in ("RS256", "ES256", "ES384", "EdDSA")])
@@ -106,7 +105,7 @@ def test_a_token_is_refused_and_never_repeated(photos, case):
     token = INVALID[case]()
     answer = assume_identity(photos.server, token)
     assert_error(answer, 400, "InvalidIdentityToken")
-    wait_for("the log", lambda: photos.server.logs(request_id=answer["x-amz-request-id"]))
+    photos.server.logged(request_id=answer["x-amz-request-id"])
     longest = max(token.split("."), key=len)
     assert longest not in photos.server.stderr + answer.body.decode() + str(answer.headers)
 
@@ -132,7 +131,7 @@ def test_required_claims_must_all_fit(photos):
     for claims in ({"groups": "staff"}, {"groups": ["staffers"], "mail.verified": True}):
         assert_denied(assume_identity(photos.server, ISSUER.token(**claims), "staff"))
     reason = 'staff: The token\'s claim "groups" is not what the identity asks for.'
-    wait_for("the log", lambda: photos.server.logs(refused_login=reason))
+    photos.server.logged(refused_login=reason)
 
 
 @pytest.mark.parametrize("team", [None, "", ".", "..", "a/b", "../a", "a\\b", "a\nb", "a" * 256, ["a"], 1.5])
@@ -230,7 +229,7 @@ def test_the_log_and_events_name_who_acted(start_server):
         ("created", "by-key"): {"authtype": "api_key", "authid": OWNER.id, "authaccount": "main"},
         ("created", "by-anyone"): {"authtype": "unauthenticated"},
     }
-    lines = photos.server.logs(access_key=ann.key.id, user="users", subject="ann", session="laptop")
+    lines = photos.server.logged(len(answers), access_key=ann.key.id, user="users", subject="ann", session="laptop")
     assert [line["request_id"] for line in lines] == [answer["x-amz-request-id"] for answer in answers]
 
 

@@ -9,7 +9,7 @@ from scaling.fleet import maintain, refusal
 from support.checks import assert_error
 from support.client import Client
 from support.postgres import Postgres
-from support.tools import run, tool
+from support.tools import run, tool, wait_for
 
 TELLTALE = "hunter2"
 PASSWORD = f"{TELLTALE}/@?%: {TELLTALE}"
@@ -135,6 +135,7 @@ def test_the_password_shows_nowhere_when_the_database_goes_away(new_server, url,
     told = [refused.body, server.admin("/status").body, server.admin("/metrics").body]
     guarded.start()
     assert_error(refused, 503, "ServiceUnavailable")
+    wait_for("the log", lambda: refused["x-*-request-id"] in server.stderr)
     assert "PostgreSQL" in server.stderr
     usage = maintain("serve", server.data_dir, url, "--help")
     assert TELLTALE not in b"".join(told).decode() + server.stderr + usage

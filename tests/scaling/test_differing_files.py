@@ -61,7 +61,7 @@ def test_a_server_that_starts_with_an_older_file_undoes_nothing(start, seen_befo
             assert is_public(Client(bucket.server, "added"))
         assert backlogs(stale.server) == {"app": 3}
         assert "this server's is older" in warnings(stale)
-        assert stale.server.logs(message="the servers' configuration files differ")
+        assert stale.server.logged(message="the servers' configuration files differ")
 
         receiver.status = 204
         wait_delivered(current.server)
@@ -107,7 +107,7 @@ def test_an_older_file_applies_only_while_the_newer_is_away(start):
     assert not is_public(stale)
     assert current.server.stop() == 0
     wait_for("the only file left to apply", lambda: is_public(stale))
-    assert stale.server.logs(bucket="photos", message=REPLACED)
+    assert stale.server.logged(bucket="photos", message=REPLACED)
     current.server.start()
     assert_limited(current)
     wait_for("the older file to yield", lambda: not is_public(stale))
@@ -138,7 +138,7 @@ def test_what_a_server_of_the_earlier_release_overwrites_is_restored(start):
     earlier = start(LIMITED, program=released("uploader"))
     upgraded = start(LIMITED)
     earlier.server.configure(OPEN)
-    wait_for("the settings", lambda: upgraded.server.logs(bucket="photos", message=REPLACED))
+    upgraded.server.logged(bucket="photos", message=REPLACED)
     assert_limited(upgraded)
     upgraded.server.configure(OPEN)
     earlier.put("large", bytes(11)).ok()

@@ -10,7 +10,6 @@ from support.client import Client
 from support.digests import data
 from support.operations import LARGE, kms
 from support.server import Server
-from support.tools import wait_for
 
 
 @pytest.fixture
@@ -90,6 +89,6 @@ def test_a_server_waits_for_a_database_that_is_not_ready(new_server, postgres, d
     postgres.sql(f"CREATE ROLE {name} LOGIN CONNECTION LIMIT 0; ALTER DATABASE {name} OWNER TO {name}")
     server = new_server(database.replace("//stowage@", f"//{name}@"))
     server.spawn()
-    wait_for("the first attempt", lambda: server.logs(message="waiting for PostgreSQL"))
+    server.logged(message="waiting for PostgreSQL")
     postgres.sql(f"ALTER ROLE {name} CONNECTION LIMIT -1")
-    wait_for("the server to listen", lambda: server.logs(message="listening"))
+    server.logged(message="listening")

@@ -151,13 +151,20 @@ class Server:
         return (self.directory / "stderr").read_text(errors="replace")
 
     def logs(self, **fields: object) -> list[Json]:
-        """The whole JSON log lines that have these fields."""
+        """The whole JSON log lines so far that have these fields. A line may come after the answer that it is about."""
         # Parsing is slow on a long log, so only lines that could match are parsed.
         hint = max(
             (value for value in fields.values() if isinstance(value, str) and value.isalnum()), key=len, default=""
         )
         lines = (json.loads(line) for line in self.stderr.split("\n")[:-1] if line.startswith("{") and hint in line)
         return [line for line in lines if fields.items() <= line.items()]
+
+    def logged(self, at_least: int = 1, **fields: object) -> list[Json]:
+        """The same, once they have been written."""
+        return wait_for(
+            f"{at_least} log lines with {fields}",
+            lambda: lines if len(lines := self.logs(**fields)) >= at_least else None,
+        )
 
     def admin(self, path: str, method: str = "GET") -> Response:
         with Connection(self.admin_port) as connection:

@@ -45,10 +45,10 @@ def copies(server: Server) -> dict[str, tuple[str, str]]:
 def waiting_for_kms(server: Server) -> str:
     """Starts a server that gets no keys. It stays alive, is not ready, and says why."""
     server.spawn()
-    line = wait_for("the admin port", lambda: server.logs(message="asking the KMS for the master keys"))[0]
+    line = server.logged(message="asking the KMS for the master keys")[0]
     server.admin_port = int(line["admin"].rpartition(":")[2])
     error: str = wait_for("a failure", lambda: server.status()["transit"]["error"])
     assert [server.admin(path).status for path in ("/healthz", "/readyz")] == [200, 503]
-    assert wait_for("the log", lambda: server.logs(error=error))
+    assert server.logged(error=error)
     assert not server.logs(message="listening")
     return error

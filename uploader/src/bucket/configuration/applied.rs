@@ -144,9 +144,8 @@ impl Configuration {
         let mut survey = self.catalog.scan(move |tx| reader.survey(tx)).await?;
         if survey.needs_write() {
             match self.catalog.write_essential(move |tx| declaration.store(tx)).await {
-                Ok(stored) => {
-                    let late = survey.changes.iter().filter(|_| occasion == Occasion::Routine);
-                    for BucketRecord { name: bucket, .. } in late.filter(|_| stored.precedence != Precedence::Behind) {
+                Ok((stored, changed)) => {
+                    for bucket in changed.iter().filter(|_| occasion == Occasion::Routine) {
                         tracing::warn!(bucket, "replaced the stored settings with those of this server's file");
                     }
                     survey = stored;

@@ -78,9 +78,10 @@ impl Declaration {
         Ok(Survey { stored, changes, warnings, precedence, declarations })
     }
 
-    /// Returns the catalog as it is afterwards.
-    pub fn store(&self, tx: &mut Tx) -> Result<Survey> {
+    /// Returns the catalog as it is afterwards, and the names of the buckets that changed.
+    pub fn store(&self, tx: &mut Tx) -> Result<(Survey, Vec<String>)> {
         let mut survey = self.survey(tx)?;
+        let changed = survey.changes.iter().map(|record| record.name.clone()).collect();
         for mut record in std::mem::take(&mut survey.changes) {
             if record.id == NO_ID {
                 record.id = tx.new_id()?;
@@ -98,7 +99,7 @@ impl Declaration {
             survey.stored.insert(record.name.clone(), record);
         }
         survey.declarations.take().iter().try_for_each(|declarations| tx.put_declarations(declarations))?;
-        Ok(survey)
+        Ok((survey, changed))
     }
 }
 
