@@ -37,6 +37,7 @@ class Suite:
 SIDE_BY_SIDE = (
     Suite("cluster", ("cluster",)),
     Suite("scaling", ("scaling",), wrapper=IN_NAMESPACES),
+    Suite("engines", ("engines",), wrapper=IN_NAMESPACES),
     Suite("durability", ("durability",), wrapper=IN_NAMESPACES),
     Suite("backup", ("backup",), wrapper=IN_NAMESPACES),
     Suite("applications", ("applications",)),

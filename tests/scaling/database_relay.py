@@ -73,7 +73,7 @@ class DatabaseRelay:
 
 
 @contextlib.contextmanager
-def database_relay(url: str) -> Iterator[DatabaseRelay]:
+def database_relay(url: str, address: str = "127.0.0.1") -> Iterator[DatabaseRelay]:
     relay = DatabaseRelay(urlsplit(url).port or 0)
 
     class Handler(socketserver.BaseRequestHandler):
@@ -83,8 +83,8 @@ def database_relay(url: str) -> Iterator[DatabaseRelay]:
                     end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 relay.carry(self.request, database)
 
-    with listening(Handler) as relay.own_port:
-        relay.url = url.replace(f":{relay.port}/", f":{relay.own_port}/")
+    with listening(Handler, address) as relay.own_port:
+        relay.url = url.replace(f"127.0.0.1:{relay.port}/", f"{address}:{relay.own_port}/")
         try:
             yield relay
         finally:

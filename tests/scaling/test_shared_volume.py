@@ -4,7 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from scaling.gluster import gluster
+from engines.gluster import Gluster
+from engines.network import network
 from support.checks import assert_error
 from support.client import Client
 from support.digests import MIB, data
@@ -13,14 +14,22 @@ from support.tools import wait_for
 
 
 @pytest.fixture(scope="module")
-def volume(tmp_path_factory):
-    with gluster(tmp_path_factory.mktemp("gluster")) as volume:
-        yield volume
+def hosts():
+    with network() as hosts:
+        yield hosts
+
+
+@pytest.fixture(scope="module")
+def volume(hosts, tmp_path_factory):
+    return Gluster(hosts, tmp_path_factory.mktemp("gluster"))
 
 
 @pytest.fixture
-def mounts(volume, tmp_path):
-    with volume.mount(tmp_path / "one") as one, volume.mount(tmp_path / "other") as other:
+def mounts(hosts, volume, tmp_path):
+    with (
+        volume.mount(hosts.add_host(), tmp_path / "one") as one,
+        volume.mount(hosts.add_host(), tmp_path / "other") as other,
+    ):
         yield one, other
 
 

@@ -64,8 +64,9 @@ def test_a_server_leaves_a_former_primary_that_is_first_in_the_url_for_good(new_
     bucket = Client(new_server(url).start(), "photos")
     bucket.put("before", b"content").ok()
     synchronous.promote()
-    wait_for("the metric to fall", lambda: bucket.server.metric("stowage_catalog_up") == 0)
-    assert "writes cannot commit" in bucket.server.status()["catalogError"]
+    bucket.server.logged(message="moving to a newly promoted PostgreSQL primary")
+    # It did not wait until the former one's silence was timed out.
+    assert "no answer in" not in bucket.server.stderr
 
     assert_reads_its_writes(bucket)
     assert bucket.server.metric("stowage_catalog_up") == 1

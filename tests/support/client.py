@@ -125,7 +125,7 @@ class Client:
     # Sending them
 
     def connect(self) -> Connection:
-        return Connection(self.server.port, self.server.certificate, self.scheme.prefix)
+        return Connection(self.server.port, self.server.certificate, self.scheme.prefix, self.server.host)
 
     def send(self, request: Request) -> Response:
         with self.connect() as connection:

@@ -11,6 +11,13 @@ from typing import Self
 from support.tools import clean_environment, free_port, wait_for
 
 
+def program(name: str) -> Path:
+    path = max(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"), default=shutil.which(name))
+    if path is None:
+        raise FileNotFoundError(f"PostgreSQL's {name} is not installed: run tests/install")
+    return Path(path)
+
+
 class Postgres:
     """Listens on loopback and trusts the user `stowage`. `settings` go into postgresql.conf.
 
@@ -78,12 +85,10 @@ class Postgres:
         oid = self.sql("SELECT oid FROM pg_database WHERE datname = current_database()", url)
         return b"".join(path.read_bytes() for path in (self.directory / "data/base" / oid).iterdir())
 
-    def _run(self, program: str, *args: str) -> str:
-        path = max(Path("/usr/lib/postgresql").glob(f"*/bin/{program}"), default=shutil.which(program))
-        if path is None:
-            raise FileNotFoundError(f"PostgreSQL's {program} is not installed: run tests/install")
+    def _run(self, name: str, *args: str) -> str:
+        command = [str(program(name)), *args]
         done = subprocess.run(
-            [path, *args], cwd=self.directory, user=self.user, env=clean_environment(), capture_output=True, text=True
+            command, cwd=self.directory, user=self.user, env=clean_environment(), capture_output=True, text=True
         )
-        assert done.returncode == 0, f"{program} exited with {done.returncode}\n{done.stdout}\n{done.stderr}"
+        assert done.returncode == 0, f"{name} exited with {done.returncode}\n{done.stdout}\n{done.stderr}"
         return done.stdout

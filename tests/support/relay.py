@@ -23,9 +23,9 @@ def serving(server: socketserver.BaseServer) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def listening(handler: type[socketserver.BaseRequestHandler]) -> Iterator[int]:
-    """Yields a loopback port, each connection to which gets a thread."""
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), handler) as server:
+def listening(handler: type[socketserver.BaseRequestHandler], address: str = "127.0.0.1") -> Iterator[int]:
+    """Yields a port, each connection to which gets a thread."""
+    with socketserver.ThreadingTCPServer((address, 0), handler) as server:
         server.daemon_threads = True
         with serving(server):
             yield server.server_address[1]

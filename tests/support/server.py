@@ -26,7 +26,7 @@ class Server:
     """One uploader. `directory` holds its `data/`, `config.json`, `stdout` and `stderr`.
 
     `wrapper` is a command that goes before the binary and must exec it, such as `prlimit`. `program` is another
-    binary than the one under test.
+    binary than the one under test. `host` is its address, where the wrapper puts it on another network.
     """
 
     def __init__(
@@ -41,7 +41,9 @@ class Server:
         tls: bool = False,
         wrapper: Sequence[str] = (),
         program: Path | None = None,
+        host: str = "127.0.0.1",
     ) -> None:
+        self.host = host
         self.directory = directory
         self.data_dir = data_dir or directory / "data"
         self.config_file = directory / "config.json"
@@ -67,7 +69,7 @@ class Server:
         """Starts the process without waiting for it, for tests of a start that fails."""
         program = self.program or binary("uploader")
         command = [*self.wrapper, program, "serve", "--data-dir", self.data_dir, "--domain", DOMAIN]
-        command += ["--listen", f"127.0.0.1:{self.port}", "--admin-listen", "127.0.0.1:0", *self.args]
+        command += ["--listen", f"{self.host}:{self.port}", "--admin-listen", f"{self.host}:0", *self.args]
         if self.config_file.exists():
             command += ["--config", self.config_file]
         env = clean_environment() | clock.environment(self.clock_offset) | self.env
@@ -139,7 +141,7 @@ class Server:
 
     @property
     def endpoint(self) -> str:
-        return f"{'https' if self.certificate else 'http'}://127.0.0.1:{self.port}"
+        return f"{'https' if self.certificate else 'http'}://{self.host}:{self.port}"
 
     @property
     def stdout(self) -> str:
@@ -167,7 +169,7 @@ class Server:
         )
 
     def admin(self, path: str, method: str = "GET") -> Response:
-        with Connection(self.admin_port) as connection:
+        with Connection(self.admin_port, host=self.host) as connection:
             return connection.exchange(Request(method, path, headers=[("Host", "localhost")]))
 
     def status(self) -> Json:

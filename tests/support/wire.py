@@ -109,8 +109,10 @@ class Response:
 
 
 class Connection:
-    def __init__(self, port: int, certificate: Path | None = None, prefix: str = "x-obs-") -> None:
-        self.socket = socket.create_connection(("127.0.0.1", port), timeout=60)
+    def __init__(
+        self, port: int, certificate: Path | None = None, prefix: str = "x-obs-", host: str = "127.0.0.1"
+    ) -> None:
+        self.socket = socket.create_connection((host, port), timeout=60)
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if certificate:
             context = ssl.create_default_context(cafile=certificate)

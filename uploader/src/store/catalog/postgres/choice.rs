@@ -4,12 +4,14 @@
 //! promoted last wins, and the other is never used again.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::OptionFuture;
 use futures_util::stream::{self, FuturesUnordered};
 use futures_util::{FutureExt as _, StreamExt as _};
 use parking_lot::Mutex;
-use tokio::time::{Instant, timeout_at};
+use tokio::time::{Instant, sleep, sleep_until};
 
 use super::dial::{Database, Link, dial, resolve};
 use super::driver::{Failure, unavailable};
@@ -18,10 +20,16 @@ use crate::error::{Error, Result};
 
 /// Once one host will do, how long the others have to show that they are better.
 const GRACE: Duration = Duration::from_secs(2);
+/// The same, once the successor of the chosen database has answered. That one itself is likely to stay silent.
+const GRACE_AFTER_FAILOVER: Duration = Duration::from_millis(250);
+/// While a silent host is waited for, those that would not do are asked again, since one may be promoted meanwhile.
+const ASK_AGAIN: Duration = Duration::from_millis(250);
 
-#[derive(Default)]
 pub struct Choice {
+    settings: Settings,
     state: Mutex<State>,
+    /// Held by the connection that is finding out why the database is silent.
+    pub looking: tokio::sync::Mutex<()>,
     /// The id of a transaction that may have committed without reaching a synchronous standby.
     pub unconfirmed: Mutex<Option<i64>>,
 }
@@ -31,22 +39,34 @@ struct State {
     chosen: Option<Database>,
     /// Whether nothing has failed since it was chosen.
     is_trusted: bool,
+    /// How often all connections were given up, and why last.
+    outages: (u64, &'static str),
 }
 
+/// A host's place in the URL, and an address's among those of the host.
+type Place = (usize, usize);
+/// What an address answered. A host that has none has only a failure.
+type Answer = (Place, Option<Host>, Result<Link, Failure>);
+
 impl Choice {
+    pub fn new(settings: Settings) -> Arc<Self> {
+        let (state, looking, unconfirmed) = Default::default();
+        Arc::new(Self { settings, state, looking, unconfirmed })
+    }
+
     /// A connection to the chosen database, or to the best one to [`choose`](Self::choose) next.
-    pub async fn dial(&self, settings: &Settings) -> Result<Link> {
+    pub async fn dial(&self) -> Result<Link> {
         let trusted = {
             let state = self.state.lock();
             state.chosen.clone().filter(|_| state.is_trusted)
         };
         if let Some(chosen) = trusted {
-            match dial(&chosen.host, settings).await {
+            match dial(&chosen.host, &self.settings).await {
                 Ok(link) if link.database.instance == chosen.instance => return Ok(link),
                 _ => self.reconsider(),
             }
         }
-        self.ask_all(settings).await
+        self.ask_all().await
     }
 
     pub fn choose(&self, database: &Database) -> Result<(), Failure> {
@@ -55,7 +75,7 @@ impl Choice {
         if state.chosen.as_ref().is_some_and(|chosen| database.replaces(chosen)) {
             tracing::warn!(host = database.host.label, "moving to a newly promoted PostgreSQL primary");
         }
-        *state = State { chosen: Some(database.clone()), is_trusted: true };
+        (state.chosen, state.is_trusted) = (Some(database.clone()), true);
         Ok(())
     }
 
@@ -70,24 +90,49 @@ impl Choice {
         self.state.lock().is_trusted = false;
     }
 
-    async fn ask_all(&self, settings: &Settings) -> Result<Link> {
+    pub fn outages(&self) -> u64 {
+        self.state.lock().outages.0
+    }
+
+    /// Gives up every connection that there is.
+    pub fn declare_outage(&self, reason: &'static str) {
+        let mut state = self.state.lock();
+        (state.outages, state.is_trusted) = ((state.outages.0 + 1, reason), false);
+    }
+
+    pub fn check_no_outage_since(&self, outages: u64) -> Result<(), Failure> {
+        let (count, reason) = self.state.lock().outages;
+        if count == outages { Ok(()) } else { Err(Failure::Unfit(reason.to_owned())) }
+    }
+
+    /// A connection to the best database that answers.
+    pub async fn ask_all(&self) -> Result<Link> {
+        let (settings, chosen) = (&self.settings, self.state.lock().chosen.clone());
         let hosts = settings.hosts.iter().enumerate();
-        let mut answers = stream::select_all(hosts.map(|(index, host)| {
-            Box::pin(ask(host, settings).flatten_stream().map(move |(address, answer)| ((index, address), answer)))
-        }));
+        let mut answers =
+            stream::select_all(hosts.map(|(index, host)| Box::pin(ask(index, host, settings).flatten_stream())));
+        let mut repeats = FuturesUnordered::new();
         // Both are in the URL's order.
         let (mut links, mut failures) = (BTreeMap::new(), BTreeMap::new());
         let mut deadline = None;
-        while let Some((place, answer)) = match deadline {
-            Some(deadline) => timeout_at(deadline, answers.next()).await.ok().flatten(),
-            None => answers.next().await,
-        } {
+        loop {
+            let (place, address, answer) = tokio::select! {
+                answer = answers.next() => if let Some(answer) = answer { answer } else { break },
+                Some(answer) = repeats.next() => answer,
+                Some(()) = OptionFuture::from(deadline.map(sleep_until)) => break,
+            };
             match answer.and_then(|link| self.check_fit(&link.database, settings.wanted).map(|()| link)) {
                 Ok(link) => {
-                    deadline.get_or_insert(Instant::now() + GRACE);
+                    let is_successor = chosen.as_ref().is_some_and(|chosen| link.database.replaces(chosen));
+                    deadline.get_or_insert(Instant::now() + if is_successor { GRACE_AFTER_FAILOVER } else { GRACE });
                     links.insert(place, link);
                 }
-                Err(failure) => drop(failures.insert(place, failure)),
+                Err(failure) => {
+                    if let Some(address) = address.filter(|_| failure.may_pass() && links.is_empty()) {
+                        repeats.push(sleep(ASK_AGAIN).then(move |()| ask_address(place, address, settings)));
+                    }
+                    failures.insert(place, failure);
+                }
             }
         }
         let better = |best: Link, next: Link| {
@@ -121,16 +166,18 @@ impl State {
     }
 }
 
-/// The answer of each of the host's addresses, numbered, as they come.
-async fn ask(host: &Host, settings: &Settings) -> impl stream::Stream<Item = (usize, Result<Link, Failure>)> {
-    let addresses = match resolve(host, settings).await {
-        Ok(addresses) => addresses.into_iter().map(Ok).collect(),
-        Err(failure) => vec![Err(failure)],
-    };
-    let dial = move |(index, address): (usize, Result<Host, Failure>)| {
-        async move { dial(&address?, settings).await }.map(move |answer| (index, answer))
-    };
-    addresses.into_iter().enumerate().map(dial).collect::<FuturesUnordered<_>>()
+/// The answer of each of the host's addresses, as they come.
+async fn ask(index: usize, host: &Host, settings: &Settings) -> impl stream::Stream<Item = Answer> {
+    let ask = |(number, address)| ask_address((index, number), address, settings);
+    match resolve(host, settings).await {
+        Ok(addresses) => addresses.into_iter().enumerate().map(ask).collect::<FuturesUnordered<_>>().left_stream(),
+        Err(failure) => stream::iter([((index, 0), None, Err(failure))]).right_stream(),
+    }
+}
+
+async fn ask_address(place: Place, address: Host, settings: &Settings) -> Answer {
+    let answer = dial(&address, settings).await;
+    (place, Some(address), answer)
 }
 
 fn outranks(next: &Database, best: &Database, wanted: Wanted) -> bool {
@@ -140,9 +187,8 @@ fn outranks(next: &Database, best: &Database, wanted: Wanted) -> bool {
     next.replaces(best) || (best.is_read_only && !next.is_read_only && !best.replaces(next))
 }
 
-fn explain(failures: &BTreeMap<(usize, usize), Failure>, hosts: &[Host]) -> Error {
-    let line =
-        |((host, _), failure): (&(usize, usize), &Failure)| format!("PostgreSQL at {}: {failure}", hosts[*host].label);
+fn explain(failures: &BTreeMap<Place, Failure>, hosts: &[Host]) -> Error {
+    let line = |((host, _), failure): (&Place, &Failure)| format!("PostgreSQL at {}: {failure}", hosts[*host].label);
     let mut lines: Vec<_> = failures.iter().map(line).collect();
     lines.dedup();
     // A name's IPv6 address often has nothing listening, which is no reason to wait if its other one refuses us.

@@ -1,11 +1,12 @@
 //! The catalog in a PostgreSQL database that several servers share.
 //!
 //! `url`, `settings` and `tls` read the connection string. `dial` asks its hosts what they are, `choice` settles on
-//! one for all of this process's connections, and `session` runs transactions on it.
+//! one for all of this process's connections, and `session` runs transactions on it. A `lookout` tells when to stop waiting for that one.
 
 mod choice;
 mod dial;
 mod driver;
+mod lookout;
 mod options;
 mod pipeline;
 mod session;
@@ -31,8 +32,9 @@ use crate::error::{Code, Error, Result};
 const STARTUP_WAIT: Duration = Duration::from_secs(15);
 
 pub struct Postgres {
-    settings: Settings,
     purpose: Purpose,
+    /// Marks this process's writing transactions.
+    mark: i32,
     choice: Arc<Choice>,
     volume: OnceLock<String>,
 }
@@ -40,8 +42,8 @@ pub struct Postgres {
 impl Postgres {
     /// Returns once the database has accepted a connection.
     pub fn reach(options: &PostgresOptions, purpose: Purpose) -> anyhow::Result<Self> {
-        let settings = Settings::read(options, purpose)?;
-        let engine = Self { settings, purpose, choice: Arc::default(), volume: OnceLock::new() };
+        let choice = Choice::new(Settings::read(options, purpose)?);
+        let engine = Self { purpose, mark: rand::random_range(0..i32::MAX), choice, volume: OnceLock::new() };
         let started = Instant::now();
         loop {
             match engine.open() {
@@ -56,8 +58,8 @@ impl Postgres {
 
     fn open(&self) -> Result<Session> {
         let driver = Driver::new()?;
-        let link = driver.block_on(self.choice.dial(&self.settings))?;
-        let mut session = Session::new(link, driver, self.purpose)?;
+        let link = driver.block_on(self.choice.dial())?;
+        let mut session = Session::new(link, driver, self.purpose, self.mark)?;
         // The same URL may have come to lead to another database, in which ids mean other things.
         if let Some(volume) = self.volume.get()
             && !snapshot(&mut session, |tx| Ok::<_, Error>(tx.has_schema()? && tx.identity()?.0 == *volume))?

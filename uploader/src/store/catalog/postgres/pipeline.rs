@@ -9,6 +9,7 @@ use tokio_postgres::{Client, Row, RowStream, SimpleQueryMessage, Statement};
 
 use super::dial::Link;
 use super::driver::{Driver, Failure, Request, in_order, within};
+use super::lookout::Lookout;
 use super::values::Param;
 use crate::store::catalog::engine::Value;
 
@@ -17,6 +18,7 @@ const MOST_HELD_BACK: usize = 128;
 
 pub struct Pipeline {
     pub link: Link,
+    pub lookout: Option<Lookout>,
     prepared: HashMap<&'static str, Statement>,
     opening: Option<String>,
     held_back: Vec<Bound>,
@@ -32,7 +34,7 @@ enum Bound {
 
 impl Pipeline {
     pub fn new(link: Link, driver: Driver, patience: Duration) -> Self {
-        Self { link, prepared: HashMap::new(), opening: None, held_back: Vec::new(), patience, driver }
+        Self { link, lookout: None, prepared: HashMap::new(), opening: None, held_back: Vec::new(), patience, driver }
     }
 
     /// Holds back the start of a transaction.
@@ -95,7 +97,14 @@ impl Pipeline {
     }
 
     fn run<T>(&self, work: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
-        self.driver.block_on(within(self.patience, work))
+        self.driver.block_on(within(self.patience, async {
+            tokio::select! {
+                biased;
+                outcome = work => outcome,
+                // Made only if there is a wait, and boxed for its size.
+                Some(failure) = async { Some(Box::pin(self.lookout.as_ref()?.alarm()).await) } => Err(failure),
+            }
+        }))
     }
 }
 

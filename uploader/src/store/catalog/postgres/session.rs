@@ -13,6 +13,7 @@ use tokio_postgres::error::SqlState;
 use super::choice::Choice;
 use super::dial::Link;
 use super::driver::{Driver, Failure, in_order};
+use super::lookout::Lookout;
 use super::options::Purpose;
 use super::pipeline::{Pipeline, last_value};
 use super::sql::{self, Openings};
@@ -27,30 +28,42 @@ const ALWAYS_VISIBLE: i64 = 1;
 pub struct Session {
     pipeline: Pipeline,
     openings: Openings,
+    purpose: Purpose,
     /// `None` while the database is still being examined.
     choice: Option<Arc<Choice>>,
     is_writing: bool,
 }
 
 impl Session {
-    pub fn new(link: Link, driver: Driver, purpose: Purpose) -> Result<Self> {
-        let openings = Openings::new(purpose, link.is_pooled);
+    pub fn new(link: Link, driver: Driver, purpose: Purpose, mark: i32) -> Result<Self> {
+        let openings = Openings::new(purpose, link.is_pooled, mark);
         let patience = if purpose == Purpose::Serving { REPLY_TIMEOUT } else { Duration::MAX };
         let mut pipeline = Pipeline::new(link, driver, patience);
         openings.session.iter().try_for_each(|settings| pipeline.script(settings))?;
-        Ok(Self { pipeline, openings, choice: None, is_writing: false })
+        Ok(Self { pipeline, openings, purpose, choice: None, is_writing: false })
     }
 
     /// Makes this session's database the one that all others must use.
     pub fn join(&mut self, choice: &Arc<Choice>) -> Result<()> {
         choice.choose(&self.pipeline.link.database)?;
         self.choice = Some(choice.clone());
+        if self.purpose == Purpose::Serving {
+            self.pipeline.lookout = Some(Lookout::new(choice.clone(), self.pipeline.link.database.clone()));
+        }
         Ok(())
     }
 
-    /// Any failure may be the first sign of a failover.
+    /// Any failure may be the first sign of a failover, unless the connection was given up already.
     fn attempt<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T, Failure>) -> Result<T> {
-        Ok(work(self).inspect_err(|_| self.choice.iter().for_each(|choice| choice.reconsider()))?)
+        let outcome = work(self);
+        if outcome.is_err() && self.check_usable().is_ok() {
+            self.choice.iter().for_each(|choice| choice.reconsider());
+        }
+        Ok(outcome?)
+    }
+
+    fn check_usable(&self) -> Result<(), Failure> {
+        self.pipeline.lookout.as_ref().map_or_else(|| self.check_chosen(), Lookout::check)
     }
 
     fn check_chosen(&self) -> Result<(), Failure> {
@@ -58,6 +71,10 @@ impl Session {
     }
 
     fn take_lock(&mut self) -> Result<(), Failure> {
+        let has_given_up = self.choice.as_ref().is_some_and(|choice| choice.outages() > 0);
+        if let Some(end_predecessor) = self.openings.after_an_outage.take().filter(|_| has_given_up) {
+            self.pipeline.script(&end_predecessor)?;
+        }
         self.pipeline.open(&self.openings.write);
         match self.pipeline.flush() {
             Err(failure) if failure.is(&SqlState::LOCK_NOT_AVAILABLE) => {
@@ -111,14 +128,14 @@ impl Session {
 
 impl Connection for Session {
     fn begin_read(&mut self) -> Result<()> {
-        self.check_chosen()?;
+        self.check_usable()?;
         self.is_writing = false;
         self.pipeline.open(&self.openings.read);
         Ok(())
     }
 
     fn begin_write(&mut self) -> Result<()> {
-        self.check_chosen()?;
+        self.check_usable()?;
         self.is_writing = true;
         self.attempt(Self::take_lock)
     }

@@ -5,6 +5,8 @@ use super::options::Purpose;
 
 /// The writers' lock. Its number spells "Stowage".
 const LOCK: &str = "x'53746f77616765'::bigint";
+/// The class of the locks that only say whose a transaction is. It spells "Stow".
+const MARKS: &str = "x'53746f77'::int";
 
 const SETTINGS: [&str; 4] = [
     // Every query has an index made for it. A plan made while a table was small must still use it.
@@ -35,16 +37,19 @@ pub const IS_VISIBLE_AND_AWAITS_A_STANDBY: &str = "SELECT 1::bigint
 /// What a connection sends at its start, and at that of each transaction.
 pub struct Openings {
     pub session: Option<String>,
+    /// Goes before the first write.
+    pub after_an_outage: Option<String>,
     pub read: String,
     pub write: String,
 }
 
 impl Openings {
     /// Behind a pooler nothing may outlast a transaction, and each ends its opening by naming the database it got.
-    pub fn new(purpose: Purpose, is_pooled: bool) -> Self {
+    pub fn new(purpose: Purpose, is_pooled: bool, mark: i32) -> Self {
         let read = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
         let write = "BEGIN ISOLATION LEVEL READ COMMITTED";
-        let lock = format!("SELECT pg_advisory_xact_lock({LOCK})");
+        let lock = format!("SELECT pg_advisory_xact_lock_shared({MARKS}, {mark}), pg_advisory_xact_lock({LOCK})");
+        let after_an_outage = Some(end_own_transaction(mark));
         let scope = if is_pooled { "LOCAL" } else { "SESSION" };
         let own: &[&str] = if purpose == Purpose::Serving { &SERVING } else { &MAINTENANCE };
         let settings: Vec<_> = SETTINGS.iter().chain(own).map(|setting| format!("SET {scope} {setting}")).collect();
@@ -55,12 +60,14 @@ impl Openings {
         if is_pooled {
             Self {
                 session: None,
+                after_an_outage,
                 read: format!("{read}; {settings}; SELECT {INSTANCE}"),
                 write: format!("{write}; {settings}; {durable}; {lock}; SELECT {INSTANCE}"),
             }
         } else {
             Self {
                 session: Some(format!("{settings}; {durable}; {KEEPALIVE}")),
+                after_an_outage,
                 read: read.to_owned(),
                 write: format!("{write}; {lock}"),
             }
@@ -76,6 +83,16 @@ pub fn end_abandoned_holder() -> String {
         WHERE locktype = 'advisory' AND granted AND objsubid = 1 AND (classid::bigint << 32 | objid::bigint) = {LOCK}
         AND datname = current_database() AND state = 'active' AND wait_event IN ('ClientRead', 'ClientWrite')
         AND state_change < clock_timestamp() - interval '10 s'"
+    )
+}
+
+/// A server has one writer. A transaction with its `mark` that waits for its client, or for the writers' lock, is thus
+/// one that it gave up, and would hold up all others until it timed out.
+fn end_own_transaction(mark: i32) -> String {
+    format!(
+        "SELECT pg_terminate_backend(pid) FROM pg_locks JOIN pg_stat_activity USING (pid)
+        WHERE locktype = 'advisory' AND (classid, objid, objsubid) = ({MARKS}::oid, {mark}::oid, 2)
+        AND datname = current_database() AND wait_event IN ('ClientRead', 'ClientWrite', 'advisory')"
     )
 }
 

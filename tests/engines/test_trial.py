@@ -1,0 +1,31 @@
+"""Two replicas on Patroni and GlusterFS keep every promise while those fail under them. `make soak` sets ROUNDS."""
+
+import os
+from random import Random
+
+import pytest
+
+from engines.patroni import DIRECT
+from engines.site import DATABASE, site
+from engines.trial import Trial
+from scaling.fleet import maintain
+
+ROUNDS = int(os.environ.get("ROUNDS", "1"))
+
+
+@pytest.mark.timeout(600 + 300 * ROUNDS)
+def test_no_promise_is_broken_while_the_engines_fail(tmp_path):
+    with site(tmp_path) as running:
+        trial = Trial(running, Random())
+        trial.run(ROUNDS)
+        answers = trial.answers()
+        print(trial.table(), dict(answers), sep="\n")
+
+        # The clients met each kind of answer that the checks are about, and the faults too.
+        assert {("PUT", 200), ("PUT", 412), ("PUT", 503), ("GET", 200), ("DELETE", 204), ("DELETE", 403)} <= set(
+            answers
+        )
+        servers = [replica.client.server for replica in running.replicas]
+        assert [server.metric("stowage_damaged_reads_total") for server in servers] == [0, 0]
+        assert [server.stop() for server in servers] == [0, 0]
+        assert "; 0 damaged" in maintain("verify", servers[0].data_dir, running.patroni.url(DIRECT, DATABASE))
