@@ -105,7 +105,7 @@ bench-operator: ## Measure the operator on a throwaway cluster
 	STOWAGE_UPLOADER=$(TARGET)/release/stowage-uploader STOWAGE_OPERATOR=$(TARGET)/release/stowage-operator \
 		PYTHONPATH=tests python3 -m bench.operator_bench
 
-bench: ## Measure the uploader beside Garage and nginx; BENCH_ARGS=--help lists the options
+bench: ## Measure the uploader beside SeaweedFS, Garage and nginx; BENCH_ARGS=--help lists the options
 	tests/install
 	tests/bench/install
 	cargo build --locked --release

@@ -11,7 +11,7 @@ from pathlib import Path
 from bench import load
 from bench.footprint import peak_memory_mib
 from bench.load import GIB, MIB, WORKLOADS
-from bench.servers import new_directory, stowage_server
+from bench.servers import cpu_seconds, new_directory, stowage_server
 from bench.signer import KEY_ID, SECRET, Signer
 from support.server import Json, Server
 from support.tools import binary, run, tool, wait_for
@@ -61,11 +61,6 @@ def _catch_up(server: Server) -> float:
     return time.monotonic() - started
 
 
-def _processor_seconds(server: Server) -> float:
-    fields = Path(f"/proc/{server.process.pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
 def _without(workload: str, seconds: int) -> Turn:
     with stowage_server() as server:
         return Turn(
@@ -75,9 +70,9 @@ def _without(workload: str, seconds: int) -> Turn:
 
 def _with(workload: str, seconds: int) -> Turn:
     with _backed_up(in_memory=True) as (server, destination):
-        before = _processor_seconds(destination)
+        before = cpu_seconds(destination.process.pid)
         rate = load.measure([Signer(server.port)], WORKLOADS[workload], seconds).per_second
-        share = (_processor_seconds(destination) - before) / (seconds * len(os.sched_getaffinity(0)))
+        share = (cpu_seconds(destination.process.pid) - before) / (seconds * len(os.sched_getaffinity(0)))
         catching_up = _catch_up(server)
         return Turn(rate, peak_memory_mib(server), share, catching_up)
 

@@ -33,9 +33,14 @@ WORKLOADS = {
     "put-4k-c1": Workload("PUT", 4 * KIB, 1),
     "put-4k-c64": Workload("PUT", 4 * KIB, 64),
     "post-4k-c64": Workload("POST", 4 * KIB, 64),
+    "put-64k-c1": Workload("PUT", 64 * KIB, 1),
+    "put-64k-c64": Workload("PUT", 64 * KIB, 64),
+    "put-256k-c32": Workload("PUT", 256 * KIB, 32),
     "put-1m-c16": Workload("PUT", MIB, 16),
     "put-1g-c1": Workload("PUT", GIB, 1),
     "get-4k-c64": Workload("GET", 4 * KIB, 64),
+    "get-64k-c64": Workload("GET", 64 * KIB, 64),
+    "get-1m-c16": Workload("GET", MIB, 16),
 }
 TYPED = {
     "png-4k-c64": Workload("PUT", 4 * KIB, 64, "image/png"),
@@ -63,7 +68,7 @@ def curl(*arguments: str | Path) -> None:
 def measure(signers: Sequence[Signer], workload: Workload, seconds: int) -> Result:
     """The connections are shared evenly among the servers of `signers`."""
     os.sync()
-    if workload.size > MIB:
+    if workload.size >= GIB:
         return _one_stream(signers[0], workload.size)
     share = replace(workload, connections=workload.connections // len(signers))
     with ThreadPoolExecutor() as pool:
@@ -122,7 +127,8 @@ class _Load:
 def _prepare(signer: Signer, workload: Workload, seconds: int) -> _Load:
     prefix = f"{uuid.uuid4().hex[:8]}/"
     # More keys than any server can use up, so that each PUT makes a new object.
-    count = {"GET": 500, "POST": 0, "PUT": seconds * (50_000 if workload.size < MIB else 3_000)}[workload.method]
+    most_puts = seconds * min(60_000, 4 * GIB // workload.size)
+    count = {"GET": min(500, 500 * MIB // workload.size), "POST": 0, "PUT": most_puts}[workload.method]
     load = _Load(
         signer, workload, prefix, [signer.path(workload.method, f"{prefix}{n}") for n in range(count)], "numbered"
     )

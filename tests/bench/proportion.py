@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from bench.servers import stowage_server
+from bench.servers import cpu_seconds, stowage_server
 from bench.signer import KEY_ID, SECRET
 from support.client import Client
 from support.digests import content_md5
@@ -153,20 +153,15 @@ def _cost(kind: Kind, count: int, runs: int) -> Cost:
             assert kind.answer in (response.status, response.code), f"{kind.name}: {response}"
 
         def cpu_ms() -> float:
-            sent, before, deadline = 0, _cpu_seconds(pid), time.monotonic() + RUN_SECONDS
+            sent, before, deadline = 0, cpu_seconds(pid), time.monotonic() + RUN_SECONDS
             while not sent or time.monotonic() < deadline:
                 send()
                 sent += 1
-            return (_cpu_seconds(pid) - before) * 1000 / sent
+            return (cpu_seconds(pid) - before) * 1000 / sent
 
         send()
         peak = int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) / 1024
         return Cost(len(request.head() + request.body), statistics.median(cpu_ms() for _ in range(runs)), peak)
-
-
-def _cpu_seconds(pid: int) -> float:
-    """Of all the process's threads. The clock's id is what `clock_getcpuclockid` gives, which Python lacks."""
-    return time.clock_gettime(~pid << 3 | 2)
 
 
 if __name__ == "__main__":

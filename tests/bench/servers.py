@@ -6,13 +6,15 @@ import secrets
 import shutil
 import subprocess
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
-from bench.signer import KEY_ID, SECRET, Signer
+from bench.signer import KEY_ID, SECRET, STATIC, Signer
 from support.postgres import Postgres
+from support.seaweed import Seaweed
 from support.server import Json, Server
 from support.tools import clean_environment, free_port, tool, wait_for_port
 
@@ -82,6 +84,20 @@ def garage() -> Iterator[list[Signer]]:
 
 
 @contextmanager
+def seaweed_server() -> Iterator[Seaweed]:
+    """With the one sync option that it has."""
+    with new_directory() as directory, Seaweed(directory, "bench", STATIC, PEERS / "bin/weed") as server:
+        server.sync_bodies()
+        yield server
+
+
+@contextmanager
+def seaweed() -> Iterator[list[Signer]]:
+    with seaweed_server() as server:
+        yield [Signer(server.port)]
+
+
+@contextmanager
 def nginx() -> Iterator[list[Signer]]:
     """WebDAV PUT, with no signature, hash, sync or log: the ceiling."""
     port = free_port()
@@ -105,6 +121,7 @@ def nginx() -> Iterator[list[Signer]]:
 
 CONTENDERS: dict[str, Contender] = {
     "Stowage": stowage,
+    "SeaweedFS": seaweed,
     "Garage": garage,
     "nginx": nginx,
     "Stowage, encrypted": partial(stowage, defaults={"encryption": "kms"}),
@@ -120,6 +137,11 @@ def new_directory() -> Iterator[Path]:
         yield directory
     finally:
         _retire(directory)
+
+
+def cpu_seconds(pid: int) -> float:
+    """Of all the process's threads. The clock's id is what `clock_getcpuclockid` gives, which Python lacks."""
+    return time.clock_gettime(~pid << 3 | 2)
 
 
 def _retire(directory: Path) -> None:

@@ -11,6 +11,20 @@ from bench.servers import CONTENDERS
 Medians = dict[tuple[str, str], Result]
 """By workload and server."""
 
+PEERS = ("SeaweedFS", "Garage")
+FLOORS = {
+    "put-4k-c64": 8,
+    "post-4k-c64": 8,
+    "put-64k-c1": 3.5,
+    "put-64k-c64": 5,
+    "put-256k-c32": 3,
+    "put-1m-c16": 2,
+    "put-1g-c1": 3,
+    "get-64k-c64": 4,
+    "get-1m-c16": 2,
+}
+"""How many times the better peer's rate Stowage aims for."""
+
 ONLY = {
     "nginx": set(WORKLOADS) - {"post-4k-c64"},
     "Stowage, encrypted": {"put-1m-c16", "put-1g-c1"},
@@ -38,16 +52,30 @@ def rate(workload: str, result: Result) -> str:
     return f"{result.per_second * size / MIB:,.0f} MiB/s" if size >= MIB else f"{result.per_second:,.0f}/s"
 
 
-def table(medians: Medians) -> str:
-    def ratio(workload: str, result: Result, peer: str) -> str:
-        other = medians.get((workload, peer))
-        return f"{result.per_second / other.per_second:.2f}" if other else ""
+def tables(medians: Medians) -> str:
+    """Stowage beside the others, and then beside its own other set-ups."""
 
-    lines = ["| Workload | Server | Rate | p99 | Against Garage | Against nginx |", "|---|---|--:|--:|--:|--:|"]
-    for (workload, server), result in medians.items():
-        p99 = f"{result.p99_ms:,.1f} ms" if WORKLOADS[workload].size <= MIB else ""
-        against = [
-            ratio(workload, result, peer) if server not in ("Garage", "nginx") else "" for peer in ("Garage", "nginx")
-        ]
-        lines.append(f"| {' | '.join([workload, server, rate(workload, result), p99, *against])} |")
-    return "\n".join(lines)
+    def shown(workload: str, server: str) -> str:
+        return rate(workload, medians[workload, server]) if (workload, server) in medians else ""
+
+    def ratio(workload: str, server: str, *others: str) -> str:
+        rates = [medians[workload, other].per_second for other in others if (workload, other) in medians]
+        return f"{medians[workload, server].per_second / max(rates):.2f}" if rates else ""
+
+    def p99(workload: str, server: str) -> str:
+        return f"{medians[workload, server].p99_ms:,.1f} ms" if WORKLOADS[workload].size <= MIB else ""
+
+    peers = [
+        "| Workload | Stowage | p99 | SeaweedFS | Garage | nginx | Against the better peer | Aim | Against nginx |"
+    ]
+    peers.append("|---" + "|--:" * 8 + "|")
+    set_ups = ["| Workload | Set-up | Rate | p99 | Against the default |", "|---|---|--:|--:|--:|"]
+    for workload, server in medians:
+        own = [shown(workload, server), p99(workload, server)]
+        if server == "Stowage":
+            cells = [*own, *(shown(workload, other) for other in (*PEERS, "nginx")), ratio(workload, server, *PEERS)]
+            cells += [str(FLOORS.get(workload, "")), ratio(workload, server, "nginx")]
+            peers.append(f"| {' | '.join([workload, *cells])} |")
+        elif server not in (*PEERS, "nginx"):
+            set_ups.append(f"| {' | '.join([workload, server, *own, ratio(workload, server, 'Stowage')])} |")
+    return "\n".join([*peers, "", *set_ups])

@@ -1,15 +1,30 @@
-"""Measures the uploader beside Garage and nginx, and prints the tables of docs/performance.md: `make bench`."""
+"""Measures the uploader beside its peers, and prints the tables of docs/performance.md: `make bench`."""
 
 import argparse
 from functools import partial
 from pathlib import Path
 
-from bench import backup, chart, comparison, footprint, identities, overload, proportion, rules, strangers, throughput
+from bench import (
+    backup,
+    chart,
+    comparison,
+    footprint,
+    identities,
+    overload,
+    proportion,
+    rules,
+    stock_client,
+    strangers,
+    sweep,
+    throughput,
+)
 from bench.load import WORKLOADS
 from bench.servers import CONTENDERS, stowage
 
 PARTS = (
     "throughput",
+    "sweep",
+    "client",
     "memory",
     "overload",
     "growth",
@@ -42,9 +57,13 @@ def main() -> None:
         return
     if "throughput" in options.parts:
         medians = throughput.measure(options.workloads, options.servers, options.runs, options.seconds)
-        print(f"\n{throughput.table(medians)}", flush=True)
+        print(f"\n{throughput.tables(medians)}", flush=True)
         if options.chart:
             options.chart.write_text(chart.draw(medians))
+    if "sweep" in options.parts:
+        print(f"\n{sweep.table(options.runs)}", flush=True)
+    if "client" in options.parts:
+        print(f"\n{stock_client.table(options.runs)}", flush=True)
     if "memory" in options.parts:
         print(f"\n{footprint.memory(options.runs)}", flush=True)
     if "overload" in options.parts:
