@@ -41,6 +41,7 @@ from support.operations import (
     upload,
     versions,
 )
+from support.packs import places, put_packed
 from support.seaweed import Seaweed
 from support.server import DOMAIN
 from support.tools import tool, wait_for
@@ -91,6 +92,21 @@ def test_a_bucket_with_data_comes_back_from_seaweedfs(serve, tmp_path):
         restored = serve(config)
         assert_restored(restored, expected, usage)
         assert_sound(verify(restored.server.data_dir, "--config", restored.server.config_file))
+
+
+def test_packed_bodies_come_back_as_files_of_their_own(serve, destination):
+    bucket, config = serve(bucket_with(None)), bucket_with(place(destination.endpoint))
+    early, late = ({f"{name}/{size}": data(size, name) for size in (64 * KIB, 400 * KIB)} for name in ("early", "late"))
+    put_packed(bucket, early, ENCRYPTED)
+    bucket.server.configure(config)
+    caught_up(bucket)
+    put_packed(bucket, late)
+    settled(bucket)
+
+    restored = serve(config)
+    assert (contents(restored), places(restored.server)) == (early | late, {})
+    assert len(restored.server.bodies()) == len(early | late)
+    assert_sound(verify(restored.server.data_dir, "--config", restored.server.config_file))
 
 
 def test_a_tus_upload_goes_on_in_the_restored_bucket(serve, destination):

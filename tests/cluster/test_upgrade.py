@@ -60,7 +60,7 @@ def test_one_pod_and_three_lose_nothing(cluster, operator, photos, namespace, st
             cluster.install()
             for bucket, before in zip(buckets, containers, strict=True):
                 bucket.wait_replaced(before)
-            wait_for("format 2", lambda: [formats(bucket) for bucket in buckets] == [[2], [2] * 3])
+            wait_for("format 3", lambda: [formats(bucket) for bucket in buckets] == [[3], [3] * 3])
         for bucket, objects in zip(buckets, stored, strict=True):
             assert bucket.holds(objects)
             assert bucket.condition("Degraded")["status"] == "False"

@@ -1,6 +1,7 @@
 """The uploader's commands that run to an end, and what most tests here ask of a server."""
 
 import subprocess
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 from support.client import Client
 from support.server import Server
 from support.tools import binary, clean_environment, wait_for
-from support.wire import Connection, Request
+from support.wire import Connection, Request, Response
 
 Serve = Callable[..., Client]
 Outcome = subprocess.CompletedProcess[str]
@@ -51,6 +52,15 @@ def stall(cleanup: ExitStack, bucket: Client, request: Request, count: int) -> l
     for connection in held:
         connection.write(request.head() + request.body[:-1])
     return held
+
+
+def put_slowly(bucket: Client, key: str, body: bytes) -> Response:
+    """Pauses before the last byte, so that a body of several chunks gets a file of its own under any load."""
+    with bucket.connect() as connection:
+        connection.write(bucket.signed("PUT", key, body).head() + body[:-1])
+        time.sleep(0.06)
+        connection.offer(body[-1:])
+        return connection.read()
 
 
 def wait_for_blobs(server: Server, count: int) -> None:

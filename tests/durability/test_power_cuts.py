@@ -4,15 +4,17 @@ import os
 import random
 import re
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from itertools import pairwise
 
 import pytest
 
-from durability.commands import assert_sound, verify, wait_for_blobs
+from durability.commands import assert_sound, put_slowly, verify, wait_for_blobs
 from durability.faults import BLOBS, CATALOG, SKIP
 from durability.workload import Lost, Workload
 from support.digests import MIB, data
 from support.operations import ENCRYPTION, LARGE, SMALLEST_FILE
+from support.packs import CROWD, clear, crowded, places
 from support.server import Server
 from support.tools import wait_for
 from support.tus import Tus
@@ -20,13 +22,13 @@ from support.tus import Tus
 ROUNDS = int(os.environ.get("POWER_CUTS", "5"))
 
 
-def cut_under_load(disk, workload, changes, start=Server.start):
+def cut_under_load(disk, workload, changes, start=Server.start, packing=False):
     def cut():
         disk.cut_power()
         workload.bucket.server.kill()
 
     goal = workload.acknowledged().total() + changes
-    with workload.running(then=cut):
+    with crowded(workload.bucket.server) if packing else nullcontext(), workload.running(then=cut):
         wait_for("the writers", lambda: workload.acknowledged().total() >= goal, timeout=90)
     power_on(disk, workload.bucket.server, start)
 
@@ -49,17 +51,22 @@ def test_every_acknowledged_change_survives_and_no_space_leaks(make_disk, serve)
     disk = make_disk(512 * MIB)
     bucket = serve(data_dir=disk.root)
     free, workload = disk.free(), Workload(bucket)
-    for _ in range(ROUNDS):
-        cut_under_load(disk, workload, changes=random.randrange(30, 120))
+    packed = set()
+    for number in range(ROUNDS):
+        cut_under_load(disk, workload, changes=random.randrange(30, 120), packing=number % 2 == 1)
         workload.check()
+        packed |= {place for key, place in places(bucket.server).items() if key != CROWD}
     acknowledged = workload.acknowledged()
     print(f"{ROUNDS} power cuts, {acknowledged.total()} acknowledged changes: {dict(acknowledged)}")
+    print(f"{len(packed)} objects lay in packs at a cut")
+    assert packed
     assert acknowledged.keys() == {"put", "form", "append", "delete", "initiate", "part", "complete"}
     assert_sound(verify(disk.root))
 
     # A leak from any round would still be there.
     for key in bucket.keys(prefix=""):
         bucket.delete(key).ok()
+    clear(bucket.server)
     wait_for_blobs(bucket.server, 0)
     bucket.server.restart()
     wait_for("the space to come back", lambda: disk.free() > free - 2 * MIB)
@@ -81,19 +88,20 @@ def test_files_made_ahead_keep_what_they_were_given_and_the_unused_ones_go(make_
 
     def has_used_some_and_has_more():
         more = [str(len(keys) + number) for number in range(64)]
-        list(pool.map(lambda key: bucket.put(key, data(SMALLEST_FILE, key)).ok(), more))
+        list(pool.map(lambda key: put_slowly(bucket, key, data(SMALLEST_FILE, key)).ok(), more))
         keys.extend(more)
         bodies = set(bucket.server.bodies())
         spare = set(bucket.server.blobs()) - bodies
         made_ahead.update(spare)
         return made_ahead & bodies and spare
 
-    with ThreadPoolExecutor(16) as pool:
+    with ThreadPoolExecutor(32) as pool:
         wait_for("files to be made ahead", has_used_some_and_has_more)
     disk.cut_power()
     power_on(disk, bucket.server)
     assert all(bucket.read(key) == data(SMALLEST_FILE, key) for key in keys)
-    wait_for_blobs(bucket.server, len(keys))
+    own = len(keys) - len(packed := places(bucket.server))
+    wait_for_blobs(bucket.server, own + len({place.pack for place in packed.values()}))
 
 
 def test_the_very_first_upload_survives_with_its_directories_and_its_master_key(make_disk, serve):

@@ -36,11 +36,11 @@ def used(serve):
 
 
 def test_a_newer_format_is_refused_untouched(used, tmp_path):
-    (used.data_dir / "stowage.json").write_text(json.dumps({"format": 3, "everything else": "is different"}))
+    (used.data_dir / "stowage.json").write_text(json.dumps({"format": 4, "everything else": "is different"}))
     before = contents(used.data_dir)
-    assert "has format 3, which is newer" in refusal_to_start(used)
+    assert "has format 4, which is newer" in refusal_to_start(used)
     for outcome in (verify(used.data_dir), uploader("backup", "--data-dir", used.data_dir, "--to", tmp_path / "copy")):
-        assert (outcome.returncode, "has format 3, which is newer" in outcome.stderr) == (1, True), outcome
+        assert (outcome.returncode, "has format 4, which is newer" in outcome.stderr) == (1, True), outcome
     assert contents(used.data_dir) == before
 
 

@@ -13,6 +13,8 @@ from support.checks import assert_denied, snapshot
 from support.client import Client
 from support.digests import data
 from support.operations import LARGE, Multipart, delete_many, kms, storage_class
+from support.packs import put_packed
+from support.tools import wait_for
 
 SETTINGS = {"versioning": "Enabled"}
 MOVED, NOTHING = "The catalog is now in PostgreSQL.", "There is no SQLite catalog to move."
@@ -136,3 +138,18 @@ def test_an_old_snapshot_of_the_volume_cannot_overwrite_the_database(old, new_se
     bucket.put("since").ok()
     assert "give an empty one" in maintain("migrate", earlier, database, status=1)
     assert bucket.keys() == ["large", "since", "small"]
+
+
+def test_packs_are_read_and_freed_after_the_move(new_server, database):
+    before, bodies = Client(new_server(None).start(), "photos"), {key: data(LARGE, key) for key in "abc"}
+    packed = put_packed(before, bodies)
+    assert before.server.stop() == 0
+    maintain("migrate", before.server.data_dir, database)
+
+    one, other = (Client(new_server(database).start(), "photos") for _ in range(2))
+    one.delete("a").ok()
+    wait_for("a hole", lambda: not packed["a"].pack.exists() or not any(packed["a"].read()))
+    assert [other.read(key) for key in "bc"] == [bodies["b"], bodies["c"]]
+    for key in "bc":
+        other.delete(key).ok()
+    wait_for("the packs to go", lambda: not one.server.blobs())

@@ -1,4 +1,4 @@
-"""Data that the earlier release wrote is raised to format 2 by itself, once no server of that release runs."""
+"""Data that the earlier release wrote is raised to format 3 by itself, once no server of that release runs."""
 
 import json
 import subprocess
@@ -54,7 +54,7 @@ def test_everything_that_it_stored_is_there(new_server, postgres, database, tmp_
 
     server.program = None
     status = server.start().status()
-    assert (status["format"], marked_format(server), status["missingMasterKeys"]) == (2, 2, [])
+    assert (status["format"], marked_format(server), status["missingMasterKeys"]) == (3, 3, [])
     assert contents(server) == before
     for sample in SAMPLES:
         secret = CUSTOMER_KEY if sample.options == CUSTOMER_KEY else {}
@@ -65,7 +65,7 @@ def test_everything_that_it_stored_is_there(new_server, postgres, database, tmp_
     assert [key["name"] for key in server.status()["missingMasterKeys"]] == list(KEYRING["keys"])
     server.stop()
     server.program = released("uploader")
-    assert "has format 2, which is newer" in refusal(server)
+    assert "has format 3, which is newer" in refusal(server)
 
 
 def test_replicas_are_replaced_one_by_one_under_load(new_server, database):
@@ -79,7 +79,7 @@ def test_replicas_are_replaced_one_by_one_under_load(new_server, database):
     old[0].server.restart().stop()
     assert (new.server.status()["format"], marked_format(new.server)) == (1, 1)
     old[1].server.stop()
-    wait_for("format 2", lambda: (new.server.status()["format"], marked_format(new.server)) == (2, 2))
+    wait_for("format 3", lambda: (new.server.status()["format"], marked_format(new.server)) == (3, 3))
     assert not load.refused
     assert all(new.read(key) == body for key, body in load.acknowledged.items())
 
@@ -97,7 +97,7 @@ def test_a_migration_that_is_cut_short_is_finished_by_the_next_start(new_server,
         wait_for("the catalog's half", lambda: list(server.data_dir.glob("stowage.*.tmp")))
         server.kill()
     assert marked_format(server) == 1
-    assert (server.start().status()["format"], marked_format(server), bucket.read("key")) == (2, 2, b"content")
+    assert (server.start().status()["format"], marked_format(server), bucket.read("key")) == (3, 3, b"content")
 
 
 def test_a_catalog_that_takes_long_to_survey_is_served_meanwhile(new_server, postgres, database):
@@ -113,7 +113,7 @@ def test_a_catalog_that_takes_long_to_survey_is_served_meanwhile(new_server, pos
         wait_for("the lock", lambda: postgres.sql(held, database) == "1")
         assert (server.start().status()["format"], marked_format(server)) == (None, 1)
         assert bucket.read("key") == b"content"
-    wait_for("format 2", lambda: (server.status()["format"], marked_format(server)) == (2, 2))
+    wait_for("format 3", lambda: (server.status()["format"], marked_format(server)) == (3, 3))
     assert server.status()["missingMasterKeys"] == []
 
 

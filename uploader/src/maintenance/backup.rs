@@ -1,6 +1,6 @@
 //! Copies a store, as it was at one instant, into a new data directory that serves on its own.
 
-use std::io::{Read as _, Write as _};
+use std::os::unix::fs::FileExt as _;
 use std::path::Path;
 
 use anyhow::{Context as _, Result, ensure};
@@ -15,6 +15,8 @@ use crate::store::offline::{
     find_mismatch, snapshot, tiers, transact, unreadable,
 };
 use crate::store::{Location, Progress, session_keys};
+
+const PIECE: usize = 1 << 20;
 
 /// `extras` names further files of the data directory to take along where they exist.
 pub fn backup(location: &Location, to: &Path, extras: &[&str], progress: &dyn Progress) -> Result<Findings> {
@@ -69,18 +71,22 @@ fn copy_files(from: &Path, to: &Path, names: &[&str]) -> Result<()> {
 /// Copies first and checks the copy, so damaged bytes are saved as they are, and reported.
 fn copy_segment(stored: &Stored, from: &Volumes, to: &Volumes) -> Result<(), Error> {
     if let Some(blob) = stored.segment.blob {
-        let mut original = from.holding(blob)?.open(blob)?;
-        let volume = to.holding(blob)?;
-        // An earlier try may have copied a stale view of it.
-        files::remove_if_present(&volume.path(blob))?;
-        let mut file = volume.create(blob)?;
-        let mut buffer = vec![0; 1 << 20];
-        let outcome = loop {
-            match original.read(&mut buffer) {
-                Ok(length @ 1..) => file.write_all(&buffer[..length])?,
-                outcome => break outcome,
+        let (original, volume) = (from.holding(blob)?.open(blob)?, to.holding(blob)?);
+        let length = original.length()?;
+        // A pack gets the same holes as the original. An earlier try may have copied a stale view of any other file.
+        if blob.pack().is_none() {
+            files::remove_if_present(&volume.path(blob))?;
+        }
+        let (file, start) = (files::open_lock(&volume.path(blob))?, blob.span().map_or(0, |span| span.start));
+        let (mut buffer, mut outcome) = (Vec::new(), Ok(()));
+        for offset in (0..length).step_by(PIECE) {
+            buffer.clear();
+            outcome = original.append_to(&mut buffer, offset..length.min(offset + PIECE as u64));
+            file.write_all_at(&buffer, start + offset)?;
+            if outcome.is_err() {
+                break;
             }
-        };
+        }
         volume.sync(blob, &file)?;
         outcome.map_err(unreadable)?;
     }

@@ -2,9 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::blob::Blob;
 use super::bucket::{BucketId, BucketRecord};
 use super::is_default;
-use super::segment::{Blob, ContentId, Segment};
+use super::segment::{ContentId, Segment};
 use super::upload::Upload;
 use super::version::{Place, Version};
 use crate::time::Millis;

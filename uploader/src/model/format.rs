@@ -1,7 +1,9 @@
 //! The format version.
 
 /// The version of everything stored: the directory's layout, the catalog's schema and records, and frames.
-pub const FORMAT: u32 = 2;
+pub const FORMAT: u32 = 3;
+/// The first that has packs.
+pub const PACKING_FORMAT: u32 = 3;
 
 pub fn check_format(what: impl std::fmt::Display, format: u32) -> anyhow::Result<()> {
     anyhow::ensure!(

@@ -5,6 +5,7 @@
 
 mod acl;
 mod attributes;
+mod blob;
 mod bucket;
 mod callback;
 mod change;
@@ -17,11 +18,12 @@ mod version;
 
 pub use self::acl::{Acl, Grant, Grantee, Permission};
 pub use self::attributes::{Attributes, Description, Pairs, Retention};
+pub use self::blob::{Blob, BlobKind, tier_name};
 pub use self::bucket::{Backlog, BucketId, BucketRecord, Declarations, Event, PublicAccess, ServerId, Usage};
 pub use self::callback::{BodyPiece, Callback, Escaping, Fact};
 pub use self::change::{Change, Commit, Edit};
-pub use self::format::{FORMAT, check_format};
-pub use self::segment::{Blob, ContentId, Extent, Part, Placed, Segment, tier_name};
+pub use self::format::{FORMAT, PACKING_FORMAT, check_format};
+pub use self::segment::{ContentId, Extent, Part, Placed, Segment};
 pub use self::signer::{Origin, Ticket};
 pub use self::upload::{Resumable, Terms, Upload, WriteCondition};
 pub use self::version::{NULL_VERSION, Object, Place, Shape, Version};

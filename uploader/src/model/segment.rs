@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
-use stowage_crds::settings::StorageClass;
 
+use super::blob::Blob;
 use super::is_default;
 use crate::digest::Digests;
 use crate::time::Millis;
@@ -31,23 +31,6 @@ pub struct Segment {
 pub struct Part {
     pub digests: Digests,
     pub modified: Millis,
-}
-
-/// A file on one of the volumes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Blob {
-    /// The volume, by the class it is for. `Standard` is the data directory.
-    pub tier: StorageClass,
-    #[serde(with = "hex")]
-    pub name: [u8; 16],
-}
-
-pub fn tier_name(tier: StorageClass) -> &'static str {
-    match tier {
-        StorageClass::Standard => "standard",
-        StorageClass::Warm => "warm",
-        StorageClass::Cold => "cold",
-    }
 }
 
 /// How much of a content is needed.

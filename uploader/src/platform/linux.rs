@@ -1,14 +1,16 @@
 //! Linux's own calls.
 
 use std::fs::File;
-use std::io::{self, IoSlice};
+use std::io::{self, IoSlice, IoSliceMut};
 use std::mem::MaybeUninit;
 use std::num::NonZero;
+use std::ops::Range;
 use std::time::Duration;
 
 use nix::sys::socket::setsockopt;
 use nix::{setsockopt_impl, sockopt_impl};
 use rustix::fs::{Advice, FallocateFlags, OFlags};
+use rustix::io::ReadWriteFlags;
 use rustix::net::RecvFlags;
 use rustix::process::{Resource, Rlimit, getpriority_process, getrlimit, setpriority_process, setrlimit};
 use socket2::SockRef;
@@ -19,9 +21,20 @@ use tokio::net::{TcpSocket, TcpStream};
 sockopt_impl!(BufferLock, SetOnly, libc::SOL_SOCKET, libc::SO_BUF_LOCK, usize);
 sockopt_impl!(WindowClamp, SetOnly, libc::IPPROTO_TCP, libc::TCP_WINDOW_CLAMP, usize);
 
-/// Has writes bypass the page cache, or use it again. Fails if the file system takes no direct writes.
+/// Has reads and writes bypass the page cache, or use it again. Fails if the file system has no such way.
 pub fn set_direct(file: &File, is_direct: bool) -> io::Result<()> {
     Ok(rustix::fs::fcntl_setfl(file, if is_direct { OFlags::DIRECT } else { OFlags::empty() })?)
+}
+
+/// Reads only what is in the page cache, and so never waits for the disk.
+pub fn read_cached(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+    Ok(rustix::io::preadv2(file, &mut [IoSliceMut::new(buffer)], offset, ReadWriteFlags::NOWAIT)?)
+}
+
+/// Frees a range of a file, which then reads as zeros. Fails with `Unsupported` where the file system cannot.
+pub fn punch_hole(file: &File, range: Range<u64>) -> io::Result<()> {
+    let flags = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
+    Ok(rustix::fs::fallocate(file, flags, range.start, range.end - range.start)?)
 }
 
 /// Starts writing out dirty pages, and drops those already written. Without a `length` it reaches the file's end.

@@ -15,5 +15,5 @@ pub use self::linux::*;
 #[cfg(any(not(target_os = "linux"), feature = "portable"))]
 pub use self::portable::*;
 
-/// What a direct write's address, offset and length must be multiples of.
+/// What a direct transfer's address, offset and length must be multiples of.
 pub const PAGE: usize = 4096;

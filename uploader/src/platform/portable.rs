@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, IoSlice, Read as _};
 use std::num::NonZero;
+use std::ops::Range;
 use std::time::Duration;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
@@ -12,6 +13,15 @@ use tokio::net::{TcpSocket, TcpStream};
 const MOST_FILES: u64 = 10_240;
 
 pub fn set_direct(_: &File, _: bool) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+pub fn read_cached(_: &File, _: &mut [u8], _: u64) -> io::Result<usize> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+/// So no packs are made, and one that was made elsewhere is freed only as a whole.
+pub fn punch_hole(_: &File, _: Range<u64>) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
 

@@ -2,7 +2,7 @@
 
 mod body_threads;
 mod buffers;
-mod read_ahead;
+mod frame_pool;
 mod threads;
 
 use std::io;
@@ -10,22 +10,17 @@ use std::sync::Arc;
 
 pub use self::body_threads::{BodyThreads, CountedUpload, MANY_UPLOADS};
 pub use self::buffers::{Buffer, Buffers};
-pub use self::read_ahead::{CountedReader, ReadAhead};
+pub use self::frame_pool::{BATCH_FRAMES, BATCH_SLACK, FramePool, Frames, PoolUser};
 pub use self::threads::{SideRuntime, main_runtime};
-use crate::crypto::frames::LARGEST_FRAME;
-use crate::platform::PAGE;
 
-pub const BATCH_FRAMES: usize = 32;
-/// 16 MiB for all uploads, so that many at once cost little more memory than a few.
-const BATCHES: usize = 16;
-/// A batch with this much spare capacity is aligned in place for a direct write.
-pub const BATCH_SLACK: usize = 2 * PAGE;
+/// 16 MiB for all uploads, and 8 MiB for all downloads.
+const WRITTEN_FRAMES: usize = 512;
+const READ_FRAMES: usize = 256;
 
 #[derive(Clone)]
 pub struct Resources {
-    /// For the frames that an upload writes at once.
-    pub batches: Arc<Buffers>,
-    pub read_ahead: Arc<ReadAhead>,
+    pub for_writing: Arc<FramePool>,
+    pub for_reading: Arc<FramePool>,
     pub body_threads: Arc<BodyThreads>,
 }
 
@@ -33,15 +28,15 @@ impl Resources {
     /// Allocates no buffer and starts no thread until one is needed.
     pub fn new() -> io::Result<Self> {
         Ok(Self {
-            batches: Buffers::new(BATCHES, BATCH_FRAMES * LARGEST_FRAME + BATCH_SLACK),
-            read_ahead: ReadAhead::new(),
+            for_writing: FramePool::new(WRITTEN_FRAMES),
+            for_reading: FramePool::new(READ_FRAMES),
             body_threads: BodyThreads::new()?,
         })
     }
 
     /// While memory is scarce, buffers that only add speed are neither lent nor kept.
     pub fn set_memory_scarce(&self, is_scarce: bool) {
-        self.batches.set_scarce(is_scarce);
-        self.read_ahead.set_scarce(is_scarce);
+        self.for_writing.set_scarce(is_scarce);
+        self.for_reading.set_scarce(is_scarce);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::blobs::{Claims, Contents, Recheck, Slice, SpareFiles, Staging, Sweeper, write_deletion};
+use super::blobs::{Claims, Contents, Packer, Recheck, Slice, SpareFiles, Staging, Sweeper, write_deletion};
 use super::catalog::{self, Catalog, Tx};
 use super::directory::{Location, Opened};
 use super::epoch::EpochKeeper;
@@ -41,9 +41,11 @@ impl Store {
             volumes: volumes.clone(),
             claims: claims.clone(),
             spare_files: SpareFiles::new(catalog.clone(), volumes.main().clone(), claims.clone()),
+            packer: Packer::new(catalog.clone(), volumes.main().clone(), claims.clone()),
             resources: resources.clone(),
+            under_way: Arc::default(),
         };
-        let contents = Contents::new(catalog.clone(), volumes.clone(), claims.clone(), resources.read_ahead.clone());
+        let contents = Contents::new(catalog.clone(), volumes.clone(), claims.clone(), resources.for_reading.clone());
         let sweeper =
             Arc::new(Sweeper { catalog: catalog.clone(), volumes: volumes.clone(), claims, epoch: epoch.clone() });
         let (master_keys, misplaced) = (Arc::new(MasterKeys::new(&location.data_dir)), location.warnings(&volumes));

@@ -105,8 +105,11 @@ fn any_range_reads_back_however_the_body_arrived(site: &Site) {
         block_on(async {
             attach(&store, "key", stage(&store, &pieces, key.as_ref()).await).await.unwrap();
             let (_, content) = open(&store, "key").await;
-            prop_assert!(read(&content, 0..size, key.clone()).await == body);
-            prop_assert!(read(&content, range.clone(), key).await == body[range]);
+            // Past the page cache, into it, and from it.
+            for _ in 0..3 {
+                prop_assert!(read(&content, range.clone(), key.clone()).await == body[range.clone()]);
+                prop_assert!(read(&content, 0..size, key.clone()).await == body);
+            }
             Ok(())
         })
     });

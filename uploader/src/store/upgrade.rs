@@ -1,7 +1,7 @@
 //! Raises the format of stored data.
 //!
-//! Format 2 only adds to format 1, so a server uses its additions from the start. Raising the number then shuts out
-//! the servers that would ignore them, which is why it waits until none of those is running.
+//! Each format only adds to the one before. A server uses from the start the additions that an older one can ignore,
+//! and packs only afterwards. Raising the number shuts older servers out, which is why it waits until none is running.
 
 use std::path::Path;
 use std::time::Duration;

@@ -23,7 +23,7 @@ impl<'a> Digester<'a> {
     pub fn new(workers: &'a Arc<Md5Workers>, announced: &Announced, is_md5_the_etag: bool) -> Self {
         Self {
             size: 0,
-            md5: (is_md5_the_etag || announced.md5.is_some()).then(|| Md5::new(workers)),
+            md5: (is_md5_the_etag || announced.md5.is_some()).then(|| Md5::new(workers, announced.size)),
             crc64: crc_fast::Digest::new(CrcAlgorithm::Crc64Xz),
             checksum: announced.algorithm.map(Hasher::new),
         }

@@ -20,14 +20,16 @@ const SMALL_BODY: u64 = 32 << 10;
 pub struct Md5<'a> {
     stream: Stream<'a>,
     length: u64,
+    /// Its size, if that was announced.
+    expected: u64,
     /// The last `length % BLOCK` bytes, at its front.
     partial: Block,
 }
 
 impl<'a> Md5<'a> {
-    pub fn new(workers: &'a Arc<Md5Workers>) -> Self {
+    pub fn new(workers: &'a Arc<Md5Workers>, expected: Option<u64>) -> Self {
         let start = [0x6745_2301, 0xefcd_ab89, 0x98ba_dcfe, 0x1032_5476];
-        Self { stream: Stream::new(workers, start), length: 0, partial: [0; BLOCK] }
+        Self { stream: Stream::new(workers, start), length: 0, expected: expected.unwrap_or(0), partial: [0; BLOCK] }
     }
 
     /// Waits only while the workers are too far behind.
@@ -36,7 +38,7 @@ impl<'a> Md5<'a> {
         self.length += data.len() as u64;
         let (lacking, data) = data.split_at(data.len().min((BLOCK - filled) % BLOCK));
         self.partial[filled..][..lacking.len()].copy_from_slice(lacking);
-        let is_small = self.length <= SMALL_BODY;
+        let is_small = self.length.max(self.expected) <= SMALL_BODY;
         if filled + lacking.len() == BLOCK {
             self.stream.add(&[self.partial], is_small).await;
         }

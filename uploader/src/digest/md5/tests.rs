@@ -26,7 +26,7 @@ fn machine() -> Machine {
 
 async fn assert_agrees(Machine(threads, workers): Machine, body: Vec<u8>, sizes: Vec<usize>) {
     let _counted = threads.count_upload();
-    let (mut ours, mut rest) = (Md5::new(&workers), &body[..]);
+    let (mut ours, mut rest) = (Md5::new(&workers, None), &body[..]);
     for size in sizes {
         ours.update(rest.split_off(..size).unwrap()).await;
     }
@@ -73,7 +73,7 @@ fn abandoned_bodies_give_their_buffers_back() {
     let (machine, body) = (machine(), random_bytes(1 << 20));
     let abandon_some = async {
         for _ in 0..10 {
-            Md5::new(&machine.1).update(&body).await;
+            Md5::new(&machine.1, None).update(&body).await;
         }
         assert_agrees(machine, body, vec![1 << 20]).await;
     };

@@ -13,7 +13,7 @@ use indicatif::HumanBytes;
 
 use crate::files;
 use crate::maintenance::migrate::migrate;
-use crate::model::{Blob, FORMAT, tier_name};
+use crate::model::{Blob, BlobKind, FORMAT, tier_name};
 use crate::store::offline::{
     CATALOG, Engine as _, EngineKind, MARKER, Marker, Postgres, Purpose, RESTORE_LOCK, RESTORING, TIER_MARKER, Volume,
     Volumes, snapshot, tiers,
@@ -119,9 +119,9 @@ impl Site {
         Ok(())
     }
 
-    /// Where a file goes: to the main volume, if its tier has none here.
+    /// Where a blob goes: into a file of its own, on the main volume if its tier has none here.
     pub fn place(&self, blob: Blob) -> Blob {
-        Blob { tier: self.volumes.for_class(blob.tier).tier, ..blob }
+        Blob { tier: self.volumes.for_class(blob.tier).tier, kind: BlobKind::File, ..blob }
     }
 
     pub fn create(&self, blob: Blob) -> io::Result<File> {

@@ -4,8 +4,9 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 use tokio::sync::Notify;
 
 use crate::model::{Blob, ContentId};
@@ -13,6 +14,8 @@ use crate::model::{Blob, ContentId};
 #[derive(Default)]
 pub struct Claims {
     pins: Mutex<HashMap<ContentId, usize>>,
+    /// How often the pins have been looked at.
+    censuses: AtomicU64,
     ended: Mutex<Vec<Blob>>,
     pub lease_ended: Notify,
 }
@@ -50,12 +53,22 @@ impl Claims {
     }
 
     pub fn pinned(&self) -> Vec<ContentId> {
-        self.pins.lock().keys().copied().collect()
+        self.census().keys().copied().collect()
     }
 
     pub fn unpinned(&self, files: Vec<(Blob, ContentId)>) -> Vec<Blob> {
-        let pins = self.pins.lock();
+        let pins = self.census();
         files.into_iter().filter(|(_, content)| !pins.contains_key(content)).map(|(blob, _)| blob).collect()
+    }
+
+    pub fn censuses(&self) -> u64 {
+        self.censuses.load(Ordering::SeqCst)
+    }
+
+    fn census(&self) -> MutexGuard<'_, HashMap<ContentId, usize>> {
+        let pins = self.pins.lock();
+        self.censuses.fetch_add(1, Ordering::SeqCst);
+        pins
     }
 }
 

@@ -3,21 +3,21 @@
 use std::sync::Arc;
 
 use super::claims::{Claims, Pin};
+use super::cursor::{Content, Shared};
 use super::outlines::{self, Excerpt, Outlines};
-use super::reader::Content;
+use super::recent::Recent;
 use super::recheck::Recheck;
 use crate::crypto::frames::CHUNK;
-use crate::error::Result;
+use crate::error::{Code, Result};
 use crate::model::{BucketId, ContentId, Extent, Object, Segment, Shape, Version};
-use crate::resources::ReadAhead;
+use crate::resources::FramePool;
 use crate::store::catalog::{Catalog, Tx};
 use crate::store::volumes::Volumes;
 
 pub struct Contents {
     catalog: Arc<Catalog>,
-    volumes: Volumes,
     claims: Arc<Claims>,
-    read_ahead: Arc<ReadAhead>,
+    shared: Arc<Shared>,
     outlines: Arc<Outlines>,
 }
 
@@ -26,9 +26,10 @@ impl Contents {
         catalog: Arc<Catalog>,
         volumes: Volumes,
         claims: Arc<Claims>,
-        read_ahead: Arc<ReadAhead>,
+        pool: Arc<FramePool>,
     ) -> Self {
-        Self { catalog, volumes, claims, read_ahead, outlines: Arc::default() }
+        let shared = Arc::new(Shared { volumes, pool, recent: Recent::default(), holds_catalog: !catalog.is_shared() });
+        Self { catalog, claims, shared, outlines: Arc::default() }
     }
 
     /// Finds a version, the newest if `id` is `None`, together with as much of its content as is `needed`.
@@ -43,19 +44,28 @@ impl Contents {
             let (key, id) = (key.to_owned(), id.map(str::to_owned));
             let find = move |tx: &mut Tx| {
                 let Some(version) = tx.version(bucket, &key, id.as_deref())? else { return Ok(None) };
-                let may_be_inline = |object: &&Object| object.shape == Shape::Whole && object.size <= CHUNK as u64;
-                let small = version.object.as_ref().filter(may_be_inline).map(|object| outlines::read_all(tx, object));
-                Ok(Some((version, small.transpose()?.filter(|(_, inline)| inline.is_some()))))
+                let whole = version.object.as_ref().filter(|object| object.shape == Shape::Whole);
+                let excerpt = match whole.map(|object| outlines::read_all(tx, object)).transpose() {
+                    // Only a request that needs the bytes fails for their damage, below.
+                    Err(error) if error.code == Code::Damaged && !whole.is_some_and(may_be_inline) => None,
+                    outcome => outcome?,
+                };
+                Ok(Some((version, excerpt)))
             };
-            let Some((version, inline)) = self.catalog.lookup(find).await? else { return Ok(None) };
+            let censuses = self.claims.censuses();
+            let Some((version, found)) = self.catalog.lookup(find).await? else { return Ok(None) };
             let Some(object) = &version.object else { return Ok(Some((version, None))) };
-            let lacking = if inline.is_some() { Extent::Nothing } else { needed(&version) };
+            let is_inline = found.as_ref().is_some_and(|(_, inline)| inline.is_some());
+            let lacking = if is_inline { Extent::Nothing } else { needed(&version) };
             let (excerpt, pin) = if lacking == Extent::Nothing {
-                (Some(inline.unwrap_or_default()), None)
+                (Some(found.filter(|_| is_inline).unwrap_or_default()), None)
             } else {
-                // A pin protects only files that the catalog still named after it was taken, so look again.
+                // The sweeper goes by a census of the pins. If there was one since the lookup began, it missed this.
                 let pin = self.claims.pin(object.content);
-                (self.excerpt(bucket, &version, object, lacking).await?, Some(pin))
+                match found.filter(|_| self.claims.censuses() == censuses) {
+                    Some(found) => (Some(found), Some(pin)),
+                    None => (self.excerpt(bucket, &version, object, lacking).await?, Some(pin)),
+                }
             };
             if let Some(excerpt) = excerpt {
                 return Ok(Some((version, Some(self.content(excerpt, pin)))));
@@ -73,8 +83,7 @@ impl Contents {
 
     fn content(&self, (segments, inline): Excerpt, pin: Option<Pin>) -> Arc<Content> {
         let recheck = Recheck::from_now(self.catalog.is_shared() && inline.is_none());
-        let (volumes, read_ahead) = (self.volumes.clone(), self.read_ahead.clone());
-        Arc::new(Content { volumes, read_ahead, segments, inline, recheck, _pin: pin })
+        Arc::new(Content { shared: self.shared.clone(), segments, inline, recheck, _pin: pin })
     }
 
     /// `None` if the version has gone, or has another content by now. One that was appended to will do.
@@ -98,4 +107,8 @@ impl Contents {
             self.catalog.lookup(read).await
         }
     }
+}
+
+fn may_be_inline(object: &Object) -> bool {
+    object.size <= CHUNK as u64
 }

@@ -77,6 +77,6 @@ async fn delete_at_any_cost<T: Send + 'static>(
 
 fn would_make_room(volume: &Volume, files: &[Blob]) -> bool {
     let here = files.iter().filter(|blob| blob.tier == volume.tier);
-    let freed: u64 = here.filter_map(|blob| volume.path(*blob).metadata().ok()).map(|file| file.len()).sum();
+    let freed: u64 = here.filter_map(|blob| volume.open(*blob).ok()?.length().ok()).sum();
     freed >= ROOM_FOR_A_COMMIT + ROOM_PER_FILE * files.len() as u64
 }

@@ -54,15 +54,15 @@ impl Sink {
     }
 }
 
-struct Appender {
-    file: File,
-    written: u64,
+pub(super) struct Appender {
+    pub file: File,
+    pub written: u64,
     /// What followed the last whole page of a large batch. Holding it back keeps the next one aligned.
     held: Vec<u8>,
 }
 
 impl Appender {
-    fn new(file: File) -> Self {
+    pub fn new(file: File) -> Self {
         Self { file, written: 0, held: Vec::new() }
     }
 
@@ -91,7 +91,7 @@ impl Appender {
     }
 
     /// Goes through the cache after all if the file system takes no direct writes, or wants them aligned otherwise.
-    fn write_direct(&mut self, pages: &[u8]) -> io::Result<()> {
+    pub fn write_direct(&mut self, pages: &[u8]) -> io::Result<()> {
         debug_assert!((pages.as_ptr().addr() as u64 | pages.len() as u64 | self.written).is_multiple_of(PAGE as u64));
         if platform::set_direct(&self.file, true).is_err() {
             return self.write_cached(pages);

@@ -83,9 +83,9 @@ impl SpareFiles {
         // The first byte of a name chooses its directory.
         let directory: u8 = rand::random();
         let new_blob = |_| {
-            let mut name: [u8; 16] = rand::random();
-            name[0] = directory;
-            Blob { tier: StorageClass::Standard, name }
+            let mut blob = Blob::new_file(StorageClass::Standard);
+            blob.name[0] = directory;
+            blob
         };
         let blobs: Vec<_> = (0..count).map(new_blob).collect();
         let Some(&first) = blobs.first() else { return Ok(()) };

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use stowage_crds::settings::StorageClass;
 
 use super::claims::{Claims, Lease};
-use super::reader::Content;
+use super::cursor::Content;
+use super::packer::Packer;
 use super::sink::Sink;
 use super::spare_files::SpareFiles;
 use super::stored::Stored;
@@ -20,13 +21,30 @@ pub struct Staging {
     pub(in crate::store) volumes: Volumes,
     pub(in crate::store) claims: Arc<Claims>,
     pub(in crate::store) spare_files: Arc<SpareFiles>,
+    pub(in crate::store) packer: Arc<Packer>,
     pub(in crate::store) resources: Resources,
+    /// Each body holds a clone from its first byte until it is attached, which counts them.
+    pub(in crate::store) under_way: Arc<()>,
 }
 
-/// A segment that is on disk, but that no object names yet. Dropping it removes its file.
+/// A segment that is on disk, but that no object names yet. Dropping it frees its blob.
 pub struct Staged {
     pub(super) piece: Piece,
-    pub(super) lease: Option<Lease>,
+    pub(super) hold: Hold,
+}
+
+/// What lasts until a segment is attached.
+#[derive(Default)]
+pub(super) struct Hold {
+    pub file: Option<Lease>,
+    pub pack: Option<Arc<Lease>>,
+    pub _counted: Option<Arc<()>>,
+}
+
+impl Hold {
+    fn keep(self) {
+        self.file.into_iter().for_each(Lease::keep);
+    }
 }
 
 impl Staged {
@@ -44,8 +62,8 @@ impl Staging {
     ) -> Result<T> {
         self.catalog.check()?;
         self.catalog.check_room()?;
-        let (change, leases) = if_still_leased(staged, change);
-        self.catalog.database.write(change).await.inspect(|_| leases.into_iter().for_each(Lease::keep))
+        let (change, holds) = if_still_leased(staged, change);
+        self.catalog.database.write(change).await.inspect(|_| holds.into_iter().for_each(Hold::keep))
     }
 
     /// The same for copies on a tier's own volume. They take nothing from the main one, which may therefore be full.
@@ -57,8 +75,8 @@ impl Staging {
         if staged.is_empty() {
             return self.attach(staged, change).await;
         }
-        let (change, leases) = if_still_leased(staged, change);
-        self.catalog.write_essential(change).await.inspect(|_| leases.into_iter().for_each(Lease::keep))
+        let (change, holds) = if_still_leased(staged, change);
+        self.catalog.write_essential(change).await.inspect(|_| holds.into_iter().for_each(Hold::keep))
     }
 
     pub fn has_tier(&self, class: StorageClass) -> bool {
@@ -97,9 +115,9 @@ impl Staging {
         let mut sink = self.new_blob(volume).await?;
         let copy = move || {
             let stored = Stored { segment: &segment, inline: content.inline.as_deref(), encrypted };
-            stored.read_checked(&content.volumes, |frames, last| sink.write(frames, last))?;
+            stored.read_checked(&content.shared.volumes, |frames, last| sink.write(frames, last))?;
             let piece = Piece { segment: Segment { blob: Some(sink.lease.blob), ..segment }, inline: None };
-            Ok(Staged { piece, lease: Some(sink.lease) })
+            Ok(Staged { piece, hold: Hold { file: Some(sink.lease), ..Hold::default() } })
         };
         tokio::task::spawn_blocking(copy).await?
     }
@@ -110,19 +128,19 @@ impl Staging {
         {
             return Ok(Sink::new(volume.clone(), lease, Some(file)));
         }
-        let blob = Blob { tier: volume.tier, name: rand::random() };
+        let blob = Blob::new_file(volume.tier);
         let lease = self.claims.lease(blob);
         self.catalog.database.write(move |tx| tx.lease(blob)).await?;
         Ok(Sink::new(volume.clone(), lease, None))
     }
 }
 
-/// Also returns the leases, to be kept once the change has committed.
+/// Also returns the holds, to be kept once the change has committed.
 fn if_still_leased<T>(
     staged: Vec<Staged>,
     change: impl FnOnce(&mut Tx, Vec<Piece>) -> Result<T>,
-) -> (impl FnOnce(&mut Tx) -> Result<T>, Vec<Lease>) {
-    let (pieces, leases): (Vec<_>, Vec<_>) = staged.into_iter().map(|staged| (staged.piece, staged.lease)).unzip();
+) -> (impl FnOnce(&mut Tx) -> Result<T>, Vec<Hold>) {
+    let (pieces, holds): (Vec<_>, Vec<_>) = staged.into_iter().map(|staged| (staged.piece, staged.hold)).unzip();
     let checked = move |tx: &mut Tx| {
         for blob in pieces.iter().filter_map(|piece| piece.segment.blob) {
             let lost = "The server lost contact with its catalog during the upload. Try again.";
@@ -130,5 +148,5 @@ fn if_still_leased<T>(
         }
         change(tx, pieces)
     };
-    (checked, leases.into_iter().flatten().collect())
+    (checked, holds)
 }

@@ -4,7 +4,7 @@
 //! from when its object goes until it is unlinked. So finding orphans never walks the objects.
 //! The epoch proves that the list is about these volumes as they are.
 
-use std::collections::BTreeSet;
+use std::collections::HashMap;
 use std::fs::{File, TryLockError};
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,9 +12,10 @@ use std::time::Duration;
 use tokio::task::spawn_blocking;
 
 use super::claims::Claims;
+use super::removal::Removal;
 use crate::error::{Code, Error, Result};
 use crate::files;
-use crate::model::{Blob, tier_name};
+use crate::model::{Blob, BlobKind, tier_name};
 use crate::store::catalog::{Catalog, Tx};
 use crate::store::epoch::EpochKeeper;
 use crate::store::volumes::{SWEEP_LOCK, Volumes};
@@ -76,10 +77,13 @@ impl Sweeper {
                 Err(error) => return Err(error),
             }
         }
-        let Some(Unlinked { removed, stuck }) = self.unlink_loose(self.garbage().await?).await? else { return Ok(0) };
+        let Some(Unlinked { removed, stuck, cut }) = self.unlink_loose(self.garbage().await?).await? else {
+            return Ok(0);
+        };
         let count = removed.len();
         let note = move |tx: &mut Tx| {
             removed.into_iter().try_for_each(|blob| tx.forget(blob))?;
+            cut.into_values().try_for_each(|pack| tx.discard_if_empty(pack))?;
             stuck.into_iter().try_for_each(|blob| tx.postpone(blob))
         };
         self.catalog.write_essential(note).await.map(|()| count)
@@ -110,8 +114,22 @@ impl Sweeper {
             Err(error) if error.code == Code::VolumeFull => self.epoch.matching_tiers().await?,
             renewed => renewed?,
         };
-        let sweeper = self.clone();
-        spawn_blocking(move || (!tiers.is_empty()).then(|| sweeper.unlink(files, &tiers, &lock)).transpose()).await?
+        if tiers.is_empty() {
+            return Ok(None);
+        }
+        let (sweeper, garbage) = (self.clone(), self.with_what_they_hold(files).await?);
+        spawn_blocking(move || sweeper.unlink(garbage, &tiers, &lock).map(Some)).await?
+    }
+
+    /// A pack that is garbage has lost its lease, and so can gain no further row.
+    async fn with_what_they_hold(&self, files: Vec<Blob>) -> Result<Vec<(Blob, Result<Vec<Blob>>)>> {
+        let has_packs = files.iter().any(|blob| blob.kind == BlobKind::Pack);
+        if !has_packs {
+            return Ok(files.into_iter().map(|blob| (blob, Ok(Vec::new()))).collect());
+        }
+        let held =
+            |tx: &mut Tx, blob: Blob| if blob.kind == BlobKind::Pack { tx.packed_in(blob) } else { Ok(Vec::new()) };
+        self.catalog.scan(move |tx| Ok(files.iter().map(|blob| (*blob, held(tx, *blob))).collect())).await
     }
 
     fn lock_for_sweeping(&self) -> Result<Option<File>> {
@@ -123,30 +141,35 @@ impl Sweeper {
         }
     }
 
-    fn unlink(&self, garbage: Vec<Blob>, tiers: &[String], _lock: &File) -> Result<Unlinked> {
-        let mut directories = BTreeSet::new();
-        let mut unlink = |blob: Blob| {
+    fn unlink(&self, garbage: Vec<(Blob, Result<Vec<Blob>>)>, tiers: &[String], _lock: &File) -> Result<Unlinked> {
+        let (mut removal, mut done) = (Removal::default(), Unlinked::default());
+        for (blob, holds) in garbage {
             let tier = tier_name(blob.tier);
-            if !tiers.iter().any(|proven| proven == tier) {
-                return Err(Error::internal(format!("the {tier} tier's volume cannot be written to")));
+            let free = || {
+                if !tiers.iter().any(|proven| proven == tier) {
+                    return Err(Error::internal(format!("the {tier} tier's volume cannot be written to")));
+                }
+                Ok(removal.free(&self.volumes.holding(blob)?.path(blob), blob, &holds?)?)
+            };
+            if let Ok(stays) = free().inspect_err(warn) {
+                done.removed.push(blob);
+                done.cut.extend(blob.pack().filter(|_| stays).map(|pack| (pack.name, pack)));
+            } else {
+                done.stuck.push(blob);
             }
-            let mut path = self.volumes.holding(blob)?.path(blob);
-            files::remove_if_present(&path)?;
-            path.pop();
-            directories.insert(path);
-            Ok(())
-        };
-        let (removed, stuck) = garbage.into_iter().partition(|blob| unlink(*blob).inspect_err(warn).is_ok());
-        // Otherwise a power cut could bring back a file that the catalog has forgotten.
-        directories.iter().try_for_each(|directory| files::sync_directory(directory))?;
+        }
+        removal.sync()?;
         self.volumes.main().space.measure()?;
-        Ok(Unlinked { removed, stuck })
+        Ok(done)
     }
 }
 
+#[derive(Default)]
 pub(super) struct Unlinked {
     removed: Vec<Blob>,
     stuck: Vec<Blob>,
+    /// By name, the packs that may now be empty.
+    cut: HashMap<[u8; 16], Blob>,
 }
 
 fn warn(error: &Error) {

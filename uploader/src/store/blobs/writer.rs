@@ -6,18 +6,25 @@ use std::time::{Duration, Instant};
 use stowage_crds::settings::StorageClass;
 use tokio::task::JoinHandle;
 
+use super::packer::{self, Queue};
 use super::sink::Sink;
-use super::staging::{Staged, Staging};
+use super::staging::{Hold, Staged, Staging};
+use super::stored::small;
 use crate::crypto::Key;
-use crate::crypto::frames::{CHUNK, Codec};
+use crate::crypto::frames::{CHUNK, Codec, Layout};
 use crate::error::Result;
 use crate::model::Segment;
-use crate::resources::{BATCH_FRAMES, Buffer, CountedUpload};
+use crate::platform::PAGE;
+use crate::resources::{BATCH_FRAMES, CountedUpload, Frames, PoolUser};
 use crate::store::catalog::Piece;
 use crate::store::volumes::Volume;
 
 /// A body that takes this long over a chunk is too slow to be lent a large buffer.
 pub const SLOW_CHUNK: Duration = Duration::from_millis(20);
+/// A body that the catalog could keep is packed instead from this size on, while so many are under way. That takes a
+/// second sync, but spares the catalog's one writer, which writes every page twice.
+const WORTH_PACKING: u64 = 6 << 10;
+const CROWD: usize = 4;
 
 /// Gathers chunks into batches. While one batch is sealed and written on another thread, the next fills.
 ///
@@ -27,10 +34,13 @@ pub struct SegmentWriter<'a> {
     volume: &'a Arc<Volume>,
     codec: Arc<Codec>,
     /// Chunks laid out as frames. All but the last are full, and followed by room for their trailer.
-    batch: Buffer,
+    batch: Frames,
     chunk_begun: Instant,
     /// From the first large buffer until the body slows.
-    counted: Option<CountedUpload>,
+    counted: Option<(CountedUpload, PoolUser)>,
+    /// Of the whole body, as far as it is known.
+    expected_frames: Option<u64>,
+    hold: Hold,
     frames_written: u64,
     size: u64,
     /// The sink is made by the first write, and is then in one of these two.
@@ -53,9 +63,11 @@ impl<'a> SegmentWriter<'a> {
             staging,
             volume,
             codec: Arc::new(Codec::new(rand::random(), data_key)),
-            batch: Buffer::default(),
+            batch: Frames::default(),
             chunk_begun: Instant::now(),
             counted: None,
+            expected_frames: expected.map(Layout::frames),
+            hold: Hold { _counted: Some(staging.under_way.clone()), ..Hold::default() },
             frames_written: 0,
             size: 0,
             sink: None,
@@ -94,10 +106,10 @@ impl<'a> SegmentWriter<'a> {
     pub async fn shrink(&mut self) -> Result<()> {
         let frame = self.codec.layout.frame();
         self.counted = None;
-        if !self.batch.is_borrowed() {
+        if self.batch.borrowed().is_none() {
             return Ok(());
         }
-        let mut open_chunk = Buffer::default();
+        let mut open_chunk = Frames::default();
         open_chunk.reserve_exact(frame);
         open_chunk.extend_from_slice(&self.batch[self.batch.len() / frame * frame..]);
         let closed = self.batch.len() - open_chunk.len();
@@ -109,21 +121,39 @@ impl<'a> SegmentWriter<'a> {
         Ok(())
     }
 
-    /// Syncs what was written. With `may_inline`, a body of one chunk is left for the catalog to keep.
+    /// Syncs what was written. With `may_inline`, a body of one chunk may be left for the catalog to keep.
     ///
     /// Borrows, so that the upload counts as under way until it is hashed too.
     pub async fn finish(&mut self, may_inline: bool) -> Result<Staged> {
         self.leave_room_for_trailer();
         let mut segment = Segment { number: 1, size: self.size, salt: self.codec.layout.salt, blob: None, part: None };
-        if may_inline && self.size <= CHUNK as u64 && self.volume.tier == StorageClass::Standard {
+        let mut inline = None;
+        let is_at_hand = self.frames_written == 0 && self.volume.tier == StorageClass::Standard;
+        let may_inline = may_inline && is_at_hand && self.size <= CHUNK as u64;
+        if let Some(queue) = is_at_hand.then(|| self.packing_queue(may_inline)).flatten() {
+            self.volume.space.claim(self.batch.len().next_multiple_of(PAGE) as u64)?;
+            let (blob, lease) = queue.pack(self.seal_whole()?).await?;
+            (segment.blob, self.hold.pack) = (Some(blob), Some(lease));
+        } else if may_inline {
             self.volume.space.claim(self.size)?;
-            self.codec.seal(0, &mut self.batch, true)?;
-            return Ok(Staged { piece: Piece { segment, inline: Some(std::mem::take(&mut self.batch)) }, lease: None });
+            inline = Some(std::mem::take(&mut *self.seal_whole()?));
+        } else {
+            self.start_writing(true).await?;
+            let lease = self.idle_sink().await?.lease;
+            (segment.blob, self.hold.file) = (Some(lease.blob), Some(lease));
         }
-        self.start_writing(true).await?;
-        let lease = self.idle_sink().await?.lease;
-        segment.blob = Some(lease.blob);
-        Ok(Staged { piece: Piece { segment, inline: None }, lease: Some(lease) })
+        Ok(Staged { piece: Piece { segment, inline }, hold: std::mem::take(&mut self.hold) })
+    }
+
+    fn packing_queue(&self, may_inline: bool) -> Option<Queue> {
+        let spares_the_catalog = self.size >= WORTH_PACKING && Arc::strong_count(&self.staging.under_way) > CROWD;
+        (if may_inline { spares_the_catalog } else { self.batch.len() <= packer::LARGEST_BODY })
+            .then(|| self.staging.packer.queue())?
+    }
+
+    fn seal_whole(&mut self) -> Result<Frames> {
+        self.codec.seal(0, &mut self.batch, true)?;
+        Ok(std::mem::take(&mut self.batch))
     }
 
     fn leave_room_for_trailer(&mut self) {
@@ -133,17 +163,21 @@ impl<'a> SegmentWriter<'a> {
     /// Makes room for the chunk after a closed one.
     async fn make_room(&mut self) -> Result<()> {
         let frame = self.codec.layout.frame();
-        if self.batch.is_borrowed() {
-            if self.batch.len() == BATCH_FRAMES * frame {
+        if let Some(frames) = self.batch.borrowed() {
+            if self.batch.len() == frames * frame {
                 self.start_writing(false).await?;
-                self.batch = self.staging.resources.batches.try_take().unwrap_or_default();
+                self.batch = if let Some(second) = self.borrow() {
+                    second
+                } else {
+                    self.sink = Some(self.idle_sink().await?);
+                    self.borrow().unwrap_or_default()
+                };
             }
         } else if self.chunk_begun.elapsed() <= SLOW_CHUNK
-            && let Some(mut large) = self.staging.resources.batches.try_take()
+            && let Some(mut large) = self.borrow()
         {
             large.extend_from_slice(&self.batch);
             self.batch = large;
-            self.counted.get_or_insert_with(|| self.staging.resources.body_threads.count_upload());
         } else {
             // Waiting for the write means that many uploads hold one chunk each, not two.
             self.start_writing(false).await?;
@@ -151,6 +185,18 @@ impl<'a> SegmentWriter<'a> {
             self.batch.reserve_exact(frame);
         }
         Ok(())
+    }
+
+    /// An empty buffer for several frames, if one can be spared.
+    fn borrow(&mut self) -> Option<Frames> {
+        let resources = &self.staging.resources;
+        let (_, user) = self
+            .counted
+            .get_or_insert_with(|| (resources.body_threads.count_upload(), resources.for_writing.count_user()));
+        let left = self.expected_frames.map_or(BATCH_FRAMES, |all| small(all.saturating_sub(self.frames_written)));
+        let mut frames = user.borrow(left.max(2), 1).filter(|frames| frames.borrowed() > Some(1))?;
+        frames.clear();
+        Some(frames)
     }
 
     async fn start_writing(&mut self, last: bool) -> Result<()> {

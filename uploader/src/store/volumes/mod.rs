@@ -2,6 +2,7 @@
 //!
 //! This folder knows their layout, their free space and whether they answer, but nothing of the catalog.
 
+mod blob_file;
 mod health;
 mod marker;
 mod names;
@@ -14,6 +15,7 @@ use std::sync::Arc;
 
 use stowage_crds::settings::StorageClass;
 
+pub use self::blob_file::{BlobFile, Way};
 pub use self::marker::{EngineKind, Marker};
 pub use self::names::{BALLAST, CATALOG, EPOCH, MARKER, RESTORE_LOCK, RESTORING, SERVER_LOCK, SWEEP_LOCK, TIER_MARKER};
 pub use self::space::Capacity;

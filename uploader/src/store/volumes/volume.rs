@@ -10,6 +10,7 @@ use std::time::Duration;
 use rustix::io::Errno;
 use stowage_crds::settings::StorageClass;
 
+use super::blob_file::BlobFile;
 use super::health::Health;
 use super::names::{MARKER, TIER_MARKER};
 use super::space::Space;
@@ -78,7 +79,7 @@ impl Volume {
     }
 
     pub fn path(&self, blob: Blob) -> PathBuf {
-        let name = hex::encode(blob.name);
+        let name = hex::encode(blob.file().name);
         self.root.join(format!("blobs/{}/{name}", &name[..2]))
     }
 
@@ -92,10 +93,10 @@ impl Volume {
         files::sync_parent(&self.path(blob))
     }
 
-    pub fn open(&self, blob: Blob) -> Result<File> {
+    pub fn open(&self, blob: Blob) -> Result<BlobFile> {
         let path = self.path(blob);
         self.check_health()?;
-        File::open(&path).or_else(|error| {
+        File::open(&path).map(|file| BlobFile::new(file, blob)).or_else(|error| {
             self.check_mounted()?;
             Err(match error.kind() {
                 io::ErrorKind::NotFound => Error::damaged(format!("{} is missing", path.display())),

@@ -2,6 +2,7 @@
 
 use super::meta::MIGRATING;
 use crate::error::Result;
+use crate::model::PACKING_FORMAT;
 use crate::store::catalog::engine::params;
 use crate::store::catalog::tx::Tx;
 
@@ -47,6 +48,8 @@ const RECORDING_TABLES: [Table; 3] = [
     table!("held_bodies", "?1, ?2, ?3"),
 ];
 
+const PACKED: Table = table!("packed", "?1, ?2");
+
 const IDENTITY: [&str; 2] = ["volume", "format"];
 
 impl Tx<'_> {
@@ -62,6 +65,10 @@ impl Tx<'_> {
         if source.is_recording()? {
             self.create_recording_tables()?;
             tables.extend(&RECORDING_TABLES);
+        }
+        if let format @ PACKING_FORMAT.. = source.format()? {
+            self.set_format(format)?;
+            tables.push(&PACKED);
         }
         for table in &tables {
             rows += source.number(table.count, &[])?.unsigned_abs();

@@ -80,7 +80,7 @@ impl Tx<'_> {
 
     /// False once this server has been taken for dead, when the file may be gone.
     pub fn holds_lease(&mut self, blob: Blob) -> Result<bool> {
-        self.exists("SELECT server FROM loose WHERE name = ?1 AND server = ?2", params![&blob.name, self.server])
+        self.exists("SELECT server FROM loose WHERE name = ?1 AND server = ?2", params![&blob.file().name, self.server])
     }
 
     pub fn has_leases(&mut self, server: i64) -> Result<bool> {
@@ -97,18 +97,28 @@ impl Tx<'_> {
         self.execute(sql, params![&blob.name, &encode(&blob), content])
     }
 
+    /// For a file that no reader can need, and that may be loose already.
+    pub(super) fn discard_unread(&mut self, blob: Blob) -> Result<()> {
+        let sql = "INSERT INTO loose VALUES (?1, ?2, NULL, 0, ?3) ON CONFLICT DO NOTHING";
+        self.execute(sql, params![&blob.name, &encode(&blob), NEVER_READ])
+    }
+
     /// Puts off a file that cannot be removed, so that it holds up no other.
     pub fn postpone(&mut self, blob: Blob) -> Result<()> {
         self.execute("UPDATE loose SET since = (SELECT tick FROM counters) + 20 WHERE name = ?1", params![&blob.name])
     }
 
-    /// The file is no longer loose: a segment names it, or it is gone.
+    /// The blob is no longer loose: it is gone, or it is a file that is in use.
     pub fn forget(&mut self, blob: Blob) -> Result<()> {
+        if blob.span().is_some() {
+            self.remove_packed(blob)?;
+        }
         self.counting(|tx| tx.execute("DELETE FROM loose WHERE name = ?1", params![&blob.name]))
     }
 
     /// Leaves every loose file where it is, for good.
     pub fn forget_loose_files(&mut self) -> Result<()> {
+        self.keep_loose_packs()?;
         self.execute("DELETE FROM loose", &[])
     }
 

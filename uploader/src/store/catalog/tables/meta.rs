@@ -5,7 +5,7 @@ use serde::de::DeserializeOwned;
 use stowage_crds::settings::StorageClass;
 
 use crate::error::{Error, Result};
-use crate::model::tier_name;
+use crate::model::{PACKING_FORMAT, tier_name};
 use crate::store::catalog::engine::{encode, params};
 use crate::store::catalog::tx::Tx;
 
@@ -31,7 +31,11 @@ impl Tx<'_> {
         Ok(self.identity()?.1)
     }
 
+    /// Also adds what that format has beyond the first one's tables.
     pub fn set_format(&mut self, format: u32) -> Result<()> {
+        if format >= PACKING_FORMAT {
+            self.create_table_of_packs()?;
+        }
         self.set_meta("format", format.to_string().as_bytes())
     }
 

@@ -8,6 +8,7 @@ mod events;
 mod expiry;
 mod loose;
 mod meta;
+mod packs;
 mod repeating;
 mod replay;
 mod segments;

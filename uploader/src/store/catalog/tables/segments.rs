@@ -62,8 +62,10 @@ impl Tx<'_> {
     }
 
     pub fn add_segment(&mut self, content: ContentId, piece: &Piece) -> Result<()> {
-        if let Some(blob) = piece.segment.blob {
-            self.forget(blob)?;
+        match piece.segment.blob {
+            Some(blob) if blob.pack().is_some() => self.add_packed(blob)?,
+            Some(blob) => self.forget(blob)?,
+            None => {}
         }
         self.note_segment(content, &piece.segment)?;
         self.store_segment(content, piece)
