@@ -48,9 +48,10 @@ test: install lint ## Install the tools, lint, and run every test (Debian 12, as
 	$(LINTING_CARGO) test --locked --workspace --lib --features stowage-uploader/portable,stowage-uploader/fuzzing
 	$(VENV)/python tests/suites.py $(PYTEST_ARGS)
 
-soak: build ## Cut the power 200 times, store the largest objects, and try the portable build (as root)
+soak: build ## Cut the power 200 times, fail the engines for 100 rounds, store the largest objects, and try the portable build (as root)
 	tests/install
 	POWER_CUTS=200 $(VENV)/pytest -rP tests/durability/test_power_cuts.py tests/durability/soak
+	ROUNDS=100 $(VENV)/pytest -s tests/engines/test_trial.py
 	CARGO_BUILD_BUILD_DIR=$(TARGET) cargo build --locked --workspace --bins --examples \
 		--features stowage-uploader/portable --target-dir $(TARGET)/portable
 	STOWAGE_UPLOADER=$(TARGET)/portable/debug/stowage-uploader \

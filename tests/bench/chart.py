@@ -26,7 +26,7 @@ def draw(medians: Medians) -> str:
         for index, (server, result) in enumerate(results.items()):
             y, length = top + index * (BAR + 2), LONGEST_BAR * result.per_second / fastest
             shapes.append(f'<rect x="{LEFT}" y="{y}" width="{length:.0f}" height="{BAR}" fill="{COLOURS[server]}"/>')
-            shapes.append(f'<text x="{LEFT + length + 6:.0f}" y="{y + 11}">{rate(workload, result)}</text>')
+            shapes.append(f'<text x="{LEFT + length + 6:.0f}" y="{y + 11}">{rate(workload, result.per_second)}</text>')
     height = 48 + len(WORKLOADS) * GROUP
     return "\n".join(
         [

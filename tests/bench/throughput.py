@@ -40,23 +40,23 @@ def measure(workloads: Collection[str], servers: Collection[str], runs: int, sec
             for server in (server for server in servers if workload in ONLY.get(server, WORKLOADS)):
                 with CONTENDERS[server]() as signers:
                     results[workload, server].append(load.measure(signers, WORKLOADS[workload], seconds))
-                print(f"{workload}, {server}: {rate(workload, results[workload, server][-1])}", flush=True)
+                print(f"{workload}, {server}: {rate(workload, results[workload, server][-1].per_second)}", flush=True)
     return {
         name: Result(statistics.median(r.per_second for r in runs), statistics.median(r.p99_ms for r in runs))
         for name, runs in results.items()
     }
 
 
-def rate(workload: str, result: Result) -> str:
+def rate(workload: str, per_second: float) -> str:
     size = WORKLOADS[workload].size
-    return f"{result.per_second * size / MIB:,.0f} MiB/s" if size >= MIB else f"{result.per_second:,.0f}/s"
+    return f"{per_second * size / MIB:,.0f} MiB/s" if size >= MIB else f"{per_second:,.0f}/s"
 
 
 def tables(medians: Medians) -> str:
     """Stowage beside the others, and then beside its own other set-ups."""
 
     def shown(workload: str, server: str) -> str:
-        return rate(workload, medians[workload, server]) if (workload, server) in medians else ""
+        return rate(workload, medians[workload, server].per_second) if (workload, server) in medians else ""
 
     def ratio(workload: str, server: str, *others: str) -> str:
         rates = [medians[workload, other].per_second for other in others if (workload, other) in medians]

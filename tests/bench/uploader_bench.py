@@ -13,6 +13,7 @@ from bench import (
     overload,
     proportion,
     rules,
+    scale_out,
     stock_client,
     strangers,
     sweep,
@@ -25,6 +26,8 @@ PARTS = (
     "throughput",
     "sweep",
     "client",
+    "volumes",
+    "faults",
     "memory",
     "overload",
     "growth",
@@ -64,6 +67,10 @@ def main() -> None:
         print(f"\n{sweep.table(options.runs)}", flush=True)
     if "client" in options.parts:
         print(f"\n{stock_client.table(options.runs)}", flush=True)
+    if "volumes" in options.parts:
+        print(f"\n{scale_out.rates(options.runs, options.seconds)}", flush=True)
+    if "faults" in options.parts:
+        print(f"\n{scale_out.resuming(options.runs)}", flush=True)
     if "memory" in options.parts:
         print(f"\n{footprint.memory(options.runs)}", flush=True)
     if "overload" in options.parts:

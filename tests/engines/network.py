@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 
-from support.tools import clean_environment, run, tool
+from support.tools import clean_environment, run, tool, wait_for
 
 # A namespace lasts as long as a shell that waits for its input to end, and so ends with the tests however they end.
 WAIT = "read -r _"
@@ -87,12 +87,20 @@ class Machine:
     def boot(self) -> None:
         apart = [tool("unshare"), "--mount-proc", "--pid", "--ipc", "--kill-child"]
         # Unlike sh, bash reaps the orphans that fall to it.
-        command = [*self.host.wrapper, *apart, "bash", "-ec", f"{self.script}\n{WAIT}"]
+        command = [*self.host.wrapper, *apart, "bash", "-ec", f"{self.script}\ntouch booted; {WAIT}"]
+        (self.directory / "booted").unlink(missing_ok=True)
         env = clean_environment() | {"ADDRESS": self.host.address}
         with (self.directory / "output").open("ab") as log:
             self._process = subprocess.Popen(
                 command, cwd=self.directory, env=env, stdin=subprocess.PIPE, stdout=log, stderr=log
             )
+
+    def wait_for_boot(self) -> None:
+        def has_booted() -> bool:
+            self.check()
+            return (self.directory / "booted").exists()
+
+        wait_for(f"{self.directory.name} to boot", has_booted, timeout=90)
 
     def check(self) -> None:
         assert self._process

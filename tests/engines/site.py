@@ -7,7 +7,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from engines.gluster import Gluster, Mount
+from engines.gluster import Gluster
+from engines.mount import Mount
 from engines.network import Host, Machine, Network, network
 from engines.patroni import DIRECT, POOLED, Patroni
 from support.client import Client
@@ -59,7 +60,7 @@ class Site:
 
     def wait_for_both_copies(self) -> None:
         for replica in self.replicas:
-            wait_for(f"{replica.name} to reach both copies", replica.mount.reaches_both_copies, PATIENCE)
+            self.gluster.wait_for_both_copies(replica.mount)
         self.gluster.wait_until_healed()
 
 

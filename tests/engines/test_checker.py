@@ -1,13 +1,12 @@
 """The checker can fail: for servers that really break each promise, and for each doctored history."""
 
-import time
 from dataclasses import replace
 from random import Random
 
 import pytest
 
 from engines.checker import violations
-from engines.clients import racing, stored
+from engines.clients import Racer, racing, stored
 from engines.history import ABSENT, Call
 from engines.site import CONFIGURATION
 from support.client import Client
@@ -19,17 +18,19 @@ def broken(calls, versions):
 
 
 def test_two_servers_that_share_nothing_break_the_promises_of_one(start_server):
-    pair = [Client(start_server(CONFIGURATION), "photos") for _ in range(2)]
+    # With one seed, both choose the same key.
+    calls = []
+    one, other = (Racer(Client(start_server(CONFIGURATION), "photos"), "", calls, Random(0)) for _ in range(2))
+    for step in (one.write, other.read, one.swap, other.swap):
+        step()
     expected = {"an acknowledged write is lost", "a stale read", "a condition had several winners"}
-    with racing(pair, "", Random()) as calls:
-        wait_for("every kind of violation", lambda: expected <= broken(list(calls), stored(pair[:1], "", False)))
-    assert expected <= broken(calls, stored(pair[:1], ""))
+    assert broken(calls, stored([one.client], "")) == expected
 
 
 def test_one_server_keeps_them_until_a_locked_version_is_taken_from_its_catalog(start_server):
     one = [Client(start_server(CONFIGURATION), "photos")]
     with racing(one, "", Random()) as calls:
-        time.sleep(2)
+        wait_for("some load", lambda: len(calls) > 200)
         wait_for("a locked version", lambda: any(call.is_locked and call.succeeded for call in calls))
     assert broken(calls, stored(one, "")) == set()
     run(
