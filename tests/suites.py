@@ -37,7 +37,6 @@ class Suite:
 SIDE_BY_SIDE = (
     Suite("cluster", ("cluster",)),
     Suite("scaling", ("scaling",), wrapper=IN_NAMESPACES),
-    Suite("engines", ("engines",), wrapper=IN_NAMESPACES),
     Suite("durability", ("durability",), wrapper=IN_NAMESPACES),
     Suite("backup", ("backup",), wrapper=IN_NAMESPACES),
     Suite("applications", ("applications",)),
@@ -45,9 +44,13 @@ SIDE_BY_SIDE = (
     Suite("protocol", ("protocol",)),
     Suite("others", (".",)),
 )
-# These load the machine to its limit, or depend on how it schedules threads.
-ALONE = Suite("alone", tuple(f"durability/test_{name}.py" for name in ("floods", "memory", "scheduling")))
-SUITES = {suite.name: suite for suite in (*SIDE_BY_SIDE, ALONE)}
+IN_TURN = (
+    # These load the machine to its limit, or depend on how it schedules threads.
+    Suite("alone", tuple(f"durability/test_{name}.py" for name in ("floods", "memory", "scheduling"))),
+    # Patroni would take a starved machine for a dead one.
+    Suite("engines", ("engines",), wrapper=IN_NAMESPACES),
+)
+SUITES = {suite.name: suite for suite in (*SIDE_BY_SIDE, *IN_TURN)}
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,7 @@ def run_all(suites: tuple[Suite, ...], lanes: int, arguments: list[str]) -> list
 def main(arguments: list[str]) -> int:
     LOGS.mkdir(parents=True, exist_ok=True)
     lanes = int(os.environ.get("LANES") or (os.cpu_count() or 1) + 1)
-    results = run_all(SIDE_BY_SIDE, lanes, arguments) + run_all((ALONE,), 1, arguments)
+    results = run_all(SIDE_BY_SIDE, lanes, arguments) + run_all(IN_TURN, 1, arguments)
     print("##### All suites", *(result.summary() for result in results), sep="\n")
     verdicts = {result.verdict for result in results}
     if verdicts == {"empty"}:

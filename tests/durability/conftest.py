@@ -36,9 +36,9 @@ def serve(cleanup: ExitStack, tmp_path_factory: pytest.TempPathFactory) -> Serve
 
 
 @pytest.fixture
-def make_disk(cleanup: ExitStack, tmp_path_factory: pytest.TempPathFactory) -> Callable[[int], Disk]:
-    def make(size: int) -> Disk:
-        disk = Disk(tmp_path_factory.mktemp("disk"), size)
+def make_disk(cleanup: ExitStack, tmp_path_factory: pytest.TempPathFactory) -> Callable[..., Disk]:
+    def make(size: int, *mkfs_options: str) -> Disk:
+        disk = Disk(tmp_path_factory.mktemp("disk"), size, *mkfs_options)
         cleanup.callback(disk.remove)
         return disk
 

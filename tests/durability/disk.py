@@ -14,7 +14,7 @@ WITHOUT_FLUSHING_THE_LOG = 2
 
 
 class Disk:
-    def __init__(self, directory: Path, size: int) -> None:
+    def __init__(self, directory: Path, size: int, *mkfs_options: str) -> None:
         if os.geteuid() != 0:
             raise PermissionError("mounting a loop device needs root")
         self.image, self.root = directory / "ext4.img", directory / "volume"
@@ -22,7 +22,7 @@ class Disk:
         self.root.mkdir()
         with self.image.open("wb") as image:
             image.truncate(size)
-        run(tool("mkfs.ext4"), "-q", "-b", "4096", "-m", "0", self.image)
+        run(tool("mkfs.ext4"), "-q", "-b", "4096", "-m", "0", *mkfs_options, self.image)
         self.mount()
 
     def mount(self, options: str = "rw") -> None:

@@ -1,6 +1,7 @@
 """Under load short bodies share a file. Each is still checked, freed and copied by itself."""
 
 import errno
+import os
 import re
 import shutil
 import sqlite3
@@ -13,7 +14,7 @@ from durability.faults import BLOBS
 from durability.test_full_volume import wait_for_room
 from support.checks import assert_error
 from support.digests import KIB, MIB, content_md5, data
-from support.operations import ENCRYPTION, LARGE, SMALLEST_FILE, copy_source, delete_many
+from support.operations import ENCRYPTION, LARGE, SMALLEST_FILE, copy_source, delete_many, race
 from support.packs import clear, crowded, places, put_packed
 from support.tools import wait_for
 
@@ -36,6 +37,11 @@ def wait_until_only(server, bodies):
             return False
 
     wait_for("the rest to be freed", is_freed)
+
+
+def wait_until_swept(server):
+    with closing(sqlite3.connect(server.data_dir / "catalog.db")) as catalog:
+        wait_for("the sweeper", lambda: not catalog.execute("SELECT * FROM loose").fetchall())
 
 
 def assert_holds(bucket, bodies):
@@ -148,6 +154,41 @@ def test_nothing_is_cut_out_by_a_damaged_list(serve):
     assert_holds(bucket, BODIES)
 
 
+def test_a_body_whose_row_is_missing_keeps_its_pack(serve):
+    bucket = serve()
+    kept = put_packed(bucket, BODIES)[str(LARGE)]
+    wait_until_swept(bucket.server)
+    assert bucket.server.stop() == 0
+    with closing(sqlite3.connect(bucket.server.data_dir / "catalog.db")) as catalog, catalog:
+        assert catalog.execute(f"DELETE FROM packed WHERE instr(record, '\"packed\":{kept.length}')").rowcount == 1
+    bucket.server.start()
+    for key in BODIES.keys() - {str(LARGE)}:
+        bucket.delete(key).ok()
+    wait_until_swept(bucket.server)
+    assert_holds(bucket, {str(LARGE): BODIES[str(LARGE)]})
+
+
+def test_a_copy_that_shares_its_files_by_hard_links_keeps_what_the_original_deletes(serve, tmp_path):
+    bucket = serve()
+    put_packed(bucket, BODIES)
+    assert bucket.server.stop() == 0
+    shutil.copytree(bucket.server.data_dir, tmp_path / "copy", ignore=shutil.ignore_patterns("blobs"))
+    shutil.copytree(bucket.server.data_dir / "blobs", tmp_path / "copy/blobs", copy_function=os.link)
+    bucket.server.start()
+    for key in BODIES:
+        bucket.delete(key).ok()
+    wait_for_blobs(bucket.server, 0)
+    assert_holds(serve(data_dir=tmp_path / "copy"), BODIES)
+
+
+def test_nothing_is_packed_where_a_hole_of_one_page_frees_nothing(make_disk, serve):
+    bucket = serve(data_dir=make_disk(256 * MIB, "-O", "bigalloc", "-C", "65536").root)
+    requests = [bucket.signed("PUT", str(number), data(8 * KIB)) for number in range(64)]
+    for _ in range(10):
+        assert {answer.status for answer in race(bucket, requests)} == {200}
+        assert places(bucket.server) == {}
+
+
 def test_a_backup_has_the_same_bodies_and_frees_them_by_itself(serve, tmp_path):
     bucket = serve()
     put_packed(bucket, BODIES)
@@ -187,8 +228,7 @@ def test_an_accepted_older_catalog_leaves_what_was_packed_after_it(serve, tmp_pa
 
     use_catalog("older")
     clear(bucket.server)
-    with closing(sqlite3.connect(directory / "catalog.db")) as catalog:
-        wait_for("the sweeper", lambda: not catalog.execute("SELECT * FROM loose").fetchall())
+    wait_until_swept(bucket.server)
     assert bucket.server.stop() == 0
     use_catalog("newer")
     assert_holds(bucket, BODIES)

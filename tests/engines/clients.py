@@ -22,12 +22,17 @@ SIZES = (100, 100, 40_000, 300_000)
 """In the catalog, in a file of a chunk or two, and in a longer one."""
 PAUSE = 0.05
 
+Version = tuple[str | None, str]
+"""Its value and its id."""
+
 
 @dataclass
 class Racer:
     client: Client
     prefix: str
     calls: list[Call]
+    locked: list[Version]
+    """All racers' locked versions so far."""
     random: Random
 
     def step(self) -> None:
@@ -49,16 +54,22 @@ class Racer:
         self._put(f"once{int(time.monotonic() * 2)}", replaces=ABSENT)
 
     def lock(self) -> None:
-        self._put_and_delete("locked", is_locked=True)
+        """Then tries to delete any locked version, which may be from before a fault, or from the other replica."""
+        self.locked += self._add("locked", is_locked=True)
+        if self.locked:
+            self._delete("locked", *self.random.choice(self.locked))
 
     def discard(self) -> None:
         """Keeps the sweepers at work."""
-        self._put_and_delete("discarded", is_locked=False)
+        for version in self._add("discarded", is_locked=False):
+            self._delete("discarded", *version)
 
-    def _put_and_delete(self, key: str, is_locked: bool) -> None:
+    def _add(self, key: str, is_locked: bool) -> list[Version]:
         put, response = self._put(key, is_locked=is_locked)
-        if put.succeeded and response:
-            self._call("DELETE", key, put.value, {"query": {"versionId": response["x-*-version-id"]}})
+        return [(put.value, response["x-*-version-id"])] if put.succeeded and response else []
+
+    def _delete(self, key: str, value: str | None, version: str) -> None:
+        self._call("DELETE", key, value, {"query": {"versionId": version}})
 
     def _put(self, key: str, replaces: str | None = None, is_locked: bool = False) -> tuple[Call, Response | None]:
         body = self.random.randbytes(self.random.choice(SIZES))
@@ -97,13 +108,16 @@ class Racer:
 def racing(replicas: Sequence[Client], prefix: str, random: Random) -> Iterator[list[Call]]:
     """Gives the calls, which are complete once the block has ended."""
     calls: list[Call] = []
+    locked: list[Version] = []
     done = threading.Event()
 
     def keep_going(racer: Racer) -> None:
         while not done.wait(PAUSE):
             racer.step()
 
-    racers = [Racer(client, prefix, calls, Random(random.random())) for client in CLIENTS_PER_REPLICA * list(replicas)]
+    racers = [
+        Racer(client, prefix, calls, locked, Random(random.random())) for client in CLIENTS_PER_REPLICA * list(replicas)
+    ]
     with ThreadPoolExecutor(len(racers)) as pool:
         running = [pool.submit(keep_going, racer) for racer in racers]
         try:

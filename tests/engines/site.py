@@ -43,13 +43,16 @@ class Site:
         """For each replica, the seconds from when the engines serve its host again until it takes an upload."""
 
         def delay(replica: Replica) -> float:
-            def commits() -> bool:
-                sql = "CREATE TEMPORARY TABLE probe () ON COMMIT DROP"
-                return Patroni.runs(replica.host, leader, replica.database_port, sql, user="stowage", database=DATABASE)
+            def commit() -> float | None:
+                """When it was begun, if it succeeds."""
+                began, sql = time.monotonic(), "CREATE TEMPORARY TABLE probe () ON COMMIT DROP"
+                port = replica.database_port
+                return (
+                    began if Patroni.runs(replica.host, leader, port, sql, user="stowage", database=DATABASE) else None
+                )
 
-            wait_for(f"the database to serve {replica.name}", commits, PATIENCE)
             wait_for(f"the volume to serve {replica.name}", replica.mount.takes_a_file, PATIENCE)
-            back = time.monotonic()
+            back = wait_for(f"the database to serve {replica.name}", commit, PATIENCE)
             wait_for(
                 f"{replica.name} to resume", lambda: replica.client.put("probe", data(LARGE)).status == 200, PATIENCE
             )

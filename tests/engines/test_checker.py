@@ -20,7 +20,7 @@ def broken(calls, versions):
 def test_two_servers_that_share_nothing_break_the_promises_of_one(start_server):
     # With one seed, both choose the same key.
     calls = []
-    one, other = (Racer(Client(start_server(CONFIGURATION), "photos"), "", calls, Random(0)) for _ in range(2))
+    one, other = (Racer(Client(start_server(CONFIGURATION), "photos"), "", calls, [], Random(0)) for _ in range(2))
     for step in (one.write, other.read, one.swap, other.swap):
         step()
     expected = {"an acknowledged write is lost", "a stale read", "a condition had several winners"}
@@ -46,6 +46,7 @@ def test_one_server_keeps_them_until_a_locked_version_is_taken_from_its_catalog(
 FIRST = Call("PUT", "key", "a", 200, 0, 1, replaces=ABSENT)
 SECOND = Call("PUT", "key", "b", 200, 2, 3, replaces="a")
 READ = Call("GET", "key", "b", 200, 4, 5)
+LOSER = replace(SECOND, value="c", status=412)
 UNANSWERED = replace(SECOND, status=None)
 
 
@@ -72,7 +73,24 @@ UNANSWERED = replace(SECOND, status=None)
             {"a write went in below an earlier one"},
         ),
         ([FIRST, replace(SECOND, replaces="c")], "ab", {"a write went in against its condition"}),
-        ([FIRST, replace(SECOND, status=412)], "a", {"a condition had no winner"}),
+        ([FIRST, replace(SECOND, status=412)], "a", {"a condition was refused while it held"}),
+        (
+            [FIRST, replace(LOSER, began=1.2, ended=1.5), UNANSWERED],
+            "ab",
+            {"a condition was refused while it held", "a write went in below an earlier one"},
+        ),
+        ([FIRST, UNANSWERED, LOSER], "ab", set()),
+        ([FIRST, UNANSWERED, LOSER, replace(READ, value="a")], "ab", {"a stale read"}),
+        (
+            [FIRST, SECOND, replace(LOSER, status=200)],
+            "abc",
+            {"a condition had several winners", "a write went in against its condition"},
+        ),
+        (
+            [replace(FIRST, replaces=None), replace(UNANSWERED, replaces=None)],
+            "ba",
+            {"a write went in below an earlier one"},
+        ),
         ([FIRST, replace(SECOND, status=403)], "ab", {"a version that no write explains"}),
         ([FIRST, Call("DELETE", "key", "a", 204, 2, 3)], "a", {"a deleted version is back"}),
         ([replace(FIRST, is_locked=True), Call("DELETE", "key", "a", 204, 2, 3)], "", {"a locked version is gone"}),

@@ -11,6 +11,9 @@ from engines.trial import Trial
 from scaling.fleet import maintain
 
 ROUNDS = int(os.environ.get("ROUNDS", "1"))
+MET = {("PUT", 200), ("PUT", 412), ("PUT", 503), ("GET", 200), ("DELETE", 204), ("DELETE", 403)}
+"""Each kind of answer that the checks are about, and one that shows the faults."""
+ALLOWED = {("GET", 404), ("GET", 503), ("DELETE", 503)}
 
 
 @pytest.mark.timeout(600 + 300 * ROUNDS)
@@ -21,10 +24,7 @@ def test_no_promise_is_broken_while_the_engines_fail(tmp_path):
         answers = trial.answers()
         print(trial.table(), dict(answers), sep="\n")
 
-        # The clients met each kind of answer that the checks are about, and the faults too.
-        assert {("PUT", 200), ("PUT", 412), ("PUT", 503), ("GET", 200), ("DELETE", 204), ("DELETE", 403)} <= set(
-            answers
-        )
+        assert MET <= set(answers) <= MET | ALLOWED
         servers = [replica.client.server for replica in running.replicas]
         assert [server.metric("stowage_damaged_reads_total") for server in servers] == [0, 0]
         assert [server.stop() for server in servers] == [0, 0]

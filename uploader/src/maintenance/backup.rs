@@ -1,6 +1,8 @@
 //! Copies a store, as it was at one instant, into a new data directory that serves on its own.
 
-use std::os::unix::fs::FileExt as _;
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::io::{Read as _, Seek as _, SeekFrom, Write as _};
 use std::path::Path;
 
 use anyhow::{Context as _, Result, ensure};
@@ -9,14 +11,12 @@ use stowage_crds::settings::StorageClass;
 use super::inspect::{Findings, inspect};
 use crate::error::Error;
 use crate::files;
-use crate::model::tier_name;
+use crate::model::{Blob, tier_name};
 use crate::store::offline::{
     CATALOG, EPOCH_META, Engine as _, EngineKind, MASTER_KEY_FILES, Marker, Sqlite, Stored, Volume, Volumes,
     find_mismatch, snapshot, tiers, transact, unreadable,
 };
 use crate::store::{Location, Progress, session_keys};
-
-const PIECE: usize = 1 << 20;
 
 /// `extras` names further files of the data directory to take along where they exist.
 pub fn backup(location: &Location, to: &Path, extras: &[&str], progress: &dyn Progress) -> Result<Findings> {
@@ -47,9 +47,16 @@ pub fn backup(location: &Location, to: &Path, extras: &[&str], progress: &dyn Pr
     let volumes: Volumes =
         source.volumes.iter().map(|volume| Volume::new(volume.tier, &root(volume.tier), false)).collect();
     volumes.iter().try_for_each(|volume| tiers::prepare(volume, &marker.id))?;
+    let mut packs = BTreeSet::new();
     let mut findings = inspect(&mut *copy, progress, None, source.engine.is_shared(), |stored| {
+        packs.extend(stored.segment.blob.and_then(Blob::pack).map(|pack| volumes.main().path(pack)));
         copy_segment(stored, &source.volumes, &volumes)
     })?;
+    // One whose original is missing was never made.
+    for pack in packs.iter().filter(|pack| pack.exists()) {
+        File::open(pack)?.sync_data()?;
+        files::sync_parent(pack)?;
+    }
     findings.damaged.extend(mismatch);
     drop(copy);
 
@@ -68,26 +75,27 @@ fn copy_files(from: &Path, to: &Path, names: &[&str]) -> Result<()> {
     Ok(())
 }
 
-/// Copies first and checks the copy, so damaged bytes are saved as they are, and reported.
+/// Copies first and checks the copy, so damaged bytes are saved as they are, and reported. A pack is left unsynced.
 fn copy_segment(stored: &Stored, from: &Volumes, to: &Volumes) -> Result<(), Error> {
     if let Some(blob) = stored.segment.blob {
-        let (original, volume) = (from.holding(blob)?.open(blob)?, to.holding(blob)?);
-        let length = original.length()?;
+        let mut original = from.holding(blob)?.open(blob)?.into_stream(0)?;
+        let volume = to.holding(blob)?;
         // A pack gets the same holes as the original. An earlier try may have copied a stale view of any other file.
         if blob.pack().is_none() {
             files::remove_if_present(&volume.path(blob))?;
         }
-        let (file, start) = (files::open_lock(&volume.path(blob))?, blob.span().map_or(0, |span| span.start));
-        let (mut buffer, mut outcome) = (Vec::new(), Ok(()));
-        for offset in (0..length).step_by(PIECE) {
-            buffer.clear();
-            outcome = original.append_to(&mut buffer, offset..length.min(offset + PIECE as u64));
-            file.write_all_at(&buffer, start + offset)?;
-            if outcome.is_err() {
-                break;
+        let mut file = files::open_lock(&volume.path(blob))?;
+        file.seek(SeekFrom::Start(blob.span().map_or(0, |span| span.start)))?;
+        let mut buffer = vec![0; 1 << 20];
+        let outcome = loop {
+            match original.read(&mut buffer) {
+                Ok(length @ 1..) => file.write_all(&buffer[..length])?,
+                outcome => break outcome,
             }
+        };
+        if blob.pack().is_none() {
+            volume.sync(blob, &file)?;
         }
-        volume.sync(blob, &file)?;
         outcome.map_err(unreadable)?;
     }
     stored.read_checked(to, |_, _| Ok(()))

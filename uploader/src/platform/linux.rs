@@ -5,11 +5,12 @@ use std::io::{self, IoSlice, IoSliceMut};
 use std::mem::MaybeUninit;
 use std::num::NonZero;
 use std::ops::Range;
+use std::os::unix::fs::MetadataExt as _;
 use std::time::Duration;
 
 use nix::sys::socket::setsockopt;
 use nix::{setsockopt_impl, sockopt_impl};
-use rustix::fs::{Advice, FallocateFlags, OFlags};
+use rustix::fs::{Advice, FallocateFlags, FsWord, OFlags};
 use rustix::io::ReadWriteFlags;
 use rustix::net::RecvFlags;
 use rustix::process::{Resource, Rlimit, getpriority_process, getrlimit, setpriority_process, setrlimit};
@@ -17,6 +18,11 @@ use socket2::SockRef;
 use thread_priority::{NormalThreadSchedulePolicy, ThreadPriority, ThreadPriorityOsValue, ThreadSchedulePolicy};
 use tokio::io::Interest;
 use tokio::net::{TcpSocket, TcpStream};
+
+use super::PAGE;
+
+/// ext4, XFS and tmpfs, by their magic numbers.
+const FREEING_PAGES: [FsWord; 3] = [0xef53, 0x5846_5342, 0x0102_1994];
 
 sockopt_impl!(BufferLock, SetOnly, libc::SOL_SOCKET, libc::SO_BUF_LOCK, usize);
 sockopt_impl!(WindowClamp, SetOnly, libc::IPPROTO_TCP, libc::TCP_WINDOW_CLAMP, usize);
@@ -35,6 +41,23 @@ pub fn read_cached(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<us
 pub fn punch_hole(file: &File, range: Range<u64>) -> io::Result<()> {
     let flags = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
     Ok(rustix::fs::fallocate(file, flags, range.start, range.end - range.start)?)
+}
+
+/// Whether a hole of one page in this empty file frees that page. The file is left empty.
+pub fn frees_single_pages(file: &File) -> io::Result<bool> {
+    // Btrfs claims to, but keeps an extent for as long as any of it is used. Others are untried.
+    let known = FREEING_PAGES.contains(&rustix::fs::fstatfs(file)?.f_type);
+    let page = PAGE as u64;
+    let punch_one_of_two = || {
+        allocate(file, 2 * page)?;
+        punch_hole(file, 0..page)?;
+        let taken = file.metadata()?.blocks() * 512;
+        file.set_len(0).map(|()| taken == page)
+    };
+    match known.then(punch_one_of_two) {
+        Some(Err(error)) if error.kind() == io::ErrorKind::Unsupported => Ok(false),
+        outcome => outcome.unwrap_or(Ok(false)),
+    }
 }
 
 /// Starts writing out dirty pages, and drops those already written. Without a `length` it reaches the file's end.

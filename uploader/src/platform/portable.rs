@@ -20,7 +20,12 @@ pub fn read_cached(_: &File, _: &mut [u8], _: u64) -> io::Result<usize> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
-/// So no packs are made, and one that was made elsewhere is freed only as a whole.
+/// So no packs are made.
+pub fn frees_single_pages(_: &File) -> io::Result<bool> {
+    Ok(false)
+}
+
+/// So a pack that was made elsewhere is freed only as a whole.
 pub fn punch_hole(_: &File, _: Range<u64>) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }

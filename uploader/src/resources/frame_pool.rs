@@ -61,11 +61,11 @@ impl FramePool {
 }
 
 impl PoolUser {
-    /// Room for `wanted` frames, or for as many as are free and fair to a user that holds up to `at_once` buffers.
+    /// Room for `wanted` frames, or for as many as are free and fair.
     /// It has what its last user left in it, which spares a reader the zeroing.
-    pub fn borrow(&self, wanted: usize, at_once: usize) -> Option<Frames> {
+    pub fn borrow(&self, wanted: usize) -> Option<Frames> {
         let pool = &self.0;
-        let fair = (pool.frames / pool.users.load(Ordering::Relaxed) / at_once).clamp(1, BATCH_FRAMES);
+        let fair = (pool.frames / pool.users.load(Ordering::Relaxed)).clamp(1, BATCH_FRAMES);
         let mut state = pool.state.lock();
         let free = if state.is_scarce { 0 } else { pool.frames - state.lent };
         let size = wanted.next_power_of_two().min(fair).min(free).checked_ilog2()? as usize;
@@ -75,6 +75,11 @@ impl PoolUser {
             Vec::with_capacity((LARGEST_FRAME << size) + BATCH_SLACK)
         });
         Some(Frames { bytes, loan: Some((pool.clone(), size)) })
+    }
+
+    /// Whether half of the pool is free.
+    pub fn has_plenty(&self) -> bool {
+        self.0.state.lock().lent <= self.0.frames / 2
     }
 }
 
@@ -144,8 +149,8 @@ mod tests {
     fn users_share_alike() {
         let pool = FramePool::new(64);
         let users: Vec<_> = (0..5).map(|_| pool.count_user()).collect();
-        let sizes = [(32, 1), (32, 2), (3, 1)].map(|(wanted, at_once)| users[0].borrow(wanted, at_once)?.borrowed());
-        assert_eq!(sizes, [Some(8), Some(4), Some(4)]);
+        let sizes = [32, 3, 0].map(|wanted| users[0].borrow(wanted)?.borrowed());
+        assert_eq!(sizes, [Some(8), Some(4), Some(1)]);
     }
 
     proptest! {
@@ -156,7 +161,7 @@ mod tests {
             let pool = FramePool::new(64);
             let (user, mut held) = (pool.count_user(), Vec::new());
             for step in steps {
-                if step % 3 == 0 { drop(held.pop()) } else { held.extend(user.borrow(step, 1)) }
+                if step % 3 == 0 { drop(held.pop()) } else { held.extend(user.borrow(step)) }
                 let kept: usize = pool.state.lock().kept.iter().enumerate().map(|(size, kept)| kept.len() << size).sum();
                 prop_assert!(kept + held.iter().filter_map(Frames::borrowed).sum::<usize>() <= 64);
             }

@@ -84,8 +84,8 @@ fn two_servers_keep_their_own_objects_and_buffers_and_stop_alone() {
     let [a, b] = ["a", "b"].map(|letter| letter.repeat(3 << 20));
     block_on(async {
         first.resources.set_memory_scarce(true);
-        assert!(first.resources.for_writing.count_user().borrow(1, 1).is_none());
-        assert!(second.resources.for_writing.count_user().borrow(1, 1).is_some());
+        assert!(first.resources.for_writing.count_user().borrow(1).is_none());
+        assert!(second.resources.for_writing.count_user().borrow(1).is_some());
         join_all([ask(&first, "PUT", &a), ask(&second, "PUT", &b)]).await;
         assert!(ask(&first, "GET", "").await == a);
 

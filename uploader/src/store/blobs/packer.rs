@@ -3,7 +3,6 @@
 //! Only a server that has its volume to itself does so. Another node's cache would take a growing file for one that
 //! is cut short.
 
-use std::io::ErrorKind;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
@@ -88,7 +87,7 @@ impl Packer {
         std::thread::Builder::new().name("packer".to_owned()).spawn(|| worker.run()).map(drop)
     }
 
-    /// Blocks, but for the commit.
+    /// Blocks.
     async fn new_pack(&self) -> Result<Pack> {
         let blob = Blob::new_pack();
         let lease = Arc::new(self.claims.lease(blob));
@@ -131,13 +130,12 @@ struct Worker {
 impl Worker {
     fn run(mut self) {
         let (queue, jobs) = mpsc::channel();
-        // A file system that cuts no holes would not free a deleted body. After any other failure uploads go on making
-        // their own files, and report what is wrong.
-        let probe = self.open().map(|pack| platform::punch_hole(&pack.file.file, 0..PAGE as u64));
-        match probe {
-            Ok(Ok(())) => self.set_state(State::Packing(Queue(queue))),
-            Ok(Err(error)) if error.kind() == ErrorKind::Unsupported => return self.set_state(State::Impossible),
-            _ => return self.set_state(State::counting()),
+        match self.open().and_then(|pack| Ok(platform::frees_single_pages(&pack.file.file)?)) {
+            Ok(true) => self.set_state(State::Packing(Queue(queue))),
+            // Deleting a body would not free its space.
+            Ok(false) => return self.set_state(State::Impossible),
+            // Uploads go on making their own files, and report what is wrong.
+            Err(_) => return self.set_state(State::counting()),
         }
         while self.work(&jobs) >= DEMAND {}
         self.set_state(State::counting());

@@ -69,9 +69,12 @@ impl Reader {
         batch
     }
 
-    /// The kernel does this only for reads through its cache.
+    /// The kernel does this only for reads through its cache. Among many downloads the disk is kept busy anyway.
     fn read_ahead(&mut self) {
-        let cursor = self.idle.as_ref().filter(|cursor| !cursor.is_repeated && cursor.frames_left() > 0);
+        let cursor = self
+            .idle
+            .as_ref()
+            .filter(|cursor| !cursor.is_repeated && cursor.frames_left() > 0 && self.pool.has_plenty());
         if let Some(buffer) = cursor.and_then(|cursor| borrow(&self.pool, cursor)) {
             self.start_reading(buffer);
         }
@@ -91,5 +94,5 @@ impl Reader {
 
 /// A client that stops reading keeps its buffers, and the others must then do with fewer.
 fn borrow(pool: &PoolUser, cursor: &Cursor) -> Option<Frames> {
-    pool.borrow(cursor.frames_left().min(LARGEST_READ), if cursor.is_repeated { 1 } else { 2 })
+    pool.borrow(cursor.frames_left().min(LARGEST_READ))
 }

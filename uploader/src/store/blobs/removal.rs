@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::ops::Range;
+use std::os::unix::fs::MetadataExt as _;
 use std::path::{Path, PathBuf};
 
-use crate::model::{Blob, BlobKind};
+use crate::model::Blob;
 use crate::{files, platform};
 
 #[derive(Default)]
@@ -16,21 +17,20 @@ pub(super) struct Removal {
 }
 
 impl Removal {
-    /// Of a pack, the blobs that it `holds` are left. Returns whether its file may still be there.
+    /// A pack that `holds` blobs is only trimmed to them. Returns whether it was.
     pub fn free(&mut self, path: &Path, blob: Blob, holds: &[Blob]) -> io::Result<bool> {
         if let Some(pages) = blob.pages() {
             self.cut(path, [pages])?;
-        } else if blob.kind == BlobKind::Pack && !holds.is_empty() {
+        } else if holds.is_empty() {
+            files::remove_if_present(path)?;
+            self.directories.extend(path.parent().map(Path::to_owned));
+        } else {
             let used = || holds.iter().filter_map(|blob| blob.pages());
             let starts = [0].into_iter().chain(used().map(|pages| pages.end));
             let ends = used().map(|pages| pages.start).chain([path.metadata().map_or(0, |file| file.len())]);
             self.cut(path, starts.zip(ends).map(|(start, end)| start..end))?;
-        } else {
-            files::remove_if_present(path)?;
-            self.directories.extend(path.parent().map(Path::to_owned));
-            return Ok(false);
         }
-        Ok(true)
+        Ok(!holds.is_empty())
     }
 
     /// Otherwise a power cut could bring back what the catalog has forgotten.
@@ -42,7 +42,7 @@ impl Removal {
     fn cut(&mut self, path: &Path, ranges: impl IntoIterator<Item = Range<u64>>) -> io::Result<()> {
         for range in ranges.into_iter().filter(|range| !range.is_empty()) {
             match self.open(path).and_then(|file| platform::punch_hole(file, range)) {
-                // A pack that was moved to a file system without holes goes with its last blob.
+                // A pack in which no hole can be cut goes with its last blob.
                 Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Unsupported) => break,
                 outcome => outcome?,
             }
@@ -52,7 +52,12 @@ impl Removal {
 
     fn open(&mut self, path: &Path) -> io::Result<&File> {
         if !self.packs.contains_key(path) {
-            self.packs.insert(path.to_owned(), File::options().write(true).open(path)?);
+            let file = File::options().write(true).open(path)?;
+            // A copy that was made with hard links would get the hole too.
+            if file.metadata()?.nlink() > 1 {
+                return Err(ErrorKind::Unsupported.into());
+            }
+            self.packs.insert(path.to_owned(), file);
         }
         Ok(&self.packs[path])
     }

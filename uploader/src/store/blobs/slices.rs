@@ -1,5 +1,7 @@
 //! Reads a file as it is stored, a slice at a time, for a backup. Everything here blocks.
 
+use std::io::Read as _;
+
 use super::recheck::Recheck;
 use super::stored::small;
 use crate::crypto::frames::{CHUNK, Layout};
@@ -80,11 +82,11 @@ impl Slice {
         let Segment { size, salt, blob: Some(blob), .. } = self.segment else { return Ok(()) };
         let file = volumes.holding(blob)?.open(blob)?;
         // Only a version says whether its segments are encrypted, and it may be gone. The length tells as well.
-        let (plain, length) = (Layout { salt, encrypted: false }, file.length()?);
-        let layout = Layout { salt, encrypted: length > plain.stored_size(size) };
-        let (start, offset) = (bytes.len(), self.index * FRAMES * layout.frame() as u64);
-        let wanted = layout.stored_size(self.size()).min(length.saturating_sub(offset));
-        file.append_to(bytes, offset..offset + wanted).map_err(unreadable)?;
+        let plain = Layout { salt, encrypted: false };
+        let layout = Layout { salt, encrypted: file.length()? > plain.stored_size(size) };
+        let start = bytes.len();
+        let rest = file.into_stream(self.index * FRAMES * layout.frame() as u64)?;
+        rest.take(layout.stored_size(self.size())).read_to_end(bytes).map_err(unreadable)?;
         self.check(layout, &bytes[start..])
     }
 

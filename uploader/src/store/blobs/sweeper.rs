@@ -4,7 +4,6 @@
 //! from when its object goes until it is unlinked. So finding orphans never walks the objects.
 //! The epoch proves that the list is about these volumes as they are.
 
-use std::collections::HashMap;
 use std::fs::{File, TryLockError};
 use std::sync::Arc;
 use std::time::Duration;
@@ -77,13 +76,13 @@ impl Sweeper {
                 Err(error) => return Err(error),
             }
         }
-        let Some(Unlinked { removed, stuck, cut }) = self.unlink_loose(self.garbage().await?).await? else {
+        let Some(Unlinked { removed, stuck, trimmed }) = self.unlink_loose(self.garbage().await?).await? else {
             return Ok(0);
         };
         let count = removed.len();
         let note = move |tx: &mut Tx| {
             removed.into_iter().try_for_each(|blob| tx.forget(blob))?;
-            cut.into_values().try_for_each(|pack| tx.discard_if_empty(pack))?;
+            trimmed.into_iter().try_for_each(|pack| tx.count_packed(pack))?;
             stuck.into_iter().try_for_each(|blob| tx.postpone(blob))
         };
         self.catalog.write_essential(note).await.map(|()| count)
@@ -151,9 +150,9 @@ impl Sweeper {
                 }
                 Ok(removal.free(&self.volumes.holding(blob)?.path(blob), blob, &holds?)?)
             };
-            if let Ok(stays) = free().inspect_err(warn) {
+            if let Ok(is_trimmed) = free().inspect_err(warn) {
                 done.removed.push(blob);
-                done.cut.extend(blob.pack().filter(|_| stays).map(|pack| (pack.name, pack)));
+                done.trimmed.extend(is_trimmed.then_some(blob));
             } else {
                 done.stuck.push(blob);
             }
@@ -168,8 +167,8 @@ impl Sweeper {
 pub(super) struct Unlinked {
     removed: Vec<Blob>,
     stuck: Vec<Blob>,
-    /// By name, the packs that may now be empty.
-    cut: HashMap<[u8; 16], Blob>,
+    /// The packs among those removed whose files stay, for the blobs that they hold.
+    trimmed: Vec<Blob>,
 }
 
 fn warn(error: &Error) {

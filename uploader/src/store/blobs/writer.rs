@@ -194,7 +194,7 @@ impl<'a> SegmentWriter<'a> {
             .counted
             .get_or_insert_with(|| (resources.body_threads.count_upload(), resources.for_writing.count_user()));
         let left = self.expected_frames.map_or(BATCH_FRAMES, |all| small(all.saturating_sub(self.frames_written)));
-        let mut frames = user.borrow(left.max(2), 1).filter(|frames| frames.borrowed() > Some(1))?;
+        let mut frames = user.borrow(left.max(2)).filter(|frames| frames.borrowed() > Some(1))?;
         frames.clear();
         Some(frames)
     }

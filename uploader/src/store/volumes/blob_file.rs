@@ -1,7 +1,7 @@
 //! Reads a blob's bytes, wherever in its file they begin.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, Read as _, Seek as _, SeekFrom};
+use std::io::{self, ErrorKind, Read as _, Seek as _, SeekFrom, Take};
 use std::ops::Range;
 use std::os::unix::fs::FileExt as _;
 
@@ -34,10 +34,13 @@ impl BlobFile {
         Ok(self.span.as_ref().map_or(whole, |span| span.end.min(whole).saturating_sub(span.start)))
     }
 
-    /// Adds what it can read of `range` to `bytes`, also if it then fails.
-    pub fn append_to(&self, bytes: &mut Vec<u8>, range: Range<u64>) -> io::Result<()> {
-        (&self.file).seek(SeekFrom::Start(self.start() + range.start))?;
-        (&self.file).take(range.end - range.start).read_to_end(bytes).map(drop)
+    /// All from `offset` on.
+    pub fn into_stream(mut self, offset: u64) -> io::Result<Take<File>> {
+        let start = self.start() + offset;
+        if start > 0 {
+            self.file.seek(SeekFrom::Start(start))?;
+        }
+        Ok(self.file.take(self.span.map_or(u64::MAX, |span| span.end.saturating_sub(start))))
     }
 
     /// Returns where in `buffer` the `length` bytes begin. It grows as needed, and what it held is left in disorder.

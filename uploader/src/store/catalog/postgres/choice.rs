@@ -28,8 +28,8 @@ const ASK_AGAIN: Duration = Duration::from_millis(250);
 pub struct Choice {
     settings: Settings,
     state: Mutex<State>,
-    /// Held by the connection that is finding out why the database is silent.
-    pub looking: tokio::sync::Mutex<()>,
+    /// When a connection last began to find out why the database is silent. It holds the lock meanwhile.
+    pub last_look: tokio::sync::Mutex<Option<Instant>>,
     /// The id of a transaction that may have committed without reaching a synchronous standby.
     pub unconfirmed: Mutex<Option<i64>>,
 }
@@ -50,8 +50,8 @@ type Answer = (Place, Option<Host>, Result<Link, Failure>);
 
 impl Choice {
     pub fn new(settings: Settings) -> Arc<Self> {
-        let (state, looking, unconfirmed) = Default::default();
-        Arc::new(Self { settings, state, looking, unconfirmed })
+        let (state, last_look, unconfirmed) = Default::default();
+        Arc::new(Self { settings, state, last_look, unconfirmed })
     }
 
     /// A connection to the chosen database, or to the best one to [`choose`](Self::choose) next.

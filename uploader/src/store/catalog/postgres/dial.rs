@@ -8,6 +8,7 @@ use tokio_postgres::config::SslMode;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::types::Type;
 use tokio_postgres::{AsyncMessage, Client};
+use tokio_util::task::AbortOnDropHandle;
 
 use super::driver::{Failure, within};
 use super::settings::{Host, Settings};
@@ -93,14 +94,15 @@ async fn connect(host: &Host, settings: &Settings, mode: SslMode) -> Result<Link
 
     let wait_cancelled = Arc::new(AtomicBool::new(false));
     let cancelled = wait_cancelled.clone();
-    tokio::spawn(async move {
+    // If this is given up, a pooler would keep the connection for as long as it keeps the question waiting.
+    let driving = AbortOnDropHandle::new(tokio::spawn(async move {
         while let Some(Ok(message)) = poll_fn(|context| connection.poll_message(context)).await {
             // The warning has no code of its own, and its text may be translated.
             if matches!(message, AsyncMessage::Notice(notice) if notice.file() == Some("syncrep.c")) {
                 cancelled.store(true, Ordering::Relaxed);
             }
         }
-    });
+    }));
 
     let question = format!(
         "SELECT {INSTANCE}, pg_is_in_recovery(), current_setting('transaction_read_only') = 'on', reset_val,
@@ -111,6 +113,7 @@ async fn connect(host: &Host, settings: &Settings, mode: SslMode) -> Result<Link
     let history = if is_standby { None } else { history(&client).await? };
     let database =
         Database { host: host.clone(), instance: row.try_get(0)?, is_standby, is_read_only: row.try_get(2)?, history };
+    driving.detach();
     Ok(Link { client, database, is_pooled: row.try_get::<_, &str>(3)? != first_name, wait_cancelled })
 }
 

@@ -3,13 +3,14 @@
 //! Either leaves a connection silent, just as a slow statement does. TCP would take many seconds to tell, and as
 //! many to try again once the host is back.
 
+use std::io::ErrorKind::{HostUnreachable, NetworkUnreachable};
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt as _;
 use futures_util::future::select_ok;
 use tokio::net::TcpStream;
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::choice::Choice;
 use super::dial::Database;
@@ -39,15 +40,12 @@ impl Lookout {
         self.choice.check_no_outage_since(self.outages)
     }
 
-    /// Resolves when [`check`](Self::check) fails. Of all connections that wait, one at a time looks for a reason.
+    /// Resolves when [`check`](Self::check) fails.
     pub async fn alarm(&self) -> Failure {
         loop {
             sleep(INTERVAL).await;
-            if self.check().is_ok()
-                && let Ok(_turn) = self.choice.looking.try_lock()
-                && let Ok((reason, _)) = select_ok([self.silence().boxed_local(), self.successor().boxed_local()]).await
-            {
-                self.choice.declare_outage(reason);
+            if self.check().is_ok() {
+                self.look().await;
             }
             if let Err(failure) = self.check() {
                 return failure;
@@ -55,19 +53,33 @@ impl Lookout {
         }
     }
 
+    /// All connections that wait share one look in each interval, since a database that is only slow needs no more load.
+    async fn look(&self) {
+        let Ok(mut last) = self.choice.last_look.try_lock() else { return };
+        if last.is_some_and(|last| last.elapsed() < INTERVAL) {
+            return;
+        }
+        *last = Some(Instant::now());
+        if let Ok((reason, _)) = select_ok([self.silence().boxed_local(), self.successor().boxed_local()]).await {
+            self.choice.declare_outage(reason);
+        }
+    }
+
     async fn silence(&self) -> Result<&'static str, ()> {
         let address = self.database.host.address.ok_or(())?;
-        match timeout(HANDSHAKE, TcpStream::connect((address, self.database.host.port))).await {
-            // A database that is shutting down refuses newcomers, and may still confirm our commit.
-            Ok(Ok(_)) => Err(()),
-            Ok(Err(error)) if error.kind() == std::io::ErrorKind::ConnectionRefused => Err(()),
-            _ => Ok("its host does not answer"),
+        let handshake = timeout(HANDSHAKE, TcpStream::connect((address, self.database.host.port))).await;
+        // Other errors are our own, or those of a database that is shutting down and may still confirm our commit.
+        match handshake.map(|outcome| outcome.map_err(|error| error.kind())) {
+            Err(_) | Ok(Err(HostUnreachable | NetworkUnreachable)) => Ok("its host does not answer"),
+            Ok(_) => Err(()),
         }
     }
 
     async fn successor(&self) -> Result<&'static str, ()> {
-        let best = self.choice.ask_all().await.map_err(drop)?.database;
-        (best.instance != self.database.instance)
+        let (best, ours) = (self.choice.ask_all().await.map_err(drop)?.database, &self.database);
+        // Where promotions cannot be seen, another primary may as well be a former one.
+        let has_restarted = best.host == ours.host && best.instance != ours.instance;
+        (best.replaces(ours) || has_restarted)
             .then_some("it has restarted, or another primary has taken over")
             .ok_or(())
     }

@@ -73,7 +73,10 @@ impl Session {
     fn take_lock(&mut self) -> Result<(), Failure> {
         let has_given_up = self.choice.as_ref().is_some_and(|choice| choice.outages() > 0);
         if let Some(end_predecessor) = self.openings.after_an_outage.take().filter(|_| has_given_up) {
-            self.pipeline.script(&end_predecessor)?;
+            // A user who may not do that leaves it to the timeout.
+            self.pipeline
+                .script(&end_predecessor)
+                .or_else(|failure| if failure.is_rollback() { Ok(()) } else { Err(failure) })?;
         }
         self.pipeline.open(&self.openings.write);
         match self.pipeline.flush() {

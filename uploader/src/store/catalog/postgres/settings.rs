@@ -60,7 +60,7 @@ pub struct Settings {
     pub wanted: Wanted,
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Host {
     /// A host name, or the directory of a Unix socket.
     pub name: String,

@@ -118,7 +118,6 @@ impl Tx<'_> {
 
     /// Leaves every loose file where it is, for good.
     pub fn forget_loose_files(&mut self) -> Result<()> {
-        self.keep_loose_packs()?;
         self.execute("DELETE FROM loose", &[])
     }
 

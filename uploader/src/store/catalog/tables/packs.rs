@@ -1,10 +1,11 @@
 //! What each pack holds.
 //!
-//! A pack is loose while it is being filled, and until what never got a row here has been cut out of it. It becomes
-//! loose again when its last row goes.
+//! A pack is loose while it is being filled, and until what never got a row here has been cut out of it. Then its rows
+//! are counted, in one more under its own name. It becomes loose again when that count has run down: a row that is
+//! merely missing must not be taken for a body that was deleted.
 
 use crate::error::Result;
-use crate::model::{Blob, BlobKind};
+use crate::model::Blob;
 use crate::store::catalog::engine::{encode, params};
 use crate::store::catalog::tx::Tx;
 
@@ -15,28 +16,38 @@ impl Tx<'_> {
     }
 
     pub(super) fn add_packed(&mut self, blob: Blob) -> Result<()> {
-        self.execute("INSERT INTO packed VALUES (?1, ?2) ON CONFLICT DO NOTHING", params![&blob.name, &encode(&blob)])
+        self.execute("INSERT INTO packed VALUES (?1, ?2)", params![&blob.name, &encode(&blob)])
     }
 
     /// In the order of their places. A damaged row fails it, since nothing may be cut out on a guess.
     pub fn packed_in(&mut self, pack: Blob) -> Result<Vec<Blob>> {
-        let sql = "SELECT record FROM packed WHERE name BETWEEN ?1 AND ?2 ORDER BY name";
+        let sql = "SELECT record FROM packed WHERE name > ?1 AND name <= ?2 ORDER BY name";
         self.records(sql, params![&pack.name, &pack.last_name()])
     }
 
+    /// For a pack that has been trimmed, and is no longer loose.
+    pub fn count_packed(&mut self, pack: Blob) -> Result<()> {
+        let sql = "SELECT count(*) FROM packed WHERE name > ?1 AND name <= ?2";
+        let count = self.number(sql, params![&pack.name, &pack.last_name()])?;
+        self.set_count(pack, count)
+    }
+
     pub(super) fn remove_packed(&mut self, blob: Blob) -> Result<()> {
-        self.execute("DELETE FROM packed WHERE name = ?1", params![&blob.name])
+        // Another server's sweeper may have come first.
+        if !self.exists("DELETE FROM packed WHERE name = ?1 RETURNING name", params![&blob.name])? {
+            return Ok(());
+        }
+        let (pack, sql) = (blob.file(), "SELECT record FROM packed WHERE name = ?1");
+        let count = self.rows(sql, params![&pack.name], |row| Ok(row[0].record::<i64>().ok()))?.pop().flatten();
+        count.map_or(Ok(()), |count| self.set_count(pack, count - 1))
     }
 
-    pub fn discard_if_empty(&mut self, pack: Blob) -> Result<()> {
-        let sql = "SELECT name FROM packed WHERE name BETWEEN ?1 AND ?2 LIMIT 1";
-        if self.exists(sql, params![&pack.name, &pack.last_name()])? { Ok(()) } else { self.discard_unread(pack) }
-    }
-
-    /// Gives each loose pack a row of its own name, which nothing removes, so that it never counts as empty.
-    pub(super) fn keep_loose_packs(&mut self) -> Result<()> {
-        let loose = self.rows("SELECT record FROM loose", &[], |row| Ok(row[0].record::<Blob>().ok()))?;
-        let mut packs = loose.into_iter().flatten().filter(|blob| blob.kind == BlobKind::Pack);
-        packs.try_for_each(|pack| self.add_packed(pack))
+    fn set_count(&mut self, pack: Blob, count: i64) -> Result<()> {
+        if count > 0 {
+            let sql = "INSERT INTO packed VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET record = excluded.record";
+            return self.execute(sql, params![&pack.name, &encode(&count)]);
+        }
+        self.execute("DELETE FROM packed WHERE name = ?1", params![&pack.name])?;
+        self.discard_unread(pack)
     }
 }
