@@ -14,8 +14,10 @@ from support.client import Client
 from support.digests import data
 from support.operations import LARGE, race
 from support.server import Server
-from support.tools import binary, clean_environment
+from support.tools import binary, clean_environment, tool
 from support.wire import Request, Response
+
+TAKE_THE_LOCK = "SELECT pg_advisory_lock(x'53746f77616765'::bigint)"
 
 
 def spawn(command: str, data_dir: Path, url: str | None, *args: str | Path) -> subprocess.Popen[str]:
@@ -48,6 +50,19 @@ def assert_unavailable(response: Response) -> None:
 def url_of(*ports: int, database: str = "postgres") -> str:
     """A URL with several hosts."""
     return f"postgresql://stowage@{','.join(f'127.0.0.1:{port}' for port in ports)}/{database}"
+
+
+@contextmanager
+def session(url: str, statement: str) -> Iterator[subprocess.Popen[str]]:
+    """A connection to the database that has run `statement`, and stays open."""
+    command = [tool("psql"), "--no-psqlrc", "-At", url]
+    with subprocess.Popen(
+        command, env=clean_environment(), text=True, stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as psql:
+        assert psql.stdout
+        print(f"{statement};", file=psql.stdin, flush=True)
+        psql.stdout.readline()
+        yield psql
 
 
 def race_across(attempts: Sequence[tuple[Client, list[Request]]]) -> list[Response]:

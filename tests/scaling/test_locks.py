@@ -1,13 +1,12 @@
 """The writers' lock and connection slots, when their holder does not give them back."""
 
 import re
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 from scaling.database_relay import database_relay
-from scaling.fleet import assert_unavailable
+from scaling.fleet import TAKE_THE_LOCK, assert_unavailable, session
 from support.client import Client
-from support.tools import clean_environment, run, tool, wait_for
+from support.tools import run, tool, wait_for
 
 
 def test_a_server_that_gives_up_on_the_lock_leaves_no_waiter_behind(replicas, postgres, database):
@@ -18,11 +17,7 @@ def test_a_server_that_gives_up_on_the_lock_leaves_no_waiter_behind(replicas, po
         sql = "SELECT pid FROM pg_stat_activity WHERE wait_event = 'advisory' AND datname = current_database()"
         return postgres.sql(sql, database).split()
 
-    command = [tool("psql"), "--no-psqlrc", "-At", database]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen(command, env=clean_environment(), text=True, **pipes) as holder:
-        print("SELECT pg_advisory_lock(x'53746f77616765'::bigint);", file=holder.stdin, flush=True)
-        holder.stdout.readline()
+    with session(database, TAKE_THE_LOCK) as holder:
         [first] = wait_for("a heartbeat to wait", waiters)
         waiting = wait_for("the next attempt", lambda: (now := waiters()) != [first] and now)
         assert first not in waiting

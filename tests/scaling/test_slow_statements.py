@@ -1,30 +1,18 @@
 """A statement that is slow sets off a look for a failover. Where there is none, the look does no harm."""
 
-import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack
 
-from scaling.fleet import url_of
+from scaling.fleet import TAKE_THE_LOCK, session, url_of
 from support.client import Client
 from support.pgbouncer import pgbouncer
 from support.postgres import Postgres
-from support.tools import clean_environment, run, tool, wait_for
-
-
-@contextmanager
-def holding_the_lock(url):
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen(
-        [tool("psql"), "--no-psqlrc", "-At", url], env=clean_environment(), text=True, **pipes
-    ) as psql:
-        print("SELECT pg_advisory_lock(x'53746f77616765'::bigint);", file=psql.stdin, flush=True)
-        psql.stdout.readline()
-        yield
+from support.tools import run, tool, wait_for
 
 
 def put_slowly(bucket, url, seconds):
-    with ThreadPoolExecutor(1) as pool, holding_the_lock(url):
+    with ThreadPoolExecutor(1) as pool, session(url, TAKE_THE_LOCK):
         answer = pool.submit(bucket.put, "slow", b"content")
         time.sleep(seconds)
     return answer.result()
@@ -47,10 +35,10 @@ def test_it_leaves_no_connection_at_a_pooler_that_has_none_to_spare(new_server, 
     def clients():
         return len(run(tool("ss"), "--tcp", "--no-header", "state", "established", f"dport = :{port}").splitlines())
 
-    with pgbouncer(postgres, pool_mode="session", default_pool_size=9) as port:
+    with pgbouncer(postgres, pool_mode="session", default_pool_size=9) as port, ExitStack() as others:
         url = database.replace(f":{postgres.port}/", f":{port}/")
         bucket = Client(new_server(url).start(), "photos")
-        with ThreadPoolExecutor(32) as pool:
-            wait_for("a full pool", lambda: list(pool.map(lambda _: bucket.get().ok(), range(64))) and clients() == 9)
-        put_slowly(bucket, database, seconds=2).ok()
+        while clients() < 9:
+            others.enter_context(session(url, "SELECT 1"))
+        put_slowly(bucket, database, seconds=2)
         wait_for("the look's connection to close", lambda: clients() == 9)
