@@ -14,6 +14,7 @@ from bench.load import GIB, MIB
 from bench.servers import stowage_server
 from bench.signer import Signer
 from support.server import Server
+from support.tools import binary
 
 
 def peak_memory_mib(server: Server) -> float:
@@ -22,6 +23,7 @@ def peak_memory_mib(server: Server) -> float:
 
 def memory(runs: int) -> str:
     def peak_mib(work: Callable[[Signer, Path], None], size: int) -> float:
+        _drop_cached(binary("uploader"))
         with stowage_server() as server, load.scratch() as scratch:
             # A sparse file, since only its size matters here.
             (scratch / "body").touch()
@@ -50,6 +52,13 @@ def memory(runs: int) -> str:
     ]
     rows = (f"| {name} | {_median(partial(peak_mib, work, size), runs):.1f} MiB |" for name, work, size in cases)
     return "\n".join(["| Load | Peak resident memory |", "|---|--:|", *rows])
+
+
+def _drop_cached(program: Path) -> None:
+    """How much of a program the kernel maps depends on how it came into the page cache, so it is read from disk anew."""
+    with program.open("rb") as file:
+        os.fsync(file)
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def growth(runs: int) -> str:

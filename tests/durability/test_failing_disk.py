@@ -24,6 +24,7 @@ INTERNAL, FULL = (500, "InternalError"), (507, "InsufficientStorage")
         ("sync", CATALOG, errno.EIO, INTERNAL),
         ("write", BLOBS, errno.EIO, INTERNAL),
         ("write", BLOBS, errno.EDQUOT, FULL),
+        ("write", BLOBS, errno.ENOTCONN, (503, "ServiceUnavailable")),
         ("write", CATALOG, errno.EIO, INTERNAL),
         ("write", CATALOG, errno.ENOSPC, FULL),
     ],

@@ -145,6 +145,10 @@ impl Error {
             .because("The volume is full. Grow it, or delete objects: in a versioned bucket, by version id.")
     }
 
+    pub fn volume_unavailable() -> Self {
+        Code::ServiceUnavailable.because("The server's volume is not available. Try again.")
+    }
+
     #[must_use]
     pub fn detail(mut self, name: &'static str, value: impl Into<String>) -> Self {
         self.0.details.push((name, value.into()));
@@ -178,6 +182,8 @@ impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
         match error.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => Self::volume_full().caused_by(error),
+            // A network volume that has lost its servers.
+            io::ErrorKind::NotConnected => Self::volume_unavailable().caused_by(error),
             _ => Self::internal(error),
         }
     }

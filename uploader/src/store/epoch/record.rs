@@ -15,6 +15,8 @@ use crate::store::volumes::tiers;
 pub const META: &str = "epoch";
 /// How long a mismatch must last. Another server may be half way through a renewal, or a shared volume's cache stale.
 pub const LASTING: Duration = Duration::from_secs(3);
+/// No more of the time between two looks counts. While a volume hangs nothing can renew, and caches are stale afterwards.
+const LONGEST_STEP: Duration = Duration::from_secs(1);
 
 /// Stands for the token of a tier whose directory has been replaced by an empty one.
 pub const LOST: &str = "lost";
@@ -82,19 +84,37 @@ impl Epoch {
     }
 }
 
-/// Since when each side has stood still without matching the other. While both move, this server just sees them late.
+/// How long each side has stood still without matching the other. While both move, this server just sees them late.
 #[derive(Default)]
 pub struct MismatchClock {
-    catalog: Option<(Tokens, Instant)>,
-    volumes: Option<(Tokens, Instant)>,
+    last_look: Option<Instant>,
+    catalog: Option<(Tokens, Duration)>,
+    volumes: Option<(Tokens, Duration)>,
 }
 
 impl MismatchClock {
     pub fn has_lasted(&mut self, epoch: &Epoch, found: &Tokens) -> bool {
-        let still_for = |side: &mut Option<(Tokens, Instant)>, now: &Tokens| {
-            side.take_if(|(before, _)| before != now);
-            side.get_or_insert_with(|| (now.clone(), Instant::now())).1.elapsed()
+        let since_last_look = self.last_look.replace(Instant::now()).map_or(Duration::ZERO, |last| last.elapsed());
+        let still_for = |side: &mut Option<(Tokens, Duration)>, now: &Tokens| {
+            let earlier = side.take().filter(|(before, _)| before == now);
+            let time = earlier.map_or(Duration::ZERO, |(_, time)| time + since_last_look.min(LONGEST_STEP));
+            side.insert((now.clone(), time)).1
         };
         still_for(&mut self.catalog, &epoch.current).max(still_for(&mut self.volumes, found)) >= LASTING
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Epoch, Instant, LASTING, MismatchClock, Tokens};
+
+    #[test]
+    fn a_hang_between_two_looks_does_not_make_a_mismatch_last() {
+        let (mut clock, found) = (MismatchClock::default(), Tokens::from([("standard".to_owned(), "a".to_owned())]));
+        let verdicts = [(); 4].map(|()| {
+            clock.last_look = Instant::now().checked_sub(2 * LASTING);
+            clock.has_lasted(&Epoch::default(), &found)
+        });
+        assert_eq!(verdicts, [false, false, false, true]);
     }
 }

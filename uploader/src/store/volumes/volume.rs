@@ -14,7 +14,7 @@ use super::blob_file::BlobFile;
 use super::health::Health;
 use super::names::{MARKER, TIER_MARKER};
 use super::space::Space;
-use crate::error::{Code, Error, Result};
+use crate::error::{Error, Result};
 use crate::files;
 use crate::model::{Blob, tier_name};
 
@@ -112,7 +112,7 @@ impl Volume {
 
     fn unavailable(&self, why: impl std::fmt::Display) -> Error {
         let cause = format!("the volume at {} cannot be used: {why}", self.root.display());
-        Code::ServiceUnavailable.because("The server's volume is not available. Try again.").caused_by(cause)
+        Error::volume_unavailable().caused_by(cause)
     }
 }
 
