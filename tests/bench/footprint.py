@@ -55,7 +55,7 @@ def memory(runs: int) -> str:
 
 
 def _drop_cached(program: Path) -> None:
-    """How much of a program the kernel maps depends on how it came into the page cache, so it is read from disk anew."""
+    """How much of a program gets mapped depends on how it came into the page cache, so it is read from disk anew."""
     with program.open("rb") as file:
         os.fsync(file)
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
