@@ -19,8 +19,6 @@ use thread_priority::{NormalThreadSchedulePolicy, ThreadPriority, ThreadPriority
 use tokio::io::Interest;
 use tokio::net::{TcpSocket, TcpStream};
 
-use super::PAGE;
-
 /// ext4, XFS and tmpfs, by their magic numbers.
 const FREEING_PAGES: [FsWord; 3] = [0xef53, 0x5846_5342, 0x0102_1994];
 
@@ -43,11 +41,10 @@ pub fn punch_hole(file: &File, range: Range<u64>) -> io::Result<()> {
     Ok(rustix::fs::fallocate(file, flags, range.start, range.end - range.start)?)
 }
 
-/// Whether a hole of one page in this empty file frees that page. The file is left empty.
-pub fn frees_single_pages(file: &File) -> io::Result<bool> {
+/// Whether a hole of one `page` in this empty file frees that page. The file is left empty.
+pub fn frees_single_pages(file: &File, page: u64) -> io::Result<bool> {
     // Btrfs claims to, but keeps an extent for as long as any of it is used. Others are untried.
     let known = FREEING_PAGES.contains(&rustix::fs::fstatfs(file)?.f_type);
-    let page = PAGE as u64;
     let punch_one_of_two = || {
         allocate(file, 2 * page)?;
         punch_hole(file, 0..page)?;

@@ -21,7 +21,7 @@ pub fn read_cached(_: &File, _: &mut [u8], _: u64) -> io::Result<usize> {
 }
 
 /// So no packs are made.
-pub fn frees_single_pages(_: &File) -> io::Result<bool> {
+pub fn frees_single_pages(_: &File, _: u64) -> io::Result<bool> {
     Ok(false)
 }
 

@@ -130,7 +130,7 @@ struct Worker {
 impl Worker {
     fn run(mut self) {
         let (queue, jobs) = mpsc::channel();
-        match self.open().and_then(|pack| Ok(platform::frees_single_pages(&pack.file.file)?)) {
+        match self.open().and_then(|pack| Ok(platform::frees_single_pages(&pack.file.file, PAGE as u64)?)) {
             Ok(true) => self.set_state(State::Packing(Queue(queue))),
             // Deleting a body would not free its space.
             Ok(false) => return self.set_state(State::Impossible),
