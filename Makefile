@@ -54,7 +54,7 @@ soak: build ## Cut the power 200 times, fail the engines for 100 rounds, store t
 	ROUNDS=100 $(VENV)/pytest -s tests/engines/test_trial.py
 	CARGO_BUILD_BUILD_DIR=$(TARGET) cargo build --locked --workspace --bins --examples \
 		--features stowage-uploader/portable --target-dir $(TARGET)/portable
-	STOWAGE_UPLOADER=$(TARGET)/portable/debug/stowage-uploader \
+	PORTABLE=1 STOWAGE_UPLOADER=$(TARGET)/portable/debug/stowage-uploader \
 		$(VENV)/pytest -q tests/protocol tests/durability/test_power_cuts.py tests/durability/test_full_volume.py
 
 # The parsers are safe Rust, so no sanitizer is needed, and without one the stable toolchain will do.

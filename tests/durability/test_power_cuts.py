@@ -1,4 +1,4 @@
-"""Power cuts under load. POWER_CUTS sets how many; `make soak` asks for 200."""
+"""Power cuts under load. POWER_CUTS sets how many; `make soak` asks for 200, and sets PORTABLE for that build."""
 
 import os
 import random
@@ -20,6 +20,7 @@ from support.tools import wait_for
 from support.tus import Tus
 
 ROUNDS = int(os.environ.get("POWER_CUTS", "5"))
+MAKES_PACKS = "PORTABLE" not in os.environ
 
 
 def cut_under_load(disk, workload, changes, start=Server.start, packing=False):
@@ -53,20 +54,21 @@ def test_every_acknowledged_change_survives_and_no_space_leaks(make_disk, serve)
     free, workload = disk.free(), Workload(bucket)
     packed = set()
     for number in range(ROUNDS):
-        cut_under_load(disk, workload, changes=random.randrange(30, 120), packing=number % 2 == 1)
+        cut_under_load(disk, workload, changes=random.randrange(30, 120), packing=MAKES_PACKS and number % 2 == 1)
         workload.check()
         packed |= {place for key, place in places(bucket.server).items() if key != CROWD}
     acknowledged = workload.acknowledged()
     print(f"{ROUNDS} power cuts, {acknowledged.total()} acknowledged changes: {dict(acknowledged)}")
     print(f"{len(packed)} objects lay in packs at a cut")
-    assert packed
+    assert bool(packed) == MAKES_PACKS
     assert acknowledged.keys() == {"put", "form", "append", "delete", "initiate", "part", "complete"}
     assert_sound(verify(disk.root))
 
     # A leak from any round would still be there.
     for key in bucket.keys(prefix=""):
         bucket.delete(key).ok()
-    clear(bucket.server)
+    if MAKES_PACKS:
+        clear(bucket.server)
     wait_for_blobs(bucket.server, 0)
     bucket.server.restart()
     wait_for("the space to come back", lambda: disk.free() > free - 2 * MIB)

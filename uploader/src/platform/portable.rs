@@ -21,6 +21,7 @@ pub fn read_cached(_: &File, _: &mut [u8], _: u64) -> io::Result<usize> {
 }
 
 /// So no packs are made.
+#[expect(clippy::unnecessary_wraps, reason = "it can fail on Linux")]
 pub fn frees_single_pages(_: &File, _: u64) -> io::Result<bool> {
     Ok(false)
 }
