@@ -4,6 +4,7 @@ import contextlib
 import fcntl
 import os
 import struct
+import tempfile
 from pathlib import Path
 
 from support.digests import KIB, MIB
@@ -56,3 +57,6 @@ class Disk:
                 with contextlib.suppress(OSError):
                     while True:
                         os.posix_fallocate(filler.fileno(), os.fstat(filler.fileno()).st_size, step)
+        # The filler cannot take the last block if its fifth extent would need another to be listed in.
+        with tempfile.NamedTemporaryFile(dir=self.root, delete=False) as last, contextlib.suppress(OSError):
+            os.posix_fallocate(last.fileno(), 0, 4 * KIB)
