@@ -3,6 +3,8 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use crate::settings::StorageClass;
+
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
 pub struct Report {
@@ -27,16 +29,30 @@ pub struct Report {
     pub missing_master_keys: Vec<MissingKey>,
     /// Free space on the main volume.
     pub free_bytes: u64,
+    /// While a restore fails, they are as its last attempt left them.
+    pub volumes: Vec<VolumeReport>,
     pub buckets: Vec<BucketReport>,
     /// Present if a backup is configured.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub backup: Option<BackupReport>,
-    /// Present until the server has restored, or found nothing to restore. Nothing else is reported meanwhile.
+    /// Present until the server has restored, or found nothing to restore. Only `volumes` comes with it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub restore: Option<RestoreReport>,
     /// Present if a transit key is configured.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub transit: Option<TransitReport>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct VolumeReport {
+    /// The class that it is for. `STANDARD` is the main volume.
+    pub class: StorageClass,
+    pub free_bytes: u64,
+    pub total_bytes: u64,
+    /// Present if a restore found it too small, by this much.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lacking_bytes: Option<u64>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -175,6 +175,11 @@ def test_a_restore_checks_for_room(config, tmp_path):
         latest = command("check-backup", config, tmp_path).stdout.split()[3]
         refused = command("restore", config, tmp_path, "--data-dir", disk.root / "data", "--at", latest)
         assert (refused.returncode, "grow the volume" in refused.stderr) == (1, True), refused
+        # A roomy tier is no help to objects of another class.
+        refused = command(
+            "restore", config, tmp_path, "--data-dir", disk.root / "data", "--cold-dir", tmp_path / "cold"
+        )
+        assert (refused.returncode, "on the standard volume" in refused.stderr) == (1, True), refused
     finally:
         disk.remove()
 

@@ -263,6 +263,7 @@ def test_connections(serve, cleanup):
         connection.exchange(bucket.signed("HEAD")).ok()
     assert_slow_down(bucket.put("refused", data(8 * MIB)))
     assert bucket.server.admin("/readyz").status == 200
+    assert bucket.by(None).using(name=".stowage").get("ready").status == 200
     assert held[0].exchange(bucket.signed("GET", "refused")).status == 404
     for connection in held:
         connection.close()

@@ -65,6 +65,7 @@ def test_new_requests_are_served_during_the_drain_delay(serve):
     terminate(bucket.server)
     assert bucket.put("late", b"content").ok()["Connection"] == "close"
     assert bucket.server.admin("/healthz").status == 200
+    assert bucket.by(None).using(name=".stowage").get("ready").status == 503
     assert bucket.server.stop(signal.SIGINT) == 0
 
 

@@ -29,6 +29,7 @@ def filled(server):
 def assert_unready_but_alive(server, volume):
     wait_for("the server to notice", lambda: server.admin("/readyz").status == 503)
     assert server.admin("/healthz").status == 200
+    assert Client(server, ".stowage", key=None).get("ready").body == b"not ready\n"
     assert f"the volume at {volume} cannot be used" in server.status()["volumeError"]
     assert server.samples("stowage_volume_up") == [({}, 0)]
 

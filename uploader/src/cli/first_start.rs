@@ -4,12 +4,13 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use stowage_crds::report::VolumeReport;
 use tokio::runtime::Runtime;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::waiting::wait_or_reload;
 use crate::config::Loaded;
-use crate::maintenance::{self, Asked, Outcome, Restored};
+use crate::maintenance::{self, Asked, LackOfRoom, Outcome, Restored};
 use crate::server::{self, Restoring};
 use crate::store::Location;
 
@@ -41,7 +42,7 @@ pub fn restore_if_empty(location: &Location, loaded: &mut Loaded, admin: SocketA
                 log(&outcome);
                 break;
             }
-            Err(error) if progress.fail(&error) => {
+            Err(error) if progress.fail(&error, volumes_after(&error, location)) => {
                 tracing::error!(error = format!("{error:#}"), "cannot restore; nothing is served until that is mended");
             }
             Err(_) => {}
@@ -52,6 +53,17 @@ pub fn restore_if_empty(location: &Location, loaded: &mut Loaded, admin: SocketA
     answering.abort();
     drop(runtime.block_on(answering));
     Ok(())
+}
+
+/// What the operator goes by when it grows claims.
+fn volumes_after(error: &anyhow::Error, location: &Location) -> Vec<VolumeReport> {
+    let mut volumes = location.measure();
+    if let Some(LackOfRoom { tier, needed, room }) = error.downcast_ref()
+        && let Some(volume) = volumes.iter_mut().find(|volume| volume.class == *tier)
+    {
+        volume.lacking_bytes = Some(needed - room);
+    }
+    volumes
 }
 
 fn log(outcome: &Outcome) {

@@ -19,6 +19,7 @@ use super::settings::Settings;
 use super::signature::{self, Verified, Verifier};
 use super::sts::{self, Sts};
 use super::trace::{Actor, Trace};
+use super::wire::Dialect;
 use super::{cost, handlers};
 use crate::bucket::{Buckets, sessions};
 use crate::budget::Account;
@@ -61,6 +62,7 @@ impl Endpoint {
         request: Request<Incoming>,
         arrival: Arrival,
         account: &Arc<Account>,
+        is_ready: impl FnOnce() -> bool,
     ) -> (Response<Body>, Trace) {
         let (parts, body) = request.into_parts();
         let mut head = Head::new(parts);
@@ -77,11 +79,15 @@ impl Endpoint {
         let verifier = Verifier { keys: &keys, now: Millis::now() };
         let is_ambiguous = resolved.is_ok() && !overloaded && addressing::settle(&mut head, &verifier);
         let request_id = format!("{:032X}", rand::random::<u128>());
-        let mut trace = Trace { request_id, dialect: signature::dialect(&head), ..Trace::default() };
+        let is_health_check = resolved.is_ok() && head.is_health_check();
+        let mut trace = Trace { request_id, dialect: signature::dialect(&head), is_health_check, ..Trace::default() };
 
-        let found = if head.bucket.is_empty() { Ok(None) } else { self.buckets.find(&head.bucket).await };
+        let found =
+            if head.bucket.is_empty() || is_health_check { Ok(None) } else { self.buckets.find(&head.bucket).await };
         let record = found.as_ref().ok().cloned().flatten();
         let outcome = match admitted.and(resolved).and(found) {
+            // A flood must not get every replica taken out of its load balancer.
+            _ if is_health_check => Ok(readiness(trace.dialect, is_ready())),
             Ok(record) => self.serve((&head, arrival), &verifier, &mut payload, record, account, &mut trace).await,
             Err(error) => Err(error),
         };
@@ -194,6 +200,15 @@ impl Endpoint {
         };
         handlers::dispatch(call, record, caller).await
     }
+}
+
+/// The cause is for the admin port, since it may name a path.
+fn readiness(dialect: Dialect, is_ready: bool) -> Reply {
+    let (status, text) =
+        if is_ready { (StatusCode::OK, "ok\n") } else { (StatusCode::SERVICE_UNAVAILABLE, "not ready\n") };
+    let mut reply = Reply::new(dialect).status(status).text("text/plain", text.to_owned());
+    reply.set("cache-control", "no-store");
+    reply
 }
 
 /// Whether the body is read before it is known if the caller may send it. An anonymous one stays evictable meanwhile.

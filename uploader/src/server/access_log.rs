@@ -36,6 +36,9 @@ impl<'a> Entry<'a> {
     }
 
     pub fn finish(self, response: &Response<impl hyper::body::Body>, trace: Trace) {
+        if trace.is_health_check {
+            return;
+        }
         let Self { server, started, method, peer, forwarded_for } = self;
         let announced = || response.headers().get(header::CONTENT_LENGTH)?.to_str().ok()?.parse().ok();
         let sent =
@@ -44,8 +47,9 @@ impl<'a> Entry<'a> {
         let duration = started.elapsed();
         server.metrics.count(&trace, status, sent, duration);
 
-        let Trace { request_id, operation, dialect, bucket, key, actor, received, ignored, error, refused_login } =
-            trace;
+        let Trace {
+            request_id, operation, dialect, bucket, key, actor, received, ignored, error, refused_login, ..
+        } = trace;
         let bucket = &*clip(&bucket, LONGEST_NAME);
         let is_whole = key.len() <= LONGEST_TEXT || head::check_key(&key).is_ok();
         let key = &*if is_whole { key.into() } else { clip(&key, LONGEST_TEXT) };

@@ -94,14 +94,10 @@ async fn alive(server: Arc<Server>, uploads: Handle) -> &'static str {
     "ok\n"
 }
 
-/// Stays ready while the catalog is away, so that clients get a 503 to retry rather than no answer.
 async fn ready(State(server): State<Arc<Server>>) -> impl IntoResponse {
-    if server.leaving.is_cancelled() {
-        (StatusCode::SERVICE_UNAVAILABLE, "draining\n".to_owned())
-    } else if let Err(error) = server.store.check_fitness() {
-        (StatusCode::SERVICE_UNAVAILABLE, format!("{error}\n"))
-    } else {
-        (StatusCode::OK, "ok\n".to_owned())
+    match server.why_unready() {
+        Some(why) => (StatusCode::SERVICE_UNAVAILABLE, format!("{why}\n")),
+        None => (StatusCode::OK, "ok\n".to_owned()),
     }
 }
 
@@ -135,6 +131,7 @@ async fn report(server: &Server) -> Report {
         volume_error: store.check_volumes().err().map(|error| error.to_string()),
         missing_master_keys: store.master_keys.missing(),
         transit: server.kms.report(),
+        volumes: store.volume_reports(),
         client_warnings,
         ..report
     }

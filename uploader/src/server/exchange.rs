@@ -115,7 +115,8 @@ impl<'a> Exchange<'a> {
         let entry = Entry::begin(server, self.peer, &request);
         let arrival =
             forwarded::arrival(self.peer, request.headers(), &server.trusted_proxies.load(), server.tls.is_some());
-        let (mut response, trace) = server.endpoint.handle(request, arrival, &progress.account).await;
+        let is_ready = || server.why_unready().is_none();
+        let (mut response, trace) = server.endpoint.handle(request, arrival, &progress.account, is_ready).await;
         server.header_case.apply(&mut response);
         // Other refusals have cost their caller a whole request, and may be as ordinary as a 404.
         let is_unread = response.headers().contains_key(header::CONNECTION);

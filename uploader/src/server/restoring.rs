@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use stowage_crds::report::{Report, RestoreReport};
+use stowage_crds::report::{Report, RestoreReport, VolumeReport};
 use tokio::net::TcpListener;
 
 use super::admin;
@@ -22,6 +22,7 @@ struct Stage {
     error: Option<String>,
     has_failed: bool,
     needs_master_key: bool,
+    volumes: Vec<VolumeReport>,
 }
 
 impl Stage {
@@ -37,9 +38,9 @@ impl Restoring {
     }
 
     /// Returns whether that is news.
-    pub fn fail(&self, error: &anyhow::Error) -> bool {
+    pub fn fail(&self, error: &anyhow::Error, volumes: Vec<VolumeReport>) -> bool {
         let (mut stage, text) = (self.0.lock(), Some(format!("{error:#}")));
-        stage.has_failed = true;
+        (stage.has_failed, stage.volumes) = (true, volumes);
         stage.needs_master_key = error.downcast_ref::<Error>().is_some_and(|it| it.code == Code::MasterKeyNotFound);
         std::mem::replace(&mut stage.error, text) != stage.error
     }
@@ -49,8 +50,9 @@ impl Restoring {
         // The last failure stands until a new attempt has got as far as fetching.
         let error = stage.error.clone().filter(|_| stage.has_failed || stage.total == 0);
         let needs_master_key = stage.needs_master_key && error.is_some();
+        let volumes = if error.is_some() { stage.volumes.clone() } else { Vec::new() };
         let restore = RestoreReport { stage: stage.name.to_owned(), percent: stage.percent(), error, needs_master_key };
-        Report { restore: Some(restore), ..Report::default() }
+        Report { restore: Some(restore), volumes, ..Report::default() }
     }
 }
 

@@ -41,3 +41,13 @@ pub struct Server {
     /// No more requests are taken.
     pub closing: CancellationToken,
 }
+
+impl Server {
+    /// It stays ready while the catalog is away, so that clients get a 503 to retry rather than no answer.
+    pub fn why_unready(&self) -> Option<String> {
+        if self.leaving.is_cancelled() {
+            return Some("draining".to_owned());
+        }
+        self.store.check_fitness().err().map(|error| error.to_string())
+    }
+}

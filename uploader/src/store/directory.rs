@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
+use stowage_crds::report::VolumeReport;
 use stowage_crds::settings::StorageClass;
 
 use super::catalog::{self, Engine, Postgres, PostgresOptions, Purpose, Sqlite, Tx};
@@ -172,6 +173,13 @@ impl Location {
             volumes.extend(given.or(inside).map(|dir| Volume::new(tier, &dir, false)));
         }
         volumes.into_iter().collect()
+    }
+
+    /// The space on those of its volumes that answer. Blocks.
+    pub fn measure(&self) -> Vec<VolumeReport> {
+        let volumes = self.volumes(false);
+        volumes.iter().for_each(|volume| drop(volume.space.measure()));
+        volumes.report()
     }
 
     pub(super) fn warnings(&self, volumes: &Volumes) -> Vec<String> {

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use stowage_crds::report::VolumeReport;
+
 use super::blobs::{Claims, Contents, Packer, Recheck, Slice, SpareFiles, Staging, Sweeper, write_deletion};
 use super::catalog::{self, Catalog, Tx};
 use super::directory::{Location, Opened};
@@ -116,6 +118,10 @@ impl Store {
     /// The space on each volume, the data directory's first.
     pub fn capacities(&self) -> impl Iterator<Item = (&'static str, Capacity)> {
         self.volumes.iter().map(|volume| (tier_name(volume.tier), volume.space.capacity()))
+    }
+
+    pub fn volume_reports(&self) -> Vec<VolumeReport> {
+        self.volumes.report()
     }
 
     pub fn capacity(&self) -> Capacity {

@@ -1,6 +1,6 @@
 //! Fetches the large bodies that a replayed catalog names, and syncs every file.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::io::Write as _;
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use tokio_util::task::AbortOnDropHandle;
 use super::replay::{DAMAGED_BEFORE, Faults};
 use super::site::Site;
 use crate::backup::archive::{Archive, Unusable};
-use crate::model::{Blob, Segment};
+use crate::model::{Blob, Segment, tier_name};
 use crate::store::{Progress, Slice, Tx};
 
 const PAGE: usize = 4096;
@@ -42,10 +42,12 @@ pub fn fetch(
     progress: &dyn Progress,
     faults: &mut Faults,
 ) -> Result<Faults> {
-    let (mut large, mut all, mut names) = (0, 0, HashSet::new());
+    let (mut large, mut by_tier, mut names) = (0, HashMap::new(), HashSet::new());
     for_pages(tx, |page| {
         large += page.iter().filter(|segment| segment.apart().is_some()).map(|segment| segment.size).sum::<u64>();
-        all += page.iter().filter(|segment| segment.blob.is_some()).map(|segment| segment.size).sum::<u64>();
+        for (blob, size) in page.iter().filter_map(|segment| Some((segment.blob?, segment.size))) {
+            *by_tier.entry(tier_name(blob.tier)).or_insert(0) += size;
+        }
         if site.is_some_and(|site| site.is_repeat) {
             names.extend(page.iter().filter_map(|segment| Some(segment.blob?.name)));
         }
@@ -53,7 +55,7 @@ pub fn fetch(
     })?;
     if let Some(site) = site {
         site.is_repeat.then(|| site.remove_all_but(&names)).transpose()?;
-        site.check_room(all)?;
+        site.check_room(|tier| by_tier.get(tier_name(tier)).copied().unwrap_or(0))?;
     }
     progress.begin("Fetching large bodies", large);
     let mut unusable = Faults::new();

@@ -13,4 +13,4 @@ mod site;
 mod transit;
 
 pub use self::run::{Asked, Outcome, Restored, check_backup, restore};
-pub use self::site::is_in_use;
+pub use self::site::{LackOfRoom, is_in_use};

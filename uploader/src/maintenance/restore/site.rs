@@ -10,6 +10,7 @@ use std::path::Path;
 
 use anyhow::{Context as _, Result, ensure};
 use indicatif::HumanBytes;
+use stowage_crds::settings::StorageClass;
 
 use crate::files;
 use crate::maintenance::migrate::migrate;
@@ -27,6 +28,17 @@ pub struct Site {
     pub id: String,
     /// An earlier run has left files.
     pub is_repeat: bool,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "the backup needs {} on the {} volume, which has room for {}; grow the volume",
+    HumanBytes(*needed), tier_name(*tier), HumanBytes(*room)
+)]
+pub struct LackOfRoom {
+    pub tier: StorageClass,
+    pub needed: u64,
+    pub room: u64,
 }
 
 /// Whether a server has ever set the directory up.
@@ -91,7 +103,8 @@ impl Site {
             );
             files::create_directory(&volume.root).with_context(|| format!("cannot write to {root}"))?;
         }
-        bytes.map(|bytes| site.check_room(bytes)).transpose()?;
+        // Among several volumes, only the records tell which one the bytes are for.
+        bytes.filter(|_| site.volumes.iter().count() == 1).map(|bytes| site.check_room(|_| bytes)).transpose()?;
         files::create_once(&dir.join(RESTORING), site.id.as_bytes())?;
         site.volumes.iter().try_for_each(|volume| tiers::prepare(volume, &site.id))?;
         // However far an earlier run got, it may have been for another moment.
@@ -103,19 +116,13 @@ impl Site {
     }
 
     /// Counts what an earlier run has written as room.
-    pub fn check_room(&self, needed: u64) -> Result<()> {
-        let mut room = 0;
+    pub fn check_room(&self, needed_on: impl Fn(StorageClass) -> u64) -> Result<()> {
         for volume in self.volumes.iter() {
             volume.space.measure()?;
             let written = files_on(volume).filter_map(|entry| entry.ok()?.metadata().ok()).map(|file| file.len());
-            room += volume.space.capacity().for_uploads() + written.sum::<u64>();
+            let (needed, room) = (needed_on(volume.tier), volume.space.capacity().for_uploads() + written.sum::<u64>());
+            ensure!(needed <= room, LackOfRoom { tier: volume.tier, needed, room });
         }
-        ensure!(
-            needed <= room,
-            "the backup needs {}, and there is room for {}; grow the volume",
-            HumanBytes(needed),
-            HumanBytes(room)
-        );
         Ok(())
     }
 

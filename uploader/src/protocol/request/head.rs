@@ -96,6 +96,11 @@ impl Head {
         })
     }
 
+    /// No bucket can have that name. Under a bucket's own host, it is a key like any other.
+    pub fn is_health_check(&self) -> bool {
+        self.uri.path() == "/.stowage/ready" && !self.virtual_host && self.reads_object()
+    }
+
     pub fn reads_object(&self) -> bool {
         !self.key.is_empty() && [Method::GET, Method::HEAD].contains(&self.method)
     }

@@ -13,6 +13,7 @@ mod volume;
 
 use std::sync::Arc;
 
+use stowage_crds::report::VolumeReport;
 use stowage_crds::settings::StorageClass;
 
 pub use self::blob_file::{BlobFile, Way};
@@ -44,6 +45,15 @@ impl Volumes {
     /// Where new blobs of a class go.
     pub fn for_class(&self, class: StorageClass) -> &Arc<Volume> {
         self.of_tier(class).unwrap_or(self.main())
+    }
+
+    /// As last measured. Those that never were are left out.
+    pub fn report(&self) -> Vec<VolumeReport> {
+        let reports = self.iter().map(|volume| {
+            let Capacity { free, total } = volume.space.capacity();
+            VolumeReport { class: volume.tier, free_bytes: free, total_bytes: total, lacking_bytes: None }
+        });
+        reports.filter(|report| report.total_bytes > 0).collect()
     }
 
     pub fn holding(&self, blob: Blob) -> Result<&Arc<Volume>> {
