@@ -21,7 +21,7 @@ use tracing::warn;
 use crate::bucket::{BUCKET_LABEL, Bucket, MANAGED_BY_LABEL, OPERATOR};
 use crate::problem::Error;
 
-/// A built-in kind.
+/// A kind that has a Rust type.
 pub trait Kind: Resource<DynamicType = ()> + DeserializeOwned {
     fn resource() -> ApiResource {
         ApiResource::erase::<Self>(&())
@@ -35,6 +35,14 @@ pub fn api(client: Client, namespace: Option<&str>, resource: &ApiResource) -> A
     match namespace {
         Some(namespace) => Api::namespaced_with(client, namespace, resource),
         None => Api::all_with(client, resource),
+    }
+}
+
+pub async fn serves<K: Kind>(client: &Client) -> Result<bool, Error> {
+    match client.list_api_group_resources(&K::api_version(&())).await {
+        Ok(list) => Ok(list.resources.iter().any(|resource| resource.name == K::plural(&()))),
+        Err(kube::Error::Api(status)) if status.code == 404 => Ok(false),
+        Err(error) => Err(Error::api("ask the API server which APIs it serves")(error)),
     }
 }
 
@@ -115,6 +123,11 @@ impl<'a> View<'a> {
 
     pub fn typed_api<K: Kind<Scope = NamespaceResourceScope>>(&self) -> Api<K> {
         Api::namespaced(self.client.clone(), &self.bucket.namespace)
+    }
+
+    /// Whether the API server knows this kind by now.
+    pub async fn serves<K: Kind>(&self) -> Result<bool, Error> {
+        serves::<K>(self.client).await
     }
 
     /// The object of this name, whoever made it. What the cache lacks is asked of the API server.

@@ -6,10 +6,10 @@ use std::convert::Infallible;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use anyhow::Context as _;
 use futures_util::future::{join_all, ready};
 use futures_util::{Stream, StreamExt, stream};
 use k8s_openapi::api::core::v1::Secret;
+use k8s_openapi::api::policy::v1::PodDisruptionBudget;
 use kube::api::{DynamicObject, PartialObjectMeta};
 use kube::runtime::controller::{self, Action};
 use kube::runtime::reflector::{ObjectRef, Store};
@@ -39,10 +39,7 @@ pub async fn run(
     metrics: Arc<Metrics>,
     stop: impl Future<Output = ()> + Clone + Send + Sync + 'static,
 ) -> anyhow::Result<()> {
-    let has_budgets = match client.list_api_group_resources("policy/v1").await {
-        Err(kube::Error::Api(status)) if status.code == 404 => false,
-        other => other.map(|_| true).context("cannot ask the API server which APIs it serves")?,
-    };
+    let has_budgets = cache::serves::<PodDisruptionBudget>(&client).await?;
     // One controller for each namespace, so that losing access to one does not hold up the others.
     let controllers = options.scope.namespaces().into_iter().map(|namespace| {
         let (cache, children) = Cache::watch(&client, namespace, has_budgets);

@@ -9,6 +9,7 @@ mod check;
 mod cli;
 mod controller;
 mod fingerprint;
+mod gateway_api;
 mod issuer;
 mod leader;
 mod metrics;

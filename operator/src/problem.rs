@@ -50,6 +50,10 @@ pub enum Reason {
     BackupLagging,
     BackupFailing,
     BackupStopped,
+    // A gateway does not serve it.
+    GatewayApiMissing,
+    RoutePending,
+    RouteRefused,
     // Deletion waits.
     VersionsRetained,
     RetentionUnknown,
@@ -71,6 +75,7 @@ impl Reason {
                 | Self::TryingDatabase
                 | Self::Restoring
                 | Self::BackupStarting
+                | Self::RoutePending
                 | Self::Sealing
         )
     }

@@ -15,7 +15,7 @@ from support.signing import OBS, V4
 from support.tools import ROOT, free_port, tool, wait_for
 from support.wire import Connection
 
-[MANUAL] = re.findall(r"```nginx\n(.*?)```", (ROOT / "docs/operations.md").read_text(), re.DOTALL)
+[MANUAL] = re.findall(r"```nginx\n(.*?)```", (ROOT / "docs/outside.md").read_text(), re.DOTALL)
 DEFAULT = "server { listen 80; location / { proxy_pass http://127.0.0.1:9000; } }"
 TEMPORARY = "".join(f"{kind}_temp_path .;" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
 STORED = ["Content-Type", "Cache-Control", "Content-Disposition", "Content-Encoding", "Content-Language", "Expires"]

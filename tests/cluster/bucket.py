@@ -158,3 +158,13 @@ class Bucket:
             lost = self.agent.call("stop_load")
         assert not lost, f"lost {lost}"
         assert may_fail or not failures, failures
+
+
+def with_backup(
+    namespace: Namespace, store: Bucket, prefix: str, passphrase: str = "correct horse battery staple"
+) -> Json:
+    """Makes the Secret, and returns `spec.backup`."""
+    given = store.secret()
+    entries = {entry: given[entry] for entry in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY")}
+    namespace.create("Secret", "backup", stringData=entries | {"passphrase": passphrase})
+    return {"endpoint": given["AWS_ENDPOINT_URL"], "bucket": store.name, "prefix": prefix, "secretName": "backup"}

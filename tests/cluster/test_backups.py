@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from cluster import database, images, runbook
-from cluster.bucket import Bucket
+from cluster.bucket import Bucket, with_backup
 from cluster.kube import wait_for
 from cluster.namespace import Namespace
 from support.tools import ROOT
@@ -28,14 +28,6 @@ def new_namespace(cluster):
             return namespace
 
         yield new
-
-
-def with_backup(namespace, store, prefix, passphrase="correct horse battery staple"):
-    """Makes the Secret, and returns `spec.backup`."""
-    given = store.secret()
-    entries = {entry: given[entry] for entry in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY")}
-    namespace.create("Secret", "backup", stringData=entries | {"passphrase": passphrase})
-    return {"endpoint": given["AWS_ENDPOINT_URL"], "bucket": store.name, "prefix": prefix, "secretName": "backup"}
 
 
 @pytest.mark.parametrize("replicas", [1, 3])

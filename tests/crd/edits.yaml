@@ -283,3 +283,14 @@
   operator: "spec.scan.maxSize: give 1 byte to 2047Mi"
 - {case: a callback's URL as a pattern, spec: {callbacks: {allowedUrls: ["http://api/*"]}}, says: give a whole}
 - {case: a callback's URL with a user, spec: {callbacks: {allowedUrls: ["http://a@api/"]}}, says: give a whole}
+
+- {case: a gateway, spec: {gateway: {host: up.example.com, parentRefs: [{name: public, namespace: gateways, port: 443}]}}}
+- {case: a load balancer, spec: {service: {type: LoadBalancer, annotations: {a: b}}, externalUrl: "http://192.0.2.1:8080/"}}
+- {case: an outside URL with a path, spec: {externalUrl: "https://up.example.com/photos"}, says: but no path}
+- {case: an outside URL without a scheme, spec: {externalUrl: up.example.com}, says: "give http:// or https://"}
+- {case: growing by itself, spec: {storage: {autoGrow: {upTo: 10Gi}, tiers: {cold: {size: 1Gi, autoGrow: {upTo: 2G}}}}}}
+- {case: a bound below the default size, spec: {storage: {autoGrow: {upTo: 10G}}}, says: upTo is below size}
+- case: a bound below a tier's size
+  spec: {storage: {tiers: {warm: {size: 1Ti, autoGrow: {upTo: 500Gi}}}}}
+  says: upTo is below size
+- {case: growing an existing claim, spec: {storage: {existingClaim: mine, autoGrow: {upTo: 1Ti}}}, says: never resized}

@@ -334,6 +334,70 @@ spec:
                 x-kubernetes-validations:
                 - message: give keysSecretName or transit, or leave encryption out
                   rule: has(self.keysSecretName) || has(self.transit)
+              externalUrl:
+                description: >-
+                  The scheme, host and port under which outside clients reach the bucket, by a
+                  route that someone else makes. It outranks the hosts of `gateway` and `ingress` in
+                  the status and the Secrets.
+                maxLength: 300
+                type: string
+                x-kubernetes-validations:
+                - message: >-
+                    give http:// or https://, a host and perhaps a port, but no path; the bucket's
+                    name is added where it is needed
+                  rule: self.matches('^https?://[^/?#@ ]+/?$')
+              gateway:
+                description: Publishes the bucket outside the cluster, by an HTTPRoute of the Gateway API.
+                properties:
+                  host:
+                    description: >-
+                      The public host name. If its first label is the bucket's name, keys begin at
+                      `/`; otherwise at `/<bucket>/`. It is published with `https`, unless `externalUrl`
+                      says otherwise.
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    type: string
+                  parentRefs:
+                    description: The Gateways that are to serve it.
+                    items:
+                      properties:
+                        group:
+                          description: "That kind's API group. Omitted: `gateway.networking.k8s.io`."
+                          type: string
+                        kind:
+                          description: "The parent's kind, such as `ListenerSet`. Omitted: `Gateway`."
+                          type: string
+                        name:
+                          description: The Gateway's name.
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                          type: string
+                        namespace:
+                          description: "Its namespace. Omitted: the bucket's."
+                          maxLength: 63
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                          type: string
+                        port:
+                          description: Only its listeners on this port.
+                          format: int32
+                          maximum: 65535.0
+                          minimum: 1.0
+                          type: integer
+                        sectionName:
+                          description: "One of its listeners. Omitted: all that fit the host."
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                          type: string
+                      required:
+                      - name
+                      type: object
+                    maxItems: 32
+                    minItems: 1
+                    type: array
+                required:
+                - host
+                - parentRefs
+                type: object
               identities:
                 description: "Callers who need no key of their own: they trade a token for temporary credentials."
                 items:
@@ -443,7 +507,7 @@ spec:
                 - name
                 x-kubernetes-list-type: map
               ingress:
-                description: Publishes the bucket outside the cluster.
+                description: Publishes the bucket outside the cluster, by an Ingress.
                 properties:
                   annotations:
                     additionalProperties:
@@ -1956,9 +2020,57 @@ spec:
                 required:
                 - clamd
                 type: object
+              service:
+                description: >-
+                  Adjusts the Service that has the bucket's name, to which routes and load
+                  balancers lead.
+                properties:
+                  annotations:
+                    additionalProperties:
+                      type: string
+                    description: Annotations for the Service, such as a cloud load balancer's settings.
+                    type: object
+                  externalTrafficPolicy:
+                    description: "With Local, the bucket sees its clients' addresses. Omitted: Cluster, with which it usually sees a node's."
+                    enum:
+                    - Cluster
+                    - Local
+                    type: string
+                  loadBalancerSourceRanges:
+                    description: "The only addresses or CIDRs that a load balancer lets in. Omitted: all."
+                    items:
+                      maxLength: 49
+                      type: string
+                      x-kubernetes-validations:
+                      - message: write an IP address or a CIDR, such as 10.42.0.0/16 or fd00::/8
+                        rule: >-
+                          self.matches('^(((25[0-5]|(2[0-4]|1[0-9]|[1-9])?[0-9])[.]){3}(25[0-5]|(2[0-4]|1[0-9]|[1-9])?[0-9])(/(3[0-2]|[12]?[0-9]))?|([0-9A-Fa-f]{0,4}:){2,8}[0-9A-Fa-f.]*(/(12[0-8]|(1[01]|[1-9])?[0-9]))?)$')
+                    maxItems: 256
+                    type: array
+                  type:
+                    description: ClusterIP (the default), NodePort or LoadBalancer.
+                    enum:
+                    - ClusterIP
+                    - NodePort
+                    - LoadBalancer
+                    type: string
+                type: object
               storage:
                 description: The volumes that hold the data.
                 properties:
+                  autoGrow:
+                    description: >-
+                      Raises the claim by half whenever less than a fifth of it is free. `size` stays
+                      as it is written.
+                    properties:
+                      upTo:
+                        description: The size beyond which the claim is not raised, such as `500Gi`.
+                        maxLength: 24
+                        pattern: ^[0-9]+(\.[0-9]+)?([kMGTP]|[KMGTP]i)?$
+                        type: string
+                    required:
+                    - upTo
+                    type: object
                   existingClaim:
                     description: A claim of yours to use instead. It is never resized or deleted.
                     maxLength: 253
@@ -1990,6 +2102,19 @@ spec:
                       cold:
                         description: "The volume for objects of class COLD. Omitted: the main one."
                         properties:
+                          autoGrow:
+                            description: >-
+                              Raises the claim by half whenever less than a fifth of it is free. `size` stays
+                              as it is written.
+                            properties:
+                              upTo:
+                                description: The size beyond which the claim is not raised, such as `500Gi`.
+                                maxLength: 24
+                                pattern: ^[0-9]+(\.[0-9]+)?([kMGTP]|[KMGTP]i)?$
+                                type: string
+                            required:
+                            - upTo
+                            type: object
                           existingClaim:
                             description: A claim of yours to use instead. It is never resized or deleted.
                             maxLength: 253
@@ -2010,9 +2135,26 @@ spec:
                         x-kubernetes-validations:
                         - message: an existing claim has its own size and class; remove size and storageClassName
                           rule: "!has(self.existingClaim) || !has(self.size) && !has(self.storageClassName)"
+                        - message: an existing claim is never resized; remove autoGrow
+                          rule: "!has(self.autoGrow) || !has(self.existingClaim)"
+                        - message: autoGrow.upTo is below size, which is 10Gi if omitted; raise or remove it
+                          rule: "!has(self.autoGrow) || !quantity(self.autoGrow.upTo).isLessThan(has(self.size) ? quantity(self.size) : quantity('10Gi'))"
                       warm:
                         description: "The volume for objects of class WARM. Omitted: the main one."
                         properties:
+                          autoGrow:
+                            description: >-
+                              Raises the claim by half whenever less than a fifth of it is free. `size` stays
+                              as it is written.
+                            properties:
+                              upTo:
+                                description: The size beyond which the claim is not raised, such as `500Gi`.
+                                maxLength: 24
+                                pattern: ^[0-9]+(\.[0-9]+)?([kMGTP]|[KMGTP]i)?$
+                                type: string
+                            required:
+                            - upTo
+                            type: object
                           existingClaim:
                             description: A claim of yours to use instead. It is never resized or deleted.
                             maxLength: 253
@@ -2033,11 +2175,19 @@ spec:
                         x-kubernetes-validations:
                         - message: an existing claim has its own size and class; remove size and storageClassName
                           rule: "!has(self.existingClaim) || !has(self.size) && !has(self.storageClassName)"
+                        - message: an existing claim is never resized; remove autoGrow
+                          rule: "!has(self.autoGrow) || !has(self.existingClaim)"
+                        - message: autoGrow.upTo is below size, which is 10Gi if omitted; raise or remove it
+                          rule: "!has(self.autoGrow) || !quantity(self.autoGrow.upTo).isLessThan(has(self.size) ? quantity(self.size) : quantity('10Gi'))"
                     type: object
                 type: object
                 x-kubernetes-validations:
                 - message: an existing claim has its own size and class; remove size and storageClassName
                   rule: "!has(self.existingClaim) || !has(self.size) && !has(self.storageClassName)"
+                - message: an existing claim is never resized; remove autoGrow
+                  rule: "!has(self.autoGrow) || !has(self.existingClaim)"
+                - message: autoGrow.upTo is below size, which is 10Gi if omitted; raise or remove it
+                  rule: "!has(self.autoGrow) || !quantity(self.autoGrow.upTo).isLessThan(has(self.size) ? quantity(self.size) : quantity('10Gi'))"
               tls:
                 description: Serves HTTPS on port 443 instead of HTTP on port 80.
                 properties:
@@ -2308,7 +2458,7 @@ spec:
                 - PostgreSQL
                 type: string
               conditions:
-                description: "Ready: every pod serves this generation. Available: some pod takes uploads. Degraded: something needs care. BackedUp, with a `backup`: changes are reaching it."
+                description: "Ready: every pod serves this generation. Available: some pod takes uploads. Degraded: something needs care. BackedUp, with a `backup`: changes are reaching it. Routed, with a `gateway`: every parent has accepted the route."
                 items:
                   description: >-
                     Condition contains details for one aspect of the current state of this API
@@ -2363,11 +2513,11 @@ spec:
                 type: string
               externalS3Endpoint:
                 description: >-
-                  The path-style endpoint to sign with for callers that use the Ingress. A host
+                  The path-style endpoint to sign with for callers outside the cluster. A host
                   that begins with the bucket's name has none.
                 type: string
               externalUrl:
-                description: The bucket's URL through the Ingress.
+                description: The bucket's URL outside the cluster.
                 type: string
               failedPod:
                 description: Set while `workingPod` stands in for a `spec.pod` that did not come up.

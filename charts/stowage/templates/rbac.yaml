@@ -79,6 +79,7 @@ rules:
   - {apiGroups: [""], resources: [serviceaccounts], verbs: [get, create]}
   # These come and go with the spec.
   - {apiGroups: [networking.k8s.io], resources: [ingresses], verbs: [get, list, watch, create, update, delete]}
+  - {apiGroups: [gateway.networking.k8s.io], resources: [httproutes], verbs: [get, create, update, delete]}
   - {apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [get, list, watch, create, update, delete]}
   # Listed for a pod that does not start or a claim that does not bind: only their Events say why.
   - {apiGroups: [""], resources: [events], verbs: [list, create]}

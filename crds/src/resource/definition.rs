@@ -5,11 +5,12 @@ use kube::CustomResourceExt;
 use serde_json::{Value, json};
 
 use super::backup::NEEDS_A_SOURCE;
+use super::outside::ORIGIN_RULE;
 use super::schema::{Schema, count, has, tidy};
 use super::validate::{
-    CLAIM_IS_GIVEN, CLAIM_IS_KEPT, ENCRYPTION_IS_EMPTY, KEY_NAME_IS_RESERVED, NAME_RULE, NO_SHRINKING,
-    ONE_KIND_OF_TOKEN, OWNER_KEY_NAME, REPLICAS_NEED_POSTGRES, RESERVED_KEY_NAMES, SIZE_IS_POSITIVE, TIER_STAYS,
-    TRANSIT_NEEDS_ROLE, VERSIONING_STAYS, WORM_STAYS,
+    BOUND_IS_BELOW_SIZE, CLAIM_IS_GIVEN, CLAIM_IS_KEPT, CLAIM_IS_NOT_GROWN, ENCRYPTION_IS_EMPTY, KEY_NAME_IS_RESERVED,
+    NAME_RULE, NO_SHRINKING, ONE_KIND_OF_TOKEN, OWNER_KEY_NAME, REPLICAS_NEED_POSTGRES, RESERVED_KEY_NAMES,
+    SIZE_IS_POSITIVE, TIER_STAYS, TRANSIT_NEEDS_ROLE, VERSIONING_STAYS, WORM_STAYS,
 };
 use super::{Tier, UploadBucket};
 use crate::backup::{ENDPOINT_RULE, MOMENT_RULE};
@@ -33,6 +34,7 @@ pub fn definition() -> CustomResourceDefinition {
     website_rules(&mut schema);
     scan_and_callback_rules(&mut schema);
     deployment_rules(&mut schema);
+    outside_rules(&mut schema);
     identity_rules(&mut schema);
     transit_rules(&mut schema);
     storage_rules(&mut schema);
@@ -192,8 +194,6 @@ fn deployment_rules(schema: &mut Schema<'_>) {
         "spec.accessKeys.*.existingSecret",
         "spec.callbacks.secretName",
         "spec.encryption.keysSecretName",
-        "spec.ingress.host",
-        "spec.ingress.tlsSecretName",
         "spec.notifications.*.secretName",
         "spec.postgres.caSecretName",
         "spec.postgres.secretName",
@@ -201,6 +201,19 @@ fn deployment_rules(schema: &mut Schema<'_>) {
     ] {
         schema.bound(name, &dns_name());
     }
+}
+
+fn outside_rules(schema: &mut Schema<'_>) {
+    let parent = |field: &str| format!("spec.gateway.parentRefs.*.{field}");
+    let names = ["spec.gateway.host", "spec.ingress.host", "spec.ingress.tlsSecretName"].map(str::to_owned);
+    for name in names.into_iter().chain(["name", "sectionName"].map(parent)) {
+        schema.bound(&name, &dns_name());
+    }
+    schema.bound("spec.gateway.parentRefs", &json!({"minItems": 1, "maxItems": 32}));
+    schema.bound(&parent("namespace"), &json!({"maxLength": 63, "pattern": LABEL}));
+    schema.bound(&parent("port"), &json!({"minimum": 1}));
+    schema.bound("spec.externalUrl", &json!({"maxLength": 300}));
+    schema.rule("spec.externalUrl", IS_ORIGIN, ORIGIN_RULE);
 }
 
 fn identity_rules(schema: &mut Schema<'_>) {
@@ -260,8 +273,15 @@ fn storage_rules(schema: &mut Schema<'_>) {
         schema.rule("spec", &format!("!{} || {is_kept}", has("self", &claim)), CLAIM_IS_KEPT);
 
         // Text only: API servers cannot bound the cost of converting a number for `quantity`.
-        schema.bound(&size, &json!({"type": "string", "x-kubernetes-int-or-string": null, "minimum": null}));
+        let as_text = json!({"type": "string", "x-kubernetes-int-or-string": null, "minimum": null});
+        schema.bound(&size, &as_text);
         schema.rule(&size, "self.matches('[1-9]')", SIZE_IS_POSITIVE);
+
+        schema.bound(&format!("{volume}.autoGrow.upTo"), &as_text);
+        schema.rule(volume, "!has(self.autoGrow) || !has(self.existingClaim)", CLAIM_IS_NOT_GROWN);
+        let is_below =
+            "quantity(self.autoGrow.upTo).isLessThan(has(self.size) ? quantity(self.size) : quantity('10Gi'))";
+        schema.rule(volume, &format!("!has(self.autoGrow) || !{is_below}"), BOUND_IS_BELOW_SIZE);
 
         if tier != Tier::Main {
             let (is_there, was_there) = (has("self", volume), has("oldSelf", volume));

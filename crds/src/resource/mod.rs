@@ -6,6 +6,7 @@
 mod backup;
 mod definition;
 mod identity;
+mod outside;
 mod schema;
 mod spec;
 mod status;
@@ -15,9 +16,10 @@ mod validate;
 pub use backup::{BackupSpec, BackupStatus, RestoreSpec};
 pub use definition::definition;
 pub use identity::{IdentitySpec, IdentityStatus, ServiceAccountRef};
+pub use outside::{GatewaySpec, IngressSpec, ParentRef, ServiceSpec, ServiceType, TrafficPolicy, origin};
 pub use spec::{
-    AccessKeySpec, EncryptionSpec, IngressSpec, PodOverrides, PostgresSpec, ReclaimPolicy, Storage, Tier, Tiers,
-    TlsSpec, Volume,
+    AccessKeySpec, AutoGrow, EncryptionSpec, PodOverrides, PostgresSpec, ReclaimPolicy, Storage, Tier, Tiers, TlsSpec,
+    Volume,
 };
 pub use status::{Backlog, Capacity, Catalog, FailedPod, Usage};
 pub use upload_bucket::{UploadBucket, UploadBucketSpec, UploadBucketStatus};

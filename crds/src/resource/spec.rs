@@ -67,6 +67,17 @@ pub struct Volume {
     /// A claim of yours to use instead. It is never resized or deleted.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub existing_claim: Option<String>,
+    /// Raises the claim by half whenever less than a fifth of it is free. `size` stays as it is written.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub auto_grow: Option<AutoGrow>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct AutoGrow {
+    /// The size beyond which the claim is not raised, such as `500Gi`.
+    #[serde(serialize_with = "size_as_text")]
+    pub up_to: ByteSize,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -104,22 +115,6 @@ pub struct PostgresSpec {
 pub struct TlsSpec {
     /// A Secret with `tls.crt` and `tls.key`, for `<bucket>.<namespace>.svc` and `<bucket>-s3.<namespace>.svc`.
     pub secret_name: String,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct IngressSpec {
-    /// The public host name. If its first label is the bucket's name, keys begin at `/`; otherwise at `/<bucket>/`.
-    pub host: String,
-    /// The IngressClass. Omitted: the cluster's default.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub class_name: Option<String>,
-    /// The Secret with the host's certificate. With it, the published URLs are `https`.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub tls_secret_name: Option<String>,
-    /// Annotations for the Ingress. They override those that lift ingress-nginx's body limit and buffering.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    pub annotations: BTreeMap<String, String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -204,6 +199,11 @@ impl Volume {
 #[expect(clippy::ref_option, reason = "the signature that serde calls")]
 fn as_text<S: serde::Serializer>(size: &Option<ByteSize>, serializer: S) -> Result<S::Ok, S::Error> {
     size.map(|size| size.to_string()).serialize(serializer)
+}
+
+#[expect(clippy::trivially_copy_pass_by_ref, reason = "the signature that serde calls")]
+fn size_as_text<S: serde::Serializer>(size: &ByteSize, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(size)
 }
 
 pub(super) fn is_default<T: Default + PartialEq>(value: &T) -> bool {

@@ -9,9 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use super::backup::{BackupSpec, BackupStatus, RestoreSpec};
 use super::identity::{IdentitySpec, IdentityStatus};
-use super::spec::{
-    AccessKeySpec, EncryptionSpec, IngressSpec, PodOverrides, PostgresSpec, Storage, TlsSpec, is_default,
-};
+use super::outside::{GatewaySpec, IngressSpec, ServiceSpec};
+use super::spec::{AccessKeySpec, EncryptionSpec, PodOverrides, PostgresSpec, Storage, TlsSpec, is_default};
 use super::status::{Backlog, Capacity, Catalog, FailedPod, Usage};
 use crate::Network;
 use crate::settings::BucketSettings;
@@ -73,9 +72,19 @@ pub struct UploadBucketSpec {
     /// Serves HTTPS on port 443 instead of HTTP on port 80.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub tls: Option<TlsSpec>,
-    /// Publishes the bucket outside the cluster.
+    /// Publishes the bucket outside the cluster, by an HTTPRoute of the Gateway API.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gateway: Option<GatewaySpec>,
+    /// Publishes the bucket outside the cluster, by an Ingress.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ingress: Option<IngressSpec>,
+    /// The scheme, host and port under which outside clients reach the bucket, by a route that someone else makes.
+    /// It outranks the hosts of `gateway` and `ingress` in the status and the Secrets.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub external_url: Option<String>,
+    /// Adjusts the Service that has the bucket's name, to which routes and load balancers lead.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub service: ServiceSpec,
     /// The addresses or CIDRs of the proxies whose `X-Forwarded-For` is believed. Omitted: none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 256))]
@@ -90,7 +99,7 @@ pub struct UploadBucketSpec {
 #[serde(rename_all = "camelCase")]
 pub struct UploadBucketStatus {
     /// Ready: every pod serves this generation. Available: some pod takes uploads. Degraded: something needs care.
-    /// BackedUp, with a `backup`: changes are reaching it.
+    /// BackedUp, with a `backup`: changes are reaching it. Routed, with a `gateway`: every parent has accepted the route.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub conditions: Vec<Condition>,
     /// The generation that this status describes.
@@ -102,10 +111,10 @@ pub struct UploadBucketStatus {
     /// The path-style endpoint for S3 SDKs inside the cluster.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub s3_endpoint: Option<String>,
-    /// The bucket's URL through the Ingress.
+    /// The bucket's URL outside the cluster.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub external_url: Option<String>,
-    /// The path-style endpoint to sign with for callers that use the Ingress. A host that begins with the bucket's
+    /// The path-style endpoint to sign with for callers outside the cluster. A host that begins with the bucket's
     /// name has none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub external_s3_endpoint: Option<String>,

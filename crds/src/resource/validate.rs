@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use super::outside::origin;
 use super::{AccessKeySpec, IdentitySpec, ReclaimPolicy, Tier, UploadBucketSpec, Volume};
 use crate::Invalid;
 use crate::identifier::{IDENTIFIER_RULE, is_identifier};
@@ -17,6 +18,9 @@ pub(super) const KEY_NAME_IS_RESERVED: &str =
 pub(super) const CLAIM_IS_GIVEN: &str =
     "an existing claim has its own size and class; remove size and storageClassName";
 pub(super) const CLAIM_IS_KEPT: &str = "an existing claim is never deleted; set reclaimPolicy to Retain";
+pub(super) const CLAIM_IS_NOT_GROWN: &str = "an existing claim is never resized; remove autoGrow";
+pub(super) const BOUND_IS_BELOW_SIZE: &str =
+    "autoGrow.upTo is below size, which is 10Gi if omitted; raise or remove it";
 pub(super) const SIZE_IS_POSITIVE: &str = "give a size above zero, such as 10Gi";
 pub(super) const NO_SHRINKING: &str = "a volume cannot shrink; keep or raise its size";
 pub(super) const TIER_STAYS: &str = "a tier cannot be removed, because objects may be stored on it; put it back";
@@ -37,6 +41,7 @@ impl UploadBucketSpec {
         Invalid::unless(self.replicas <= 1 || self.postgres.is_some(), "spec.replicas", REPLICAS_NEED_POSTGRES)?;
         self.backup.iter().try_for_each(|backup| backup.validate().map_err(|e| e.within("spec.backup")))?;
         self.restore.iter().try_for_each(|restore| restore.validate(self.backup.is_some()))?;
+        self.external_url.as_deref().map(origin).transpose().map_err(|e| e.within("spec.externalUrl"))?;
 
         let mut names = HashSet::new();
         for (index, key) in self.access_keys.iter().enumerate() {
@@ -116,6 +121,10 @@ impl Volume {
     fn validate(&self) -> Result<(), Invalid> {
         let is_described = self.size.is_some() || self.storage_class_name.is_some();
         Invalid::unless(self.existing_claim.is_none() || !is_described, "existingClaim", CLAIM_IS_GIVEN)?;
+        if let Some(growth) = self.auto_grow {
+            Invalid::unless(self.existing_claim.is_none(), "autoGrow", CLAIM_IS_NOT_GROWN)?;
+            Invalid::unless(growth.up_to >= self.effective_size(), "", BOUND_IS_BELOW_SIZE)?;
+        }
         Invalid::unless(self.effective_size().0 > 0, "size", SIZE_IS_POSITIVE)
     }
 }

@@ -44,7 +44,7 @@ pub struct LastWrite {
 
 /// A manifest of any kind, and the field to blame if the API server rejects it.
 pub struct Child {
-    pub resource: ApiResource,
+    resource: ApiResource,
     object: DynamicObject,
     field: &'static str,
 }
@@ -76,7 +76,7 @@ impl Child {
         (self.resource.kind.clone(), self.object.name_any())
     }
 
-    pub fn as_written(&self, stored: &DynamicObject) -> LastWrite {
+    fn as_written(&self, stored: &DynamicObject) -> LastWrite {
         let ObjectMeta { uid, labels, annotations, owner_references, .. } = &stored.metadata;
         let content = (labels, annotations, owner_references, &stored.data["spec"], &stored.data["data"]);
         LastWrite { uid: uid.clone(), manifest: fingerprint(&self.object), stored: fingerprint(&content) }
@@ -97,6 +97,14 @@ impl Child {
             return Err(name_taken(&self.resource.kind, &name, "remove it").into());
         }
         Ok((last != Some(&now)).then(|| replacement(&self.object, &stored)))
+    }
+
+    /// Writes what `next_write` gave, and remembers it.
+    pub async fn store(&self, view: &mut View<'_>, written: &mut Written, object: &DynamicObject) -> Result<(), Error> {
+        let stored = self.write(view, object, false).await?;
+        written.insert(self.key(), self.as_written(&stored));
+        view.wrote(&self.resource, stored);
+        Ok(())
     }
 
     pub async fn write(&self, view: &View<'_>, object: &DynamicObject, dry_run: bool) -> Result<DynamicObject, Error> {
@@ -122,6 +130,7 @@ fn replacement(manifest: &DynamicObject, stored: &DynamicObject) -> DynamicObjec
     for name in stored.annotations().get(OWN_ANNOTATIONS).into_iter().flat_map(|names| names.split(',')) {
         object.annotations_mut().remove(name);
     }
+    object.annotations_mut().remove(OWN_ANNOTATIONS);
     object.annotations_mut().extend(manifest.annotations().clone());
     let owners = object.owner_references_mut();
     owners.retain(|owner| owner.controller != Some(true));
@@ -134,7 +143,27 @@ fn replacement(manifest: &DynamicObject, stored: &DynamicObject) -> DynamicObjec
             *path.iter().fold(&mut object.data, |value, step| &mut value[step]) = kept;
         }
     }
+    keep_outside_address(&mut object.data, &stored.data);
     object
+}
+
+/// A Service's clients depend on its node ports, and a webhook may have set its class, which cannot change.
+fn keep_outside_address(object: &mut Value, stored: &Value) {
+    const ALL: [(&str, &str); 3] =
+        [("/spec/ports/0", "nodePort"), ("/spec", "loadBalancerClass"), ("/spec", "healthCheckNodePort")];
+    let kept = match object["spec"]["type"].as_str() {
+        Some("NodePort") => &ALL[..1],
+        Some("LoadBalancer") if object["spec"]["externalTrafficPolicy"] == "Local" => &ALL[..],
+        Some("LoadBalancer") => &ALL[..2],
+        _ => &[],
+    };
+    for &(parent, field) in kept {
+        if let (Some(value), Some(parent)) =
+            (stored.pointer(parent).and_then(|it| it.get(field)), object.pointer_mut(parent))
+        {
+            parent[field] = value.clone();
+        }
+    }
 }
 
 /// Deletes an object, unless it has changed since it was judged.

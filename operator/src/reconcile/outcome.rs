@@ -2,7 +2,7 @@
 
 use stowage_crds::resource::{Capacity, UploadBucketSpec};
 
-use super::validate::{MasterKeys, Plan};
+use super::validate::{MasterKeys, Plan, PlannedVolume};
 use crate::problem::Problem;
 
 /// What came of trying to put a spec into effect.
@@ -21,8 +21,11 @@ pub struct Applied {
     pub master_keys: MasterKeys,
     pub missing_master_keys: Vec<String>,
     pub capacity: Capacity,
+    pub volumes: Vec<PlannedVolume>,
     /// Why the bucket is not as the user wants it, though the rest of the spec is in effect.
     pub unmet: Option<Problem>,
+    /// Why a `gateway` does not serve it.
+    pub unrouted: Option<Problem>,
     pub warnings: Vec<Problem>,
 }
 
@@ -34,7 +37,9 @@ impl Applied {
             master_keys: plan.master_keys,
             missing_master_keys: plan.bucket.status.missing_master_keys.clone(),
             capacity: Capacity::new(|tier| plan.volumes.iter().find(|volume| volume.tier == tier)?.capacity),
+            volumes: plan.volumes,
             unmet: None,
+            unrouted: None,
             warnings: plan.warnings,
         }
     }

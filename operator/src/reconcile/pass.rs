@@ -5,7 +5,7 @@ use k8s_openapi::api::policy::v1::PodDisruptionBudget;
 use kube::Client;
 use stowage_crds::resource::UploadBucketSpec;
 
-use super::apply::{self, keys};
+use super::apply::{self, growth, keys, route};
 use super::child::Written;
 use super::outcome::{Applied, Outcome};
 use super::pods::{self, Fleet, Prober, diagnose};
@@ -38,6 +38,7 @@ impl Context {
 pub struct Memory {
     pub schedule: Schedule,
     written: Written,
+    written_route: Written,
 }
 
 pub struct Pass<'a> {
@@ -108,7 +109,9 @@ impl Pass<'_> {
         let unmet = apply::apply(&mut self.view, &mut self.memory.written, &plan, &manifests).await?;
         self.has_applied = true;
         plan.warnings.extend(unmet.claims);
+        let written = &mut self.memory.written_route;
         Ok(Applied {
+            unrouted: route::follow(&mut self.view, written, self.bucket, manifests.route.as_ref()).await?,
             unmet: database_problem.or(unmet.pods).or(rolled_back).or(withheld).or(plan.identities.unmet.take()),
             ..Applied::new(plan, manifests.revision)
         })
@@ -132,6 +135,7 @@ impl Pass<'_> {
         if let Some(applied) = &mut outcome.applied {
             pods::update(view, &fleet, applied).await?;
             keys::check(view, bucket, applied, &fleet).await?;
+            applied.warnings.extend(growth::follow(view, bucket, &applied.volumes, &fleet).await?);
             fleet.start_problem =
                 diagnose::start_problem(view, bucket, applied, &fleet, self.memory.schedule.waited()).await?;
         }
@@ -142,7 +146,7 @@ impl Pass<'_> {
         let (bucket, schedule) = (self.bucket, &mut self.memory.schedule);
         let assessment = status::assess(bucket, outcome, fleet, Timestamp::now());
         schedule.set_goal(bucket.metadata.generation, outcome.applied.as_ref().map(|applied| applied.revision.clone()));
-        match assessment.unready.as_ref().or(assessment.not_backed_up.as_ref()) {
+        match assessment.unready.as_ref().or(assessment.not_backed_up.as_ref()).or(assessment.unrouted.as_ref()) {
             Some(_) => schedule.unsettled(),
             None => schedule.settled(),
         }

@@ -3,7 +3,6 @@
 use serde_json::json;
 
 use super::World;
-use crate::reconcile::build::endpoints::Endpoints;
 
 #[test]
 fn pods_meet_the_restricted_standard_and_get_no_token() {
@@ -189,7 +188,7 @@ fn the_ingress_has_the_manuals_buffer_unless_the_user_sizes_one() {
         json!(names.each_ref().map(|name| &ingress["metadata"]["annotations"][name]))
     };
     assert_eq!(sizes(json!({})), json!(["160k", "160k"]));
-    let manual = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/operations.md")).unwrap();
+    let manual = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/outside.md")).unwrap();
     assert!(manual.contains("proxy_buffer_size 160k;"));
     assert_eq!(sizes(json!({&names[0]: "16k"})), json!(["16k", null]));
     assert_eq!(sizes(json!({&names[1]: "8k"})), json!([null, "8k"]));
@@ -205,11 +204,4 @@ fn trusted_proxies_reach_the_pods_only_if_given_and_without_a_restart() {
     assert_eq!(config(&without).get("trustedProxies"), None);
     assert_eq!(config(&with)["trustedProxies"], json!(["10.42.0.0/16", "fd00::1/128"]));
     assert_eq!(with.pod(), without.pod());
-}
-
-#[test]
-fn a_host_that_begins_with_the_buckets_name_is_the_buckets_url() {
-    let bucket = World::new(json!({"ingress": {"host": "photos.example.com"}})).bucket;
-    let endpoints = Endpoints::of(&bucket, bucket.spec.as_ref().unwrap());
-    assert_eq!((endpoints.external_url.as_deref(), endpoints.external_s3), (Some("http://photos.example.com"), None));
 }

@@ -3,9 +3,11 @@
 mod admission;
 mod backup;
 mod deletion;
+mod growth;
 mod identities;
 mod manifests;
 mod master_keys;
+mod outside;
 mod rollback;
 mod rules;
 mod status;

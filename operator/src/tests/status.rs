@@ -22,14 +22,15 @@ pub fn failing(state: &Value) -> Server {
 fn ready_needs_every_pod_on_the_new_template_and_configuration() {
     let serving = || ready(json!({"revision": "new"}));
     let outdated = server("old", &json!(serving().pod.status), json!({"revision": "new"}));
-    for (third, reason) in [
+    let cases = vec![
         (serving(), None),
         (outdated, Some(Reason::Starting)),
         (ready(json!({"revision": "old"})), Some(Reason::Reloading)),
         (ready(json!({"revision": "old", "configError": "no"})), Some(Reason::ConfigurationRefused)),
         (ready(json!({"revision": "new", "catalogError": "away"})), Some(Reason::CatalogUnavailable)),
         (ready(json!(null)), Some(Reason::PodUnreachable)),
-    ] {
+    ];
+    for (third, reason) in cases {
         let assessment = World::scaled().assessed(vec![serving(), serving(), third]);
         assert_eq!(assessment.unready.map(|problem| problem.reason), reason);
         assert_eq!(assessment.status.conditions[1].status, "True", "Available");

@@ -4,6 +4,7 @@ use k8s_openapi::api::core::v1::PersistentVolumeClaim;
 use kube::ResourceExt;
 use kube::api::{Patch, PatchParams};
 use serde_json::{Value, json};
+use stowage_crds::ByteSize;
 use stowage_crds::config::Keyring;
 
 use crate::bucket::Bucket;
@@ -31,7 +32,9 @@ pub async fn provide(view: &mut View<'_>, plan: &Plan<'_>) -> Result<Vec<Problem
         match &volume.step {
             ClaimStep::Keep => {}
             ClaimStep::Create => create(view, plan, volume).await?,
-            ClaimStep::Grow | ClaimStep::Lower => unmet.extend(resize(view, volume).await?),
+            ClaimStep::Grow | ClaimStep::Lower => {
+                unmet.extend(resize(view, volume, ("size", volume.size), json!({})).await?)
+            }
             // Once it has gone, the next pass creates its successor.
             ClaimStep::Discard(claim) => remove::<PersistentVolumeClaim>(view, claim).await?,
         }
@@ -51,16 +54,25 @@ async fn create(view: &mut View<'_>, plan: &Plan<'_>, volume: &PlannedVolume) ->
     patch(view, &volume.claim, stamp).await.map_err(Error::api(format!("annotate claim {}", volume.claim)))
 }
 
+/// `field` is what asks for the size, and `metadata` changes with it.
+///
 /// A refusal is no reason to refuse the spec: it would block every later change.
-async fn resize(view: &mut View<'_>, volume: &PlannedVolume) -> Result<Option<Problem>, Error> {
+pub async fn resize(
+    view: &mut View<'_>,
+    volume: &PlannedVolume,
+    (field, size): (&str, ByteSize),
+    metadata: Value,
+) -> Result<Option<Problem>, Error> {
     let (verb, reason, advice) = match volume.step {
-        ClaimStep::Grow => {
+        ClaimStep::Lower => {
+            ("lower", Reason::CannotShrink, "this needs Kubernetes 1.32, and a size above the claim's capacity")
+        }
+        _ => {
             ("grow", Reason::CannotGrow, "the StorageClass needs allowVolumeExpansion, and the namespace enough quota")
         }
-        _ => ("lower", Reason::CannotShrink, "this needs Kubernetes 1.32, and a size above the claim's capacity"),
     };
-    let request = json!({"spec": {"resources": {"requests": {"storage": volume.size.to_string()}}}});
-    let (field, action) = (format!("{}.size", volume.tier.field()), format!("{verb} claim {}", volume.claim));
+    let request = json!({"metadata": metadata, "spec": {"resources": {"requests": {"storage": size.to_string()}}}});
+    let (field, action) = (format!("{}.{field}", volume.tier.field()), format!("{verb} claim {}", volume.claim));
     match patch(view, &volume.claim, request).await.map_err(Error::write(&field, action)) {
         Err(Error::Refused(refusal)) => Ok(Some(reason.because(format!("{refusal}; {advice}")))),
         other => other.map(|()| None),

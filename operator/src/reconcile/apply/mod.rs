@@ -1,10 +1,13 @@
 //! Writes the manifests, and only those that differ.
 //!
-//! The [`claims`] and the [`finalizer`] come before them. The master [`keys`] are checked once the pods have answered.
+//! The [`claims`] and the [`finalizer`] come before them, and the [`route`] after. Once the pods have answered, the master
+//! [`keys`] are checked and claims get their [`growth`].
 
 mod claims;
 pub mod finalizer;
+pub mod growth;
 pub mod keys;
+pub mod route;
 pub mod transit;
 
 use k8s_openapi::api::core::v1::Secret;
@@ -70,9 +73,7 @@ pub async fn apply(
     let unmet = Unmet { claims: claims::provide(view, plan).await?, pods: refusal };
     finalizer::update(view, bucket, plan.spec).await?;
     for (child, object) in due {
-        let stored = child.write(view, &object, false).await?;
-        written.insert(child.key(), child.as_written(&stored));
-        view.wrote(&child.resource, stored);
+        child.store(view, written, &object).await?;
     }
 
     written.retain(|key, _| children.iter().any(|child| child.key() == *key));
@@ -104,7 +105,9 @@ fn in_order(manifests: &Manifests) -> Result<Vec<Child>, Error> {
     let credentials = manifests.credentials.iter().map(|secret| Child::new(secret, "spec.accessKeys"));
     credentials
         .chain([Child::new(&manifests.config, "spec")])
-        .chain(manifests.services.iter().map(|service| Child::new(service, "spec")))
+        .chain(
+            manifests.services.iter().zip(["spec.service", "spec"]).map(|(service, field)| Child::new(service, field)),
+        )
         .chain([Child::new(&manifests.stateful_set, "spec.pod")])
         .chain(manifests.budget.iter().map(|budget| Child::new(budget, "spec.replicas")))
         .chain(manifests.ingress.iter().map(|ingress| Child::new(ingress, "spec.ingress")))

@@ -7,6 +7,7 @@ pub mod endpoints;
 mod ingress;
 mod placement;
 pub mod pod;
+mod route;
 pub mod secret;
 mod service;
 mod stateful_set;
@@ -20,6 +21,7 @@ use k8s_openapi::api::policy::v1::PodDisruptionBudget;
 pub use self::config::KEY_NAMES_ANNOTATION;
 use super::validate::Plan;
 use crate::cli::Platform;
+use crate::gateway_api::HttpRoute;
 
 /// What goes when the resource goes. Claims and master keys outlive it, and are built only when they are missing.
 pub struct Manifests {
@@ -31,6 +33,7 @@ pub struct Manifests {
     pub stateful_set: StatefulSet,
     pub budget: Option<PodDisruptionBudget>,
     pub ingress: Option<Ingress>,
+    pub route: Option<HttpRoute>,
 }
 
 pub fn build(plan: &Plan<'_>, platform: &Platform) -> Manifests {
@@ -39,9 +42,10 @@ pub fn build(plan: &Plan<'_>, platform: &Platform) -> Manifests {
         credentials: secret::credentials(plan),
         config,
         revision,
-        services: [plan.bucket.name.clone(), plan.bucket.s3_service()].map(|name| service::build(plan, name)),
+        services: service::build(plan),
         stateful_set: stateful_set::build(plan, platform),
         budget: budget::build(plan),
         ingress: ingress::build(plan),
+        route: route::build(plan),
     }
 }

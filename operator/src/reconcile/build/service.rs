@@ -1,15 +1,32 @@
-//! A Service. The two differ only in name: the uploader tells their addressing styles apart by `Host`.
+//! The two Services. Either serves both addressing styles, since the uploader tells them apart by `Host`.
 
 use k8s_openapi::api::core::v1::{Service, ServicePort, ServiceSpec};
 use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
+use stowage_crds::resource::ServiceType;
 
-use super::endpoints::scheme;
+use super::endpoints::{port, scheme};
 use crate::reconcile::validate::Plan;
 
-pub fn build(plan: &Plan<'_>, name: String) -> Service {
+/// Only the bucket's own is adjusted, since a second load balancer would be paid for and add nothing.
+pub fn build(plan: &Plan<'_>) -> [Service; 2] {
+    let (mut own, wanted) = (inner(plan, plan.bucket.name.clone()), &plan.spec.service);
+    own.metadata.annotations = Some(wanted.annotations.clone()).filter(|annotations| !annotations.is_empty());
+    let spec = own.spec.get_or_insert_default();
+    spec.external_traffic_policy = wanted.external_traffic_policy.map(|policy| format!("{policy:?}"));
+    let ranges = &wanted.load_balancer_source_ranges;
+    spec.load_balancer_source_ranges = (!ranges.is_empty()).then(|| ranges.iter().copied().map(String::from).collect());
+    spec.type_ = match wanted.type_ {
+        ServiceType::ClusterIp => None,
+        ServiceType::NodePort => Some("NodePort".to_owned()),
+        ServiceType::LoadBalancer => Some("LoadBalancer".to_owned()),
+    };
+    [own, inner(plan, plan.bucket.s3_service())]
+}
+
+fn inner(plan: &Plan<'_>, name: String) -> Service {
     let port = ServicePort {
         name: Some(scheme(plan.spec).to_owned()),
-        port: if plan.spec.tls.is_some() { 443 } else { 80 },
+        port: port(plan.spec),
         target_port: Some(IntOrString::String(scheme(plan.spec).to_owned())),
         ..ServicePort::default()
     };

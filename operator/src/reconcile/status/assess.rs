@@ -8,6 +8,7 @@ use stowage_crds::resource::{Backlog, BackupStatus, UploadBucketStatus, Usage};
 use super::{backup, identities};
 use crate::bucket::Bucket;
 use crate::problem::{Problem, Reason};
+use crate::reconcile::apply::route::{self, ROUTED};
 use crate::reconcile::build::endpoints::Endpoints;
 use crate::reconcile::build::pod::ADMIN_PORT;
 use crate::reconcile::outcome::{Applied, Outcome};
@@ -33,6 +34,8 @@ pub struct Assessment {
     pub warnings: Vec<Problem>,
     /// Why BackedUp is false.
     pub not_backed_up: Option<Problem>,
+    /// Why Routed is false.
+    pub unrouted: Option<Problem>,
 }
 
 pub fn assess(bucket: &Bucket, outcome: &Outcome, fleet: &Fleet, now: Timestamp) -> Assessment {
@@ -97,7 +100,14 @@ pub fn assess(bucket: &Bucket, outcome: &Outcome, fleet: &Fleet, now: Timestamp)
         (_, Some(problem)) => condition(BACKED_UP, "False", &problem.reason.name(), &problem.message),
         (_, None) => condition(BACKED_UP, "True", "Continuous", "every change is reaching the backup"),
     }));
-    Assessment { status, unready, warnings, not_backed_up }
+    let unrouted = applied.and_then(|applied| applied.unrouted.clone());
+    let has_route = applied.map_or(route::is_reported(bucket), |it| it.spec.gateway.is_some() || unrouted.is_some());
+    status.conditions.extend(has_route.then(|| match (applied, &unrouted) {
+        (None, _) => condition(ROUTED, "Unknown", "NotReported", "no spec can be applied; Ready says why"),
+        (_, Some(problem)) => condition(ROUTED, "False", &problem.reason.name(), &problem.message),
+        (_, None) => condition(ROUTED, "True", "Accepted", "every parent has accepted the route"),
+    }));
+    Assessment { status, unready, warnings, not_backed_up, unrouted }
 }
 
 /// The most pressing of all that stands in the way. A pod's fault outranks a change that merely waits.
@@ -193,6 +203,7 @@ fn volume_full(applied: &Applied, usage: Usage) -> Option<Problem> {
     let storage = &applied.spec.storage.main;
     let remedy = match &storage.existing_claim {
         Some(claim) => format!("grow claim {claim}"),
+        None if storage.auto_grow.is_some() => "let the claim grow further".to_owned(),
         None => "raise spec.storage.size".to_owned(),
     };
     (usage.free_bytes < NEARLY_FULL.min(storage.effective_size().0 / 4)).then(|| {

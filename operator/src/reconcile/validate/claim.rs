@@ -11,6 +11,8 @@ use stowage_crds::ByteSize;
 pub const REQUEST_ANNOTATION: &str = "stowage.dev/request";
 /// The uid of the claim that the operator created. A restored copy has the annotation too, but another uid.
 pub const UID_ANNOTATION: &str = "stowage.dev/uid";
+/// The size to which `autoGrow` last raised a claim.
+pub const GROWN_ANNOTATION: &str = "stowage.dev/grown-to";
 
 pub fn is_bound(claim: &PersistentVolumeClaim) -> bool {
     claim.spec.as_ref().is_some_and(|spec| spec.volume_name.as_ref().is_some_and(|name| !name.is_empty()))
@@ -36,6 +38,10 @@ pub fn has_mode(claim: &PersistentVolumeClaim, mode: &str) -> bool {
 
 pub fn requested(claim: &PersistentVolumeClaim) -> Option<ByteSize> {
     storage(claim.spec.as_ref()?.resources.as_ref()?.requests.as_ref()?)
+}
+
+pub fn grown_to(claim: &PersistentVolumeClaim) -> Option<ByteSize> {
+    claim.annotations().get(GROWN_ANNOTATION)?.parse().ok()
 }
 
 /// What the claim's volume holds, unless it is still to come from elsewhere.

@@ -21,7 +21,7 @@ use stowage_crds::resource::{Catalog, Tier, UploadBucketSpec};
 use stowage_crds::{Invalid, Secret};
 
 pub use self::access_keys::{ID_ENTRY, Key, SECRET_ENTRY};
-pub use self::claim::{REQUEST_ANNOTATION, UID_ANNOTATION, is_empty};
+pub use self::claim::{GROWN_ANNOTATION, REQUEST_ANNOTATION, UID_ANNOTATION, is_empty};
 pub use self::connections::{Certificate, Database, SALT_ANNOTATION};
 use self::identities::Identities;
 pub use self::key_record::{MASTER_KEYS_ANNOTATION, RETIRED_KEYS_ANNOTATION, Retired, WRAPPED_KEYS_ANNOTATION};

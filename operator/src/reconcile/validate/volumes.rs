@@ -6,7 +6,7 @@ use kube::api::ObjectMeta;
 use stowage_crds::resource::{Tier, UploadBucketSpec, Volume};
 use stowage_crds::{ByteSize, Invalid};
 
-use super::claim::{REQUEST_ANNOTATION, capacity, has_mode, is_bound, is_empty, names_a_source, requested};
+use super::claim::{REQUEST_ANNOTATION, capacity, grown_to, has_mode, is_bound, is_empty, names_a_source, requested};
 use crate::bucket::{BUCKET_LABEL, Bucket, MANAGED_BY_LABEL, OPERATOR, name_taken};
 use crate::problem::{Problem, Reason};
 use crate::reconcile::fetch::Found;
@@ -17,6 +17,8 @@ pub struct PlannedVolume {
     pub size: ByteSize,
     /// What the claim holds now, unless it is the user's.
     pub capacity: Option<ByteSize>,
+    /// The bound of `autoGrow`, while the claim is at rest and so may be raised.
+    pub may_grow_to: Option<ByteSize>,
     pub class: Option<String>,
     /// Whether pods on several nodes can mount it.
     pub is_shared: bool,
@@ -90,6 +92,7 @@ fn plan_one(
         claim: name.clone(),
         size: volume.effective_size(),
         capacity: None,
+        may_grow_to: None,
         class: volume.storage_class_name.clone(),
         is_shared: spec.replicas > 1,
         is_bound: found.claims.get(&name).is_some_and(is_bound),
@@ -136,7 +139,7 @@ fn plan_one(
         )));
     } else if is_bound(claim) && !is_given {
         check_class(&planned, claim)?;
-        resize(&mut planned, claim, volume.size.is_some());
+        resize(&mut planned, claim, volume);
     } else if !is_given && !is_empty(claim) && (is_outdated || names_a_source(claim)) {
         planned.warning = Some(Reason::ClaimPending.because(format!(
             "{field}: claim {name} has no volume yet, and is left as it is in case it is being restored; if it is \
@@ -157,18 +160,26 @@ fn check_class(planned: &PlannedVolume, claim: &PersistentVolumeClaim) -> Result
         .map_err(|e| e.within(planned.tier.field()))
 }
 
-fn resize(planned: &mut PlannedVolume, claim: &PersistentVolumeClaim, is_explicit: bool) {
+fn resize(planned: &mut PlannedVolume, claim: &PersistentVolumeClaim, volume: &Volume) {
     let (Some(requested), Some(capacity)) = (requested(claim), planned.capacity) else { return };
+    let bound = volume.auto_grow.map(|growth| growth.up_to);
+    // What it has grown to stands, also without `autoGrow`. What it has only asked for must be within the bound.
+    let grown = grown_to(claim).map(|grown| grown.min(capacity.max(bound.unwrap_or(capacity))));
+    planned.size = planned.size.max(grown.unwrap_or(planned.size));
+    let is_explicit = volume.size.is_some() || grown.is_some();
     let (field, name) = (planned.tier.field(), &planned.claim);
     if planned.size > requested {
         planned.step = ClaimStep::Grow;
     } else if planned.size < requested && planned.size >= capacity && is_explicit {
         planned.step = ClaimStep::Lower;
-    } else if planned.size < requested && is_explicit {
+    } else if planned.size < requested && is_explicit && bound.is_none() {
         let message = format!("{field}.size: claim {name} already has {capacity} and cannot shrink; set that");
         planned.warning = Some(Reason::CannotShrink.because(message));
     } else if capacity < requested {
-        let message = format!("{field}.size: claim {name} has {capacity} of {requested} so far; its events say why");
+        let asker = if grown == Some(requested) { "autoGrow" } else { "size" };
+        let message = format!("{field}.{asker}: claim {name} has {capacity} of {requested} so far; its events say why");
         planned.warning = Some(Reason::Resizing.because(message));
+    } else {
+        planned.may_grow_to = bound;
     }
 }
