@@ -38,13 +38,24 @@ def measure(workloads: Collection[str], servers: Collection[str], runs: int, sec
     for workload in workloads:
         for _ in range(runs):
             for server in (server for server in servers if workload in ONLY.get(server, WORKLOADS)):
-                with CONTENDERS[server]() as signers:
-                    results[workload, server].append(load.measure(signers, WORKLOADS[workload], seconds))
+                results[workload, server].append(_turn(workload, server, seconds, spare=2 if server in PEERS else 0))
                 print(f"{workload}, {server}: {rate(workload, results[workload, server][-1].per_second)}", flush=True)
     return {
         name: Result(statistics.median(r.per_second for r in runs), statistics.median(r.p99_ms for r in runs))
         for name, runs in results.items()
     }
+
+
+def _turn(workload: str, server: str, seconds: int, spare: int) -> Result:
+    """A peer has `spare` turns, since Garage now and then refuses a request when its database is locked."""
+    try:
+        with CONTENDERS[server]() as signers:
+            return load.measure(signers, WORKLOADS[workload], seconds)
+    except AssertionError as error:
+        if not spare:
+            raise
+        print(f"{workload}, {server}: repeated after {error}", flush=True)
+        return _turn(workload, server, seconds, spare - 1)
 
 
 def rate(workload: str, per_second: float) -> str:

@@ -8,7 +8,7 @@ import pytest
 from engines.patroni import DIRECT
 from engines.site import DATABASE, site
 from engines.trial import Trial
-from scaling.fleet import maintain
+from scaling.fleet import finish, spawn
 
 ROUNDS = int(os.environ.get("ROUNDS", "1"))
 MET = {("PUT", 200), ("PUT", 412), ("PUT", 503), ("GET", 200), ("DELETE", 204), ("DELETE", 403)}
@@ -30,4 +30,6 @@ def test_no_promise_is_broken_while_the_engines_fail(tmp_path):
         assert [server.metric("stowage_damaged_reads_total") for server in servers] == [0, 0]
         assert not any("--accept-catalog" in server.stderr for server in servers)
         assert [server.stop() for server in servers] == [0, 0]
-        assert "; 0 damaged" in maintain("verify", servers[0].data_dir, running.patroni.url(DIRECT, DATABASE))
+        # It reads every round's files, one at a time.
+        verifying = spawn("verify", servers[0].data_dir, running.patroni.url(DIRECT, DATABASE))
+        assert "; 0 damaged" in finish(verifying, timeout=60 * ROUNDS)

@@ -27,8 +27,8 @@ def spawn(command: str, data_dir: Path, url: str | None, *args: str | Path) -> s
     return subprocess.Popen(words, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
 
 
-def finish(process: subprocess.Popen[str], status: int = 0) -> str:
-    output, _ = process.communicate(timeout=60)
+def finish(process: subprocess.Popen[str], status: int = 0, timeout: float = 60) -> str:
+    output, _ = process.communicate(timeout=timeout)
     assert process.returncode == status, output
     return output
 
