@@ -1,4 +1,4 @@
-"""Envoy and Traefik on loopback, in front of one server. By default each is set up as the manual asks."""
+"""Envoy and Traefik on loopback, in front of one server."""
 
 import json
 import subprocess

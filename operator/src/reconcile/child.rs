@@ -149,15 +149,14 @@ fn replacement(manifest: &DynamicObject, stored: &DynamicObject) -> DynamicObjec
 
 /// A Service's clients depend on its node ports, and a webhook may have set its class, which cannot change.
 fn keep_outside_address(object: &mut Value, stored: &Value) {
-    const ALL: [(&str, &str); 3] =
-        [("/spec/ports/0", "nodePort"), ("/spec", "loadBalancerClass"), ("/spec", "healthCheckNodePort")];
-    let kept = match object["spec"]["type"].as_str() {
-        Some("NodePort") => &ALL[..1],
-        Some("LoadBalancer") if object["spec"]["externalTrafficPolicy"] == "Local" => &ALL[..],
-        Some("LoadBalancer") => &ALL[..2],
-        _ => &[],
-    };
-    for &(parent, field) in kept {
+    let spec = &object["spec"];
+    let is_balanced = spec["type"] == "LoadBalancer";
+    let fields = [
+        ("/spec/ports/0", "nodePort", is_balanced || spec["type"] == "NodePort"),
+        ("/spec", "loadBalancerClass", is_balanced),
+        ("/spec", "healthCheckNodePort", is_balanced && spec["externalTrafficPolicy"] == "Local"),
+    ];
+    for (parent, field, _) in fields.into_iter().filter(|&(.., applies)| applies) {
         if let (Some(value), Some(parent)) =
             (stored.pointer(parent).and_then(|it| it.get(field)), object.pointer_mut(parent))
         {

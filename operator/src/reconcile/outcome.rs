@@ -1,6 +1,6 @@
 //! What the stages that act hand on to those that watch and report.
 
-use stowage_crds::resource::{Capacity, UploadBucketSpec};
+use stowage_crds::resource::UploadBucketSpec;
 
 use super::validate::{MasterKeys, Plan, PlannedVolume};
 use crate::problem::Problem;
@@ -20,7 +20,6 @@ pub struct Applied {
     pub revision: String,
     pub master_keys: MasterKeys,
     pub missing_master_keys: Vec<String>,
-    pub capacity: Capacity,
     pub volumes: Vec<PlannedVolume>,
     /// Why the bucket is not as the user wants it, though the rest of the spec is in effect.
     pub unmet: Option<Problem>,
@@ -36,7 +35,6 @@ impl Applied {
             revision,
             master_keys: plan.master_keys,
             missing_master_keys: plan.bucket.status.missing_master_keys.clone(),
-            capacity: Capacity::new(|tier| plan.volumes.iter().find(|volume| volume.tier == tier)?.capacity),
             volumes: plan.volumes,
             unmet: None,
             unrouted: None,

@@ -3,7 +3,7 @@
 use jiff::{SignedDuration, Timestamp};
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use kube::ResourceExt;
-use stowage_crds::resource::{Backlog, BackupStatus, UploadBucketStatus, Usage};
+use stowage_crds::resource::{Backlog, BackupStatus, Capacity, UploadBucketStatus, Usage};
 
 use super::{backup, identities};
 use crate::bucket::Bucket;
@@ -131,7 +131,7 @@ fn describe(status: &mut UploadBucketStatus, bucket: &Bucket, applied: &Applied)
     status.external_s3_endpoint = endpoints.external_s3;
     status.credentials_secret = Some(bucket.credentials_secret());
     status.applied_spec = Some(applied.spec.clone());
-    status.capacity = Some(applied.capacity.clone());
+    status.capacity = Some(Capacity::new(|tier| applied.volumes.iter().find(|volume| volume.tier == tier)?.capacity));
     status.missing_master_keys.clone_from(&applied.missing_master_keys);
 }
 
