@@ -52,29 +52,30 @@ def test_a_transfer_gets_a_window_for_a_long_way(serve, tls):
         assert connection.exchange(bucket.signed("GET", "film")).ok().body == body
 
 
-def rested_pool(bucket, cleanup):
-    """16 connections that have moved a MiB each way, with the input buffers that they had then."""
+def rested_pool(bucket, cleanup, connections):
+    """Connections that have moved a MiB each way, with the input buffers that they had then."""
     pool = {}
-    for _ in range(16):
+    for _ in range(connections):
         connection = cleanup.enter_context(bucket.connect())
         connection.exchange(bucket.signed("PUT", "photo", BODY)).ok()
         pool[connection] = input_buffer(bucket, connection)
         connection.exchange(bucket.signed("GET", "photo")).ok()
-    wait_for("the last to rest", lambda: output_buffer(bucket, connection) < 8 * KIB)
+    wait_for("all to rest", lambda: all(output_buffer(bucket, connection) < 8 * KIB for connection in pool))
     return pool
 
 
 def test_a_pool_of_connections_that_has_rested_keeps_its_windows(serve, cleanup):
     bucket = serve(args=TIGHT)
-    for connection, size in rested_pool(bucket, cleanup).items():
+    for connection, size in rested_pool(bucket, cleanup, 16).items():
         assert input_buffer(bucket, connection) == size >= 128 * KIB
 
 
 def test_connections_that_have_had_to_give_their_buffers_back_go_on(serve, cleanup):
     bucket = serve(args=["--memory-limit", "32Mi"])
-    kept = [connection for _ in range(6) for connection in rested_pool(bucket, cleanup)]
+    # Seven at a time can all borrow the most. What more would get depends on how soon the earlier ones rest.
+    kept = [connection for _ in range(7) for connection in rested_pool(bucket, cleanup, 7)]
     by_size = {input_buffer(bucket, connection): connection for connection in kept}
-    assert {4 * KIB, 32 * KIB} < by_size.keys()
+    assert by_size.keys() == {4 * KIB, 32 * KIB, 64 * KIB}
     for size, connection in by_size.items():
         connection.exchange(bucket.signed("PUT", f"again/{size}", BODY)).ok()
         assert bucket.read(f"again/{size}") == BODY
