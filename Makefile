@@ -44,13 +44,16 @@ check: lint ## Lint, and run the Rust and protocol tests that need no root and n
 test: install lint ## Install the tools, lint, and run every test (Debian 12, as root)
 	shellcheck $(SHELL_SCRIPTS)
 	helm lint --strict charts/stowage
+	tests/node_modules/.bin/biome ci --error-on-warnings
+	tests/node_modules/.bin/tsc
 	$(LINTING_CARGO) test --locked --workspace
 	$(LINTING_CARGO) test --locked --workspace --lib --features stowage-uploader/portable,stowage-uploader/fuzzing
 	$(VENV)/python tests/suites.py $(PYTEST_ARGS)
 
-soak: build ## Cut the power 200 times, fail the engines for 100 rounds, store the largest objects, and try the portable build (as root)
+soak: build ## Cut the power 200 times, fail the engines for 100 rounds, store the largest objects, browse 100,000, and try the portable build (as root)
 	tests/install
 	POWER_CUTS=200 $(VENV)/pytest -rP tests/durability/test_power_cuts.py tests/durability/soak
+	KEYS=100000 $(VENV)/pytest tests/browser/test_console_browsing.py -k large_bucket
 	ROUNDS=100 $(VENV)/pytest -s tests/engines/test_trial.py
 	CARGO_BUILD_BUILD_DIR=$(TARGET) cargo build --locked --workspace --bins --examples \
 		--features stowage-uploader/portable --target-dir $(TARGET)/portable

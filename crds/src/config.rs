@@ -17,7 +17,7 @@ use crate::scan::Scan;
 use crate::settings::{BucketSettings, CannedAcl, CorsRule, Defaults, Limits, Notification, Role, Versioning, Worm};
 use crate::transit::{Encryption, Transit};
 use crate::website::Website;
-use crate::{Invalid, Network, Secret, lifecycle};
+use crate::{Invalid, Network, Secret, lifecycle, url};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields, default)]
@@ -44,6 +44,9 @@ pub struct Config {
     /// The peers whose `X-Forwarded-For` is believed.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub trusted_proxies: Vec<Network>,
+    /// The origin under which others reach the upload port. The console makes its share links for it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub external_url: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub backup: Option<Backup>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -128,6 +131,11 @@ impl Config {
         self.encryption.as_ref().map(|encryption| &encryption.transit)
     }
 
+    /// `externalUrl`, as a browser spells it.
+    pub fn external_origin(&self) -> Option<String> {
+        url::origin(self.external_url.as_ref()?).ok()
+    }
+
     pub fn validate(&self) -> Result<(), Invalid> {
         let mut ids = HashSet::new();
         for (index, key) in self.access_keys.iter().enumerate() {
@@ -152,6 +160,7 @@ impl Config {
             let problem = "write whsec_ followed by 24 to 64 random bytes in Base64";
             Invalid::unless(webhook_key(secret).is_some(), &format!("webhookSecrets.{name}"), problem)?;
         }
+        self.external_url.as_deref().map(url::origin).transpose().map_err(|e| e.within("externalUrl"))?;
         self.backup.iter().try_for_each(|backup| backup.validate().map_err(|e| e.within("backup")))?;
         if let Some(restore) = &self.restore {
             restore.validate(self.backup.as_ref()).map_err(|e| e.within("restore"))?;

@@ -1,9 +1,12 @@
-//! The addresses of other servers.
+//! The addresses of other servers, and our own from outside.
 
 use http::Uri;
 use http::uri::Authority;
 
 use crate::Invalid;
+
+pub(crate) const ORIGIN_RULE: &str =
+    "give http:// or https://, a host and perhaps a port, but no path; the bucket's name is added where it is needed";
 
 /// An `http` or `https` URL with no user, query or fragment.
 pub(crate) fn plain(text: &str) -> Option<Uri> {
@@ -16,6 +19,16 @@ pub(crate) fn plain(text: &str) -> Option<Uri> {
             && url.authority().is_some_and(has_sound_port)
             && url.host().is_some_and(is_host)
             && !text.contains(['@', '?', '#'])
+    })
+}
+
+/// A URL's origin as a browser spells it, since signatures cover the `Host` that it sends.
+pub fn origin(text: &str) -> Result<String, Invalid> {
+    let url = plain(text).filter(|url| url.path() == "/").ok_or_else(|| Invalid::new("", ORIGIN_RULE))?;
+    let (scheme, host) = (url.scheme_str().unwrap_or_default(), url.host().unwrap_or_default().to_ascii_lowercase());
+    Ok(match (scheme, url.port_u16()) {
+        ("http", Some(80)) | ("https", Some(443)) | (_, None) => format!("{scheme}://{host}"),
+        (_, Some(port)) => format!("{scheme}://{host}:{port}"),
     })
 }
 

@@ -63,6 +63,10 @@ def test_an_example_is_accepted(example):
     assert verdict(example) == "accepted"
 
 
+def test_leaving_the_spec_out_does_not_switch_worm_off():
+    assert "worm" in verdict(ROOT / "examples/minimal.yaml", ROOT / "examples/archive.yaml")
+
+
 @pytest.mark.parametrize("edit", EDITS, ids=lambda edit: edit["case"])
 def test_an_edit_is_judged_for_the_right_reason(edit, tmp_path):
     head = {

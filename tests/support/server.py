@@ -1,5 +1,6 @@
 """Runs the real `stowage-uploader serve` on free loopback ports."""
 
+import copy
 import json
 import os
 import re
@@ -142,6 +143,12 @@ class Server:
     @property
     def endpoint(self) -> str:
         return f"{'https' if self.certificate else 'http'}://{self.host}:{self.port}"
+
+    def console(self) -> Self:
+        """The same process, as reached on the port of `--console-listen`."""
+        beside = copy.copy(self)
+        beside.port = int(self.logs(message="listening")[0]["console"].rpartition(":")[2])
+        return beside
 
     @property
     def stdout(self) -> str:

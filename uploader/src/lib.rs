@@ -16,6 +16,7 @@ mod budget;
 mod clamd;
 mod cli;
 mod config;
+mod console;
 mod crypto;
 mod digest;
 mod error;

@@ -48,6 +48,8 @@ spec:
           the bucket's name.
         properties:
           spec:
+            default:
+              replicas: 1
             description: The bucket's settings and how it is deployed. Every field is optional.
             properties:
               accessKeys:
@@ -186,6 +188,19 @@ spec:
                     type: string
                 required:
                 - allowedUrls
+                type: object
+              console:
+                description: >-
+                  A web page for looking into the bucket with an access key. No route or load
+                  balancer leads to it.
+                properties:
+                  enabled:
+                    description: >-
+                      Serves it on port 9002 of the pods and of the Service `<bucket>-s3`. A change
+                      restarts the pods.
+                    type: boolean
+                required:
+                - enabled
                 type: object
               cors:
                 description: >-
@@ -2638,8 +2653,6 @@ spec:
                 description: Whether WORM is on in the stored data.
                 type: boolean
             type: object
-        required:
-        - spec
         title: UploadBucket
         type: object
         x-kubernetes-validations:

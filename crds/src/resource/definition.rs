@@ -5,7 +5,6 @@ use kube::CustomResourceExt;
 use serde_json::{Value, json};
 
 use super::backup::NEEDS_A_SOURCE;
-use super::outside::ORIGIN_RULE;
 use super::schema::{Schema, count, has, tidy};
 use super::validate::{
     BOUND_IS_BELOW_SIZE, CLAIM_IS_GIVEN, CLAIM_IS_KEPT, CLAIM_IS_NOT_GROWN, ENCRYPTION_IS_EMPTY, KEY_NAME_IS_RESERVED,
@@ -15,6 +14,7 @@ use super::validate::{
 use super::{Tier, UploadBucket};
 use crate::backup::{ENDPOINT_RULE, MOMENT_RULE};
 use crate::settings::{ACL_IS_DELIVERED, DEFAULT_ACL_IS_PUBLIC, DEFAULT_EXCEEDS_MAXIMUM, MAX_DAYS, PREFIX_IS_PLAIN};
+use crate::url::ORIGIN_RULE;
 use crate::{callbacks, identity, lifecycle, policy, scan, transit, website};
 
 const LABEL: &str = "^[a-z0-9]([-a-z0-9]*[a-z0-9])?$";
@@ -27,6 +27,9 @@ pub fn definition() -> CustomResourceDefinition {
     let mut crd = json!(UploadBucket::crd());
     let mut schema = Schema(&mut crd["spec"]["versions"][0]["schema"]["openAPIV3Schema"]);
     tidy(schema.0);
+    // The API server fills in a missing spec before it applies any rule, so leaving it out gets around none.
+    schema.bound("", &json!({"required": null}));
+    schema.bound("spec", &json!({"default": {"replicas": 1}}));
     settings_rules(&mut schema);
     privilege_rules(&mut schema);
     policy_rules(&mut schema);

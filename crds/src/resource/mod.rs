@@ -16,10 +16,12 @@ mod validate;
 pub use backup::{BackupSpec, BackupStatus, RestoreSpec};
 pub use definition::definition;
 pub use identity::{IdentitySpec, IdentityStatus, ServiceAccountRef};
-pub use outside::{GatewaySpec, IngressSpec, ParentRef, ServiceSpec, ServiceType, TrafficPolicy, origin};
+pub use outside::{ConsoleSpec, GatewaySpec, IngressSpec, ParentRef, ServiceSpec, ServiceType, TrafficPolicy};
 pub use spec::{
     AccessKeySpec, AutoGrow, EncryptionSpec, PodOverrides, PostgresSpec, ReclaimPolicy, Storage, Tier, Tiers, TlsSpec,
     Volume,
 };
 pub use status::{Backlog, Capacity, Catalog, FailedPod, Usage};
 pub use upload_bucket::{UploadBucket, UploadBucketSpec, UploadBucketStatus};
+
+pub use crate::url::origin;

@@ -6,10 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::spec::is_default;
-use crate::{Invalid, Network, url};
-
-pub(super) const ORIGIN_RULE: &str =
-    "give http:// or https://, a host and perhaps a port, but no path; the bucket's name is added where it is needed";
+use crate::Network;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
@@ -92,12 +89,8 @@ pub enum ServiceType {
     LoadBalancer,
 }
 
-/// A URL's origin as a browser spells it, since signatures cover the `Host` that it sends.
-pub fn origin(text: &str) -> Result<String, Invalid> {
-    let url = url::plain(text).filter(|url| url.path() == "/").ok_or_else(|| Invalid::new("", ORIGIN_RULE))?;
-    let (scheme, host) = (url.scheme_str().unwrap_or_default(), url.host().unwrap_or_default().to_ascii_lowercase());
-    Ok(match (scheme, url.port_u16()) {
-        ("http", Some(80)) | ("https", Some(443)) | (_, None) => format!("{scheme}://{host}"),
-        (_, Some(port)) => format!("{scheme}://{host}:{port}"),
-    })
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct ConsoleSpec {
+    /// Serves it on port 9002 of the pods and of the Service `<bucket>-s3`. A change restarts the pods.
+    pub enabled: bool,
 }

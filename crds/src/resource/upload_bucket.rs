@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::backup::{BackupSpec, BackupStatus, RestoreSpec};
 use super::identity::{IdentitySpec, IdentityStatus};
-use super::outside::{GatewaySpec, IngressSpec, ServiceSpec};
+use super::outside::{ConsoleSpec, GatewaySpec, IngressSpec, ServiceSpec};
 use super::spec::{AccessKeySpec, EncryptionSpec, PodOverrides, PostgresSpec, Storage, TlsSpec, is_default};
 use super::status::{Backlog, Capacity, Catalog, FailedPod, Usage};
 use crate::Network;
@@ -85,6 +85,9 @@ pub struct UploadBucketSpec {
     /// Adjusts the Service that has the bucket's name, to which routes and load balancers lead.
     #[serde(default, skip_serializing_if = "is_default")]
     pub service: ServiceSpec,
+    /// A web page for looking into the bucket with an access key. No route or load balancer leads to it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub console: ConsoleSpec,
     /// The addresses or CIDRs of the proxies whose `X-Forwarded-For` is believed. Omitted: none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 256))]

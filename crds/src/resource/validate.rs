@@ -2,12 +2,12 @@
 
 use std::collections::HashSet;
 
-use super::outside::origin;
 use super::{AccessKeySpec, IdentitySpec, ReclaimPolicy, Tier, UploadBucketSpec, Volume};
 use crate::Invalid;
 use crate::identifier::{IDENTIFIER_RULE, is_identifier};
 use crate::identity::{NAME_IS_TAKEN, validate_prefix};
 use crate::settings::Versioning;
+use crate::url::origin;
 
 pub(super) const NAME_RULE: &str = "use 3 to 48 of a-z, 0-9 and -, beginning with a letter and not ending with -";
 pub(super) const WORM_STAYS: &str = "WORM cannot be removed once it is on; put worm back";

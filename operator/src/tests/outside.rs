@@ -42,6 +42,18 @@ fn a_way_in_restarts_no_pod_and_changes_no_configuration() {
     assert_eq!((after.manifests().revision, after.pod()), (revision, pod));
 }
 
+#[test]
+fn the_console_is_off_by_default_and_never_on_the_service_that_is_published() {
+    let outside = json!({"externalUrl": "https://Up.Example", "service": {"type": "LoadBalancer"}});
+    let ports = |world: &World| world.manifests().services.map(|service| service.spec.unwrap().ports.unwrap().len());
+    let off = World::new(outside).then(|spec| spec["console"] = json!({"enabled": false}));
+    assert_eq!((ports(&off), off.config().external_url), ([1, 1], None));
+    assert!(!off.pod().to_string().to_lowercase().contains("console"));
+
+    let on = off.then(|spec| spec["console"] = json!({"enabled": true}));
+    assert_eq!((ports(&on), on.config().external_url.as_deref()), ([1, 2], Some("https://up.example")));
+}
+
 /// For a route in its second generation, to the Gateways `a` and `b` of its own namespace.
 fn judged(answers: &[(Value, &str, &str, i64)]) -> Option<Problem> {
     let entry = |(parent, type_, status, generation): &(Value, &str, &str, i64)| {

@@ -9,7 +9,7 @@ mod state;
 mod supervisor;
 mod writer;
 
-pub use self::report::{report, restore_asked};
+pub use self::report::{report, restore_asked, standing};
 pub use self::state::State;
 pub use self::supervisor::keep_backing_up;
 

@@ -30,6 +30,11 @@ pub async fn report(store: &Store, config: &Config, report: &mut Report) -> Resu
     Ok(())
 }
 
+pub async fn standing(store: &Store, backup: Option<Backup>) -> Result<Option<BackupReport>> {
+    let Some(backup) = backup else { return Ok(None) };
+    store.catalog.scan(move |tx| of_backup(tx, &backup)).await.map(|(report, _)| Some(report))
+}
+
 /// What `restore` asks for, if that is more than `backup` does by itself. The bucket's own backup goes unnamed, so that
 /// a new name for its store asks for nothing new.
 pub fn restore_asked(config: &Config) -> Option<String> {

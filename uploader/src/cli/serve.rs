@@ -11,6 +11,7 @@ use anyhow::Result;
 use clap::Args;
 use stowage_crds::ByteSize;
 use stowage_crds::config::Config;
+use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::stdout::say;
@@ -19,7 +20,7 @@ use super::{allocator, first_start, unwrapping};
 use crate::protocol::signature::Presigner;
 use crate::protocol::wire::Dialect;
 use crate::resources::{Resources, main_runtime};
-use crate::server::{self, Stop, TlsFiles};
+use crate::server::{self, Listeners, Stop, TlsFiles};
 use crate::store::{Location, Store};
 use crate::{backup, budget, config, logging, platform, protocol};
 
@@ -34,6 +35,9 @@ pub struct Serve {
     /// Where to serve /healthz, /readyz, /metrics and /status
     #[arg(long, env = "STOWAGE_ADMIN_LISTEN", value_name = "ADDRESS", default_value = "127.0.0.1:9001")]
     admin_listen: SocketAddr,
+    /// Where to serve the web console, such as 127.0.0.1:9002 [default: off]
+    #[arg(long, env = "STOWAGE_CONSOLE_LISTEN", value_name = "ADDRESS")]
+    console_listen: Option<SocketAddr>,
     /// Let BUCKET.NAME address a bucket; may be repeated
     #[arg(long, env = "STOWAGE_DOMAIN", value_name = "NAME", value_delimiter = ',', value_parser = domain)]
     domain: Vec<String>,
@@ -180,22 +184,33 @@ impl Serve {
             stop: stop_on_signals()?,
         };
 
-        let listeners = [
-            server::bind(self.listen, "--listen", options.limits.narrow_buffers())?,
-            server::bind(self.admin_listen, "--admin-listen", None)?,
-        ];
-        let mut address = listeners[0].local_addr()?;
-        if address.ip().is_unspecified() {
-            address.set_ip(Ipv4Addr::LOCALHOST.into());
-        }
+        let narrow = options.limits.narrow_buffers();
+        let listeners = Listeners {
+            uploads: server::bind(self.listen, "--listen", narrow)?,
+            admin: server::bind(self.admin_listen, "--admin-listen", None)?,
+            console: self.console_listen.map(|it| server::bind(it, "--console-listen", narrow)).transpose()?,
+        };
+        let endpoint = local_url(scheme, &listeners.uploads)?;
+        let console = listeners.console.as_ref().map(|listener| local_url(scheme, listener)).transpose()?;
         let on_ready = |config: &Config| {
             exits_at_once.store(false, Ordering::SeqCst);
             if is_generated {
-                welcome(config, &format!("{scheme}://{address}"), &region, &path).into_iter().for_each(say);
+                welcome(config, &endpoint, &region, &path).into_iter().for_each(say);
+                if let Some(url) = console {
+                    say(format!("Or sign in to the console with that key, at {url}"));
+                }
             }
         };
         server::serve(store, resources, listeners, options, on_ready).await
     }
+}
+
+fn local_url(scheme: &str, listener: &TcpListener) -> Result<String> {
+    let mut address = listener.local_addr()?;
+    if address.ip().is_unspecified() {
+        address.set_ip(Ipv4Addr::LOCALHOST.into());
+    }
+    Ok(format!("{scheme}://{address}"))
 }
 
 /// SIGTERM or SIGINT begins the drain, and a SIGINT after that ends it.

@@ -9,7 +9,7 @@ use prometheus_client::metrics::counter::Counter;
 
 use super::addressing::{self, AmbiguousHosts};
 use super::body::Payload;
-use super::call::Call;
+use super::call::{AskBackup, Call};
 use super::callbacks::Callbacks;
 use super::options::{Arrival, Screen};
 use super::request::Operation;
@@ -34,6 +34,7 @@ const SHORT_BODY: u64 = 7 * 1024;
 pub struct Endpoint {
     buckets: Arc<Buckets>,
     settings: Settings,
+    backup: AskBackup,
     issuers: Issuers,
     /// Tells this server from others behind the same Service.
     host_id: String,
@@ -43,11 +44,12 @@ pub struct Endpoint {
 }
 
 impl Endpoint {
-    pub fn new(buckets: Arc<Buckets>, settings: Settings) -> Self {
+    pub fn new(buckets: Arc<Buckets>, settings: Settings, backup: AskBackup) -> Self {
         let host_id = BASE64_STANDARD.encode(rand::random::<[u8; 48]>());
         Self {
             buckets,
             settings,
+            backup,
             issuers: Issuers::default(),
             host_id,
             callbacks: Callbacks::default(),
@@ -73,14 +75,19 @@ impl Endpoint {
         if !overloaded && payload.size.is_none_or(|size| size > SHORT_BODY) {
             head.detach();
         }
-        let resolved = self.resolve(&mut head);
+        let resolved = self.resolve(&mut head, arrival);
         let token = signature::token(&head).filter(|_| !overloaded);
         let keys = sessions::signatories(&self.buckets, token.as_deref()).await;
         let verifier = Verifier { keys: &keys, now: Millis::now() };
         let is_ambiguous = resolved.is_ok() && !overloaded && addressing::settle(&mut head, &verifier);
         let request_id = format!("{:032X}", rand::random::<u128>());
         let is_health_check = resolved.is_ok() && head.is_health_check();
-        let mut trace = Trace { request_id, dialect: signature::dialect(&head), is_health_check, ..Trace::default() };
+        let mut trace = Trace {
+            request_id,
+            dialect: signature::dialect(&head),
+            is_unrecorded: is_health_check,
+            ..Trace::default()
+        };
 
         let found =
             if head.bucket.is_empty() || is_health_check { Ok(None) } else { self.buckets.find(&head.bucket).await };
@@ -121,8 +128,9 @@ impl Endpoint {
         (response, trace)
     }
 
-    fn resolve(&self, head: &mut Head) -> Result<()> {
-        if self.settings.path_style_hosts.iter().any(|host| host.eq_ignore_ascii_case(head.host_name())) {
+    fn resolve(&self, head: &mut Head, arrival: Arrival) -> Result<()> {
+        let hosts = &self.settings.path_style_hosts;
+        if arrival.is_path_style || hosts.iter().any(|host| host.eq_ignore_ascii_case(head.host_name())) {
             return head.resolve(&[], |_| false);
         }
         head.resolve(&self.settings.domains, |name| self.buckets.configuration.is_declared(name))
@@ -181,10 +189,11 @@ impl Endpoint {
             let link = signature_in_url(head);
             account.admit(caller.party(link.as_deref()), cost::of_operation(operation)).await?;
         }
-        let Self { buckets, settings, callbacks, damaged_reads, host_id, .. } = self;
+        let Self { buckets, settings, backup, callbacks, damaged_reads, host_id, .. } = self;
         let call = Call {
             buckets,
             settings,
+            backup,
             callbacks,
             damaged_reads,
             host_id,

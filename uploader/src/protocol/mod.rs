@@ -23,6 +23,7 @@ mod sts;
 mod trace;
 pub mod wire;
 
+pub use self::call::AskBackup;
 pub use self::endpoint::Endpoint;
 pub use self::settings::Settings;
 pub use self::trace::Trace;

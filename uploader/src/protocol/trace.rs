@@ -19,8 +19,8 @@ pub struct Trace {
     pub error: Option<Error>,
     /// Why a login was refused. The caller may be a page that shows it to nobody.
     pub refused_login: Option<String>,
-    /// Neither logged nor counted: load balancers ask every few seconds, and a 503 to them is no failure.
-    pub is_health_check: bool,
+    /// Neither logged nor counted: a health check, whose 503 is no failure, or a file of the console.
+    pub is_unrecorded: bool,
 }
 
 /// Who asked, as far as that was proved.

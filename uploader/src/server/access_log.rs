@@ -36,7 +36,7 @@ impl<'a> Entry<'a> {
     }
 
     pub fn finish(self, response: &Response<impl hyper::body::Body>, trace: Trace) {
-        if trace.is_health_check {
+        if trace.is_unrecorded {
             return;
         }
         let Self { server, started, method, peer, forwarded_for } = self;

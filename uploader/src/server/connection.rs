@@ -2,7 +2,6 @@
 //!
 //! It has buffers only while it is busy. Between requests it is a socket and a small task.
 
-use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -12,7 +11,7 @@ use tokio::io::AsyncWriteExt as _;
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 
-use super::exchange::{Ending, Exchange};
+use super::exchange::{Ending, Exchange, Peer};
 use super::state::Server;
 use super::tls::Tls;
 use super::transport::{Socket, Transport};
@@ -33,7 +32,7 @@ const LINGER: Duration = Duration::from_secs(30);
 /// How long a connection beyond the limit may take to ask its one question.
 const OVERLOADED_TIMEOUT: Duration = Duration::from_secs(2);
 
-pub async fn serve(server: Arc<Server>, stream: TcpStream, peer: IpAddr, account: Account) {
+pub async fn serve(server: Arc<Server>, stream: TcpStream, peer: Peer, account: Account) {
     let _ = stream.set_nodelay(true);
     // Ends a download whose client has stopped reading, which would pin its files for ever.
     platform::limit_unread_output(&stream, MOST_UNSENT, 2 * server.idle_timeout);
@@ -57,7 +56,7 @@ pub async fn serve(server: Arc<Server>, stream: TcpStream, peer: IpAddr, account
 
 struct Client<'a> {
     server: &'a Server,
-    peer: IpAddr,
+    peer: Peer,
     account: Arc<Account>,
     /// How long a handshake or a head may take.
     patience: Duration,

@@ -21,11 +21,26 @@ use super::forwarded;
 use super::state::Server;
 use super::transport::{Answer, Metered, Phase, Progress, Transport};
 use crate::budget::Account;
+use crate::console;
 use crate::error::Code;
-use crate::protocol::cost;
+use crate::protocol::options::Arrival;
 use crate::protocol::response::Body;
+use crate::protocol::{Trace, cost};
 
 const MOST_HEADERS: usize = 256;
+
+#[derive(Clone, Copy)]
+pub struct Peer {
+    pub address: IpAddr,
+    pub port: Port,
+}
+
+/// Which of the server's ports a client has come to. Both serve the API.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Port {
+    Uploads,
+    Console,
+}
 
 pub enum Ending {
     /// The connection stays open. `unread` is what has come of the next request.
@@ -43,7 +58,7 @@ pub enum Ending {
 
 pub struct Exchange<'a> {
     server: &'a Server,
-    peer: IpAddr,
+    peer: Peer,
     progress: Arc<Progress>,
     has_answered: AtomicBool,
     is_closing: AtomicBool,
@@ -51,7 +66,7 @@ pub struct Exchange<'a> {
 
 impl<'a> Exchange<'a> {
     /// `cost` is what the account holds for the connection.
-    pub fn new(server: &'a Server, peer: IpAddr, account: Arc<Account>, cost: usize) -> Self {
+    pub fn new(server: &'a Server, peer: Peer, account: Arc<Account>, cost: usize) -> Self {
         let (has_answered, is_closing) = Default::default();
         Self { server, peer, progress: Progress::new(account, cost), has_answered, is_closing }
     }
@@ -112,11 +127,11 @@ impl<'a> Exchange<'a> {
     async fn answer(&self, request: Request<Incoming>) -> Response<Answer> {
         let Self { server, progress, .. } = self;
         progress.earlier_answer_sent().await;
-        let entry = Entry::begin(server, self.peer, &request);
-        let arrival =
-            forwarded::arrival(self.peer, request.headers(), &server.trusted_proxies.load(), server.tls.is_some());
-        let is_ready = || server.why_unready().is_none();
-        let (mut response, trace) = server.endpoint.handle(request, arrival, &progress.account, is_ready).await;
+        let entry = Entry::begin(server, self.peer.address, &request);
+        let (mut response, trace) = match self.console_file(&request) {
+            Some(file) => (file, Trace { is_unrecorded: true, ..Trace::default() }),
+            None => self.call_api(request).await,
+        };
         server.header_case.apply(&mut response);
         // Other refusals have cost their caller a whole request, and may be as ordinary as a 404.
         let is_unread = response.headers().contains_key(header::CONNECTION);
@@ -138,6 +153,29 @@ impl<'a> Exchange<'a> {
         self.is_closing.store(closes, Ordering::Relaxed);
         progress.begin_answer(cost::of_headers(response.headers()));
         response.map(|body| Answer::new(body, progress.clone()))
+    }
+
+    /// A client that there is no room for, or that sends a body, is left to the API, which knows how to refuse it.
+    fn console_file(&self, request: &Request<Incoming>) -> Option<Response<Body>> {
+        if self.peer.port != Port::Console || self.progress.account.is_overloaded || !request.body().is_end_stream() {
+            return None;
+        }
+        let file = console::answer(request, self.server.buckets.configuration.current().config.as_ref())?;
+        Some(file.map(|content| Body::Left(content.into())))
+    }
+
+    async fn call_api(&self, request: Request<Incoming>) -> (Response<Body>, Trace) {
+        let Self { server, peer, progress, .. } = self;
+        let is_console = peer.port == Port::Console;
+        let arrival =
+            forwarded::arrival(peer.address, request.headers(), &server.trusted_proxies.load(), server.tls.is_some());
+        let arrival = Arrival { is_path_style: is_console, ..arrival };
+        let is_ready = || server.why_unready().is_none();
+        let (mut response, trace) = server.endpoint.handle(request, arrival, &progress.account, is_ready).await;
+        if is_console {
+            console::sandbox(response.headers_mut());
+        }
+        (response, trace)
     }
 
     /// Meanwhile the connection has no share of its caller's, and can be evicted.

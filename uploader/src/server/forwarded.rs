@@ -21,7 +21,7 @@ pub fn arrival(peer: IpAddr, headers: &HeaderMap, trusted: &[Network], is_tls: b
         Some(all_were_tls) => all_were_tls && (is_tls || trusted.iter().any(|network| network.contains(peer))),
         None => is_tls,
     };
-    Arrival { peer, source, is_secure }
+    Arrival { peer, source, is_secure, is_path_style: false }
 }
 
 /// The client's address by `X-Forwarded-For`, if `peer` is trusted and has named one.

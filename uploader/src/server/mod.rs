@@ -1,7 +1,7 @@
 //! Listens, keeps the configuration current, and shuts down without dropping an upload.
 //!
 //! `run` accepts each `connection`, and an `exchange` takes the requests on its `transport` to `protocol`.
-//! `admin` is the other port.
+//! The console's port is served in the same way. `admin` is a port apart.
 
 mod access_log;
 mod admin;
@@ -22,5 +22,5 @@ mod transport;
 
 pub use self::admin::answer_while;
 pub use self::restoring::Restoring;
-pub use self::run::{Options, Stop, bind, serve};
+pub use self::run::{Listeners, Options, Stop, bind, serve};
 pub use self::tls::TlsFiles;

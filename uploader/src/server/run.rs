@@ -6,12 +6,15 @@ use std::time::Duration;
 
 use anyhow::{Context as _, Result};
 use parking_lot::Mutex;
+use stowage_crds::backup::Backup;
 use stowage_crds::config::Config;
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::sync::watch;
+use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
+use super::exchange::{Peer, Port};
 use super::header_case::HeaderCase;
 use super::heap::Heap;
 use super::metrics::Metrics;
@@ -23,7 +26,7 @@ use crate::background::{self, Deliveries};
 use crate::bucket::Buckets;
 use crate::budget::{self, Account, Budget};
 use crate::kms::Keeper;
-use crate::protocol::{self, Endpoint};
+use crate::protocol::{self, AskBackup, Endpoint};
 use crate::resources::Resources;
 use crate::store::Store;
 use crate::{backup, config, platform};
@@ -42,6 +45,12 @@ pub struct Options {
     pub drain_delay: Duration,
     pub drain_timeout: Duration,
     pub stop: Stop,
+}
+
+pub struct Listeners {
+    pub uploads: TcpListener,
+    pub admin: TcpListener,
+    pub console: Option<TcpListener>,
 }
 
 /// How a server is told to end.
@@ -68,7 +77,7 @@ pub fn bind(address: SocketAddr, flag: &str, narrow_buffers: Option<usize>) -> R
 pub async fn serve(
     store: Arc<Store>,
     resources: Resources,
-    listeners: [TcpListener; 2],
+    listeners: Listeners,
     options: Options,
     on_ready: impl FnOnce(&Config),
 ) -> Result<()> {
@@ -79,7 +88,8 @@ pub async fn serve(
     buckets.configuration.apply(config.clone()).await.context("cannot record the declared buckets")?;
 
     let idle_timeout = protocol.idle_timeout;
-    let endpoint = Endpoint::new(buckets.clone(), protocol);
+    let backup = watch::Sender::new(config.backup.clone());
+    let endpoint = Endpoint::new(buckets.clone(), protocol, ask_backup(store.clone(), backup.subscribe()));
     let budget = Budget::new(limits, move |is_scarce| resources.set_memory_scarce(is_scarce));
     let deliveries = Deliveries::default();
     let server = Arc::new(Server {
@@ -95,14 +105,14 @@ pub async fn serve(
         windows: Windows::default(),
         header_case: HeaderCase::new().await?,
         trusted_proxies: Arc::new(config.trusted_proxies.clone()).into(),
-        backup: watch::Sender::new(config.backup.clone()),
+        backup,
         config_error: Mutex::default(),
         leaving: CancellationToken::new(),
         closing: CancellationToken::new(),
     });
-    let [listener, admin_listener] = listeners;
-    let address = listener.local_addr()?.to_string();
-    let admin = admin_listener.local_addr()?.to_string();
+    let address = listeners.uploads.local_addr()?.to_string();
+    let admin = listeners.admin.local_addr()?.to_string();
+    let console = listeners.console.as_ref().map(TcpListener::local_addr).transpose()?.map(|it| it.to_string());
     // Only now, so that a start that fails leaves the data as the earlier release can open it.
     if tokio::time::timeout(UPGRADE_WAIT, store.upgrade()).await.is_err() {
         tracing::info!("serving while the catalog is surveyed for its master keys");
@@ -110,7 +120,7 @@ pub async fn serve(
     for warning in store.warnings() {
         tracing::warn!(warning, "the stored data needs attention");
     }
-    let _admin = admin::Admin::start(admin_listener, server.clone())?;
+    let _admin = admin::Admin::start(listeners.admin, server.clone())?;
     let _reloading = AbortOnDropHandle::new(tokio::spawn(reload::keep_current(server.clone(), path, bytes)));
     let drained = CancellationToken::new();
     let backing_up = backup::keep_backing_up(store.clone(), server.backup.subscribe(), drained.clone());
@@ -121,8 +131,12 @@ pub async fn serve(
         tokio::join!(store.keep_up(), background, buckets.configuration.keep_comparing(), shared.kms.keep_up());
     }));
     on_ready(&config);
-    let accepting = tokio::spawn(accept(listener, server.clone()));
-    tracing::info!(address, admin, memory_limit = limits.assumed_memory(), "listening");
+    let mut accepting = JoinSet::new();
+    accepting.spawn(accept(listeners.uploads, Port::Uploads, server.clone()));
+    if let Some(listener) = listeners.console {
+        accepting.spawn(accept(listener, Port::Console, server.clone()));
+    }
+    tracing::info!(address, admin, console, memory_limit = limits.assumed_memory(), "listening");
 
     stop.drain.cancelled().await;
     tracing::info!(uploads = server.budget.load().uploads, "draining");
@@ -130,7 +144,7 @@ pub async fn serve(
         server.leaving.cancel();
         tokio::time::sleep(drain_delay).await;
         server.closing.cancel();
-        let _ = accepting.await;
+        while accepting.join_next().await.is_some() {}
         tokio::time::timeout(drain_timeout, server.budget.all_closed()).await.is_ok()
     };
     if stop.cut_off.run_until_cancelled(drain).await != Some(true) {
@@ -149,13 +163,20 @@ pub async fn serve(
     Ok(())
 }
 
-async fn accept(listener: TcpListener, server: Arc<Server>) {
+fn ask_backup(store: Arc<Store>, configured: watch::Receiver<Option<Backup>>) -> AskBackup {
+    Box::new(move || {
+        let (store, configured) = (store.clone(), configured.borrow().clone());
+        Box::pin(async move { backup::standing(&store, configured).await })
+    })
+}
+
+async fn accept(listener: TcpListener, port: Port, server: Arc<Server>) {
     let (budget, mut heap) = (&server.budget, Heap::new());
     while let Some(accepted) = server.closing.run_until_cancelled(listener.accept()).await {
         match accepted {
             Ok((stream, peer)) => {
                 if let Some(account) = Account::open(budget) {
-                    tokio::spawn(connection::serve(server.clone(), stream, peer.ip(), account));
+                    tokio::spawn(connection::serve(server.clone(), stream, Peer { address: peer.ip(), port }, account));
                 }
                 if budget.socket_buffers.is_some() {
                     heap.make_room_for_sockets(budget);

@@ -8,7 +8,7 @@ use tokio::io::{AsyncReadExt as _, AsyncWriteExt as _};
 use tokio::net::TcpStream;
 use tokio::task::JoinHandle;
 
-use super::{Options, Stop, bind, serve};
+use super::{Listeners, Options, Stop, bind, serve};
 use crate::resources::Resources;
 use crate::store::Store;
 use crate::store::testing::Site;
@@ -45,8 +45,9 @@ fn start(site: &Site) -> Running {
         stop: stop.clone(),
     };
     block_on(async {
-        let listeners = [(); 2].map(|()| bind(([127, 0, 0, 1], 0).into(), "--listen", None).unwrap());
-        let address = listeners[0].local_addr().unwrap();
+        let [uploads, admin] = [(); 2].map(|()| bind(([127, 0, 0, 1], 0).into(), "--listen", None).unwrap());
+        let address = uploads.local_addr().unwrap();
+        let listeners = Listeners { uploads, admin, console: None };
         Running {
             address,
             resources: resources.clone(),

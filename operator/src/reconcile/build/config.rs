@@ -7,7 +7,7 @@ use stowage_crds::settings::{CannedAcl, Role};
 use stowage_crds::transit::{Encryption, Transit};
 
 use super::pod::{TOKEN_DIR, TOKEN_FILE};
-use super::secret;
+use super::{endpoints, secret};
 use crate::bucket::text_map;
 use crate::fingerprint::fingerprint;
 use crate::reconcile::validate::config_entry::{CONFIG, POSTGRES_CA, POSTGRES_URL, TLS_CERT, TLS_KEY};
@@ -80,6 +80,7 @@ fn uploader_config(plan: &Plan<'_>) -> Config {
         }),
         webhook_secrets: plan.webhook_secrets.clone(),
         trusted_proxies: plan.spec.trusted_proxies.clone(),
+        external_url: endpoints::outside(plan.spec).filter(|_| plan.spec.console.enabled),
         backup: plan.backup.clone(),
         restore: plan.restore.clone(),
     }

@@ -46,7 +46,8 @@ pub fn port(spec: &UploadBucketSpec) -> i32 {
     if spec.tls.is_some() { 443 } else { 80 }
 }
 
-fn outside(spec: &UploadBucketSpec) -> Option<String> {
+/// The origin of the outside URLs.
+pub(super) fn outside(spec: &UploadBucketSpec) -> Option<String> {
     let given = spec.external_url.as_deref().and_then(|url| origin(url).ok());
     // A Gateway's listeners are in a namespace that the operator need not be able to read.
     let by_gateway = spec.gateway.as_ref().map(|gateway| format!("https://{}", gateway.host));

@@ -20,6 +20,7 @@ use crate::cli::Platform;
 use crate::reconcile::validate::{Plan, config_entry};
 
 pub const ADMIN_PORT: u16 = 9001;
+pub(super) const CONSOLE_PORT: u16 = 9002;
 /// Present on pods that use PostgreSQL. Its value changes when they must reconnect.
 pub const DATABASE_ANNOTATION: &str = "stowage.dev/database";
 const SEALED_ANNOTATION: &str = "stowage.dev/sealed";
@@ -130,8 +131,10 @@ fn server(plan: &Plan<'_>, platform: &Platform) -> Container {
         container_port: number.into(),
         ..ContainerPort::default()
     };
+    let mut ports = vec![port(scheme(plan.spec), PORT), port("admin", ADMIN_PORT)];
+    ports.extend(plan.spec.console.enabled.then(|| port("console", CONSOLE_PORT)));
     Container {
-        ports: Some(vec![port(scheme(plan.spec), PORT), port("admin", ADMIN_PORT)]),
+        ports: Some(ports),
         startup_probe: Some(probe("/healthz", 1, 600)),
         readiness_probe: Some(probe("/readyz", 2, 3)),
         liveness_probe: Some(probe("/healthz", 10, 6)),
@@ -181,6 +184,9 @@ fn environment(plan: &Plan<'_>, platform: &Platform) -> Vec<EnvVar> {
     ];
     for name in plan.mounted().map(|volume| volume_name(volume.tier)) {
         variables.push(set(&format!("{}_DIR", name.to_uppercase()), format!("{VOLUMES_DIR}/{name}")));
+    }
+    if plan.spec.console.enabled {
+        variables.push(set("CONSOLE_LISTEN", platform.listen_address(CONSOLE_PORT).to_string()));
     }
     variables.extend(plan.accepted_catalog.clone().map(|token| set("ACCEPT_CATALOG", token)));
     if plan.certificate.is_some() {

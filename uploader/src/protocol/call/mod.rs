@@ -4,8 +4,10 @@ mod document;
 
 use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
 use http::StatusCode;
 use prometheus_client::metrics::counter::Counter;
+use stowage_crds::report::BackupReport;
 use stowage_crds::settings::{ServerEncryption, StorageClass};
 
 use super::body::Payload;
@@ -26,9 +28,13 @@ use crate::error::{Code, Result};
 use crate::model::lifecycle::{Position, Schedule};
 use crate::model::{Attributes, Version};
 
+/// Tells how the server's backup stands, if it has one.
+pub type AskBackup = Box<dyn Fn() -> BoxFuture<'static, Result<Option<BackupReport>>> + Send + Sync>;
+
 pub struct Call<'a> {
     pub buckets: &'a Arc<Buckets>,
     pub settings: &'a Settings,
+    pub backup: &'a AskBackup,
     pub callbacks: &'a Callbacks,
     pub damaged_reads: &'a Counter,
     pub host_id: &'a str,

@@ -4,6 +4,7 @@ use std::num::NonZero;
 
 use stowage_crds::config::is_identifier;
 use stowage_crds::policy::Action;
+use stowage_crds::report::BackupReport;
 
 use crate::bucket::operations::{self, NewBucket};
 use crate::bucket::{Bucket, Caller};
@@ -15,6 +16,7 @@ use crate::protocol::request::Operation;
 use crate::protocol::response::Reply;
 use crate::protocol::settings::Settings;
 use crate::protocol::trace::Trace;
+use crate::protocol::wire::xml::Writer;
 use crate::protocol::wire::{Dialect, dates, text};
 
 fn region<'a>(settings: &'a Settings, record: &'a BucketRecord) -> &'a str {
@@ -127,7 +129,17 @@ pub fn location(call: &Call, bucket: &Bucket) -> Result<Reply> {
 
 pub async fn storage_info(call: Call<'_>, bucket: &Bucket) -> Result<Reply> {
     let usage = operations::usage(bucket).await?;
-    Ok(call.xml("GetBucketStorageInfoResult", |xml| xml.text("Size", usage.bytes).text("ObjectNumber", usage.objects)))
+    let backup = (call.backup)().await?;
+    Ok(call.xml("GetBucketStorageInfoResult", |xml| {
+        xml.text("Size", usage.bytes).text("ObjectNumber", usage.objects).each("Backup", &backup, describe_backup)
+    }))
+}
+
+/// Why it fails is left to the admin port: that may name the destination, which all the server's accounts share.
+fn describe_backup<'a>(xml: &'a mut Writer, backup: &BackupReport) -> &'a mut Writer {
+    xml.text("State", format_args!("{:?}", backup.state)).text("LagSeconds", backup.lag_seconds);
+    xml.text_if("Earliest", backup.earliest).text_if("Latest", backup.latest);
+    xml.each("Gap", backup.gap, |xml, gap| xml.text("From", gap.from).text_if("To", gap.to))
 }
 
 pub fn quota(call: &Call, bucket: &Bucket) -> Result<Reply> {

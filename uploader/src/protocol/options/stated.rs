@@ -20,6 +20,8 @@ pub struct Arrival {
     /// `None` if it was forwarded by a peer that is not believed.
     pub source: Option<IpAddr>,
     pub is_secure: bool,
+    /// Whether it came to a port on which no host names a bucket.
+    pub is_path_style: bool,
 }
 
 /// Values that are not valid are passed on as they are, or left out. The handler refuses them afterwards.
@@ -34,7 +36,7 @@ pub fn context(arrival: Arrival, head: &Head, fields: &Fields) -> Arc<Context> {
         spellings.dedup();
         stated.extend(spellings.into_iter().map(|spelling| (name, spelling)));
     }
-    let Arrival { peer, source, is_secure } = arrival;
+    let Arrival { peer, source, is_secure, .. } = arrival;
     let tags = tags::from_fields(fields).ok().flatten().unwrap_or_default();
     Arc::new(Context { time: Millis::now().timestamp(), peer: Some(peer), source, is_secure, stated, tags })
 }
