@@ -94,6 +94,66 @@ def test_an_alert_fires_once_its_trouble_has_lasted(tmp_path, alert, series, lab
     assert "SUCCESS" in run(tool("promtool"), "test", "rules", tmp_path / "test.yaml")
 
 
+def gauge(well, troubled):
+    """A value for each minute: half an hour of peace, half an hour of trouble, and two hours of peace."""
+    return f"{well}x29 {troubled}x29 {well}x120"
+
+
+def condition(name, well):
+    return {f'stowage_operator_bucket_condition{{{BUCKET}, condition="{name}"}}': gauge(well, 1 - well)}
+
+
+RISING = "0x29 60+60x29 1800x120"
+LEADING = {"stowage_operator_leader": gauge(1, 1)}
+TROUBLES = {
+    "StowageBucketUnavailable": condition("Available", 1),
+    "StowageBucketNotReady": condition("Ready", 1),
+    "StowageBucketDegraded": condition("Degraded", 0),
+    "StowageVolumeAlmostFull": {
+        f"stowage_volume_size_bytes{{{POD}}}": gauge(100, 100),
+        f"stowage_volume_free_bytes{{{POD}}}": gauge(10, 9),
+    },
+    "StowageTierAlmostFull": {
+        f'stowage_tier_size_bytes{{{POD}, tier="cold"}}': gauge(100, 100),
+        f'stowage_tier_free_bytes{{{POD}, tier="cold"}}': gauge(10, 9),
+    },
+    "StowageRecordAllowanceAlmostUsed": {
+        f"stowage_record_allowance_bytes{{{POD}}}": gauge(100, 100),
+        f"stowage_record_bytes{{{POD}}}": gauge(90, 91),
+    },
+    "StowageVolumeUnavailable": {f"stowage_volume_up{{{POD}}}": gauge(1, 0)},
+    "StowageRequestsFailing": {
+        **{f'stowage_requests_total{{{POD}, status="{status}"}}': "0+1000x180" for status in (200, 404, 501)},
+        f'stowage_requests_total{{{POD}, status="503"}}': RISING,
+    },
+    "StowageDamagedData": {f"stowage_damaged_reads_total{{{POD}}}": RISING},
+    "StowageEventsUndelivered": {f'stowage_notification_backlog{{{POD}, receiver="a"}}': gauge(1000, 1001)},
+    "StowageEventsDropped": {f'stowage_notifications_dropped_total{{{POD}, receiver="a"}}': RISING},
+    "StowageBackupLagging": {f"stowage_backup_lag_seconds{{{POD}}}": gauge(60, 61)},
+    "StowageBackupDown": {f"stowage_backup_up{{{POD}}}": gauge(1, 0)},
+    "StowageKmsDown": {f"stowage_kms_failing{{{POD}}}": gauge(0, 1)},
+    "StowageScannerDown": {f'stowage_scans_total{{{POD}, result="failed"}}': RISING},
+    "StowageOperatorDown": {"stowage_operator_leader": gauge(1, 0)},
+    "StowageOperatorFailing": {'stowage_operator_reconciles_total{result="error"}': RISING},
+}
+
+
+@pytest.mark.parametrize("alert", RULES)
+def test_an_alert_fires_alone_and_clears(tmp_path, alert):
+    firing = 'count by (alertname) (ALERTS{alertstate="firing"})'
+    alone = [{"labels": f'{{alertname="{alert}"}}', "value": 1}]
+    test = {
+        "interval": "1m",
+        "input_series": [{"series": name, "values": values} for name, values in (LEADING | TROUBLES[alert]).items()],
+        "promql_expr_test": [
+            {"expr": firing, "eval_time": time, "exp_samples": samples}
+            for time, samples in (("29m", []), ("59m", alone), ("125m", []))
+        ],
+    }
+    (tmp_path / "test.yaml").write_text(yaml.safe_dump({"rule_files": [str(ALERTS)], "tests": [test]}))
+    assert "SUCCESS" in run(tool("promtool"), "test", "rules", tmp_path / "test.yaml")
+
+
 def test_the_dashboards_queries_are_valid(tmp_path):
     rules = [{"record": f"q{n}", "expr": query.replace("$__rate_interval", "5m")} for n, query in enumerate(QUERIES)]
     (tmp_path / "rules.yaml").write_text(yaml.safe_dump({"groups": [{"name": "dashboard", "rules": rules}]}))

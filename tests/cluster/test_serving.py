@@ -4,9 +4,10 @@ import base64
 import hmac
 import json
 import re
+from contextlib import suppress
 from pathlib import Path
 
-from cluster import demo, toolbox
+from cluster import demo, prometheus, toolbox
 from cluster.bucket import Bucket
 from cluster.kube import CHART, wait_for
 from support.tools import ROOT, make_certificate
@@ -103,7 +104,34 @@ def test_a_clients_doubtful_addressing_does_not_degrade_the_bucket(shared, agent
     assert shared.condition("Degraded")["status"] == "False"
 
 
-def test_events_reach_a_receiver_and_a_backlog_shows_in_status_and_metrics(operator, shared, agent):
+def assert_prometheus_fills_the_dashboard(cluster, bucket, pods, directory):
+    dashboard = json.loads((CHART / "files/dashboard.json").read_text())
+    variables = {"$namespace": bucket.namespace.name, "$bucket": "photos", "$__rate_interval": "1m"}
+    waiting = [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
+    # The backup's store is away, so this one must be on its way.
+    waiting.append('ALERTS{alertname="StowageBackupDown", namespace="$namespace", upload_bucket="$bucket"}')
+    with prometheus.scraping(cluster, pods, directory) as query:
+
+        def has_data(expression):
+            samples = query(re.sub(r"\$\w+", lambda name: variables[name[0]], expression))
+            return any(sample["value"][1] != "NaN" for sample in samples)
+
+        def all_have_data():
+            bucket.put("traffic", b"x")
+            assert bucket.request("GET", "missing").status == 404
+            waiting[:] = [expression for expression in waiting if not has_data(expression)]
+            return not waiting
+
+        with suppress(TimeoutError):
+            wait_for("data for every query", all_have_data)
+        assert waiting == []
+        for variable in dashboard["templating"]["list"][1:]:
+            series, label = re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]).groups()
+            found = query(series.replace("$namespace", bucket.namespace.name))
+            assert [sample["metric"][label] for sample in found] == [variables[f"${variable['name']}"]]
+
+
+def test_events_reach_a_receiver_and_a_backlog_shows_in_status_and_metrics(cluster, operator, shared, agent, tmp_path):
     key = b"k" * 32
     shared.namespace.create("Secret", "hook", stringData={"secret": f"whsec_{base64.b64encode(key).decode()}\n"})
     agent.call("receive_events", 8080)
@@ -133,6 +161,7 @@ def test_events_reach_a_receiver_and_a_backlog_shows_in_status_and_metrics(opera
     queries = (CHART / "files/alerts.yaml").read_text() + (CHART / "files/dashboard.json").read_text()
     assert set(re.findall(r"\bstowage_\w+", queries)) <= set(re.findall(r"^stowage_\w+", scraped, re.MULTILINE))
     assert f'bucket_namespace="{shared.namespace.name}",bucket="photos",condition="Ready"}} 1' in scraped
+    assert_prometheus_fills_the_dashboard(cluster, shared, shared.pods() + operator.pods(), tmp_path)
     shared.edit(notifications=None, backup=None).wait_ready()
     assert shared.condition("BackedUp") == {}
 
