@@ -1,6 +1,6 @@
 # As a subchart it also takes `enabled`, for the parent's `condition: stowage.enabled`. It reads nothing in `global`.
 
-# The image with both binaries. None is published: build and push your own (see docs/operations.md).
+# The image with both binaries. None is published: build and push your own (see docs/start.md).
 image:
   repository: stowage
   # Empty: the chart's appVersion.

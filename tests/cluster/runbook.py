@@ -7,7 +7,7 @@ from support.tools import ROOT, run
 
 
 def commands(heading: str) -> str:
-    section = (ROOT / "docs/operations.md").read_text().partition(f"\n### {heading}\n")[2].partition("\n##")[0]
+    section = (ROOT / "docs/troubleshooting.md").read_text().partition(f"\n### {heading}\n")[2].partition("\n##")[0]
     blocks = re.findall(r"```sh\n(.*?)```", section, re.DOTALL)
     assert blocks, f"the manual has no commands under {heading}"
     return "".join(blocks)

@@ -1,0 +1,56 @@
+"""From three lines to a file in the console, by the manual's commands."""
+
+import shlex
+import subprocess
+
+from playwright.sync_api import expect, sync_playwright
+
+from browser.console import Console
+from cluster import runbook
+from support import manual
+from support.keys import Key
+from support.tools import tool
+
+
+def test_the_first_steps_store_a_file_and_the_console_shows_it(cluster, namespace, photos, tmp_path):
+    (_, make_a_bucket, enable), [opening] = manual.blocks("start", "sh"), manual.blocks("console", "sh")
+    show_the_key, _, forward = opening.partition("kubectl port-forward")
+    runbook.shell(namespace, make_a_bucket)
+    photos.put("first.txt", b"Three lines are enough")
+    runbook.shell(namespace, enable)
+    secret = photos.edit(externalUrl="https://uploads.example.com").wait_ready().secret()
+    key = Key(*runbook.shell(namespace, show_the_key).split())
+
+    (tmp_path / "hello.txt").write_text("Hello")
+    # The forwarded port is on the cluster's side, where it has a network of its own.
+    (chromium := tmp_path / "chromium").write_text(
+        f'#!/bin/sh\nexec {shlex.join([*cluster.prefix, tool("chromium")])} "$@"\n'
+    )
+    chromium.chmod(0o755)
+    command = [*cluster.prefix, tool("kubectl"), f"--namespace={namespace.name}", "port-forward", *forward.split()]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as forwarding, sync_playwright() as playwright:
+        try:
+            assert forwarding.stdout.readline().startswith("Forwarding from 127.0.0.1:9002")
+            page = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"]).new_page()
+            console = Console(page, "http://localhost:9002")
+            expect(console.open(key).names).to_have_text(["first.txt"])
+            console.drop(tmp_path / "hello.txt")
+            console.follow("hello.txt")
+            expect(console.details.locator("pre")).to_have_text("Hello")
+            console.press("Share")
+            link = page.get_by_role("textbox", name="Link").input_value()
+        finally:
+            forwarding.terminate()
+    assert (photos.get("hello.txt"), console.faults) == (b"Hello", [])
+    assert link.startswith(f"{secret['BUCKET_EXTERNAL_URL']}/hello.txt?")
+    assert (
+        photos.agent.fetch(
+            link.replace("https://uploads.example.com", secret["AWS_ENDPOINT_URL"]),
+            headers={"Host": "uploads.example.com"},
+        ).body
+        == b"Hello"
+    )
+
+    photos.edit(console=None).wait_ready()
+    assert [port["name"] for port in namespace.get("Service", "photos-s3")["spec"]["ports"]] == ["http"]
+    assert photos.agent.fetch(f"http://{photos.pods()[0]['status']['podIP']}:9002/").status == 0
