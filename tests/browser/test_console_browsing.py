@@ -9,9 +9,9 @@ from datetime import timedelta
 import pytest
 from playwright.sync_api import expect
 
-from backup.harness import place, wait_for_state
+from backup.harness import place, report, wait_for_state
 from support.keys import CONFINED, GUEST, OWNER, TEMPORARY, UPLOAD, configuration
-from support.tools import free_port
+from support.tools import free_port, wait_for
 
 KEYS = int(os.environ.get("KEYS", "3000"))
 
@@ -107,6 +107,8 @@ def test_usage_and_the_backups_state(console, photos, page, start_server):
     for endpoint, state, note in ((away, "Failing", "status says why"), (store.endpoint, "Continuous", "Restores to")):
         photos.server.configure(photos.server.config | {"backup": place(endpoint)})
         wait_for_state(photos, state)
+        if state == "Continuous":
+            wait_for("a moment to restore", lambda: report(photos).get("latest"))
         page.reload()
         expect(console.value("Backup")).to_have_text(re.compile(f"^{state}.*{note}"))
         told = photos.get(query="storageinfo").ok()
@@ -163,7 +165,7 @@ def test_a_file_is_found_downloaded_and_deleted_by_keyboard_alone(console, photo
 
     def tab_to(role, name):
         target = page.get_by_role(role, name=name, exact=True).last
-        expect(target).to_be_visible()
+        expect(target).to_be_enabled()
         for _ in range(15):
             if target.evaluate("element => element === document.activeElement"):
                 return

@@ -46,7 +46,7 @@ def test_awkward_keys_are_shown_read_restored_and_deleted_and_no_neighbour_is(co
         assert console.download()[1] == quote(key).encode()
         console.press("Delete", console.details.locator(".actions"))
         console.confirm("Delete", "Versions are kept")
-        expect(console.details).to_be_hidden()
+        expect(console.notice).to_have_text("Deleted 1 object.")
         console.page.wait_for_url(lambda url: "key=" not in url)
     assert (photos.keys(), photos.read("b"), photos.read("c")) == (["b", "c"], b"a neighbour", b"a neighbour")
 
@@ -58,7 +58,7 @@ def test_a_key_that_no_browser_can_ask_for_is_explained_and_can_be_deleted(conso
     console.press("Close")
     page.get_by_label("Select ..").check()
     console.press("Delete 1 item")
-    console.confirm("Delete", "Delete ..?")
+    console.confirm("Delete", "Delete .. from photos?")
     expect(console.notice).to_have_text("Deleted 1 object.")
     assert photos.keys() == []
 

@@ -93,6 +93,15 @@ def test_a_share_link_is_for_the_outside_url_if_there_is_one(console, photos, ho
         assert answer.read() == b"shared"
 
 
+def test_a_share_link_never_leads_under_another_buckets_host(console, photos):
+    photos.put("docs/a", b"another object").ok()
+    docs = photos.using(name="docs")
+    docs.put().ok()
+    docs.put("a", b"shared").ok()
+    photos.server.configure(photos.server.config | {"externalUrl": "https://photos.example.com"})
+    assert copied_link(console.open(bucket="docs", key="a")).startswith(f"{console.origin}/docs/a?")
+
+
 @VERSIONED
 @pytest.mark.parametrize(
     "options",
@@ -127,6 +136,8 @@ def test_a_deleted_object_is_found_and_a_version_restored_as_it_was(console, pho
     console.versions.last.get_by_role("link").click()
     expect(console.details.locator("pre")).to_have_text("first")
     console.press("Restore", console.versions.last)
+    if options.get("x-*-acl") != "private":
+        console.confirm("Restore", "everyone" if "x-*-acl" in options else "guest")
     expect(console.versions).to_have_count(4)
     assert state() == first
 
@@ -171,7 +182,7 @@ def test_deleting_takes_what_is_selected_and_no_more(console, photos, page):
         console.press("Delete 2 items")
         console.confirm("Cancel", "This cannot be undone.")
     console.press("Delete 2 items")
-    console.confirm("Delete", "Delete 2 items?")
+    console.confirm("Delete", "Delete 2 items from photos?")
     expect(console.notice).to_have_text("Deleted 3 objects.")
     expect(console.names).to_have_text(["a", "ab"])
     assert photos.keys() == ["a", "ab"]
@@ -183,5 +194,5 @@ def test_a_reader_is_told_that_it_may_not_delete(console, photos, page):
     with unchanged(photos):
         page.get_by_label("Select all on this page").check()
         console.press("Delete 1 item")
-        console.confirm("Delete", "Delete a?")
+        console.confirm("Delete", "Delete a from photos?")
         expect(console.notice).to_contain_text("Access Denied")

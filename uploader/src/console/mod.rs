@@ -5,7 +5,6 @@
 
 use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, Method, Request, Response, header};
-use stowage_crds::config::Config;
 
 /// No bucket can have that name.
 const FOLDER: &str = "/.stowage/console/";
@@ -24,15 +23,23 @@ const FILES: &[(&str, &str)] = files!(
 /// A stored object gets an origin of its own, runs no script, loads nothing and is shown in no frame.
 const SANDBOX: &str = "sandbox; default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'";
 
+/// How others reach the upload port. Neither field has a character that HTML would need escaped.
+#[derive(Default)]
+pub struct Outside {
+    pub origin: String,
+    /// The bucket that its host addresses, which leaves no way to any other.
+    pub bucket: Option<String>,
+}
+
 /// Answers a request for the page or one of its files. Any other is the API's.
-pub fn answer<B>(request: &Request<B>, config: Option<&Config>) -> Option<Response<Bytes>> {
+pub fn answer<B>(request: &Request<B>, outside: impl FnOnce() -> Option<Outside>) -> Option<Response<Bytes>> {
     let uri = request.uri();
     if ![Method::GET, Method::HEAD].contains(request.method()) {
         return None;
     }
     // With a credential, the same address lists the buckets.
     if uri.path() == "/" && uri.query().is_none() && !request.headers().contains_key(header::AUTHORIZATION) {
-        return Some(index(config));
+        return Some(index(outside().unwrap_or_default()));
     }
     let wanted = uri.path().strip_prefix(FOLDER)?;
     let (name, text) = FILES.iter().find(|(name, _)| *name == wanted)?;
@@ -44,7 +51,7 @@ pub fn answer<B>(request: &Request<B>, config: Option<&Config>) -> Option<Respon
     Some(file(kind, Bytes::from_static(text.as_bytes())))
 }
 
-fn index(config: Option<&Config>) -> Response<Bytes> {
+fn index(outside: Outside) -> Response<Bytes> {
     // `'self'` would also name every stored script and style sheet.
     let nonce = format!("{:032x}", rand::random::<u128>());
     let policy = format!(
@@ -52,9 +59,10 @@ fn index(config: Option<&Config>) -> Response<Bytes> {
          img-src 'self'; media-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; \
          require-trusted-types-for 'script'; trusted-types 'none'"
     );
-    // An origin has no character that HTML would need escaped.
-    let origin = config.and_then(Config::external_origin).unwrap_or_default();
-    let page = INDEX.replace("{{nonce}}", &nonce).replace("{{externalUrl}}", &origin);
+    let page = INDEX
+        .replace("{{nonce}}", &nonce)
+        .replace("{{externalUrl}}", &outside.origin)
+        .replace("{{externalBucket}}", &outside.bucket.unwrap_or_default());
     let mut response = file("text/html; charset=utf-8", page.into());
     response.headers_mut().insert(header::CONTENT_SECURITY_POLICY, policy.parse().expect("the policy is ASCII"));
     response

@@ -75,7 +75,7 @@ impl Endpoint {
         if !overloaded && payload.size.is_none_or(|size| size > SHORT_BODY) {
             head.detach();
         }
-        let resolved = self.resolve(&mut head, arrival);
+        let resolved = head.resolve(|host| self.bucket_of_host(host).filter(|_| !arrival.is_path_style));
         let token = signature::token(&head).filter(|_| !overloaded);
         let keys = sessions::signatories(&self.buckets, token.as_deref()).await;
         let verifier = Verifier { keys: &keys, now: Millis::now() };
@@ -128,12 +128,11 @@ impl Endpoint {
         (response, trace)
     }
 
-    fn resolve(&self, head: &mut Head, arrival: Arrival) -> Result<()> {
-        let hosts = &self.settings.path_style_hosts;
-        if arrival.is_path_style || hosts.iter().any(|host| host.eq_ignore_ascii_case(head.host_name())) {
-            return head.resolve(&[], |_| false);
+    pub fn bucket_of_host(&self, host: &str) -> Option<String> {
+        if self.settings.path_style_hosts.iter().any(|listed| listed.eq_ignore_ascii_case(host)) {
+            return None;
         }
-        head.resolve(&self.settings.domains, |name| self.buckets.configuration.is_declared(name))
+        head::bucket_of_host(host, &self.settings.domains, |name| self.buckets.configuration.is_declared(name))
     }
 
     async fn serve(

@@ -160,7 +160,7 @@ impl<'a> Exchange<'a> {
         if self.peer.port != Port::Console || self.progress.account.is_overloaded || !request.body().is_end_stream() {
             return None;
         }
-        let file = console::answer(request, self.server.buckets.configuration.current().config.as_ref())?;
+        let file = console::answer(request, || self.server.outside())?;
         Some(file.map(|content| Body::Left(content.into())))
     }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use arc_swap::ArcSwap;
+use http::Uri;
 use parking_lot::Mutex;
 use stowage_crds::Network;
 use stowage_crds::backup::Backup;
@@ -16,6 +17,7 @@ use super::tls::Tls;
 use super::transport::Windows;
 use crate::bucket::Buckets;
 use crate::budget::Budget;
+use crate::console::Outside;
 use crate::kms::Keeper;
 use crate::protocol::Endpoint;
 use crate::store::Store;
@@ -43,6 +45,12 @@ pub struct Server {
 }
 
 impl Server {
+    pub fn outside(&self) -> Option<Outside> {
+        let origin = self.buckets.configuration.current().config.as_ref()?.external_origin()?;
+        let bucket = self.endpoint.bucket_of_host(origin.parse::<Uri>().ok()?.host()?);
+        Some(Outside { origin, bucket })
+    }
+
     /// It stays ready while the catalog is away, so that clients get a 503 to retry rather than no answer.
     pub fn why_unready(&self) -> Option<String> {
         if self.leaving.is_cancelled() {

@@ -7,6 +7,7 @@ import { encode } from "./signing.js";
 /** @import {Client, Options} from "./client.js" */
 /** @import {Fields} from "./signing.js" */
 /** An object, or with a `version` just that one. @typedef {{key: string, version?: string}} Address */
+/** To an account or to a group. @typedef {{account: string, group: string, permission: string}} Grant */
 /**
  * @typedef {object} Entry
  * @property {"folder" | "object" | "marker"} kind
@@ -66,6 +67,18 @@ function headerText(value) {
   }
 }
 
+/** @type {(grants: Grant[]) => Fields} */
+function aclHeaders(grants) {
+  /** @type {Fields} */
+  const headers = grants.length === 0 ? { "x-amz-acl": "private" } : {};
+  for (const { account, group, permission } of grants) {
+    const name = `x-amz-grant-${permission.toLowerCase().replace("_", "-")}`;
+    const grantee = account ? `id=${account}` : `uri=${group}`;
+    headers[name] = name in headers ? `${headers[name]},${grantee}` : grantee;
+  }
+  return headers;
+}
+
 /** @param {Client} client */
 export async function listBuckets(client) {
   const answer = await client.document("GET", "/");
@@ -115,6 +128,11 @@ export class Bucket {
     return text(await this.get({ versioning: "" }, signal), "Status");
   }
 
+  /** False too if that cannot be learnt. */
+  async keepsVersions() {
+    return (await this.versioning().catch(() => "")) === "Enabled";
+  }
+
   /** @type {(address: Address, signal?: AbortSignal) => Promise<Map<string, string>>} */
   async headers(address, signal) {
     const answer = await this.client.send("HEAD", this.path(address.key), { query: versionQuery(address), signal });
@@ -145,32 +163,26 @@ export class Bucket {
     await this.client.send("POST", this.path(address.key), { query, body });
   }
 
-  /** Copies a version to the top, and keeps it as private and as encrypted as it was. @param {Required<Address>} address */
-  async restore(address) {
+  /** The ACL, or nothing if it names the owner alone. @type {(address: Address, signal: AbortSignal) => Promise<Grant[]>} */
+  async grants(address, signal) {
+    const query = { ...versionQuery(address), acl: "" };
+    const acl = await this.client.document("GET", this.path(address.key), { query, signal });
+    const grants = Array.from(acl.querySelectorAll("Grant"), (grant) => {
+      return { account: text(grant, "ID"), group: text(grant, "URI"), permission: text(grant, "Permission") };
+    });
+    return grants.every(({ account }) => account === text(acl, "Owner ID")) ? [] : grants;
+  }
+
+  /** Copies a version to the top, as encrypted as it was. @param {Required<Address>} address @param {Grant[]} grants */
+  async restore(address, grants) {
     const stored = await this.headers(address);
     // In the query, since a header's value cannot be just any text.
     /** @type {Fields} */
     const query = { "x-amz-storage-class": "STANDARD" };
     for (const [name, value] of stored) if (NOT_COPIED.includes(name)) query[name] = value;
     const source = `${this.path(address.key)}?versionId=${encode(address.version)}`;
-    const headers = { ...(await this.#aclHeaders(address)), "x-amz-copy-source": source };
+    const headers = { ...aclHeaders(grants), "x-amz-copy-source": source };
     await this.client.document("PUT", this.path(address.key), { query, headers });
-  }
-
-  /** @type {(address: Address) => Promise<Fields>} */
-  async #aclHeaders(address) {
-    const query = { ...versionQuery(address), acl: "" };
-    const acl = await this.client.document("GET", this.path(address.key), { query });
-    const grants = Array.from(acl.querySelectorAll("Grant"));
-    if (grants.every((grant) => text(grant, "ID") === text(acl, "Owner ID"))) return { "x-amz-acl": "private" };
-    /** @type {Fields} */
-    const headers = {};
-    for (const grant of grants) {
-      const name = `x-amz-grant-${text(grant, "Permission").toLowerCase().replace("_", "-")}`;
-      const grantee = text(grant, "ID") ? `id=${text(grant, "ID")}` : `uri=${text(grant, "URI")}`;
-      headers[name] = name in headers ? `${headers[name]},${grantee}` : grantee;
-    }
-    return headers;
   }
 
   /** Deletes up to 1,000, and returns those that were refused. @param {Address[]} addresses */

@@ -15,6 +15,7 @@ import { queryString, signedHeaders, signedUrl } from "./signing.js";
 
 /** How long nothing may move. A copy or a virus scan of gigabytes can take minutes. */
 const PATIENCE = 600_000;
+const NOT_OURS = "The answer is not the server's. A proxy may want you to log in again.";
 
 /** A request that did not succeed. One that got no answer has the status 0. */
 export class Refusal extends Error {
@@ -68,13 +69,14 @@ export class Client {
     }
     options.signal?.throwIfAborted();
     if (request.status < 200 || request.status > 299) throw new Refusal(request);
+    if (!request.getResponseHeader("x-amz-request-id")) throw new Error(NOT_OURS);
     return request;
   }
 
   /** @type {(method: string, path: string, options?: Options) => Promise<Document>} */
   async document(method, path, options) {
     const { responseXML } = await this.send(method, path, options);
-    if (!responseXML) throw new Error("The answer is not the server's. A proxy may want you to log in again.");
+    if (!responseXML) throw new Error(NOT_OURS);
     return responseXML;
   }
 

@@ -6,13 +6,21 @@ import * as format from "./format.js";
 /** @import {Bucket, Entry} from "./bucket.js" */
 /** @typedef {Pick<Entry, "kind" | "key">} Item */
 
+const notice = find("p", "notice");
+const stop = find("button", "stop-deleting");
+/** Deletions take turns, since they share those two. */
+let last = Promise.resolve();
+
 /** @type {(bucket: Bucket, items: Item[]) => Promise<boolean>} */
-export async function confirmDeleting(bucket, items) {
-  const versioning = await bucket.versioning().catch(() => "");
+export function confirmDeleting(bucket, items) {
   const what = items.length === 1 ? name(items[0].key) : format.count(items.length, "item");
   const folders = items.some((item) => item.kind === "folder") ? "A folder goes with everything in it. " : "";
-  const way = versioning === "Enabled" ? "Versions are kept, and “Show deleted” finds them." : "This cannot be undone.";
-  return confirm(["Delete ", what, "?"], folders + way, "Delete");
+  const consequence = bucket
+    .keepsVersions()
+    .then(
+      (keeps) => folders + (keeps ? "Versions are kept, and “Show deleted” finds them." : "This cannot be undone."),
+    );
+  return confirm(["Delete ", what, ` from ${bucket.name}?`], consequence, "Delete");
 }
 
 /** @param {Bucket} bucket @param {Item[]} items */
@@ -29,20 +37,22 @@ async function* batches(bucket, items) {
 }
 
 /** @type {(bucket: Bucket, items: Item[]) => Promise<void>} */
-export async function deleteAll(bucket, items) {
-  const [notice, stop] = [find("p", "notice"), find("button", "stop-deleting")];
+export function deleteAll(bucket, items) {
+  last = last.then(() => deleteNow(bucket, items));
+  return last;
+}
+
+/** @type {(bucket: Bucket, items: Item[]) => Promise<void>} */
+async function deleteNow(bucket, items) {
   let [deleted, refused, isStopped] = [0, 0, false];
   /** @type {{key: string, why: string} | undefined} */
   let example;
   const done = () => `Deleted ${format.count(deleted, "object")}`;
+  tell(notice, "quiet", "Deleting…");
   stop.hidden = false;
-  stop.addEventListener(
-    "click",
-    () => {
-      isStopped = true;
-    },
-    { once: true },
-  );
+  stop.onclick = () => {
+    isStopped = true;
+  };
   try {
     for await (const batch of batches(bucket, items)) {
       if (isStopped) return tell(notice, "quiet", `${done()}, and stopped.`);
@@ -61,3 +71,7 @@ export async function deleteAll(bucket, items) {
     stop.hidden = true;
   }
 }
+
+addEventListener("beforeunload", (event) => {
+  if (!stop.hidden) event.preventDefault();
+});

@@ -28,6 +28,7 @@ const META = "x-amz-meta-";
 const dialog = find("dialog", "details");
 const notice = find("p", "details-notice");
 const body = find("div", "details-body");
+const nextObject = latestOnly();
 const nextLoad = latestOnly();
 
 /** @type {(title: string, pairs: [string, string | undefined][]) => Child[]} */
@@ -82,8 +83,8 @@ function actions({ bucket, route, act }, isReadable) {
   const remove = async () => {
     const items = [{ kind: /** @type {const} */ ("object"), key: route.key }];
     if (!(await confirmDeleting(bucket, items))) return;
-    await deleteAll(bucket, items);
     dialog.close();
+    await deleteAll(bucket, items);
     return "";
   };
   return make(
@@ -101,15 +102,20 @@ async function describe(view) {
   try {
     const headers = await bucket.headers(route, signal);
     const isReadable = headers.get("x-amz-storage-class") !== "GLACIER" || headers.has("x-amz-restore");
-    const [shown, tags] = await Promise.all([
+    const [shown, tags, grants] = await Promise.all([
       isReadable && preview(bucket, route, headers, signal),
       headers.has("x-amz-tagging-count") ? bucket.tags(route, signal) : [],
+      bucket.grants(route, signal).catch(() => []),
     ]);
     return [
       actions(view, isReadable),
       shown && make("div", { className: "preview" }, ...shown),
       ...facts(headers),
       ...locks(headers, bucket.client.now()),
+      ...section(
+        "ACL",
+        grants.map((grant) => [format.grantee(grant), grant.permission]),
+      ),
       ...section("Tags", tags),
       ...metadata(headers),
     ];
@@ -122,7 +128,7 @@ async function describe(view) {
 
 /** Shows the route's object, or closes if it has none. @type {(bucket: Bucket, route: Route, onChange: () => void) => Promise<void>} */
 export async function showDetails(bucket, route, onChange) {
-  const signal = nextLoad();
+  const signal = nextObject();
   fill(notice);
   fill(body);
   if (!route.key) return dialog.close();
@@ -147,9 +153,9 @@ export async function showDetails(bucket, route, onChange) {
     if (notice.textContent) notice.scrollIntoView({ block: "center" });
   };
   const load = async () => {
-    const view = { bucket, route, signal, act };
+    const view = { bucket, route, signal: AbortSignal.any([signal, nextLoad()]), act };
     const parts = await Promise.all([describe(view), versions(view)]);
-    if (signal.aborted) return;
+    if (view.signal.aborted) return;
     fill(body, ...parts.flat());
     if (document.activeElement === document.body) find("button", "close-details").focus();
   };

@@ -3,7 +3,7 @@
 /** @typedef {Node | string | false | undefined} Child */
 
 /** What is invisible, or could make one name look like another by turning it round. */
-const MISLEADING = /[\p{Cc}\u200b\u200e\u200f\u2028-\u202e\u2066-\u2069\ufeff]/gu;
+const MISLEADING = /[\p{Cc}\u00ad\u061c\u200b\u200e\u200f\u2028-\u202e\u2060-\u2069\ufeff]|^\s(?=\s*$)/gu;
 
 /** @type {<K extends keyof HTMLElementTagNameMap>(tag: K, id: string) => HTMLElementTagNameMap[K]} */
 export function find(tag, id) {
@@ -50,17 +50,30 @@ export function tell(element, tone, ...children) {
   fill(element, ...children);
 }
 
-/** @type {(question: Child[], consequence: string, action: string) => Promise<boolean>} */
-export function confirm(question, consequence, action) {
-  const dialog = find("dialog", "confirm");
+/**
+ * Asks at once, so that nothing else can be chosen meanwhile, but takes a yes only when the consequence is known.
+ * Going elsewhere is a no.
+ * @type {(question: Child[], consequence: string | Promise<string>, action: string) => Promise<boolean>}
+ */
+export async function confirm(question, consequence, action) {
+  const [dialog, text, yes] = [find("dialog", "confirm"), find("p", "confirm-text"), find("button", "confirm-yes")];
+  if (dialog.open) return false;
+  const asking = new AbortController();
   fill(find("h2", "confirm-title"), ...question);
-  fill(find("p", "confirm-text"), consequence);
-  fill(find("button", "confirm-yes"), action);
+  fill(text, "Checking…");
+  fill(yes, action);
+  yes.disabled = true;
   dialog.returnValue = "";
   dialog.showModal();
-  return new Promise((resolve) => {
-    dialog.onclose = () => resolve(dialog.returnValue === "yes");
+  addEventListener("hashchange", () => dialog.close(), { signal: asking.signal });
+  Promise.resolve(consequence).then((known) => {
+    if (asking.signal.aborted) return;
+    fill(text, known);
+    yes.disabled = false;
   });
+  await new Promise((resolve) => dialog.addEventListener("close", resolve, { once: true }));
+  asking.abort();
+  return dialog.returnValue === "yes";
 }
 
 /** Gives a signal for each load of a view, and ends the load before it. */

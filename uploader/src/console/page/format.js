@@ -17,3 +17,6 @@ export const time = (moment) => (moment ? TIME.format(new Date(moment)) : "");
 
 /** The names that a manifest has for S3's classes. @param {string} name */
 export const storageClass = (name) => ({ STANDARD_IA: "WARM", GLACIER: "COLD" })[name] ?? name;
+
+/** @param {import("./bucket.js").Grant} grant */
+export const grantee = ({ account, group }) => account || (group.endsWith("/AllUsers") ? "everyone" : "all accounts");

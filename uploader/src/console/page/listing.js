@@ -1,6 +1,6 @@
 // One page of a folder, and what is selected on it. However large the bucket, no more is read or kept.
 
-import { hasStatus } from "./client.js";
+import { Refusal } from "./client.js";
 import { badge, fill, find, latestOnly, make, messageOf, name, tell, visible } from "./dom.js";
 import * as format from "./format.js";
 import { folderOf, go, here, href, replace } from "./route.js";
@@ -125,7 +125,7 @@ export async function showListing(bucket, route) {
     showRows(route, []);
     showPager(route, "");
     const advice = "This key may not list here. If it is confined to a prefix, type that into the search box.";
-    tell(noRows, "problem", hasStatus(error, 403) ? `${messageOf(error)} ${advice}` : messageOf(error));
+    tell(noRows, "problem", error instanceof Refusal && error.code === "AccessDenied" ? advice : messageOf(error));
   }
   listing.ariaBusy = "false";
 }
@@ -134,6 +134,8 @@ export async function showListing(bucket, route) {
 export function clearListing() {
   checkboxes = new Map();
   fill(rows);
+  fill(find("p", "no-rows"));
+  for (const link of ["previous-page", "next-page"]) find("a", link).hidden = true;
   showSelection();
 }
 

@@ -10,7 +10,7 @@ import { clearListing, selected, showListing } from "./listing.js";
 import { folderOf, go, here, href, replace } from "./route.js";
 import { signIn, signOut } from "./session.js";
 import { showSummary } from "./summary.js";
-import { upload, uploads } from "./uploads.js";
+import { endUploads, upload, uploads } from "./uploads.js";
 
 /** @import {Chosen} from "./dropped.js" */
 
@@ -125,7 +125,7 @@ find("form", "open-bucket").onsubmit = (event) => {
   event.preventDefault();
   go({ bucket: find("input", "bucket-name").value.trim() });
 };
-Object.assign(find("button", "sign-out"), { hidden: false, onclick: signOut });
+Object.assign(find("button", "sign-out"), { hidden: false, onclick: async () => (await endUploads()) && signOut() });
 fill(find("span", "who"), client.keyId);
 uploads.addEventListener("idle", refresh);
 setInterval(() => !browser.hidden && !document.hidden && showSummary(bucket()), SUMMARY_EVERY);

@@ -56,6 +56,11 @@ export async function preview(bucket, address, headers, signal) {
         ? make("img", { src, alt: "Preview" })
         : make(family, { src, controls: true, preload: "metadata" });
     media.onerror = () => media.replaceWith(note("This browser cannot show the file."));
+    // A film that is only taken off the page keeps its connection, of which a browser has six.
+    signal.addEventListener("abort", () => {
+      media.removeAttribute("src");
+      if ("load" in media) media.load();
+    });
     return [media];
   }
   try {

@@ -25,6 +25,8 @@ function withStorage(use) {
   }
 }
 
+const forgetKey = () => withStorage((storage) => storage.removeItem(STORED_AS));
+
 /** @param {Credentials} credentials */
 async function tryKey(credentials) {
   const client = new Client(credentials);
@@ -58,6 +60,7 @@ function askForKey() {
 export async function signIn() {
   const stored = withStorage((storage) => JSON.parse(storage.getItem(STORED_AS) ?? "null"));
   let client = stored && (await tryKey(stored));
+  if (!client) forgetKey();
   while (!client) client = await tryKey(await askForKey());
   form.reset();
   form.hidden = true;
@@ -65,6 +68,6 @@ export async function signIn() {
 }
 
 export function signOut() {
-  withStorage((storage) => storage.removeItem(STORED_AS));
+  forgetKey();
   location.reload();
 }

@@ -19,10 +19,10 @@ export const asDownload = ({ key }) => ({
 
 /** @param {string} bucket */
 function bucketUrl(bucket) {
-  const outside = document.documentElement.dataset.externalUrl;
-  if (!outside) return `${location.origin}/${bucket}`;
-  // The upload port takes a host that begins with the bucket's name for that bucket.
-  return new URL(outside).hostname.split(".")[0] === bucket ? outside : `${outside}/${bucket}`;
+  const { externalUrl, externalBucket } = document.documentElement.dataset;
+  if (externalUrl && externalBucket === bucket) return externalUrl;
+  // Under another bucket's host, the path would be a key of that one.
+  return `${(!externalBucket && externalUrl) || location.origin}/${bucket}`;
 }
 
 /** @type {(bucket: Bucket, address: Address) => void} */
@@ -36,13 +36,15 @@ function showLink(bucket, address) {
     const query = { ...(isHere && asDownload(address)), ...versionQuery(address) };
     link.value = bucket.client.link(url.href, query, Number(life.value));
     const reach = isHere ? `Only those who can reach ${location.host} can use it.` : "Anyone who has it can download.";
-    tell(notice, "quiet", `${reach} It ends early only if your key does.`);
+    const what = address.version ? "this version" : "whatever has this name at the time";
+    tell(notice, "quiet", `${reach} It gives ${what}, and ends early only if your key does.`);
   } catch (error) {
     tell(notice, "problem", messageOf(error));
   }
   copyButton.disabled = !link.value;
 }
 
+addEventListener("hashchange", () => find("dialog", "share").close());
 copyButton.onclick = async () => {
   link.select();
   // Plain HTTP has only the older way.

@@ -36,10 +36,14 @@ export async function send(transfer, signal, onProgress) {
   const headers = { ...(file.type && { "content-type": file.type }), ...(!mayReplace && { "if-none-match": "*" }) };
   // A browser reports a file that it cannot read as a network failure.
   await file.slice(0, 1).arrayBuffer();
+  let tries = 0;
   try {
     if (file.size <= PART) {
       const options = { headers, body: file, signal, onProgress };
-      await patiently(signal, () => bucket.client.send("PUT", bucket.path(key), options));
+      await patiently(signal, () => {
+        tries++;
+        return bucket.client.send("PUT", bucket.path(key), options);
+      });
     } else {
       // The condition would be tested only after the last part.
       if (!mayReplace && (await patiently(signal, () => bucket.has(key, signal)))) return false;
@@ -47,8 +51,9 @@ export async function send(transfer, signal, onProgress) {
     }
     return true;
   } catch (error) {
-    if (hasStatus(error, 412)) return false;
-    throw error;
+    if (!hasStatus(error, 412)) throw error;
+    if (tries > 1) throw new Error("An answer was lost, and now the name is taken: perhaps by this very upload.");
+    return false;
   }
 }
 

@@ -1,5 +1,6 @@
 // The queue of uploads, and its panel. Nothing is replaced until the user says so.
 
+import { hasStatus } from "./client.js";
 import { confirm, fill, find, make, messageOf, name } from "./dom.js";
 import * as format from "./format.js";
 import { send } from "./transfer.js";
@@ -76,7 +77,9 @@ async function run(job) {
     });
     job.state = isStored ? "done" : "taken";
   } catch (error) {
-    Object.assign(job, { state: "failed", problem: signal.aborted ? "Cancelled" : messageOf(error) });
+    const isInDoubt = job.sent >= job.file.size && (signal.aborted || hasStatus(error, 0, 502, 504));
+    const cause = signal.aborted ? "Cancelled" : messageOf(error);
+    Object.assign(job, { state: "failed", problem: isInDoubt ? `${cause} (it may have been stored)` : cause });
   }
   showSoon();
 }
@@ -108,27 +111,37 @@ export function upload(bucket, folder, files) {
   panel.scrollIntoView({ block: "nearest" });
 }
 
-replace.onclick = async () => {
-  const taken = having("taken");
-  const buckets = new Map(taken.map(({ bucket }) => [bucket.name, bucket]));
-  const states = await Promise.all([...buckets.values()].map((bucket) => bucket.versioning().catch(() => "")));
-  const isKept = states.every((state) => state === "Enabled");
-  const question = `Replace ${format.count(taken.length, "file")}?`;
-  if (isKept || (await confirm([question], "What is there now cannot be had back.", "Replace"))) {
-    enqueue(
-      taken.filter((job) => job.state === "taken"),
-      { mayReplace: true },
-    );
-  }
-};
-retry.onclick = () => enqueue(having("failed"));
-end.onclick = () => {
-  if (senders === 0) jobs = [];
+function cancelAll() {
   for (const job of waiting) Object.assign(job, { state: "failed", problem: "Cancelled" });
   waiting = [];
   cancel.abort();
   cancel = new AbortController();
+}
+
+/** Resolves to whether none is left. Their parts are removed first, for which a closing page has no time. */
+export async function endUploads() {
+  if (senders > 0 && !(await confirm(["Cancel the uploads?"], "They have not finished.", "Cancel uploads")))
+    return false;
+  cancelAll();
+  if (senders > 0) await new Promise((resolve) => uploads.addEventListener("idle", resolve, { once: true }));
+  return true;
+}
+
+replace.onclick = async () => {
+  const taken = having("taken");
+  const buckets = new Map(taken.map(({ bucket }) => [bucket.name, bucket]));
+  const consequence = Promise.all([...buckets.values()].map((bucket) => bucket.keepsVersions())).then((keep) =>
+    keep.every(Boolean) ? "What is there now stays as an earlier version." : "What is there now cannot be had back.",
+  );
+  const isWanted = await confirm([`Replace ${format.count(taken.length, "file")}?`], consequence, "Replace");
+  if (isWanted) enqueue(taken, { mayReplace: true });
+};
+retry.onclick = () => enqueue(having("failed"));
+end.onclick = () => {
+  if (senders === 0) jobs = [];
+  cancelAll();
   show();
+  if (panel.hidden) find("h1", "crumbs").focus();
 };
 addEventListener("beforeunload", (event) => {
   if (senders > 0) event.preventDefault();

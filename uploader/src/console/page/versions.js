@@ -1,6 +1,6 @@
 // An object's versions, newest first, each of which can be restored or deleted.
 
-import { badge, button, confirm, make, messageOf } from "./dom.js";
+import { badge, button, confirm, make, messageOf, name } from "./dom.js";
 import * as format from "./format.js";
 import { href } from "./route.js";
 
@@ -9,33 +9,35 @@ import { href } from "./route.js";
 
 const PAGE = "50";
 
-/** @type {(bucket: Bucket, version: Entry) => Promise<string | undefined>} */
-async function restore(bucket, version) {
-  const consequence = "Versioning is suspended, so the copy replaces whatever was uploaded under this key since then.";
-  if (
-    (await bucket.versioning()) !== "Enabled" &&
-    !(await confirm(["Restore this version?"], consequence, "Restore"))
-  ) {
-    return;
-  }
-  await bucket.restore(version);
+/** Times do not tell versions of the same second apart. @param {Entry} version */
+const shortId = ({ version }) => version.slice(-6);
+
+/** @type {(view: View, version: Entry) => Promise<string | undefined>} */
+async function restore({ bucket, signal }, version) {
+  const [versioning, grants] = await Promise.all([bucket.versioning(signal), bucket.grants(version, signal)]);
+  const warnings = [
+    versioning !== "Enabled" && "Versioning is suspended, so it replaces whatever was uploaded under this key since.",
+    grants.length > 0 && `Its ACL opens it to ${[...new Set(grants.map(format.grantee))].join(", ")}.`,
+  ].filter(Boolean);
+  if (warnings.length > 0 && !(await confirm(["Restore this version?"], warnings.join(" "), "Restore"))) return;
+  await bucket.restore(version, grants);
   return `The version of ${format.time(version.modified)} is current again.`;
 }
 
-/** @type {(bucket: Bucket, version: Entry) => Promise<string | undefined>} */
-async function remove(bucket, version) {
-  const isMarker = version.kind === "marker";
-  const question = isMarker ? "Remove this delete marker?" : `Delete the version of ${format.time(version.modified)}?`;
+/** @type {(view: View, version: Entry) => Promise<string | undefined>} */
+async function remove({ bucket }, version) {
+  const [isMarker, id] = [version.kind === "marker", shortId(version)];
+  const question = [isMarker ? `Remove the marker ${id} of ` : `Delete version ${id} of `, name(version.key), "?"];
   const beneath = version.isLatest ? "The version before it, if there is one, becomes current." : "";
-  if (!(await confirm([question], `This cannot be undone. ${beneath}`, isMarker ? "Remove" : "Delete for good")))
-    return;
+  if (!(await confirm(question, `This cannot be undone. ${beneath}`, isMarker ? "Remove" : "Delete for good"))) return;
   const [refused] = await bucket.delete([version]);
   if (refused) throw new Error(refused.why);
   return isMarker ? "The marker is removed." : "The version is deleted.";
 }
 
 /** @type {(view: View, version: Entry) => HTMLElement} */
-function row({ bucket, route, act }, version) {
+function row(view, version) {
+  const { route, act } = view;
   const [isObject, time] = [version.kind === "object", format.time(version.modified)];
   const isShown = route.version ? route.version === version.version : version.isLatest;
   const target = href({ ...route, version: version.isLatest ? "" : version.version });
@@ -44,14 +46,15 @@ function row({ bucket, route, act }, version) {
     {},
     isObject ? make("a", { href: target, ariaCurrent: isShown ? "true" : null }, time) : time,
     badge(isObject ? format.size(version.size) : "delete marker"),
+    badge(shortId(version)),
     version.isLatest && badge("current"),
   );
   return make(
     "li",
     { className: "bar" },
     label,
-    isObject && !version.isLatest && button("Restore", () => act(() => restore(bucket, version))),
-    button(isObject ? "Delete" : "Remove", () => act(() => remove(bucket, version)), "danger"),
+    isObject && !version.isLatest && button("Restore", () => act(() => restore(view, version))),
+    button(isObject ? "Delete" : "Remove", () => act(() => remove(view, version)), "danger"),
   );
 }
 
@@ -60,7 +63,11 @@ export async function versions(view) {
   const { bucket, route, signal } = view;
   const list = make("ul", { className: "versions", ariaLabel: "Versions" });
   const problem = make("p", { className: "problem" });
-  const more = button("Show older versions", readMore);
+  const more = button("Show older versions", async () => {
+    const count = list.childElementCount;
+    await readMore();
+    (list.children[count]?.querySelector("button") ?? more).focus();
+  });
   let markers = {};
   async function readMore() {
     more.disabled = true;

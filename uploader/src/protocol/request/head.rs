@@ -54,7 +54,7 @@ impl Head {
     }
 
     /// Works out the bucket, the key and the query.
-    pub fn resolve(&mut self, domains: &[String], is_declared: impl Fn(&str) -> bool) -> Result<()> {
+    pub fn resolve(&mut self, bucket_of_host: impl FnOnce(&str) -> Option<String>) -> Result<()> {
         let target = self.uri.path_and_query().map_or(0, |target| target.as_str().len());
         let headers: usize = self.headers.iter().map(|(name, value)| name.as_str().len() + value.len()).sum();
         Code::HeadTooLarge
@@ -65,17 +65,12 @@ impl Head {
             .unless(is_host && self.headers.get_all(http::header::HOST).iter().count() <= 1, "Host is not valid.")?;
         let query = self.uri.query().unwrap_or_default();
         Code::InvalidUri.unless(query.split('&').count() <= MOST_PARAMETERS, "A query has at most 256 parameters.")?;
-        let host = self.host_name().to_ascii_lowercase();
-        let under_domain = domains.iter().filter_map(|domain| host.strip_suffix(domain.as_str())?.strip_suffix('.'));
-        // An address such as 127.0.0.1 has no labels, whatever a bucket may be called.
-        let first_label = host.split('.').next().filter(|_| host.parse::<std::net::Ipv4Addr>().is_err());
-        let named = under_domain.filter(|_| !domains.contains(&host)).min_by_key(|bucket| bucket.len());
-        let named = named.or(first_label.filter(|label| is_declared(label)));
+        let named = bucket_of_host(self.host_name());
 
         let path =
             self.uri.path().strip_prefix('/').ok_or_else(|| Code::InvalidUri.because("The path is not absolute."))?;
-        let (bucket, key) = match named {
-            Some(bucket) => (bucket, path),
+        let (bucket, key) = match &named {
+            Some(bucket) => (bucket.as_str(), path),
             None => path.split_once('/').unwrap_or((path, "")),
         };
         (self.virtual_host, self.host_names_bucket) = (named.is_some(), named.is_some());
@@ -168,6 +163,16 @@ impl Head {
         let other = encoded.ok().filter(|encoded| encoded != received);
         std::iter::once(received.into()).chain(other.map(Cow::Owned)).collect()
     }
+}
+
+/// The bucket that a host name addresses, if it addresses one.
+pub fn bucket_of_host(host: &str, domains: &[String], is_declared: impl Fn(&str) -> bool) -> Option<String> {
+    let host = host.to_ascii_lowercase();
+    let under_domain = domains.iter().filter_map(|domain| host.strip_suffix(domain.as_str())?.strip_suffix('.'));
+    // An address such as 127.0.0.1 has no labels, whatever a bucket may be called.
+    let first_label = host.split('.').next().filter(|_| host.parse::<std::net::Ipv4Addr>().is_err());
+    let named = under_domain.filter(|_| !domains.contains(&host)).min_by_key(|bucket| bucket.len());
+    named.or(first_label.filter(|label| is_declared(label))).map(str::to_owned)
 }
 
 pub fn check_key(key: &str) -> Result<()> {

@@ -16,7 +16,7 @@ use crate::protocol::form::{Envelope, Form};
 use crate::protocol::options::{Ignored, Screen};
 use crate::protocol::request::Operation;
 use crate::protocol::request::fields::Fields;
-use crate::protocol::request::head::Head;
+use crate::protocol::request::head::{Head, bucket_of_host};
 use crate::protocol::wire::text::encode_component;
 use crate::time::Millis;
 
@@ -91,7 +91,7 @@ impl Vectors {
         let builder = http::Request::builder().method(request.method.as_str()).uri(&request.target);
         let builder = request.headers.iter().fold(builder, |builder, (name, value)| builder.header(name, value));
         let mut head = Head::new(builder.body(()).unwrap().into_parts().0);
-        head.resolve(std::slice::from_ref(&self.endpoint), |_| false)?;
+        head.resolve(|host| bucket_of_host(host, std::slice::from_ref(&self.endpoint), |_| false))?;
         if request.fields.is_empty() {
             assert!(verifier.verify(&head)?.caller.0.is_some());
             return Ok((head.bucket, head.key));
