@@ -1,6 +1,6 @@
 """From three lines to a file in the console, by the manual's commands."""
 
-import shlex
+import os
 import subprocess
 
 from playwright.sync_api import expect, sync_playwright
@@ -10,6 +10,16 @@ from cluster import runbook
 from support import manual
 from support.keys import Key
 from support.tools import tool
+
+
+def chromium_beside(process, directory):
+    """The test cluster has a network of its own, and the port is forwarded there."""
+    if os.path.samefile(f"/proc/{process.pid}/ns/net", "/proc/self/ns/net"):
+        return tool("chromium")
+    script = directory / "chromium"
+    script.write_text(f'#!/bin/sh\nexec nsenter --target {process.pid} --net {tool("chromium")} "$@"\n')
+    script.chmod(0o755)
+    return script
 
 
 def test_the_first_steps_store_a_file_and_the_console_shows_it(cluster, namespace, photos, tmp_path):
@@ -22,15 +32,11 @@ def test_the_first_steps_store_a_file_and_the_console_shows_it(cluster, namespac
     key = Key(*runbook.shell(namespace, show_the_key).split())
 
     (tmp_path / "hello.txt").write_text("Hello")
-    # The forwarded port is on the cluster's side, where it has a network of its own.
-    (chromium := tmp_path / "chromium").write_text(
-        f'#!/bin/sh\nexec {shlex.join([*cluster.prefix, tool("chromium")])} "$@"\n'
-    )
-    chromium.chmod(0o755)
     command = [*cluster.prefix, tool("kubectl"), f"--namespace={namespace.name}", "port-forward", *forward.split()]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as forwarding, sync_playwright() as playwright:
         try:
             assert forwarding.stdout.readline().startswith("Forwarding from 127.0.0.1:9002")
+            chromium = chromium_beside(forwarding, tmp_path)
             page = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"]).new_page()
             console = Console(page, "http://localhost:9002")
             expect(console.open(key).names).to_have_text(["first.txt"])
