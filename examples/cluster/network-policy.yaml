@@ -1,5 +1,5 @@
 # For a namespace that denies by default: its own pods may use the buckets, and the operator and Prometheus may ask
-# the pods how they are. Add the namespace of your Ingress controller to the first rule.
+# the pods how they are. Add the namespace of your gateway or Ingress controller to the first rule.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata:

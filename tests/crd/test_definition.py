@@ -13,7 +13,7 @@ from support.tools import ROOT, binary, run
 CRD = ROOT / "crds/uploadbucket.yaml"
 EDITS = yaml.safe_load(Path(__file__).with_name("edits.yaml").read_text())
 EXAMPLES = [*sorted((ROOT / "examples").glob("*.yaml")), ROOT / "examples/login/bucket.yaml"]
-PAGES = ("resource", "outside", "lifecycle", "website", "identities", "transit")
+PAGES = ("resource", "outside", "lifecycle", "website", "identities", "transit", "notifications", "browser-uploads")
 
 
 def verdict(*resources):

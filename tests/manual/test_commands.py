@@ -42,7 +42,7 @@ def test_a_command_has_the_flags_that_are_shown(command):
 
 def test_signing(start_server, shell, tmp_path):
     photos = Client(start_server(configuration({"name": "photos"})), "photos")
-    first, _, form = blocks("signing", "sh")
+    first, form = blocks("signing", "sh")
     put, rest = first.split("\n", 1)
     signed = json.loads(shell(put, **variables(photos)))
     urlopen(Request(signed["url"], png(), signed["headers"], method=signed["method"])).close()
