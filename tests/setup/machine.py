@@ -73,7 +73,10 @@ class Machine:
         if os.geteuid() != 0:
             raise PermissionError("making namespaces needs root")
         (self.directory / "os-release").write_text(self.release)
-        disguise = 'mount --bind "$0/os-release" /etc/os-release; mkdir -p "$0/demo"; mount --bind "$0/demo" /var/tmp'
+        disguise = """mount --bind "$0/os-release" /etc/os-release; mkdir -p "$0/demo"
+            # The repository may itself lie where the demo is hidden.
+            case $PWD in /var/tmp/*) mount --bind --mkdir . "$0/demo${PWD#/var/tmp}" ;; esac
+            mount --rbind "$0/demo" /var/tmp"""
         inherited = {name: value for name, value in clean_environment().items() if not name.startswith("MAKE")}
         env = inherited | {
             "PATH": f"{self.directory}/bin:/usr/sbin:/usr/bin:/sbin:/bin",
