@@ -19,8 +19,6 @@ pub const BATCH_SLACK: usize = 3 * PAGE;
 
 pub struct FramePool {
     frames: usize,
-    /// However many users there are, one may have this many while they are free.
-    least_share: usize,
     users: AtomicUsize,
     state: Mutex<State>,
 }
@@ -44,8 +42,8 @@ pub struct Frames {
 }
 
 impl FramePool {
-    pub(super) fn new(frames: usize, least_share: usize) -> Arc<Self> {
-        Arc::new(Self { frames, least_share, users: 0.into(), state: Mutex::default() })
+    pub(super) fn new(frames: usize) -> Arc<Self> {
+        Arc::new(Self { frames, users: 0.into(), state: Mutex::default() })
     }
 
     pub fn count_user(self: &Arc<Self>) -> PoolUser {
@@ -67,7 +65,7 @@ impl PoolUser {
     /// It has what its last user left in it, which spares a reader the zeroing.
     pub fn borrow(&self, wanted: usize) -> Option<Frames> {
         let pool = &self.0;
-        let fair = (pool.frames / pool.users.load(Ordering::Relaxed)).clamp(pool.least_share, BATCH_FRAMES);
+        let fair = (pool.frames / pool.users.load(Ordering::Relaxed)).clamp(1, BATCH_FRAMES);
         let mut state = pool.state.lock();
         let free = if state.is_scarce { 0 } else { pool.frames - state.lent };
         let size = wanted.next_power_of_two().min(fair).min(free).checked_ilog2()? as usize;
@@ -149,18 +147,10 @@ mod tests {
 
     #[test]
     fn users_share_alike() {
-        let pool = FramePool::new(64, 1);
+        let pool = FramePool::new(64);
         let users: Vec<_> = (0..5).map(|_| pool.count_user()).collect();
         let sizes = [32, 3, 0].map(|wanted| users[0].borrow(wanted)?.borrowed());
         assert_eq!(sizes, [Some(8), Some(4), Some(1)]);
-    }
-
-    #[test]
-    fn in_a_crowd_some_get_the_least_share_and_the_rest_nothing() {
-        let pool = FramePool::new(16, 8);
-        let users: Vec<_> = (0..16).map(|_| pool.count_user()).collect();
-        let held = [0, 1, 2].map(|user| users[user].borrow(32));
-        assert_eq!(held.each_ref().map(|frames| frames.as_ref()?.borrowed()), [Some(8), Some(8), None]);
     }
 
     proptest! {
@@ -168,7 +158,7 @@ mod tests {
 
         #[test]
         fn what_is_lent_and_kept_never_passes_the_bound(steps in vec(0..40usize, 0..80)) {
-            let pool = FramePool::new(64, 1);
+            let pool = FramePool::new(64);
             let (user, mut held) = (pool.count_user(), Vec::new());
             for step in steps {
                 if step % 3 == 0 { drop(held.pop()) } else { held.extend(user.borrow(step)) }

@@ -16,8 +16,6 @@ pub use self::threads::{SideRuntime, main_runtime};
 /// 16 MiB for all uploads, and 8 MiB for all downloads.
 const WRITTEN_FRAMES: usize = 512;
 const READ_FRAMES: usize = 256;
-/// Enough for a direct write. Smaller shares for a crowd would only leave more holes in the heap.
-const LEAST_WRITTEN_SHARE: usize = 8;
 
 #[derive(Clone)]
 pub struct Resources {
@@ -30,8 +28,8 @@ impl Resources {
     /// Allocates no buffer and starts no thread until one is needed.
     pub fn new() -> io::Result<Self> {
         Ok(Self {
-            for_writing: FramePool::new(WRITTEN_FRAMES, LEAST_WRITTEN_SHARE),
-            for_reading: FramePool::new(READ_FRAMES, 1),
+            for_writing: FramePool::new(WRITTEN_FRAMES),
+            for_reading: FramePool::new(READ_FRAMES),
             body_threads: BodyThreads::new()?,
         })
     }

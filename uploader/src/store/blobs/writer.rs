@@ -193,9 +193,8 @@ impl<'a> SegmentWriter<'a> {
         let (_, user) = self
             .counted
             .get_or_insert_with(|| (resources.body_threads.count_upload(), resources.for_writing.count_user()));
-        // The same for a body's end, since each other size makes the pool free a buffer and allocate one.
-        let wanted = self.expected_frames.map_or(BATCH_FRAMES, small).clamp(2, BATCH_FRAMES);
-        let mut frames = user.borrow(wanted).filter(|frames| frames.borrowed() > Some(1))?;
+        let left = self.expected_frames.map_or(BATCH_FRAMES, |all| small(all.saturating_sub(self.frames_written)));
+        let mut frames = user.borrow(left.max(2)).filter(|frames| frames.borrowed() > Some(1))?;
         frames.clear();
         Some(frames)
     }
