@@ -1,7 +1,6 @@
 """The real nginx in front of the server, set up as the manual prints it."""
 
 import itertools
-import re
 import string
 import subprocess
 from contextlib import ExitStack
@@ -11,11 +10,12 @@ import pytest
 from support.client import Client
 from support.digests import KIB, b64, data
 from support.keys import configuration
+from support.manual import blocks
 from support.signing import OBS, V4
-from support.tools import ROOT, free_port, tool, wait_for
+from support.tools import free_port, tool, wait_for
 from support.wire import Connection
 
-[MANUAL] = re.findall(r"```nginx\n(.*?)```", (ROOT / "docs/outside.md").read_text(), re.DOTALL)
+[MANUAL] = blocks("outside", "nginx")
 DEFAULT = "server { listen 80; location / { proxy_pass http://127.0.0.1:9000; } }"
 TEMPORARY = "".join(f"{kind}_temp_path .;" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
 STORED = ["Content-Type", "Cache-Control", "Content-Disposition", "Content-Encoding", "Content-Language", "Expires"]

@@ -3,12 +3,13 @@
 import re
 
 from cluster.namespace import Namespace
+from support.manual import blocks_in
 from support.tools import ROOT, run
 
 
 def commands(heading: str) -> str:
     section = (ROOT / "docs/troubleshooting.md").read_text().partition(f"\n### {heading}\n")[2].partition("\n##")[0]
-    blocks = re.findall(r"```sh\n(.*?)```", section, re.DOTALL)
+    blocks = blocks_in(section, "sh")
     assert blocks, f"the manual has no commands under {heading}"
     return "".join(blocks)
 

@@ -11,9 +11,9 @@ from cluster.bucket import Bucket
 from cluster.kube import wait_for
 from cluster.namespace import Namespace
 from support import openbao
-from support.tools import ROOT
+from support.manual import blocks
 
-[SET_UP] = re.findall(r"```sh\n(bao write -f transit/keys.*?)```", (ROOT / "docs/transit.md").read_text(), re.DOTALL)
+SET_UP, _ = blocks("transit", "sh")
 
 
 @pytest.fixture(scope="module")
