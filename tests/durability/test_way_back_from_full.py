@@ -29,6 +29,12 @@ def delete_versions(bucket, found):
     assert not delete_many(bucket, *named).ok().texts("Error")
 
 
+def use_up_the_log(bucket):
+    """A marker that is refused may have needed more pages than a deletion does. Removing one needs the fewest."""
+    for _, key, version in [found for found in versions(bucket) if found[0] == "DeleteMarker"][:50]:
+        bucket.delete(key, query={"versionId": version})
+
+
 def stored(bucket, keys):
     return [("Version", key, bucket.head(key).ok()["x-*-version-id"]) for key in keys]
 
@@ -74,6 +80,7 @@ def test_a_volume_that_the_earlier_release_filled_with_markers_serves_again(make
     for _ in range(3):
         remove_recursively(bucket)
     assert 507 in (bucket.delete(f"one-by-one/{number}").status for number in range(5000))
+    use_up_the_log(bucket)
     assert_full(bucket.delete(doomed[0][1], query={"versionId": doomed[0][2]}))
     bucket.server.stop()
 
