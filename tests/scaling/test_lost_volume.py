@@ -64,6 +64,22 @@ def test_the_admin_port_answers_while_the_volume_of_a_sqlite_catalog_hangs(mount
     assert_recovers(bucket)
 
 
+def test_new_requests_are_refused_while_it_holds_every_thread(mount, new_server):
+    bucket = filled(new_server(None, data_dir=mount.root, env={"TOKIO_WORKER_THREADS": "1"}))
+    for _ in range(2):
+        # A repeated download opens its file on the one thread.
+        bucket.read("large")
+        with ThreadPoolExecutor() as pool, mount.hanging():
+            stuck = pool.submit(bucket.get, "large")
+            assert_unready_but_alive(bucket.server, mount.root)
+            assert_error(bucket.get("small"), 503, "ServiceUnavailable")
+            assert_error(bucket.put("refused", data(LARGE)), 503, "ServiceUnavailable")
+        assert stuck.result().status in (200, 503)
+        assert_recovers(bucket)
+    assert bucket.keys() == ["large", "later", "small"]
+    assert bucket.server.stop() == 0
+
+
 def test_a_lone_server_goes_on_serving_and_freeing_space_without_a_tier(mount, new_server):
     bucket = filled(new_server(None, args=["--warm-dir", mount.root]))
     bucket.put("doomed", data(LARGE)).ok()

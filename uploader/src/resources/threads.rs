@@ -21,6 +21,10 @@ impl SideRuntime {
         Ok(Self(Some(builder.build()?)))
     }
 
+    pub fn like_main() -> io::Result<Self> {
+        Ok(Self(Some(main_runtime()?)))
+    }
+
     /// Only for `spawn_blocking`. The threads are started as they are needed, and each begins with `on_start`.
     pub fn pool(name: &str, threads: usize, on_start: fn()) -> io::Result<Self> {
         Self::build(

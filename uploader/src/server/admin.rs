@@ -38,6 +38,11 @@ impl Admin {
         runtime.spawn(serve(listener, server, uploads));
         Ok(Self(Some(runtime)))
     }
+
+    /// For other work that must go on during a hang.
+    pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        self.0.as_ref().expect("the runtime is taken only on drop").spawn(task);
+    }
 }
 
 impl Drop for Admin {

@@ -1,6 +1,5 @@
 //! Starts a server, takes its connections, and drains it.
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,28 +7,26 @@ use anyhow::{Context as _, Result};
 use parking_lot::Mutex;
 use stowage_crds::backup::Backup;
 use stowage_crds::config::Config;
-use tokio::net::{TcpListener, TcpSocket};
+use tokio::net::TcpListener;
 use tokio::sync::watch;
-use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::exchange::{Peer, Port};
 use super::header_case::HeaderCase;
-use super::heap::Heap;
 use super::metrics::Metrics;
+use super::ports::Ports;
 use super::state::Server;
 use super::tls::{Tls, TlsFiles};
 use super::transport::Windows;
-use super::{admin, connection, reload};
+use super::{admin, reload, spare_threads};
 use crate::background::{self, Deliveries};
 use crate::bucket::Buckets;
-use crate::budget::{self, Account, Budget};
+use crate::budget::{self, Budget};
 use crate::kms::Keeper;
 use crate::protocol::{self, AskBackup, Endpoint};
 use crate::resources::Resources;
 use crate::store::Store;
-use crate::{backup, config, platform};
+use crate::{backup, config};
 
 /// An upgrade that takes longer is done while serving.
 const UPGRADE_WAIT: Duration = Duration::from_secs(10);
@@ -60,17 +57,6 @@ pub struct Stop {
     pub drain: CancellationToken,
     /// Wait for them no longer.
     pub cut_off: CancellationToken,
-}
-
-pub fn bind(address: SocketAddr, flag: &str, narrow_buffers: Option<usize>) -> Result<TcpListener> {
-    let bind = || {
-        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
-        socket.set_reuseaddr(true)?;
-        narrow_buffers.inspect(|size| platform::narrow_buffers(&socket, *size));
-        socket.bind(address)?;
-        socket.listen(4096)
-    };
-    bind().with_context(|| format!("cannot listen on {address}; choose another address with {flag}"))
 }
 
 /// Serves until it is told to stop. `on_ready` is called just before the first request is taken.
@@ -120,7 +106,11 @@ pub async fn serve(
     for warning in store.warnings() {
         tracing::warn!(warning, "the stored data needs attention");
     }
-    let _admin = admin::Admin::start(listeners.admin, server.clone())?;
+    let admin_thread = admin::Admin::start(listeners.admin, server.clone())?;
+    let ports = Arc::new(Ports { uploads: listeners.uploads, console: listeners.console });
+    if !store.catalog.is_shared() {
+        admin_thread.spawn(spare_threads::take_over_during_hangs(Arc::downgrade(&ports), server.clone()));
+    }
     let _reloading = AbortOnDropHandle::new(tokio::spawn(reload::keep_current(server.clone(), path, bytes)));
     let drained = CancellationToken::new();
     let backing_up = backup::keep_backing_up(store.clone(), server.backup.subscribe(), drained.clone());
@@ -131,11 +121,7 @@ pub async fn serve(
         tokio::join!(store.keep_up(), background, buckets.configuration.keep_comparing(), shared.kms.keep_up());
     }));
     on_ready(&config);
-    let mut accepting = JoinSet::new();
-    accepting.spawn(accept(listeners.uploads, Port::Uploads, server.clone()));
-    if let Some(listener) = listeners.console {
-        accepting.spawn(accept(listener, Port::Console, server.clone()));
-    }
+    let mut accepting = AbortOnDropHandle::new(tokio::spawn(ports.serve(server.clone())));
     tracing::info!(address, admin, console, memory_limit = limits.assumed_memory(), "listening");
 
     stop.drain.cancelled().await;
@@ -144,7 +130,7 @@ pub async fn serve(
         server.leaving.cancel();
         tokio::time::sleep(drain_delay).await;
         server.closing.cancel();
-        while accepting.join_next().await.is_some() {}
+        drop((&mut accepting).await);
         tokio::time::timeout(drain_timeout, server.budget.all_closed()).await.is_ok()
     };
     if stop.cut_off.run_until_cancelled(drain).await != Some(true) {
@@ -168,27 +154,4 @@ fn ask_backup(store: Arc<Store>, configured: watch::Receiver<Option<Backup>>) ->
         let (store, configured) = (store.clone(), configured.borrow().clone());
         Box::pin(async move { backup::standing(&store, configured).await })
     })
-}
-
-async fn accept(listener: TcpListener, port: Port, server: Arc<Server>) {
-    let (budget, mut heap) = (&server.budget, Heap::new());
-    while let Some(accepted) = server.closing.run_until_cancelled(listener.accept()).await {
-        match accepted {
-            Ok((stream, peer)) => {
-                if let Some(account) = Account::open(budget) {
-                    tokio::spawn(connection::serve(server.clone(), stream, Peer { address: peer.ip(), port }, account));
-                }
-                if budget.socket_buffers.is_some() {
-                    heap.make_room_for_sockets(budget);
-                    if budget.is_scarce() {
-                        budget.catch_up().await;
-                    }
-                }
-            }
-            Err(error) => {
-                tracing::warn!(error = error.to_string(), "cannot accept a connection");
-                tokio::time::sleep(Duration::from_millis(100)).await;
-            }
-        }
-    }
 }
