@@ -68,12 +68,14 @@ pub struct Evictable {
     next_number: u64,
     /// What those hold that were evicted and have not closed yet.
     leaving: usize,
+    /// How many they are.
+    leavers: usize,
     evictions: Counter,
 }
 
 impl Evictable {
     pub fn new(evictions: Counter) -> Self {
-        Self { queues: Default::default(), next_number: 0, leaving: 0, evictions }
+        Self { queues: Default::default(), next_number: 0, leaving: 0, leavers: 0, evictions }
     }
 
     pub fn count(&self) -> usize {
@@ -88,6 +90,10 @@ impl Evictable {
         self.leaving
     }
 
+    pub fn leavers(&self) -> usize {
+        self.leavers
+    }
+
     pub fn add(&mut self, kind: Kind, bytes: usize, notice: Arc<Notice>) -> Ticket {
         self.next_number += 1;
         let queue = &mut self.queues[kind as usize];
@@ -98,9 +104,11 @@ impl Evictable {
 
     pub fn remove(&mut self, ticket: Ticket) {
         let queue = &mut self.queues[ticket.kind as usize];
-        match queue.connections.remove(&ticket.number) {
-            Some(_) => queue.bytes -= ticket.bytes,
-            None => self.leaving -= ticket.bytes,
+        if queue.connections.remove(&ticket.number).is_some() {
+            queue.bytes -= ticket.bytes;
+        } else {
+            self.leaving -= ticket.bytes;
+            self.leavers -= 1;
         }
     }
 
@@ -129,6 +137,7 @@ impl Evictable {
         let Some((_, (bytes, notice))) = queue.connections.pop_first() else { return false };
         queue.bytes -= bytes;
         self.leaving += bytes;
+        self.leavers += 1;
         notice.given.store(true, Ordering::Release);
         notice.task.wake();
         self.evictions.inc();

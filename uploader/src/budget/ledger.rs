@@ -223,7 +223,10 @@ impl Budget {
 
     /// The most that evictable connections may hold now.
     pub(super) fn evictable_room(&self, ledger: &Ledger) -> usize {
-        (self.memory / 2).min(self.memory.saturating_sub(ledger.firm_bytes())).max(KEPT_FOR_EVICTABLE)
+        let closing_sockets = ledger.evictable.leavers() * (SOCKET + ledger.unread);
+        let free = self.memory.saturating_sub(ledger.firm_bytes() + closing_sockets);
+        // In a flood their buffers turn over so fast that a fifth is lost in gaps, too small to hand back.
+        (self.memory / 2).min(free - free / 5).max(KEPT_FOR_EVICTABLE)
     }
 }
 

@@ -97,6 +97,21 @@ async fn large_strangers_evict_each_other_and_wait_for_the_evicted_to_go() {
 }
 
 #[tokio::test]
+async fn a_socket_makes_room_when_it_closes_not_when_it_is_evicted() {
+    let budget = Budget::new(Limits { connections: 4096, uploads: 2048, memory: Some(128 * MIB) }, |_| {});
+    let room = || budget.evictable_room(&budget.ledger.lock());
+    let mut accounts: Vec<_> = (0..4096).map(|_| Account::open(&budget).unwrap()).collect();
+    let before = room();
+    for account in &accounts {
+        drop(account.try_hold(30 * KIB));
+    }
+    assert!(accounts.iter().any(is_evicted));
+    assert_eq!(room(), before);
+    accounts.retain(|account| !is_evicted(account));
+    assert!(room() > before);
+}
+
+#[tokio::test]
 async fn sockets_give_way_when_requests_hold_the_memory() {
     let budget = budget(4096, 2048);
     let _greedy = fill(&budget, Party::new(Some("key"), None), async |account| account.try_hold(64 * KIB).is_ok());
