@@ -139,8 +139,12 @@ impl Catalog {
 
     /// Fails if its volume is dead, or it does not belong to the volumes.
     pub(in crate::store) fn check(&self) -> Result<()> {
-        self.volume.iter().try_for_each(|volume| volume.check_health())?;
+        self.check_volume()?;
         self.refusal.load().as_deref().cloned().map_or(Ok(()), Err)
+    }
+
+    pub(in crate::store) fn check_volume(&self) -> Result<()> {
+        self.volume.iter().try_for_each(|volume| volume.check_health())
     }
 }
 

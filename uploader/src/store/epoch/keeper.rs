@@ -86,6 +86,7 @@ impl EpochKeeper {
 
     /// The tiers whose volumes the catalog belongs to: none, if any is from another moment.
     pub async fn matching_tiers(&self) -> Result<Vec<String>> {
+        self.catalog.check_volume()?;
         let (epoch, found) = (self.catalog.database.lookup(Epoch::read).await?, self.tokens().await?);
         Ok(if self.observe(&epoch, &found) { found.into_keys().collect() } else { Vec::new() })
     }
