@@ -11,7 +11,8 @@ use tokio::io::AsyncWriteExt as _;
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 
-use super::exchange::{Ending, Exchange, Peer};
+use super::exchange::{Ending, Exchange};
+use super::peer::Peer;
 use super::state::Server;
 use super::tls::Tls;
 use super::transport::{Socket, Transport};

@@ -3,7 +3,6 @@
 use std::convert::Infallible;
 use std::error::Error as _;
 use std::io;
-use std::net::IpAddr;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -18,29 +17,16 @@ use hyper_util::rt::TokioIo;
 
 use super::access_log::Entry;
 use super::forwarded;
+use super::peer::{Peer, Port};
 use super::state::Server;
 use super::transport::{Answer, Metered, Phase, Progress, Transport};
 use crate::budget::Account;
 use crate::console;
 use crate::error::Code;
-use crate::protocol::options::Arrival;
 use crate::protocol::response::Body;
 use crate::protocol::{Trace, cost};
 
 const MOST_HEADERS: usize = 256;
-
-#[derive(Clone, Copy)]
-pub struct Peer {
-    pub address: IpAddr,
-    pub port: Port,
-}
-
-/// Which of the server's ports a client has come to. Both serve the API.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Port {
-    Uploads,
-    Console,
-}
 
 pub enum Ending {
     /// The connection stays open. `unread` is what has come of the next request.
@@ -166,13 +152,11 @@ impl<'a> Exchange<'a> {
 
     async fn call_api(&self, request: Request<Incoming>) -> (Response<Body>, Trace) {
         let Self { server, peer, progress, .. } = self;
-        let is_console = peer.port == Port::Console;
         let arrival =
-            forwarded::arrival(peer.address, request.headers(), &server.trusted_proxies.load(), server.tls.is_some());
-        let arrival = Arrival { is_path_style: is_console, ..arrival };
+            forwarded::arrival(*peer, request.headers(), &server.trusted_proxies.load(), server.tls.is_some());
         let is_ready = || server.why_unready().is_none();
         let (mut response, trace) = server.endpoint.handle(request, arrival, &progress.account, is_ready).await;
-        if is_console {
+        if peer.port == Port::Console {
             console::sandbox(response.headers_mut());
         }
         (response, trace)

@@ -5,13 +5,14 @@ use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 use http::HeaderMap;
 use stowage_crds::Network;
 
+use super::peer::{Peer, Port};
 use crate::protocol::options::Arrival;
 
 /// With any of these, the peer is not the client.
 const FORWARDING: [&str; 5] = ["x-forwarded-for", "x-forwarded-proto", "x-forwarded-host", "x-real-ip", "forwarded"];
 
 /// `is_tls` is about the peer's own connection.
-pub fn arrival(peer: IpAddr, headers: &HeaderMap, trusted: &[Network], is_tls: bool) -> Arrival {
+pub fn arrival(Peer { address: peer, port }: Peer, headers: &HeaderMap, trusted: &[Network], is_tls: bool) -> Arrival {
     let is_forwarded = FORWARDING.iter().any(|name| headers.contains_key(*name));
     let source = if is_forwarded { address(peer, headers, trusted) } else { Some(peer.to_canonical()) };
     let hops =
@@ -21,7 +22,7 @@ pub fn arrival(peer: IpAddr, headers: &HeaderMap, trusted: &[Network], is_tls: b
         Some(all_were_tls) => all_were_tls && (is_tls || trusted.iter().any(|network| network.contains(peer))),
         None => is_tls,
     };
-    Arrival { peer, source, is_secure, is_path_style: false }
+    Arrival { peer, source, is_secure, is_path_style: port == Port::Console }
 }
 
 /// The client's address by `X-Forwarded-For`, if `peer` is trusted and has named one.

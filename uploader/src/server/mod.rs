@@ -11,6 +11,7 @@ mod forwarded;
 mod header_case;
 mod heap;
 mod metrics;
+mod peer;
 mod ports;
 mod reload;
 mod restoring;

@@ -10,8 +10,8 @@ use anyhow::Context as _;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 
 use super::connection;
-use super::exchange::{Peer, Port};
 use super::heap::Heap;
+use super::peer::{Peer, Port};
 use super::state::Server;
 use crate::budget::Account;
 use crate::platform;
