@@ -17,30 +17,28 @@ const LOOK_INTERVAL: Duration = Duration::from_millis(250);
 
 /// Must run on a thread that never touches the volume.
 pub async fn take_over_during_hangs(ports: Weak<Ports>, server: Arc<Server>) {
-    // Kept after a hang, for the connections that it has taken.
-    let mut spare = None;
-    let mut serving = None;
+    let (mut spares, mut serving) = (Vec::new(), None);
     loop {
         tokio::time::sleep(LOOK_INTERVAL).await;
         if server.store.check_fitness().is_ok() {
             serving = None;
         } else if let (None, Some(ports)) = (&serving, ports.upgrade()) {
-            serving = take_over(&mut spare, &ports, &server)
+            serving = take_over(&mut spares, &ports, &server)
                 .inspect_err(|error| tracing::warn!(error = error.to_string(), "cannot start spare threads"))
                 .ok();
         }
     }
 }
 
-fn take_over(
-    spare: &mut Option<SideRuntime>,
-    ports: &Ports,
-    server: &Arc<Server>,
-) -> io::Result<AbortOnDropHandle<()>> {
-    let runtime = match spare {
-        Some(runtime) => runtime,
-        None => spare.insert(SideRuntime::like_main()?),
+/// On new threads, since those of an earlier hang serve their connections to the end, and may be held too.
+fn take_over(spares: &mut Vec<SideRuntime>, ports: &Ports, server: &Arc<Server>) -> io::Result<AbortOnDropHandle<()>> {
+    spares.retain(|runtime| runtime.metrics().num_alive_tasks() > 0);
+    let runtime = SideRuntime::like_main()?;
+    let ports = {
+        let _within = runtime.enter();
+        Arc::new(ports.duplicate()?)
     };
-    let _within = runtime.enter();
-    Ok(AbortOnDropHandle::new(tokio::spawn(Arc::new(ports.duplicate()?).serve(server.clone()))))
+    let serving = runtime.spawn(ports.serve(server.clone()));
+    spares.push(runtime);
+    Ok(AbortOnDropHandle::new(serving))
 }
