@@ -78,6 +78,8 @@ def test_new_requests_are_refused_while_it_holds_every_thread(mount, new_server)
         assert_recovers(bucket)
     assert bucket.keys() == ["large", "later", "small"]
     assert bucket.server.stop() == 0
+    for message in ("not ready until the volume is back", "the volume is back"):
+        assert len(bucket.server.logs(message=message)) == 2
 
 
 def test_a_lone_server_goes_on_serving_and_freeing_space_without_a_tier(mount, new_server):

@@ -20,9 +20,9 @@ struct Look {
 impl Health {
     /// Fails as the last look did, or with `hung` if one has been under way for too long.
     pub fn check(&self, hung: impl FnOnce() -> Error) -> Result<()> {
-        let look = self.0.lock();
+        let mut look = self.0.lock();
         if look.under_way_since.is_some_and(|since| since.elapsed() > HUNG_AFTER) {
-            return Err(hung());
+            look.note(Some(hung()));
         }
         look.failure.clone().map_or(Ok(()), Err)
     }
@@ -30,9 +30,19 @@ impl Health {
     pub fn look(&self, touch: impl FnOnce() -> Result<()>) {
         self.0.lock().under_way_since = Some(Instant::now());
         let failure = touch().err();
-        let before = std::mem::replace(&mut *self.0.lock(), Look { under_way_since: None, failure: failure.clone() });
-        if let Some(error) = failure.filter(|_| before.failure.is_none()) {
-            tracing::error!(error = error.to_string(), "not ready until the volume is back");
+        let mut look = self.0.lock();
+        look.under_way_since = None;
+        look.note(failure);
+    }
+}
+
+impl Look {
+    fn note(&mut self, failure: Option<Error>) {
+        match (&self.failure, &failure) {
+            (None, Some(error)) => tracing::error!(error = error.to_string(), "not ready until the volume is back"),
+            (Some(error), None) => tracing::info!(was = error.to_string(), "the volume is back"),
+            _ => {}
         }
+        self.failure = failure;
     }
 }
