@@ -29,9 +29,13 @@ def delete_versions(bucket, found):
     assert not delete_many(bucket, *named).ok().texts("Error")
 
 
+def markers(bucket):
+    return [found for found in versions(bucket) if found[0] == "DeleteMarker"]
+
+
 def use_up_the_log(bucket):
     """A marker that is refused may have needed more pages than a deletion does. Removing one needs the fewest."""
-    for _, key, version in [found for found in versions(bucket) if found[0] == "DeleteMarker"][:50]:
+    for _, key, version in markers(bucket)[:50]:
         bucket.delete(key, query={"versionId": version})
 
 
@@ -50,8 +54,8 @@ def test_markers_stop_short_of_the_room_for_deleting_versions(make_disk, serve, 
     assert "by version id" in answer.text("Message")
 
     bucket.server.restart()
-    while markers := [found for found in versions(bucket) if found[0] == "DeleteMarker"]:
-        delete_versions(bucket, markers)
+    while found := markers(bucket):
+        delete_versions(bucket, found)
     delete_versions(bucket, doomed)
     wait_for_room(bucket, body)
     assert bucket.read(kept[1]) == body

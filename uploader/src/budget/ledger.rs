@@ -202,7 +202,7 @@ impl Budget {
     pub(super) fn places(&self, ledger: &Ledger) -> usize {
         let used = ledger.shares.used();
         let room = self.memory.saturating_sub(NEXT_REQUESTS + KEPT_FOR_EVICTABLE + used.memory);
-        let evictable = room.saturating_sub(used.requests * SOCKET) / (SOCKET + ledger.unread);
+        let evictable = room.saturating_sub(used.requests * SOCKET) / ledger.evictable_socket();
         (used.requests + evictable.max(FEWEST_EVICTABLE)).min(self.connections)
     }
 
@@ -210,7 +210,7 @@ impl Budget {
     pub(super) fn lacks(&self, ledger: &Ledger, claim: &Claim, held: Amount) -> Option<Resource> {
         // Those that stay beyond the places, to be told so, must not take what is left for the next requests.
         let beyond = ledger.connections().saturating_sub(self.places(ledger)).min(MOST_OVERLOADED);
-        ledger.shares.lacks(claim, held, ledger.socket_bytes().saturating_sub(beyond * (SOCKET + ledger.unread)))
+        ledger.shares.lacks(claim, held, ledger.socket_bytes().saturating_sub(beyond * ledger.evictable_socket()))
     }
 
     /// Otherwise idle connections, with what their sockets may hold, would keep the largest requests out for ever.
@@ -223,7 +223,7 @@ impl Budget {
 
     /// The most that evictable connections may hold now.
     pub(super) fn evictable_room(&self, ledger: &Ledger) -> usize {
-        let closing_sockets = ledger.evictable.leavers() * (SOCKET + ledger.unread);
+        let closing_sockets = ledger.evictable.leavers() * ledger.evictable_socket();
         let free = self.memory.saturating_sub(ledger.firm_bytes() + closing_sockets);
         // In a flood their buffers turn over so fast that a fifth is lost in gaps, too small to hand back.
         (self.memory / 2).min(free - free / 5).max(KEPT_FOR_EVICTABLE)
@@ -250,6 +250,11 @@ impl Ledger {
 
     pub(super) fn socket_bytes(&self) -> usize {
         self.connections() * SOCKET + self.evictable.count() * self.unread
+    }
+
+    /// What the socket of one evictable connection costs.
+    fn evictable_socket(&self) -> usize {
+        SOCKET + self.unread
     }
 
     /// All but the buffers of evictable connections.
